@@ -1,0 +1,115 @@
+"""The Cahn–Hilliard equation under travelling-wave forcing, on Dedalus.
+
+Names load on first use, so that importing the package starts neither Dedalus nor MPI.
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from . import analysis, theory
+    from .errors import (
+        BlowUpError,
+        ChspectralError,
+        ConvergenceError,
+        InputError,
+        NoSolutionError,
+        OutputError,
+        ResolutionWarning,
+        WallTimeError,
+    )
+    from .files.export import export_csv
+    from .files.opening import open_result as open
+    from .inputs.profiles import read_profile
+    from .model import Model
+    from .plots import plot
+    from .problems.evolution import EvolutionProblem
+    from .problems.reduced import ReducedProblem, cross_validate
+    from .problems.stability import StabilityProblem
+    from .problems.travelling_wave import TravellingWaveProblem
+    from .shooting import shoot
+    from .studies.branch import continue_branch, follow_branch, switch_branch
+    from .studies.census import find_waves
+    from .studies.flow_map import flow_map
+    from .studies.neutral import continue_bifurcation, neutral_curves
+
+_HOMES = {
+    "analysis": "analysis:",
+    "theory": "theory:",
+    "BlowUpError": "errors",
+    "ChspectralError": "errors",
+    "ConvergenceError": "errors",
+    "InputError": "errors",
+    "NoSolutionError": "errors",
+    "OutputError": "errors",
+    "ResolutionWarning": "errors",
+    "WallTimeError": "errors",
+    "export_csv": "files.export",
+    "open": "files.opening:open_result",
+    "read_profile": "inputs.profiles",
+    "Model": "model",
+    "plot": "plots",
+    "EvolutionProblem": "problems.evolution",
+    "ReducedProblem": "problems.reduced",
+    "cross_validate": "problems.reduced",
+    "StabilityProblem": "problems.stability",
+    "TravellingWaveProblem": "problems.travelling_wave",
+    "shoot": "shooting",
+    "continue_branch": "studies.branch",
+    "follow_branch": "studies.branch",
+    "switch_branch": "studies.branch",
+    "find_waves": "studies.census",
+    "flow_map": "studies.flow_map",
+    "continue_bifurcation": "studies.neutral",
+    "neutral_curves": "studies.neutral",
+}
+"""Each name's module, with its name there after a colon if that differs (none for a module)."""
+
+__all__ = [
+    "BlowUpError",
+    "ChspectralError",
+    "ConvergenceError",
+    "EvolutionProblem",
+    "InputError",
+    "Model",
+    "NoSolutionError",
+    "OutputError",
+    "ReducedProblem",
+    "ResolutionWarning",
+    "StabilityProblem",
+    "TravellingWaveProblem",
+    "WallTimeError",
+    "analysis",
+    "continue_bifurcation",
+    "continue_branch",
+    "cross_validate",
+    "export_csv",
+    "find_waves",
+    "flow_map",
+    "follow_branch",
+    "neutral_curves",
+    "open",
+    "plot",
+    "read_profile",
+    "shoot",
+    "switch_branch",
+    "theory",
+]
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
+
+
+if not TYPE_CHECKING:  # so that a type checker still reports a misspelt name
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'chspectral' has no attribute {name!r}")
+        home, renamed, original = _HOMES[name].partition(":")
+        module = importlib.import_module(f".{home}", __name__)
+        return module if renamed and not original else getattr(module, original or name)

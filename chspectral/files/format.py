@@ -1,0 +1,126 @@
+"""What every chspectral file holds, and how a file is recognised. Needs only h5py."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import importlib.metadata
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from .. import __version__
+from ..errors import ChspectralError, InputError
+from ..model import PARAMETERS, Model
+
+PathLike = str | os.PathLike[str]
+
+FORMAT_VERSION = 1
+VARIABLES = {
+    "run": ("C", "t", "eta", "mass", "energy"),
+    "wave": ("psi", "eta"),
+    "reduced": ("psi", "eta"),
+    "spectrum": ("eigenvalue", "eigenfunction"),
+    "dispersion": ("growth_rate",),
+    "waves": ("psi", "eta", "rms", "unstable"),
+    "branch": ("psi", "eta", "rms", "unstable", "special"),
+    "curves": ("curve", "name"),
+    "map": ("outcome", "mean", "f0"),
+    "figure": (),
+}
+"""The kinds of file, and the variables that each must have."""
+
+
+@functools.cache
+def _versions() -> dict[str, str]:
+    versions = {"chspectral_version": __version__}
+    for name in ("dedalus", "numpy", "scipy"):
+        versions[f"{name}_version"] = importlib.metadata.version(name)
+    return versions
+
+
+def header(kind: str, model: Model | None = None, **details: Any) -> dict[str, Any]:
+    """The attributes of a dataset of this `kind`. Details that are None are left out."""
+    parameters = dataclasses.asdict(model) if model else {}
+    identity = {"format": "chspectral", "format_version": FORMAT_VERSION, "kind": kind}
+    attributes = {**identity, "status": "finished", **parameters, **details, **_versions()}
+    return {name: value for name, value in attributes.items() if value is not None}
+
+
+def model_of(attributes: Mapping[Any, Any]) -> Model:
+    """The model that a file's or dataset's attributes record."""
+    missing = [name for name in PARAMETERS if name not in attributes]
+    if missing:
+        raise InputError(
+            f"this dataset does not record {', '.join(missing)}; "
+            "for Dedalus snapshots, give them with ch.open(path, model=ch.Model(...))"
+        )
+    return Model(**{name: attributes[name] for name in PARAMETERS})
+
+
+def existing_file(path: PathLike) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"{path!r} is not a file name; give a path")
+    if not os.path.isfile(path):
+        what = "is a folder" if os.path.isdir(path) else "does not exist"
+        raise InputError(f"{path} {what}; give the path of a file")
+    if not os.access(path, os.R_OK):
+        raise InputError(f"{path} cannot be read; check its permissions")
+    return Path(path)
+
+
+@contextmanager
+def reading(path: PathLike) -> Iterator[None]:
+    """Turn whatever a damaged file makes HDF5's readers raise into one clear error."""
+    try:
+        yield
+    except ChspectralError:
+        raise
+    except Exception as error:
+        reason = " ".join(str(error).split())[:160]
+        raise InputError(
+            f"{path} is not a whole HDF5 file ({reason}); copy it again, or repeat the job"
+        ) from None
+
+
+def plain(value: Any) -> Any:
+    """An HDF5 attribute as a Python value."""
+    value = np.asarray(value)
+    value = value.item() if value.size == 1 else value.tolist()
+    return value.decode() if isinstance(value, bytes) else value
+
+
+def read_header(path: PathLike) -> dict[str, Any]:
+    """The attributes of one of our files, once it has been checked to be one."""
+    with reading(existing_file(path)), h5py.File(path, "r") as file:
+        attributes = {name: plain(file.attrs[name]) for name in file.attrs if name[0] != "_"}
+        if attributes.get("format") != "chspectral":
+            raise InputError(f"{path} is HDF5, but chspectral did not write it; give one of ours")
+        if attributes["format_version"] > FORMAT_VERSION:
+            raise InputError(
+                f"{path} has format version {attributes['format_version']}, and this chspectral "
+                f"reads up to {FORMAT_VERSION}; upgrade chspectral"
+            )
+        for name in VARIABLES[attributes["kind"]]:
+            variable = file[name]
+            for source in variable.virtual_sources() if variable.is_virtual else ():
+                part = Path(path).resolve().parent / source.file_name.replace("%%", "%")
+                if not part.is_file():  # HDF5 would fill the gap without a word
+                    raise InputError(
+                        f"{path} is an unfinished run, and its part {part} is missing; "
+                        "keep the .parts folder beside it, under its first name"
+                    )
+    return attributes
+
+
+def is_dedalus_output(path: PathLike) -> bool:
+    """Whether `path` is a file, or a folder of files, from Dedalus's own file handler."""
+    if os.path.isdir(path):
+        return any(Path(path).glob("*_s[0-9]*.h5"))
+    with reading(existing_file(path)), h5py.File(path, "r") as file:
+        return "tasks" in file and "scales/sim_time" in file

@@ -1,0 +1,152 @@
+"""Writing that loses nothing: a file appears whole or not at all, and has one writer."""
+
+from __future__ import annotations
+
+import errno
+import fcntl
+import io
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..errors import ChspectralError, InputError, OutputError, warn
+from .format import PathLike, read_header
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def sibling(path: Path, suffix: str) -> Path:
+    """`path` with `suffix` added, whatever dots its name has."""
+    return path.with_name(path.name + suffix)
+
+
+def check_writable(path: PathLike, *, overwrite: bool = False) -> Path:
+    """Refuse, before any work is done, a path that cannot or must not be written."""
+    if not isinstance(path, str | os.PathLike) or not os.fspath(path):
+        raise InputError(f"the output {path!r} is not a file name; give a path such as run.h5")
+    if os.path.lexists(path) and not os.path.isfile(path):
+        raise InputError(f"the output {path} is not a plain file; give a file name")
+    if os.path.exists(path) and not overwrite:
+        raise InputError(
+            f"{path} exists, and is never replaced unasked; choose another name, or use "
+            "--overwrite (overwrite=True), or --resume (resume=True) for a run or a map"
+        )
+    target = Path(path).resolve()
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        probe = sibling(target, f".{os.getpid()}.probe")
+        probe.touch()
+        probe.unlink()
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}; choose another place") from None
+    return target
+
+
+@contextmanager
+def claim(path: PathLike, *, overwrite: bool = False) -> Iterator[Path]:
+    """Hold the sole right to write `path`. The system frees it if the process dies."""
+    target = check_writable(path, overwrite=True)
+    lock = sibling(target, ".lock")
+    while True:
+        handle = os.open(lock, os.O_RDWR | os.O_CREAT, 0o666)
+        try:
+            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            if error.errno in (errno.EAGAIN, errno.EACCES):
+                os.close(handle)
+                raise InputError(
+                    f"another job is writing {path}; wait for it, or choose another name"
+                ) from None
+            warn(f"this file system has no locks, so nothing keeps a second job out of {path}")
+        with suppress(FileNotFoundError):  # the last holder may have just removed the lock file
+            if os.path.samestat(os.fstat(handle), lock.stat()):
+                break
+        os.close(handle)
+    try:
+        check_writable(path, overwrite=overwrite)
+        yield target
+    finally:
+        lock.unlink(missing_ok=True)
+        os.close(handle)
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Give a scratch path that takes the place of `path` once it is safely on the disk."""
+    scratch = sibling(path, ".tmp")
+    try:
+        yield scratch
+        with open(scratch, "rb+") as written:
+            os.fsync(written.fileno())
+        os.replace(scratch, path)
+    except ChspectralError:
+        raise
+    except OSError as error:
+        raise OutputError(
+            f"cannot write {path}: {error.strerror or error}; what was saved before is intact, "
+            "so make room and try again (a run or a map carries on with --resume)"
+        ) from None
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def encode(dataset: xr.Dataset) -> io.BytesIO:
+    """The dataset as an HDF5 file in memory. HDF5 copes badly with a disk that fills."""
+    buffer = io.BytesIO()
+    dataset.drop_encoding().to_netcdf(buffer, engine="h5netcdf")  # type: ignore[call-overload]
+    return buffer
+
+
+def write_bytes(path: Path, content: bytes | memoryview) -> None:
+    with replacing(path) as scratch:
+        scratch.write_bytes(content)
+
+
+def save_bytes(path: PathLike, content: bytes | memoryview, *, overwrite: bool = False) -> Path:
+    with claim(path, overwrite=overwrite) as target:
+        write_bytes(target, content)
+    return Path(path)
+
+
+def save_dataset(dataset: xr.Dataset, path: PathLike, *, overwrite: bool = False) -> Path:
+    return save_bytes(path, encode(dataset).getbuffer(), overwrite=overwrite)
+
+
+def check_same_job(path: Path, kind: str, request: Mapping[str, Any], **stored: Any) -> None:
+    """Refuse to resume a file that was started with other settings, and name them."""
+    stored = {**read_header(path), **stored}
+    if stored["kind"] != kind:
+        raise InputError(f"{path} holds a {stored['kind']}, not a {kind}; choose another name")
+    differences = [
+        f"{name} is {_brief(stored.get(name))} there and {_brief(value)} here"
+        for name, value in request.items()
+        if not _same(stored.get(name), value)
+    ]
+    if differences:
+        raise InputError(
+            f"cannot resume {path} with other parameters: {'; '.join(differences)}. "
+            "Repeat the first ones, or choose another output"
+        )
+
+
+def _same(stored: Any, asked: Any) -> bool:
+    if stored is None or asked is None or isinstance(stored, str) or isinstance(asked, str):
+        return bool(stored is asked or (type(stored) is type(asked) and stored == asked))
+    stored, asked = np.ravel(stored), np.ravel(asked)
+    if len(stored) != len(asked):
+        return False
+    slack = 1e-12 * np.abs(asked).max() if len(asked) > 1 else 0  # lists are computed
+    return bool((np.abs(stored - asked) <= slack).all())
+
+
+def _brief(value: Any) -> str:
+    if value is None:
+        return "unset"
+    if np.size(value) <= 3:
+        return str(np.squeeze(value).tolist())
+    return f"{np.size(value)} values from {value[0]:g} to {value[-1]:g}"

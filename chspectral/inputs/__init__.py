@@ -1,0 +1,1 @@
+"""Readers for what users write: case files, ranges and profiles."""

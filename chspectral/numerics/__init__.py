@@ -1,0 +1,1 @@
+"""Discretisation and algorithms, on plain arrays of Fourier coefficients."""

@@ -1,0 +1,129 @@
+"""Fourier series of real periodic fields, and the choice of their resolution.
+
+A field with `modes` = n is held as the coefficients c_j, 0 ≤ j < n/2, of
+c_0 + 2 Re Σ c_j exp(2πi jη / length). As in Dedalus, the Nyquist mode is dropped.
+A two-dimensional field has a second axis that holds every y mode, in FFT order.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy.fft import next_fast_len
+
+from ..arrays import Array
+from ..checks import MAX_MODES
+from ..errors import InputError
+
+TAIL_FRACTION = 1 / 8
+
+
+def shape_of(coefficients: Array) -> tuple[int, ...]:
+    """The number of modes along each axis."""
+    return (2 * len(coefficients), *coefficients.shape[1:])
+
+
+def signed_indices(modes: int) -> Array:
+    return np.fft.ifftshift(np.arange(modes) - modes // 2)
+
+
+def resample(coefficients: Array, shape: tuple[int, ...]) -> Array:
+    """The same series, padded or truncated to `shape` modes."""
+    result = np.zeros((shape[0] // 2, *shape[1:]), complex)
+    rows = min(len(result), len(coefficients))
+    if coefficients.ndim == 1:
+        result[:rows] = coefficients[:rows]
+    else:
+        reach = (min(shape[1], coefficients.shape[1]) - 1) // 2
+        kept = np.arange(-reach, reach + 1)
+        result[:rows, kept] = coefficients[:rows, kept]
+    return result
+
+
+def from_grid(values: Array) -> Array:
+    """The series through evenly spaced `values`, less any Nyquist modes."""
+    axes = tuple(reversed(range(values.ndim)))
+    series = np.fft.rfftn(values, axes=axes, norm="forward")[: (len(values) + 1) // 2]
+    return resample(series, tuple(n + n % 2 for n in values.shape))
+
+
+def to_grid(coefficients: Array, shape: tuple[int, ...] | None = None) -> Array:
+    """Values on an even grid of `shape` points, by default one point for each mode."""
+    shape = shape or shape_of(coefficients)
+    axes = tuple(reversed(range(len(shape))))
+    return np.fft.irfftn(resample(coefficients, shape), shape[::-1], axes, norm="forward")
+
+
+def shift(coefficients: Array, fraction: float) -> Array:
+    """The field moved towards larger η by a `fraction` of its period."""
+    phases = np.exp(-2j * np.pi * (fraction % 1) * np.arange(len(coefficients)))
+    return (coefficients.T * phases).T
+
+
+def tile(coefficients: Array, copies: int) -> Array:
+    """The series of `copies` of the field, laid end to end in η."""
+    tiled = np.zeros((copies * len(coefficients), *coefficients.shape[1:]), complex)
+    tiled[::copies] = coefficients
+    return tiled
+
+
+def envelope(coefficients: Array, axis: int = 0) -> Array:
+    """The largest coefficient at each |mode number| along `axis`."""
+    sizes = np.abs(coefficients)
+    if sizes.ndim == 1:
+        return sizes
+    sizes = sizes.max(axis=1 - axis, initial=0)
+    if axis == 0:
+        return sizes
+    half = np.arange(len(sizes) // 2)
+    return np.maximum(sizes[half], sizes[-half])
+
+
+def tail_start(count: int) -> int:
+    """Where the tail begins among `count` coefficients. Two modes see past any parity."""
+    return max(1, count - max(2, int(count * TAIL_FRACTION)))
+
+
+def tail(coefficients: Array, axis: int = 0) -> float:
+    """The largest coefficient among the highest modes: the measure of resolution."""
+    sizes = envelope(coefficients, axis)
+    return float(sizes[tail_start(len(sizes)) :].max(initial=0))
+
+
+def significant(sizes: Array, limit: float) -> int:
+    """How many leading entries of an envelope it takes to hold all that exceed `limit`."""
+    return int(np.flatnonzero(sizes > limit).max(initial=0)) + 1
+
+
+def round_modes(modes: float) -> int:
+    """The next count that suits the FFT."""
+    if not modes <= MAX_MODES:
+        raise InputError(
+            f"this needs about {modes:.3g} modes, past the limit of {MAX_MODES}; "
+            "use a larger eps, a smaller box or weaker forcing"
+        )
+    return 16 * int(next_fast_len(max(1, math.ceil(modes / 16))))
+
+
+def modes_holding(count: float) -> int:
+    """Enough modes to keep `count` coefficients clear of the tail."""
+    return round_modes(2 * count / (1 - TAIL_FRACTION))
+
+
+def modes_for_interfaces(eps: float, length: float, limit: float) -> int:
+    """Enough modes for the tail of a pair of tanh interfaces to fall to `limit`."""
+    width = math.sqrt(2 * eps) / length
+    decay = math.pi**2 * width  # of the coefficients, per mode: set by the poles of tanh
+    folds = max(math.log(4 * math.pi * width / limit), 5) if width else math.inf
+    return modes_holding(max(folds / decay if decay else math.inf, 12))
+
+
+def modes_to_reach(sizes: Array, limit: float) -> int:
+    """Extrapolate an envelope's decay to the modes that bring its tail down to `limit`."""
+    falling = np.maximum.accumulate(sizes[::-1])[::-1] + 1e-300
+    last = tail_start(len(sizes))
+    first = max(1, last // 2)
+    decay = math.log(falling[first] / falling[last]) / max(1, last - first)
+    needed = last + math.log(falling[last] / limit) / decay if decay > 0 else math.inf
+    return modes_holding(min(max(needed + 1, len(sizes)), 2 * len(sizes)))

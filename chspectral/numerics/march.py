@@ -1,0 +1,73 @@
+"""Step-size control, for any one-step method with an error estimate."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+from ..arrays import Array
+from ..errors import ConvergenceError
+
+Attempt = tuple[Array, float, float]
+"""The new state, and the rms of its estimated error and of the change made."""
+
+ROUNDING = 1e-13
+
+
+class Stepper(Protocol):
+    error_order: int
+    prefers_repeats: bool
+    """Whether a new step size is costly, so that sizes should come from a short ladder."""
+
+    def attempt(self, state: Array, h: float) -> Attempt: ...
+
+
+@dataclass
+class Clock:
+    """All that the controller remembers. With the state, it restarts a run exactly."""
+
+    h: float
+    t: float = 0.0
+    last_error: float = 0.0
+    last_h: float = 0.0
+    steps: int = 0
+    rejected: int = 0
+
+
+def adaptive_step(
+    stepper: Stepper,
+    state: Array,
+    clock: Clock,
+    until: float,
+    tol: float,
+    admissible: Callable[[Array], bool] | None = None,
+) -> Array:
+    """Take one accepted step, landing exactly on `until` if it is within reach."""
+    exponent, ceiling = 1 / stepper.error_order, 5.0
+    for _ in range(60):
+        h = 2 ** (math.floor(4 * math.log2(clock.h)) / 4) if stepper.prefers_repeats else clock.h
+        arrives = 1.05 * h >= until - clock.t
+        if arrives:
+            h = until - clock.t
+        elif clock.t + h == clock.t:
+            break
+        new, estimate, change = stepper.attempt(state, h)
+        # The error must also be small beside the change. Otherwise a long step would damp a
+        # disturbance that is still below tol, and an unstable state would pass for stable.
+        error = estimate / min(tol, max(math.sqrt(tol) * change, ROUNDING)) + 1e-10
+        if error <= 1 and (admissible is None or admissible(new)):
+            factor = 0.9 * error**-exponent
+            if clock.last_error:  # Gustafsson's rule: expect a growing error to go on growing
+                factor *= min(1.0, h / clock.last_h * (clock.last_error / error) ** exponent)
+            if not arrives or h > clock.h / 2:  # a step cut short says little about the next
+                clock.h = h * min(max(factor, 0.2), ceiling)
+                clock.last_error, clock.last_h = max(error, 1e-2), h
+            clock.t = until if arrives else clock.t + h
+            clock.steps += 1
+            return new
+        clock.rejected += 1
+        clock.h = h * (min(max(0.8 * error**-exponent, 0.2), 0.8) if error > 1 else 0.25)
+        ceiling = 1.0
+    raise ConvergenceError(f"the step size fell to {clock.h:.1e}")

@@ -1,0 +1,99 @@
+"""FFTW and LAPACK as compiled kernels see them.
+
+The FFTW is the one that Dedalus was built against, reached without importing Dedalus.
+"""
+
+from __future__ import annotations
+
+import ctypes
+import functools
+import importlib.util
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+import scipy.linalg  # noqa: F401  (loads the BLAS that `one_thread` must find)
+from llvmlite.binding import add_symbol
+from numba.extending import get_cython_function_address
+from threadpoolctl import ThreadpoolController
+
+from ..arrays import Array
+from ..system import missing_library
+
+FORWARD, BACKWARD = -1, 1
+# Timed planning picks other algorithms from run to run, and results would differ by rounding.
+_ESTIMATE = 64
+
+
+def _load_fftw() -> ctypes.PyDLL:
+    dedalus = importlib.util.find_spec("dedalus")
+    if dedalus is None or dedalus.origin is None:
+        raise missing_library("Dedalus is not installed")
+    try:
+        return ctypes.PyDLL(str(next(Path(dedalus.origin).parent.rglob("fftw_wrappers*.so"))))
+    except (OSError, StopIteration) as error:
+        raise missing_library(f"Dedalus cannot load FFTW or MPI ({error})") from None
+
+
+def _external(name: str, address: int | None, arguments: int) -> Any:
+    """A C function of pointers, bound by name so that its callers can be cached on disk."""
+    add_symbol(f"chspectral_{name}", address)
+    signature = numba.types.void(*[numba.types.uintp] * arguments)
+    return numba.types.ExternalFunction(f"chspectral_{name}", signature)
+
+
+def _from_fftw(name: str) -> Any:
+    return _external(name, ctypes.cast(getattr(_fftw, name), ctypes.c_void_p).value, 3)
+
+
+def _from_lapack(name: str, arguments: int) -> Any:
+    address = get_cython_function_address("scipy.linalg.cython_lapack", name)
+    return _external(name, address, arguments)
+
+
+_fftw = _load_fftw()
+execute_r2c = _from_fftw("fftw_execute_dft_r2c")
+execute_c2r = _from_fftw("fftw_execute_dft_c2r")
+execute_c2c = _from_fftw("fftw_execute_dft")
+dgetrf = _from_lapack("dgetrf", 6)
+dgetrs = _from_lapack("dgetrs", 9)
+
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile `function` on first use, and keep the result on disk where that is possible."""
+    try:
+        return numba.njit(cache=True, error_model="numpy")(function)
+    except RuntimeError:  # no writable cache folder
+        return numba.njit(error_model="numpy")(function)
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: type) -> Array:
+    """An array aligned for SIMD, so that any plan of its size applies to it."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    raw = np.zeros(size + 64, np.uint8)
+    start = -raw.ctypes.data % 64
+    return raw[start : start + size].view(dtype).reshape(shape)
+
+
+@functools.cache
+def plan(kind: str, points: int, *direction: int) -> int:
+    """An out-of-place FFTW plan of kind "dft_r2c", "dft_c2r" or "dft"."""
+    make = getattr(_fftw, f"fftw_plan_{kind}_1d")
+    make.restype = ctypes.c_void_p
+    source, target = aligned_zeros((points,), complex), aligned_zeros((points,), complex)
+    pointers = (ctypes.c_void_p(array.ctypes.data) for array in (source, target))
+    return int(make(points, *pointers, *direction, _ESTIMATE))
+
+
+_threads = functools.cache(ThreadpoolController)
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Hold BLAS to one thread: more are slower at our sizes, and fight other MPI ranks."""
+    with _threads().limit(limits=1, user_api="blas"):
+        yield

@@ -1,0 +1,1 @@
+"""The problem classes: Dedalus declarations, and the tuned paths that solve them."""

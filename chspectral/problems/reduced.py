@@ -1,0 +1,136 @@
+"""The reduced model, eps = 0, on a Fourier basis, and its check against shooting."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import ConvergenceError
+from ..model import SPINODAL, Model, checked_model
+from ..numerics import fourier, steady
+from ..numerics.equation import Equation
+from ..numerics.native import one_thread
+from ..result import Result, describe
+from ..shooting import ShotWave, region_of, shoot
+from .boundary_value import BoundaryValueProblem
+from .wave import Wave
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+STOCK_MODES = 512
+"""Beyond this Dedalus takes too long to assemble its Jacobian to be the default."""
+MOST_MODES = 16_384
+
+
+class ReducedProblem(BoundaryValueProblem):
+    """The smooth periodic solution of the first-order equation. The model's eps is ignored."""
+
+    equation = "D*dx(psi**3 - psi) + v*(psi - m) + f + tau = 0"
+
+    def __init__(self, model: Model, *, modes: int | None = None) -> None:
+        super().__init__(checked_model(model).replace(eps=0), modes)
+
+    def solve(self, *, method: str | None = None) -> Wave:
+        """Raises NoSolutionError if no smooth solution exists.
+
+        Dedalus solves it, from a rough guess, unless a near cusp needs very many modes; then the
+        tuned path does. `method` chooses one or the other.
+        """
+        model, equation = self.model, self._equation()
+        stock = self._uses_dedalus("tuned" if method is None else method)
+        is_standard = not (self._is_reforced or self._is_redeclared)
+        if is_standard and abs(model.f0) >= abs(model.v) * abs(abs(model.mean) - SPINODAL):
+            shoot(model)  # only to learn that there is a solution, which modes cannot settle
+        with one_thread():
+            guess = _grown(equation)
+            if method is None and not equation.is_unforced:
+                needed = fourier.modes_to_reach(np.abs(guess), steady.RESOLVED)
+                stock = stock or (self.modes or needed) <= STOCK_MODES
+            state, history = (guess, []) if equation.is_unforced and not stock else self._converge(guess, stock)
+        if not (self._is_redeclared or equation.is_unforced or self.modes or _is_smooth(state)):
+            raise _near_cusp(model)
+        return Wave(self, state, history, "A2")
+
+
+def _is_smooth(state: Array) -> bool:
+    values = fourier.to_grid(state, (8 * len(state),))
+    return region_of(values.min()) == region_of(values.max())
+
+
+def _grown(equation: Equation) -> Array:
+    """A rough solution, by turning the forcing up in steps that stay clear of the singularity."""
+    state = np.array([equation.model.mean + 0j])
+    state = fourier.resample(state, (steady.least_modes(equation, state),))
+    reached, step = float(equation.is_unforced), 1.0
+    while reached < 1:
+        strength, trial = min(reached + step, 1), state
+        try:
+            while True:
+                trial, _ = steady.solve_steady(equation.scaled(strength), trial, iterations=12)
+                if not _is_smooth(trial) or 2 * len(trial) > MOST_MODES:
+                    raise _near_cusp(equation.model)
+                if fourier.tail(trial) < 1e-8:
+                    break
+                trial = fourier.resample(trial, (4 * len(trial),))
+        except ConvergenceError:
+            step = (strength - reached) / 2
+            if step < 1e-5:
+                raise _near_cusp(equation.model) from None
+            if 2 * len(state) < 256:
+                state = fourier.resample(state, (4 * len(state),))
+        else:
+            state, reached = trial, strength
+    return state
+
+
+def _near_cusp(model: Model) -> ConvergenceError:
+    return ConvergenceError(
+        f"no smooth reduced solution could be resolved at {model}: ψ comes too near ±1/√3, where "
+        "it forms a cusp; lower |f0|, or use shoot"
+    )
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class CrossValidation(Result):
+    """The reduced wave by a Fourier basis and by shooting in X and in ψ."""
+
+    spectral: Wave
+    shooting: dict[str, ShotWave]
+
+    @property
+    def differences(self) -> dict[str, float]:
+        """The largest gap between the spectral solution and each form of shooting."""
+        points = 4 * self.spectral.modes
+        eta = np.arange(points) * self.spectral.length / points
+        values = fourier.to_grid(self.spectral._coefficients, (points,))
+        return {form: float(np.abs(shot(eta) - values).max()) for form, shot in self.shooting.items()}
+
+    @property
+    def difference(self) -> float:
+        return max(self.differences.values())
+
+    def to_dataset(self) -> xr.Dataset:
+        dataset = self.spectral.to_dataset()
+        for form, shot in self.shooting.items():
+            dataset[f"shooting_{form}"] = ("eta", shot(self.spectral.eta))
+        region = region_of(self.spectral.model.mean)
+        return dataset.assign_attrs(kind="reduced", difference=self.difference, region=region)
+
+    def __repr__(self) -> str:
+        facts = {
+            "region": region_of(self.spectral.model.mean),
+            "rms": self.spectral.rms,
+            "modes": f"{self.spectral.modes}, tail {self.spectral.tail:.1e}",
+            **{f"gap to shooting in {form}": f"{gap:.1e}" for form, gap in self.differences.items()},
+        }
+        return describe(f"Reduced wave at {self.spectral.model}", facts)
+
+
+def cross_validate(model: Model, *, modes: int | None = None) -> CrossValidation:
+    """Solve the reduced model with ReducedProblem and by shooting, and compare them."""
+    spectral = ReducedProblem(model, modes=modes).solve()
+    return CrossValidation(spectral, {form: shoot(model, form=form) for form in ("X", "psi")})

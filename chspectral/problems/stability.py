@@ -1,0 +1,226 @@
+"""The linear stability of a travelling wave: the eigenvalue problem."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from .. import checks
+from ..arrays import Array
+from ..errors import ConvergenceError, InputError, NoSolutionError, ResolutionWarning, warn
+from ..model import SPINODAL
+from ..numerics import eigen, fourier
+from ..numerics.equation import Equation
+from ..numerics.line import Line
+from ..numerics.linearisation import BlochLinearisation, Linearisation, PeriodicLinearisation
+from ..numerics.native import one_thread
+from ..numerics.steady import least_modes
+from ..shooting import ShotWave
+from .base import Problem
+from .fields import EXACT, Box
+from .reduced import ReducedProblem
+from .spectrum import Dispersion, Eigenfunction, Spectrum
+from .wave import Wave
+
+AGREEMENT = 1e-6
+"""How closely, relative to its size, an eigenvalue must hold at a higher resolution."""
+
+Pairs = tuple[Array, Array]
+"""Eigenvalues, and a single row of their Eigenfunctions."""
+
+
+class StabilityProblem(Problem):
+    """Perturbations u(η) exp(λt) of a wave. The zero eigenvalue of the mass is left out."""
+
+    equation = "lam*u - v*dx(u) - D*lap(S*u) + D*eps*lap(lap(u)) + tau = 0"
+
+    def __init__(self, wave: Wave | ShotWave, *, modes: int | None = None) -> None:
+        if isinstance(wave, ShotWave):
+            wave = ReducedProblem(wave.model).solve(method="tuned")
+        if not isinstance(wave, Wave):
+            raise InputError(
+                f"stability needs a wave, not a {type(wave).__name__}; "
+                "get one from TravellingWaveProblem(model).solve(...)"
+            )
+        super().__init__(wave.model, modes)
+        self.wave = wave
+        self._bloch = self._transverse = 0.0
+
+    def declare(self) -> Any:
+        """A new Dedalus EVP for the periodic factor u of a perturbation.
+
+        `dx` and `lap` take in any Bloch and transverse wavenumbers. With neither, a constant tau
+        balances the equation that holds the mean of u at zero.
+        """
+        offset, across = self._bloch * self.model.k, self._transverse
+        dtype = np.complex128 if offset else np.float64
+        box = Box((self.modes or self.wave.modes,), (self.model.L,), dtype=dtype)
+        u, lam, tau = box.field("u"), box.constant("lam"), box.constant("tau")
+        psi, derivative = box.field("psi", self.wave._coefficients), box.operators()["dx"]
+
+        def dx(field: Any) -> Any:
+            return derivative(field) + 1j * offset * field if offset else derivative(field)
+
+        has_mass_mode = not (offset or across)
+        names = {
+            **self.symbols(),
+            **{"u": u, "lam": lam, "tau": tau if has_mass_mode else 0, "psi": psi},
+            **{"S": (3 * psi**2 - 1).evaluate(), "dx": dx},
+            "lap": lambda field: dx(dx(field)) - across**2 * field,
+        }
+        problem = box.d3.EVP([u, tau] if has_mass_mode else [u], eigenvalue=lam, namespace=names)
+        problem.add_equation(self.equation)
+        if has_mass_mode:
+            problem.add_equation("integ(u) = 0")
+        return problem
+
+    def solve(
+        self, bloch: float = 0.0, *, transverse: float = 0.0, count: int = 8, method: str = "tuned"
+    ) -> Spectrum:
+        """Every unstable eigenvalue and `count` more, each confirmed at a higher resolution.
+
+        `bloch` is in units of k. `transverse` is a wavenumber in y, for the wave as a stripe.
+        """
+        bloch, transverse = checks.finite("bloch", bloch), checks.finite("transverse", transverse)
+        count, stock = checks.integer("count", count, 1, 1000), self._uses_dedalus(method)
+        self._check_well_posed()
+        problem = self._with(_bloch=math.remainder(bloch, 1), _transverse=transverse)
+        with one_thread():
+            values, functions, errors, modes = problem._confirmed(count, stock)
+        return Spectrum(self.wave, values, tuple(functions), errors, bloch, transverse, modes)
+
+    def bloch_curve(self, points: int = 21) -> Dispersion:
+        """The growth rate for Bloch numbers from 0 to ½, and the worst of them."""
+        numbers = np.linspace(0, 0.5, checks.integer("points", points, 3, 10_000))
+        return self._dispersion("bloch", numbers, lambda q: self.solve(q, count=1))
+
+    def transverse_curve(self, wavenumbers: Sequence[float] | Array | None = None) -> Dispersion:
+        """The stripe's growth rate against the wavenumber in y, and the worst of them.
+
+        By default the samples reach the wavenumber beyond which nothing can grow.
+        """
+        if wavenumbers is None:
+            eps = self.model.eps  # S ≥ −1, so eps times the wavenumber squared must be below 1
+            last = max(1 / math.sqrt(eps) if eps else 0, self.model.k)
+            wavenumbers = last * np.linspace(0, 1, 33) ** 2  # long waves are the likelier to grow
+        numbers = np.unique([checks.finite("a wavenumber", q) for q in np.ravel(wavenumbers)])
+        checks.integer("the number of wavenumbers", len(numbers), 1, 10_000)
+        return self._dispersion("transverse", numbers, lambda q: self.solve(transverse=q, count=1))
+
+    def _dispersion(
+        self, against: str, numbers: Array, spectrum: Callable[[float], Spectrum]
+    ) -> Dispersion:
+        leading = np.array([spectrum(q).eigenvalues[0] for q in numbers])
+        rates = leading.real
+        peaks = [(float(rates.max()), float(numbers[rates.argmax()]))]
+        bordered = np.r_[-np.inf, rates, -np.inf]
+        for i in np.flatnonzero((rates >= bordered[:-2]) & (rates >= bordered[2:])):
+            low, high = numbers[max(i - 1, 0)], numbers[min(i + 1, len(numbers) - 1)]
+            if high > low:
+                best = minimize_scalar(
+                    lambda q: -spectrum(q).growth_rate,
+                    bounds=(low, high),
+                    method="bounded",
+                    options={"xatol": 1e-4 * (high - low)},
+                )
+                peaks.append((-float(best.fun), float(best.x)))
+        rate, worst = max(peaks)
+        if numbers[0] == 0 and len(numbers) > 1 and rate <= eigen.neutral_margin(self.model):
+            rate, worst = 0.0, 0.0  # mass is conserved, so ever longer waves decay ever more slowly
+        return Dispersion(self.wave, against, numbers, rates, np.abs(leading.imag), worst, rate)
+
+    def _check_well_posed(self) -> None:
+        if self.wave._problem._is_redeclared and not self._is_redeclared:
+            raise InputError(
+                f"this wave solves an equation of your own ({type(self.wave._problem).__name__}), "
+                "whose linearisation is not known here; subclass StabilityProblem and set its "
+                "`equation` to match"
+            )
+        if self.model.eps == 0 and np.abs(self.wave.values).min() <= SPINODAL:
+            raise NoSolutionError(
+                "with eps = 0 and 3ψ² − 1 ≤ 0 the stability problem is backward diffusion: it is "
+                "ill posed, and has no largest eigenvalue; use the full model, with eps > 0"
+            )
+
+    def _confirmed(self, count: int, stock: bool) -> tuple[Array, Array, Array, int]:
+        """Raise the resolution until two in a row agree."""
+        state, model = self.wave._coefficients, self.model
+        enough = max(
+            fourier.modes_holding(max(fourier.significant(np.abs(state), 1e-6), count + 4)),
+            least_modes(Equation.standard(model), state),
+        )
+        ladder = [self.modes or enough]
+        solve = self._stock_pairs if stock else self._tuned_pairs
+        results = [solve(ladder[0], count, 1.0)]
+        while len(results) == 1 or not self._agree(results[-2][0], results[-1][0], count):
+            if len(ladder) > 5:
+                raise ConvergenceError(f"the eigenvalues were still changing at {ladder[-1]} modes")
+            ladder.append(max(fourier.round_modes(1.3 * ladder[-1]), enough))
+            results.append(solve(ladder[-1], count + 2, 1.4 ** len(results)))
+        if self.modes is None:
+            values, functions = eigen.leading(*results[-1], count)
+            return values, functions[0], _moves(values, results[-2][0]), ladder[-1]
+        values, functions = eigen.leading(*results[0], count)
+        if len(ladder) > 2:
+            warn(
+                f"{self.modes} modes are too few: the eigenvalues move by up to "
+                f"{_moves(values, results[-1][0]).max():.1e} at a higher resolution; "
+                f"use modes={ladder[-1]}, or leave modes out",
+                ResolutionWarning,
+            )
+        return values, functions[0], _moves(values, results[-1][0]), self.modes
+
+    def _agree(self, coarse: Array, fine: Array, count: int) -> bool:
+        """Whether each spectrum's leading eigenvalues are found in the other."""
+        for own, other in ((coarse, fine), (fine, coarse)):
+            values, _ = eigen.leading(own, np.zeros((0, len(own))), count)
+            scale = np.abs(values) + self.model.D * self.model.k**2 / 10
+            if (_moves(values, other) > AGREEMENT * scale).any():
+                return False
+        return True
+
+    def _tuned_pairs(self, modes: int, count: int, generosity: float) -> Pairs:
+        state = fourier.resample(self.wave._coefficients, (modes,))
+        operator: Linearisation
+        if self._bloch or self._transverse:
+            operator = BlochLinearisation(self.model, state, self._bloch, self._transverse)
+        else:
+            operator = PeriodicLinearisation(Line(Equation.standard(self.model), modes), state)
+        if self.modes:
+            generosity *= 2
+        values, vectors = eigen.rightmost(operator, count + 2, vectors=True, generosity=generosity)
+        return values, np.array([[Eigenfunction(*operator.series(x)) for x in vectors.T]])
+
+    def _stock_pairs(self, modes: int, count: int, generosity: float) -> Pairs:
+        solver = self._with(modes=modes).declare().build_solver(**EXACT)
+        subproblem = solver.subproblems[0]
+        if len(solver.subproblems) > 1:
+            raise InputError("the equation must couple the modes through S or psi")
+        solver.solve_dense(subproblem)
+        finite = np.isfinite(solver.eigenvalues) & (np.abs(solver.eigenvalues) < self._stiffest(modes))
+        values, vectors = eigen.leading(
+            solver.eigenvalues[finite], solver.eigenvectors[:modes, finite], count + 2
+        )
+        k = self.model.k * np.arange(modes // 2)
+        if self._bloch:
+            wavenumbers = self.model.k * (fourier.signed_indices(modes) + self._bloch)
+        else:  # from the amplitudes of cos and −sin
+            cosine, sine = vectors[0::2], vectors[1::2]
+            vectors, wavenumbers = np.vstack([cosine + 1j * sine, cosine - 1j * sine]), np.r_[k, -k]
+            vectors[0] = 2 * cosine[0]
+            vectors, wavenumbers = np.delete(vectors, len(k), 0), np.delete(wavenumbers, len(k))
+        return values, np.array([[Eigenfunction(x, wavenumbers) for x in vectors.T]])
+
+    def _stiffest(self, modes: int) -> float:
+        """Larger eigenvalues are the infinite ones of the mean's constraint, spoilt by rounding."""
+        model, k_squared = self.model, (self.model.k * modes) ** 2 + self._transverse**2
+        return 1e3 * (model.D * k_squared * (1 + model.mean**2 + model.eps * k_squared) + model.v**2)
+
+
+def _moves(values: Array, others: Array) -> Array:
+    """The distance from each of `values` to the nearest of `others`."""
+    return np.abs(values[:, None] - others).min(axis=1)

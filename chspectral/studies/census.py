@@ -1,0 +1,112 @@
+"""The waves that coexist at one point of parameter space."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import ConvergenceError, InputError, NoSolutionError
+from ..model import Model
+from ..monitor import progress_bar
+from ..numerics import fourier
+from ..numerics.equation import Equation
+from ..numerics.native import one_thread
+from ..problems import candidates, kinds
+from ..problems.spectrum import ONE_PERIOD, Spectrum
+from ..problems.stability import StabilityProblem
+from ..problems.travelling_wave import TravellingWaveProblem
+from ..problems.wave import Wave
+from ..result import Result, table
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+CAVEAT = "These are the waves that were found; there may be others."
+
+
+class CountedWave(Wave):
+    """A wave that knows its stability on one period."""
+
+    @cached_property
+    def spectrum(self) -> Spectrum:
+        return StabilityProblem(self).solve(count=2)
+
+    @property
+    def unstable(self) -> int:
+        """The number of unstable eigenvalues."""
+        return self.spectrum.unstable
+
+    @property
+    def growth_rate(self) -> float:
+        return self.spectrum.growth_rate
+
+
+class Waves(list[CountedWave], Result):
+    """A list of coexisting waves, of largest rms first. It need not be complete."""
+
+    def __init__(self, waves: list[CountedWave], model: Model) -> None:
+        super().__init__(waves)
+        self.model = model
+
+    def to_dataset(self) -> xr.Dataset:
+        import xarray as xr
+
+        from ..files.format import header
+
+        modes = max((wave.modes for wave in self), default=8)
+        names = ("spikes", "sign_changes", "rms", "unstable", "growth_rate", "residual")
+        columns: dict[str, Any] = {n: ("wave", [getattr(wave, n) for wave in self]) for n in names}
+        columns["wave_kind"] = ("wave", np.array([wave.kind for wave in self], str))
+        grids = [fourier.to_grid(wave._coefficients, (modes,)) for wave in self]
+        columns["psi"] = (("wave", "eta"), np.reshape(grids, (-1, modes)))
+        attributes = header("waves", self.model, stability_to=ONE_PERIOD, note=CAVEAT)
+        return xr.Dataset(columns, {"eta": np.arange(modes) * self.model.L / modes}, attributes)
+
+    def __repr__(self) -> str:
+        rows = [(w.kind, w.spikes, w.rms, w.unstable, w.growth_rate) for w in self]
+        listing = table(("kind", "spikes", "rms", "unstable", "growth rate"), rows)
+        return f"{len(self)} waves at {self.model}\n{listing}\n  Stability is to {ONE_PERIOD}.\n  {CAVEAT}"
+
+
+def find_waves(model: Model | TravellingWaveProblem, *, progress: bool = False) -> Waves:
+    """The waves found at `model`: the named ones, the main branch's, and those from spike guesses.
+
+    Give a problem in place of the model to use a forcing of your own.
+    """
+    problem = model if isinstance(model, TravellingWaveProblem) else TravellingWaveProblem(model)
+    if problem._is_redeclared:
+        raise InputError(
+            f"{type(problem).__name__} redeclares the equation, and find_waves can follow only a "
+            "change of `forcing`; call its solve with guesses of your own"
+        )
+    equation, waves = problem._equation(), []
+    with one_thread(), progress_bar(progress, "waves found") as show:
+        for state in candidates.distinct(equation, _with_images(equation, _states(equation))):
+            with suppress(ConvergenceError):
+                waves.append(CountedWave(problem, *problem._converge(state, stock=False)))
+                show(len(waves))
+    return Waves(sorted(waves, key=lambda wave: -wave.rms), problem.model)
+
+
+def _states(equation: Equation) -> Iterator[Array]:
+    for kind in kinds.KINDS:
+        with suppress(ConvergenceError, NoSolutionError):
+            yield kinds.find(equation, kind)
+    with suppress(NoSolutionError):
+        kinds.require_room_for_spikes(equation, "spiked")
+        yield from candidates.on_main_branch(equation)
+        for count in range(1, candidates.most_spikes(equation) + 1):
+            yield from candidates.with_spikes(equation, count)
+
+
+def _with_images(equation: Equation, states: Iterator[Array]) -> Iterator[Array]:
+    """At zero mean, −ψ(η + L/2) is a wave whenever ψ is."""
+    for state in states:
+        yield state
+        if equation.model.mean == 0 and not equation.forcing[::2].any():
+            yield -fourier.shift(state, 0.5)

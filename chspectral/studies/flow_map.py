@@ -1,0 +1,199 @@
+"""Flow-pattern maps and ensembles: what runs from noise become, over a grid of parameters."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .. import checks
+from ..arrays import Array
+from ..errors import ChspectralError, InputError
+from ..files.format import PathLike, header
+from ..files.opening import open_result
+from ..files.writing import check_same_job, claim, encode, write_bytes
+from ..model import Model, checked_model
+from ..monitor import Watch, progress_bar
+from ..numerics.native import one_thread
+from ..parallel import Ranks
+from ..problems.evolution import DEFAULT_NOISE
+from ..problems.spectrum import ONE_PERIOD
+from .farm import farm
+from .outcome import Outcome, run_to_outcome
+
+PENDING = "pending"
+_DESCRIPTIONS = {
+    "outcome": "A1, A2, unsteady, undecided or failed; pending if not yet run",
+    "t_stop": "time at which the outcome was certain",
+    "rms": "rms of C - mean when the run stopped",
+    "growth_rate": "leading growth rate of the steady wave",
+    "drift": "mean velocity of the pattern in the moving frame",
+    "period": "period of an unsteady run, if it has one",
+    "reason": "why a point is undecided or failed",
+}
+
+
+def flow_map(
+    *,
+    mean: Any,
+    f0: Any,
+    v: Any = Model.v,
+    eps: Any = Model.eps,
+    seed: Any = 0,
+    D: float = Model.D,
+    L: float = Model.L,
+    t_end: float = 10.0,
+    tol: float = 1e-4,
+    noise: float = DEFAULT_NOISE,
+    output: PathLike | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    wall_time: float | None = None,
+    progress: bool = False,
+    comm: Any = None,
+) -> xr.Dataset:
+    """Run every combination of the values given, shared among the ranks of `comm`.
+
+    Each of `mean`, `f0`, `v`, `eps` and `seed` is a number or a list. The result lies over
+    (mean, f0) and whichever others have several values. Every rank must call this, and every
+    rank gets the result.
+    """
+    settings = {
+        "t_end": checks.positive("t_end", t_end),
+        "tol": checks.within("tol", tol, 1e-10, 1e-3),
+        "noise": checks.within("noise", noise, 0, 10),
+    }
+    grid = _Grid({"mean": mean, "f0": f0, "v": v, "eps": eps, "seed": seed}, D, L, settings)
+    ranks, watch = Ranks.of(comm), Watch(output, resume, wall_time)
+    with ExitStack() as stack, watch, one_thread():
+        path = ranks.on_root(lambda: _prepare(grid, stack, output, resume, overwrite))
+        show = stack.enter_context(progress_bar(progress and ranks.is_root, "map", grid.size))
+
+        def save(status: str) -> None:
+            if path is not None:
+                with watch.saving():
+                    write_bytes(path, encode(grid.to_dataset(status)).getbuffer())
+
+        def record(index: int, outcome: Outcome) -> None:
+            grid.record(index, outcome)
+            show(grid.done)
+
+        def tend() -> None:
+            due, reason = watch.poll()
+            if due:
+                save("stopped" if reason else "running")
+            if reason:
+                raise _Stopped(reason)
+
+        def deal() -> tuple[int, int]:
+            try:
+                farm(ranks, iter(grid.pending()), grid.run, record, tend)
+            except _Stopped as stopped:
+                return stopped.args[0], grid.done
+            save("finished")
+            return 0, grid.done
+
+        if not ranks.is_root:
+            farm(ranks, iter(()), grid.run, record, tend)
+        reason, done = ranks.on_root(deal)
+    if reason:
+        watch.stop(reason, f"after {done} of {grid.size} points")
+    return ranks.on_root(lambda: grid.to_dataset("finished"))
+
+
+class _Stopped(BaseException):
+    """A signal or the wall time has ended the map."""
+
+
+class _Grid:
+    """The points of a map, and their outcomes so far."""
+
+    def __init__(
+        self, values: dict[str, Any], mobility: float, length: float, settings: dict[str, float]
+    ) -> None:
+        count = math.prod(len(v) if hasattr(v, "__len__") and np.ndim(v) else 1 for v in values.values())
+        if count > checks.MAX_MAP_POINTS:
+            raise InputError(
+                f"the map has {count} points, about {count * 0.03 / 3600:.0f} core-hours, past "
+                f"the limit of {checks.MAX_MAP_POINTS}; split it, or use coarser ranges"
+            )
+        self._base, self._settings = Model(mean=0, f0=0, D=mobility, L=length), settings
+        self.axes = {name: self._axis(name, given) for name, given in values.items()}
+        self.shape, self.size, self.done = tuple(map(len, self.axes.values())), count, 0
+        self._columns = {
+            name: np.full(count, value, object if isinstance(value, str) else float)
+            for name, value in Outcome(PENDING)._asdict().items()
+        }
+
+    def _axis(self, name: str, given: Any) -> Array:
+        values = list(given) if np.ndim(given) else [given]
+        if name == "seed":
+            values = [checks.integer(name, value, 0, 2**63 - 1) for value in values]
+        else:
+            models = (checked_model(self._base.replace(**{name: x}), full=True) for x in values)
+            values = [getattr(model, name) for model in models]
+        if not values or len(set(values)) < len(values):
+            raise InputError(f"{name} has no values, or repeats one; list each value once")
+        return np.array(values)
+
+    @property
+    def request(self) -> dict[str, Any]:
+        return {"D": self._base.D, "L": self._base.L, **self._settings}
+
+    def pending(self) -> list[int]:
+        return np.flatnonzero(self._columns["outcome"] == PENDING).tolist()
+
+    def run(self, index: int, poll: Callable[[], None]) -> Outcome:
+        places = np.unravel_index(index, self.shape)
+        point = {name: axis[i].item() for (name, axis), i in zip(self.axes.items(), places, strict=True)}
+        seed = point.pop("seed")
+        try:
+            return run_to_outcome(self._base.replace(**point), seed, poll=poll, **self._settings)
+        except OSError:  # from saving, which `poll` does on rank 0
+            raise
+        except Exception as error:
+            known = isinstance(error, ChspectralError)
+            return Outcome("failed", reason=str(error) if known else repr(error))
+
+    def record(self, index: int, outcome: Outcome) -> None:
+        for column, value in zip(self._columns.values(), outcome, strict=True):
+            column[index] = value
+        self.done += 1
+
+    def adopt(self, dataset: xr.Dataset) -> None:
+        for name, column in self._columns.items():
+            column[:] = dataset[name].values.ravel()
+        self.done = self.size - len(self.pending())
+
+    def to_dataset(self, status: str) -> xr.Dataset:
+        swept = {n: axis for n, axis in self.axes.items() if len(axis) > 1 or n in ("mean", "f0")}
+        fixed = {name: axis[0].item() for name, axis in self.axes.items() if name not in swept}
+        shape = tuple(map(len, swept.values()))
+        variables = {
+            name: (tuple(swept), column.reshape(shape), {"long_name": _DESCRIPTIONS[name]})
+            for name, column in self._columns.items()
+        }
+        attributes = header("map", **fixed, **self.request, status=status, stability_to=ONE_PERIOD)
+        return xr.Dataset(variables, swept, attributes)
+
+
+def _prepare(
+    grid: _Grid, stack: ExitStack, output: PathLike | None, resume: bool, overwrite: bool
+) -> Path | None:
+    """Claim the output, and take up any earlier work in it."""
+    if output is None:
+        return None
+    path = stack.enter_context(claim(output, overwrite=resume or overwrite))
+    if resume and path.exists():
+        with open_result(path) as dataset:
+            axes = {name: dataset[name].values for name in grid.axes if name in dataset.coords}
+            check_same_job(path, "map", {**grid.request, **grid.axes}, **axes)
+            grid.adopt(dataset)
+    else:
+        write_bytes(path, encode(grid.to_dataset("running")).getbuffer())
+    return path

@@ -1,0 +1,230 @@
+"""Curves of folds and Hopf points, and the paper's neutral curves NC1, NC2 and NC3."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .. import checks
+from ..arrays import Array
+from ..errors import ConvergenceError, InputError, warn
+from ..model import Model, checked_model
+from ..monitor import progress_bar
+from ..numerics import homotopy
+from ..numerics.arclength import unit
+from ..numerics.native import one_thread
+from ..problems import kinds
+from ..problems.spectrum import ONE_PERIOD
+from ..problems.travelling_wave import TravellingWaveProblem
+from ..result import Result, table
+from .bifurcations import Bifurcation, BranchPoint
+from .branch import Bounds, walk
+from .locus import Locus, LocusPoint
+from .sweep import Axis, Sweep
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+MOST_POINTS = 3000
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Curve(Result):
+    """Bifurcations of one kind through two parameters. `curve["f0"]` gives one as an array."""
+
+    name: str
+    kind: str
+    parameters: tuple[str, str]
+    points: tuple[LocusPoint, ...]
+    ends: tuple[str, str]
+
+    def __getitem__(self, name: str) -> Array:
+        name = checks.choice("column", name, (*self.parameters, "frequency", "rms", "unstable"))
+        is_parameter = name in self.parameters
+        return np.array([getattr(p.model if is_parameter else p, name) for p in self.points])
+
+    def to_dataset(self) -> xr.Dataset:
+        return Curves([self], self.points[0].model, self.parameters).to_dataset()
+
+    def __repr__(self) -> str:
+        return repr(Curves([self], self.points[0].model, self.parameters))
+
+
+class Curves(list[Curve], Result):
+    """A list of curves in one plane."""
+
+    def __init__(self, curves: list[Curve], model: Model, parameters: tuple[str, str]) -> None:
+        super().__init__(curves)
+        self._model, self._parameters = model, parameters
+
+    def to_dataset(self) -> xr.Dataset:
+        import xarray as xr
+
+        from ..files.format import header
+
+        columns: dict[str, Any] = {
+            name: ("point", np.concatenate([np.zeros(0), *(curve[name] for curve in self)]))
+            for name in (*self._parameters, "frequency", "rms", "unstable")
+        }
+        columns["curve"] = ("point", np.repeat(np.arange(len(self)), [len(c.points) for c in self]))
+        texts = {
+            "name": [curve.name for curve in self],
+            "bifurcation": [curve.kind for curve in self],
+            "first_end": [curve.ends[0] for curve in self],
+            "last_end": [curve.ends[1] for curve in self],
+        }
+        columns |= {name: ("piece", np.array(values, str)) for name, values in texts.items()}
+        x, y = self._parameters
+        attributes = header("curves", self._model, x=x, y=y, stability_to=ONE_PERIOD)
+        return xr.Dataset(columns, attrs={k: v for k, v in attributes.items() if k not in (x, y)})
+
+    def __repr__(self) -> str:
+        x, y = self._parameters
+        rows = [
+            (c.name, c.kind, len(c.points), *(f"({c[x][i]:.6g}, {c[y][i]:.6g})" for i in (0, -1)))
+            for c in self
+        ]
+        listing = table(("curve", "kind", "points", "from", "to"), rows)
+        return f"Curves in ({x}, {y}); stability is to {ONE_PERIOD}\n{listing}"
+
+
+def continue_bifurcation(
+    point: Bifurcation, parameter: str, bounds: Bounds | Mapping[str, Bounds]
+) -> Curve:
+    """Follow a fold or Hopf point as a second `parameter` varies within `bounds`.
+
+    The branch's own parameter keeps its bounds, unless `bounds` maps both names to pairs.
+    """
+    if getattr(point, "kind", None) not in ("fold", "hopf"):
+        raise InputError(f"{point!r} is not a fold or a Hopf point; give one from .bifurcations")
+    (first,), equation = point._sweep.axes, point._sweep.family.equation(point._z)
+    given = dict(bounds) if isinstance(bounds, Mapping) else {parameter: bounds}
+    second = Axis.checked(equation, parameter, given.pop(parameter, None))
+    if second.name == first.name:
+        raise InputError(f"the branch already varies {first.name}; name another parameter")
+    first = Axis.checked(equation, first.name, given.pop(first.name, (first.low, first.high)))
+    if given:
+        raise InputError(f"bounds names {', '.join(given)}; name only {parameter} and {first.name}")
+    with one_thread():
+        return _curve_through(point, (second, first), stable_only=False)
+
+
+def neutral_curves(
+    model: Model, *, mean: Bounds = (0, 1), f0: Bounds = (0, 3), progress: bool = False
+) -> Curves:
+    """The curves that bound the stable waves in the (mean, f0) plane, at the model's v and eps.
+
+    NC1 is the fold that ends A1. NC2 is where A2 fails with no stable wave to take over. NC3 is
+    where A1 and A2 hand over: A1's Hopf curve, and A2's fold beside it. A name may have several
+    pieces. Stability is to perturbations with the period of the forcing.
+    """
+    model = checked_model(model, full=True)
+    means, forcings = checks.interval("mean", mean), checks.interval("f0", f0)
+    if forcings[0] < 0:
+        raise InputError(f"f0 = {f0} takes in negative values, which only mirror the others; start at 0")
+    corner = TravellingWaveProblem(model.replace(mean=means[0], f0=forcings[0]))._equation()
+    axes = Axis.checked(corner, "mean", means), Axis.checked(corner, "f0", forcings)
+    curves: list[Curve] = []
+    scans = np.linspace(*means, 21)[[*range(1, 21), 0]]  # an edge is the likeliest to be degenerate
+    with one_thread(), progress_bar(progress, "neutral curves", len(scans)) as show:
+        for done, value in enumerate(scans):
+            for wave, seed in _first_instabilities(model.replace(mean=value), forcings):
+                if not any(_lies_on(seed, curve) for curve in curves):
+                    with suppress(ConvergenceError):
+                        curve = _curve_through(seed, axes, stable_only=True)
+                        curves.append(replace(curve, name=wave))
+            show(done + 1)
+    return Curves(sorted(_named(curves), key=lambda curve: curve.name), model, ("mean", "f0"))
+
+
+def _first_instabilities(model: Model, bounds: Bounds) -> Iterator[tuple[str, Bifurcation]]:
+    """Where A2 first fails as the forcing rises, and A1 as it falls."""
+    problem = TravellingWaveProblem(model.replace(f0=bounds[1]))
+    equation = problem._equation()
+    family, target = homotopy.in_strength(equation)
+    scale = homotopy.speed_unit(equation)
+    for wave in ("A2", "A1"):
+        try:
+            start = (
+                kinds.uniform_start(family, equation)
+                if wave == "A2"
+                else kinds.strong_start(equation, family, target)
+            )
+            sweep = Sweep(problem, (Axis("f0", 0, max(start.z[0] * scale, bounds[1]), scale),), family.even)
+            first = BranchPoint(sweep, start)
+            found = (p for p in walk(sweep, first) if isinstance(p, Bifurcation))
+            seed = None if first.unstable else next(found, None)
+        except ConvergenceError as error:
+            warn(f"the neutral curves may be incomplete near mean = {model.mean:g}: {error}")
+            continue
+        if seed and seed.kind != "branch" and bounds[0] <= seed.model.f0 <= bounds[1]:
+            yield wave, seed
+
+
+def _curve_through(seed: Bifurcation, axes: tuple[Axis, Axis], stable_only: bool) -> Curve:
+    old = seed._sweep
+    sweep = Sweep(old.problem._with(model=seed.model), axes, old.family.even)
+    z = np.r_[[axis.coordinate(getattr(seed.model, axis.name)) for axis in axes], seed._z[1:]]
+    tangent = seed._point.tangent
+    along_branch = unit(np.r_[0, tangent[0] * old.axes[0].scale / axes[1].scale, tangent[1:]])
+    locus = Locus(sweep, seed.kind, stable_only)
+    start = locus.settle(z, np.array([np.eye(1, len(z))[0], along_branch]), seed.frequency, None)
+    halves: tuple[list[LocusPoint], list[LocusPoint]] = ([], [])
+    ends = ["closed loop"] * 2
+    for side, direction in ((1, 1), (0, -1)):
+        points = locus.trace(start, direction)
+        try:
+            while len(halves[side]) < MOST_POINTS:
+                halves[side].append(next(points))
+            ends[side] = f"failed: more than {MOST_POINTS} points"
+        except StopIteration as finish:
+            ends[side] = finish.value
+        if ends[side].startswith("failed"):
+            warn(f"a {seed.kind} curve is incomplete, and keeps the points it has; it {ends[side]}")
+        if ends[side] == "closed loop":
+            break
+    names = axes[0].name, axes[1].name
+    return Curve(seed.kind, seed.kind, names, (*halves[0][::-1], start, *halves[1]), (ends[0], ends[1]))
+
+
+def _lies_on(seed: Bifurcation, curve: Curve) -> bool:
+    if seed.kind != curve.kind:
+        return False
+    path = np.column_stack([curve["mean"], curve["f0"] / (1 + seed.model.f0), curve["rms"]])
+    here = np.array([seed.model.mean, seed.model.f0 / (1 + seed.model.f0), seed.rms])
+    gaps, steps = np.linalg.norm(path - here, axis=1), np.linalg.norm(np.diff(path, axis=0), axis=1)
+    return bool(gaps.min() < 1e-4 or (gaps[:-1] + gaps[1:] <= 1.05 * steps).any())
+
+
+def _named(curves: list[Curve]) -> Iterator[Curve]:
+    """Rename each curve, so far named for its wave, splitting A2's where A1 is stable beside it."""
+    of_a1 = [curve for curve in curves if curve.name == "A1"]
+    for curve in of_a1:
+        yield replace(curve, name="NC1" if curve.kind == "fold" else "NC3")
+    for curve in curves:
+        if curve.name == "A2":
+            names = [_a2_name(point, of_a1) for point in curve.points]
+            start = 0
+            for name, run in itertools.groupby(names):
+                stop = start + len(list(run))
+                first = curve.ends[0] if start == 0 else "joins the next piece"
+                last = curve.ends[1] if stop == len(names) else "joins the next piece"
+                points = curve.points[max(start - 1, 0) : stop]
+                yield replace(curve, name=name, points=points, ends=(first, last))
+                start = stop
+
+
+def _a2_name(point: LocusPoint, of_a1: list[Curve]) -> str:
+    """NC2 if A1 is stable only at stronger forcing than this, and otherwise NC3."""
+    mean, limits = point.model.mean, []
+    for curve in of_a1:
+        x, y = curve["mean"], curve["f0"]
+        for i in np.flatnonzero((x[:-1] - mean) * (x[1:] - mean) < 0):
+            limits.append(y[i] + (y[i + 1] - y[i]) * (mean - x[i]) / (x[i + 1] - x[i]))
+    past_them_all = any(abs(mean) > np.abs(curve["mean"]).max() for curve in of_a1)
+    return "NC3" if (point.model.f0 > min(limits) if limits else past_them_all) else "NC2"

@@ -1,0 +1,220 @@
+"""Running from noise just until it is certain what the run becomes."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import ConvergenceError
+from ..model import Model
+from ..numerics import eigen, steady
+from ..numerics.arclength import distance
+from ..numerics.drift import drift_speed
+from ..numerics.equation import Equation
+from ..numerics.line import Line
+from ..numerics.linearisation import PeriodicLinearisation, unknowns
+from ..problems import kinds
+from ..problems.evolution import EvolutionProblem
+from ..problems.integrator import Integrator
+from ..problems.schedule import Stepping
+
+BESIDE = 0.03
+"""A stable wave within this rms distance is the one that the run may be heading for."""
+ARRIVED = 2e-3
+SECTION_MODES = 3
+
+
+class Outcome(NamedTuple):
+    outcome: str
+    t_stop: float = math.nan
+    rms: float = math.nan
+    growth_rate: float = math.nan
+    drift: float = math.nan
+    period: float = math.nan
+    reason: str = ""
+
+
+def run_to_outcome(
+    model: Model, seed: int, t_end: float, tol: float, noise: float, poll: Callable[[], None]
+) -> Outcome:
+    """`poll` is called at every step."""
+    problem, stepping = EvolutionProblem(model), Stepping("Rodas5P", tol)
+    run = Integrator(problem, stepping, problem._start(None, seed, noise, stepping))
+    clock, wave, cycle = run.clock, _WaveFinder(run.space.equation), _CycleFinder(run, tol)
+    while clock.t < t_end:
+        poll()
+        before, then = run.state, clock.t
+        run.step(t_end)
+        if clock.t == then:  # it added modes instead
+            cycle.restart()
+            continue
+        outcome = wave.inspect(run.state, _gap(run.state, before) / (clock.t - then), clock.t)
+        outcome = outcome or cycle.inspect(before, then, wave.is_beside)
+        if outcome is not None:
+            return outcome
+    return wave.at_the_end(run.state, t_end) or cycle.at_the_end(wave.is_beside)
+
+
+def _gap(first: Array, second: Array) -> float:
+    """The rms distance between two fields."""
+    if len(first) == len(second):
+        return math.sqrt(2 * np.vdot(first - second, first - second).real)
+    return math.sqrt(2) * distance(unknowns(first), unknowns(second))
+
+
+def _rms(state: Array) -> float:
+    return math.sqrt(2) * float(np.linalg.norm(state[1:]))
+
+
+class _WaveFinder:
+    """Asks Newton's method, whenever the run has slowed, for a stable wave beside it."""
+
+    def __init__(self, equation: Equation) -> None:
+        model = equation.model
+        self._equation = equation
+        self._slow = self._threshold = 0.1 * (model.D / model.L**2 + abs(model.v) / model.L)
+        self._wave: Array | None = None
+        self._growth_rate = self._first_gap = self._gap = math.inf
+
+    @property
+    def is_beside(self) -> bool:
+        return self._gap < 3 * BESIDE
+
+    def inspect(self, state: Array, speed: float, t: float) -> Outcome | None:
+        if speed > 3 * self._slow:
+            self._threshold = self._slow
+        elif speed < self._threshold and not self.is_beside:
+            self._threshold = speed / 3
+            self._search(state)
+        if self._wave is None:
+            return None
+        self._gap = _gap(state, self._wave)
+        return self._outcome(t) if self._gap < ARRIVED else None
+
+    def at_the_end(self, state: Array, t: float) -> Outcome | None:
+        if self._wave is None:
+            self._search(state)
+        closing = self._gap < min(BESIDE, self._first_gap / 2)
+        return self._outcome(t) if self._gap < ARRIVED or closing else None
+
+    def _search(self, state: Array) -> None:
+        equation = self._equation
+
+        def solve(guess: Array) -> tuple[Array, list[float]]:
+            return steady.solve_steady(equation, guess, iterations=8, least_damping=1)
+
+        try:
+            wave, _ = steady.resolve(solve, state, steady.WORKING)
+        except ConvergenceError:
+            return
+        if _gap(state, wave) < 3 * BESIDE:
+            operator = PeriodicLinearisation(Line(equation, 2 * len(wave)), wave)
+            values, _ = eigen.rightmost(operator, 1)
+            if not eigen.count_unstable(values, equation.model):
+                self._wave, self._growth_rate = wave, float(values[0].real)
+                self._first_gap = self._gap = _gap(state, wave)
+
+    def _outcome(self, t: float) -> Outcome:
+        assert self._wave is not None
+        wells = kinds.wells(self._equation, self._wave)
+        kind = "A2" if kinds.could_be_a2(self._equation, self._wave) else "A1"
+        found = Outcome(kind, t, _rms(self._wave), self._growth_rate, drift=0.0)
+        if wells > 1:
+            return found._replace(outcome="undecided", reason=f"settled on {wells} spikes")
+        return found
+
+
+class _CycleFinder:
+    """Watches the run's returns to a Poincaré section, laid through one of its own states."""
+
+    def __init__(self, run: Integrator, tol: float) -> None:
+        model = run.space.equation.model
+        self._run, self._tol, self._length = run, tol, model.L
+        self._patience = 0.25 * model.L / max(abs(model.v), 0.1 * model.D / model.L)
+        self.restart()
+
+    def restart(self) -> None:
+        self._history: deque[tuple[float, Array]] = deque(maxlen=20_000)
+        self._returns: deque[tuple[float, Array]] = deque(maxlen=8)
+        self._expires, self._height, self._mismatch = self._run.clock.t + self._patience, 0.0, math.inf
+        self._normal: Array | None = None
+
+    def _above(self, state: Array) -> float:
+        assert self._normal is not None
+        return float(np.vdot(self._normal, state[1 : SECTION_MODES + 1]).real) - self._level
+
+    def inspect(self, before: Array, then: float, wave_is_beside: bool) -> Outcome | None:
+        state, t = self._run.state, self._run.clock.t
+        self._history.append((t, state))
+        if t > self._expires:
+            self._lay_section(state, state - before, t)
+        elif self._normal is not None:
+            previous, self._height = self._height, self._above(state)
+            if previous < 0 <= self._height:
+                found = self._compare(*self._crossing(before, then, previous))
+                return None if wave_is_beside else found
+        return None
+
+    def _lay_section(self, state: Array, motion: Array, t: float) -> None:
+        self._normal = motion[1 : SECTION_MODES + 1] / np.arange(1, SECTION_MODES + 1) ** 4
+        self._level = 0.0
+        self._level, self._height, self._mismatch = self._above(state), 0.0, math.inf
+        self._returns.clear()
+        self._returns.append((t, state))
+        self._patience *= 6 if self._patience < t else 1.5
+        self._expires = t + self._patience
+
+    def _crossing(self, before: Array, then: float, start: float) -> tuple[float, Array]:
+        """Where the last step met the section, by the secant method on its length."""
+        (a, at_a), (b, at_b) = (0.0, start), (self._run.clock.t - then, self._height)
+        whole, state = b, self._run.state
+        for _ in range(5):
+            if abs(at_b) <= 1e-4 * (self._height - start) or at_a == at_b:
+                break
+            h = min(max(b - at_b * (b - a) / (at_b - at_a), 1e-6 * whole), whole)
+            state = self._run.preview(before, h)
+            (a, at_a), (b, at_b) = (b, at_b), (h, self._above(state))
+        return then + b, state
+
+    def _compare(self, t: float, state: Array) -> Outcome | None:
+        """Periodic means two close returns in a row, the second no further out than the first."""
+        gaps = [_gap(state, old) for _, old in self._returns]
+        noise = 5 * self._tol
+        since = max(
+            (when for (when, _), gap in zip(self._returns, gaps, strict=True) if gap <= max(2 * min(gaps), noise))
+        )
+        orbit = [(when, field) for when, field in self._history if since < when < t]
+        start = next(old for when, old in self._returns if when == since)
+        size = max((_gap(state, field) for _, field in orbit[:: 1 + len(orbit) // 8]), default=0)
+        self._returns.append((t, state))
+        self._expires = t + self._patience
+        mismatch, previous = min(gaps), self._mismatch
+        self._mismatch = mismatch if mismatch < 0.02 * size else math.inf
+        repeats = previous < math.inf and mismatch <= max(previous, noise)
+        if not (repeats and mismatch < 3e-3 * size and size > 20 * noise):
+            return None
+        return self._unsteady([(since, start), *orbit, (t, state)], period=t - since)
+
+    def at_the_end(self, wave_is_beside: bool) -> Outcome:
+        """Unsteady if, late in the run, it went far but got nowhere; a creeping run does not."""
+        t, state = self._run.clock.t, self._run.state
+        late = [entry for entry in self._history if entry[0] >= t / 3]
+        reason = "still near a stable wave" if wave_is_beside else "neither settled nor recurrent"
+        if len(late) > 2 and not wave_is_beside:
+            fields = np.array([field for _, field in late])
+            path = np.linalg.norm(np.diff(fields, axis=0), axis=1).sum()
+            recent = np.linalg.norm(fields[len(fields) // 2 :] - state, axis=1).max()
+            reach = np.linalg.norm(fields - state, axis=1).max()
+            if path > 2.5 * reach and recent > max(0.7 * reach, BESIDE):
+                return self._unsteady(late, period=math.nan)
+        return Outcome("undecided", t, _rms(state), reason=f"{reason} at t_end")
+
+    def _unsteady(self, path: list[tuple[float, Array]], period: float) -> Outcome:
+        times, fields = np.array([t for t, _ in path]), np.array([field for _, field in path])
+        drift = drift_speed(times, fields, self._length)
+        return Outcome("unsteady", self._run.clock.t, _rms(fields[-1]), drift=drift, period=period)

@@ -1,0 +1,138 @@
+"""A problem seen as a family in some of its parameters, and the waves on that family."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..arrays import Array
+from ..errors import InputError
+from ..model import Model, checked_model
+from ..numerics import eigen, fourier, steady
+from ..numerics.arclength import Family, padded
+from ..numerics.equation import Equation
+from ..numerics.homotopy import speed_unit
+from ..numerics.native import one_thread
+from ..problems.base import Problem
+from ..problems.wave import Wave
+from ..profile import Profile
+
+CONTINUABLE = ("f0", "mean", "v", "eps")
+TAIL = 1e-8
+"""Along a branch. A bifurcation's error is about the square of this, times the stiffness."""
+
+
+@dataclass(frozen=True)
+class Axis:
+    """A parameter, its bounds, and a coordinate for it that is of order one."""
+
+    name: str
+    low: float
+    high: float
+    scale: float
+
+    @classmethod
+    def checked(cls, equation: Equation, name: str, bounds: Any) -> Axis:
+        name = checks.choice("parameter", name, CONTINUABLE)
+        low, high = checks.interval("bounds", bounds)
+        for end in (low, high):
+            checked_model(equation.model.replace(**{name: end}), full=True)
+        value = getattr(equation.model, name)
+        if not low <= value <= high:
+            raise InputError(
+                f"the wave has {name} = {value:g}, outside the bounds ({low:g}, {high:g}); "
+                "widen them to take it in"
+            )
+        natural = {"eps": 2.0, "mean": 0.3}.get(name, speed_unit(equation))
+        span = math.log(high / low) if name == "eps" else high - low
+        return cls(name, low, high, min(max(span / 4, natural / 100), 3 * natural))
+
+    def coordinate(self, value: float) -> float:
+        return (math.log(value) if self.name == "eps" else value) / self.scale
+
+    def value(self, coordinate: float) -> float:
+        """A coordinate within rounding of a bound gives that bound."""
+        for end in (self.low, self.high):
+            if abs(coordinate - self.coordinate(end)) < 1e-12:
+                return end
+        scaled = coordinate * self.scale
+        return math.exp(scaled) if self.name == "eps" else scaled
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        return self.coordinate(self.low), self.coordinate(self.high)
+
+
+class Sweep:
+    def __init__(self, problem: Problem, axes: tuple[Axis, ...], even: bool) -> None:
+        self.problem, self.axes = problem._with(modes=None), axes
+        even = even and all(axis.name != "v" for axis in axes)
+        self.family = Family(self._equation_at, len(axes), even, TAIL)
+
+    def _equation_at(self, *coordinates: float) -> Equation:
+        values = {axis.name: axis.value(p) for axis, p in zip(self.axes, coordinates, strict=True)}
+        return self.problem._equation(Model(**{**vars(self.problem.model), **values}))
+
+    def eigenvalues(self, z: Array) -> Array:
+        return eigen.rightmost(self.family.operator(z), 4)[0]
+
+
+def continuable_problem(wave: Any) -> Problem:
+    if not isinstance(wave, Wave):
+        raise InputError(
+            f"continuation starts from a wave, not a {type(wave).__name__}; "
+            "get one from TravellingWaveProblem(model).solve(...)"
+        )
+    checked_model(wave.model, full=True)
+    if wave._problem._is_redeclared:
+        raise InputError(
+            f"{type(wave._problem).__name__} redeclares the equation, and continuation can follow "
+            "only a change of `forcing`; step the parameter yourself, with each wave as a guess"
+        )
+    return wave._problem
+
+
+class SweepPoint:
+    """A wave met during continuation, with its stability on one period."""
+
+    def __init__(self, sweep: Sweep, z: Array, rows: Array, eigenvalues: Array) -> None:
+        self._sweep, self._z, self._rows = sweep, z, rows
+        self.model = sweep.family.equation(z).model
+        self.eigenvalues = eigenvalues
+        self.profile = Profile(sweep.family.state(z), self.model.L)
+        """The wave at the resolution of the branch; `wave` refines it."""
+
+    @property
+    def rms(self) -> float:
+        return self.profile.rms
+
+    @property
+    def sign_changes(self) -> int:
+        return steady.sign_changes(self.profile._coefficients)
+
+    @property
+    def growth_rate(self) -> float:
+        return float(self.eigenvalues[0].real)
+
+    @property
+    def unstable(self) -> int:
+        """The number of unstable eigenvalues."""
+        return eigen.count_unstable(self.eigenvalues, self.model)
+
+    @cached_property
+    def wave(self) -> Wave:
+        """The fully resolved wave. The constraints of its step hold it even at a fold."""
+        family, z = self._sweep.family, self._z
+        with one_thread():
+            while fourier.tail(state := family.state(z)) > steady.RESOLVED:
+                z = family.resized(z, fourier.modes_to_reach(np.abs(state), steady.RESOLVED))
+                z, _ = family.correct(z, np.array([padded(row, len(z)) for row in self._rows]))
+        return Wave(self._sweep.problem._with(model=family.equation(z).model), state)
+
+    def __repr__(self) -> str:
+        return f"<Point at {self.model}: rms {self.rms:.7g}, {self.unstable} unstable>"
