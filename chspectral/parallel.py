@@ -77,3 +77,7 @@ class Ranks:
                 return False
             time.sleep(1e-3)
         return True
+
+
+def run_once_notice(ranks: int) -> str:
+    return f"This work is not split among ranks: it runs once, on rank 0 of {ranks}."

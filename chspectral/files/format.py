@@ -118,6 +118,12 @@ def read_header(path: PathLike) -> dict[str, Any]:
     return attributes
 
 
+def planned_times(path: PathLike) -> Any:
+    """All the times at which the run in `path` takes, or took, its snapshots."""
+    with reading(path), h5py.File(path, "r") as file:
+        return file.get("checkpoint/times", file["t"])[()]
+
+
 def is_dedalus_output(path: PathLike) -> bool:
     """Whether `path` is a file, or a folder of files, from Dedalus's own file handler."""
     if os.path.isdir(path):

@@ -9,8 +9,6 @@ from ..model import Model
 from .dedalus_output import open_dedalus
 from .format import PathLike, is_dedalus_output, read_header, reading
 
-Source = xr.Dataset | PathLike
-
 
 def open_result(
     path: PathLike, *, model: Model | None = None, task: str | None = None

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -134,6 +135,26 @@ class Family:
         z = np.concatenate(([parameter], unknowns(state.real + 0j if self.even else state)))
         return self.point(z, padded(np.array([math.copysign(1, direction)]), len(z)))
 
+    def start_anywhere(self, state: Array, parameter: float) -> Point:
+        """Like `start`, heading upwards, but for an exact solution, which may lie on a fold."""
+        z = np.concatenate(([parameter], unknowns(state.real + 0j if self.even else state)))
+        oblique = np.r_[1, 1e-3 * np.cos(np.arange(len(z) - 1))]
+        tangent = unit(self.directions(self.solver(z, oblique[None]), len(z))[0])
+        return self.point(z, math.copysign(1, tangent[0]) * tangent)
+
+    def off_branch(self, z: Array, tangent: Array) -> Point:
+        """A point on the other branch through the branch point `z`."""
+        # Beside the branch point the bordered Jacobian is nearly singular, along that branch.
+        solve = self.solver(z + 1e-5 * tangent, tangent[None])
+        direction, generic = np.zeros(len(z)), 1e-3 * np.cos(np.arange(len(z) - 1))
+        for _ in range(3):
+            direction = unit(solve(np.r_[0, direction[1:] + generic]))
+        direction *= np.sign(direction[np.abs(direction).argmax()])
+        for step in (5e-3, 2e-2, 1e-3):
+            with suppress(ConvergenceError):
+                return self.point(z + step * direction, direction)
+        raise ConvergenceError(f"no second branch was found at {self.equation(z).model}")
+
 
 def follow(
     family: Family,
@@ -197,6 +218,17 @@ class Arc:
         if self.at(0).tangent[0] * self.at(1).tangent[0] >= 0:
             return None
         return self.root(lambda s: self.at(s).tangent[0])
+
+    def passes(self, point: Point) -> float | None:
+        """The fraction at which the arc runs through `point`, if it does."""
+        offset = padded(point.z, self._size) - self._origin
+        fraction = float(offset @ self._chord / (self._chord @ self._chord))
+        reach = 0.05 * np.linalg.norm(self._chord)
+        if 0 < fraction <= 1 and distance(self.predict(fraction), point.z) < reach:
+            here = self.at(fraction)
+            if distance(here.z, point.z) < 1e-5 and distance(here.tangent, point.tangent) < 0.1:
+                return fraction
+        return None
 
     def crossings(self, value: float) -> list[float]:
         """The fractions in (0, 1] at which the parameter equals `value`."""

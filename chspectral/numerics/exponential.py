@@ -126,6 +126,7 @@ class Exponential:
             cube = space.cube(point).ravel()
             point = _stage(index, weights, self._terms, point.ravel(), cube, old, self._work)
             point = point.reshape(state.shape)
+        space.make_real(point)
         cube, diffusion = space.cube(point).ravel(), self._terms[1]
         squares = _squared_sizes(
             weights, diffusion, self._copies, point.ravel(), cube, old, self._work[3]

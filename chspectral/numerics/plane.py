@@ -143,6 +143,12 @@ class Plane(Space):
             target, origin = (ranks.rank + offset) % ranks.size, (ranks.rank - offset) % ranks.size
             ranks.comm.Sendrecv(send[target], target, 1, receive[origin], origin, 1)
 
+    def make_real(self, state: Array) -> None:
+        # At kx = 0 both signs of ky are held. Any mismatch would grow with nothing to check it.
+        if self._rows.start == 0 < len(state):
+            state[0, 1:] = (state[0, 1:] + state[0, :0:-1].conj()) / 2
+            state[0, 0] = state[0, 0].real
+
     def tails(self, state: Array) -> Array:
         nx, ny = self.shape
         first_row = max(fourier.tail_start(nx // 2) - self._rows.start, 0)

@@ -43,6 +43,9 @@ class Space(ABC):
     def local(self, field: Array) -> Array:
         """This rank's part of a whole field."""
 
+    def make_real(self, state: Array) -> None:  # noqa: B027
+        """Remove, in place, any part of `state` that no real field has. A line has none."""
+
     def rate(self, state: Array) -> Array:
         return self.linear * state - self.diffusion * self.cube(state) + self.source
 

@@ -11,28 +11,38 @@ import numpy as np
 from ..arrays import Array
 from ..errors import ConvergenceError
 from ..numerics import fourier, homotopy
-from ..numerics.arclength import Family, Point, distance
+from ..numerics.arclength import Arc, Family, Point, padded
 from ..numerics.equation import Equation
 from ..numerics.steady import WORKING, resolved_steady, sign_changes, solve_steady
 from . import kinds
 
+MOST_FORKS = 8
+
 
 def on_main_branch(equation: Equation) -> Iterator[Array]:
-    """The waves on the branch that joins the uniform state to strong forcing."""
+    """The waves on the branch from the uniform state to strong forcing, and on its side branches."""
     family, target = homotopy.in_strength(equation)
     top = 1.5 * max(kinds.strong_strength(equation), target)
     starts = (
         lambda: kinds.uniform_start(family, equation),
         lambda: kinds.strong_start(equation, family, target),
     )
+    forks = []
     for start in starts:  # the second is needed only if the first never arrives
+        arrived = False
         with suppress(ConvergenceError):
-            for arc in homotopy.arcs(family, start()):
+            for arc in _walk(family, start(), top, homotopy.MOST_STEPS):
                 yield from _at_crossings(equation, arc, target)
-                if abs(arc.at(1).z[0]) > top:
-                    if arc.at(1).z[0] > 0 and sign_changes(family.state(arc.at(1).z)) <= 2:
-                        return
-                    break
+                end = arc.at(1)
+                if arc.at(0).orientation * end.orientation < 0:
+                    forks.append((arc.predict(0.5), padded(end.tangent, len(arc.predict(0.5)))))
+                arrived = end.z[0] > top and sign_changes(family.state(end.z)) <= 2
+        if arrived:
+            break
+    for fork in forks[:MOST_FORKS]:
+        with suppress(ConvergenceError):
+            for arc in _walk(family, family.off_branch(*fork), top, 500):
+                yield from _at_crossings(equation, arc, target)
 
 
 def with_spikes(equation: Equation, count: int) -> Iterator[Array]:
@@ -88,7 +98,8 @@ def _stationary(still: Equation, count: int) -> Iterator[Array]:
         with suppress(ConvergenceError):
             periodic = fourier.shift(_unforced(still, count), centre + (1 - count) / (2 * count))
             if target:
-                yield from _along(still, family, family.start(periodic, 0, 1), target)
+                for arc in _walk(family, family.start(periodic, 0, 1), 1.5 * target + 0.05, 150):
+                    yield from _at_crossings(still, arc, target)
             else:
                 yield periodic
     broadening = (most_spikes(still) / (2.5 * count)) ** 2
@@ -116,17 +127,15 @@ def _unforced(still: Equation, count: int) -> Array:
     return fourier.resample(state, (modes,))
 
 
-def _along(equation: Equation, family: Family, start: Point, target: float) -> Iterator[Array]:
-    """Each crossing of `target` on a short walk, which ends if the branch closes or leaves."""
-    for steps, arc in enumerate(homotopy.arcs(family, start, 150)):
-        yield from _at_crossings(equation, arc, target)
-        end = arc.at(1).z
-        closed = steps > 5 and distance(end, start.z) < distance(end, arc.at(0).z)
-        if closed or abs(end[0]) > 1.5 * target + 0.05:
+def _walk(family: Family, start: Point, top: float, most: int) -> Iterator[Arc]:
+    """The steps of a branch, until it closes or its parameter exceeds `top` in size."""
+    for steps, arc in enumerate(homotopy.arcs(family, start, most)):
+        yield arc
+        if abs(arc.at(1).z[0]) > top or (steps > 2 and arc.passes(start)):
             return
 
 
-def _at_crossings(equation: Equation, arc: homotopy.Arc, target: float) -> Iterator[Array]:
+def _at_crossings(equation: Equation, arc: Arc, target: float) -> Iterator[Array]:
     for fraction in arc.crossings(target):
         yield arc.family.state(arc.at(fraction).z)
     if target and not equation.forcing[::2].any():  # then −f is f, moved by half a period

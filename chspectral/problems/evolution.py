@@ -20,7 +20,7 @@ from ..numerics.line import Line
 from ..numerics.native import one_thread
 from ..numerics.plane import Plane
 from ..numerics.space import Space
-from ..parallel import Ranks
+from ..parallel import Ranks, run_once_notice
 from . import initial as starts
 from .base import Problem
 from .fields import Box, shares
@@ -160,7 +160,7 @@ class EvolutionProblem(Problem):
             field = np.zeros((1, 2)[: len(shape)], complex)
             field.flat[0] = self.model.mean
         else:
-            field = starts.as_series(initial, self._sides, shape, limit)
+            field = starts.as_series(initial, self.model.mean, self._sides, shape, limit)
             field = starts.with_model_mean(field, self.model)
             held = [fourier.significant(fourier.envelope(field, a), limit) for a in range(len(shape))]
             if self.modes is None:
@@ -208,10 +208,6 @@ class EvolutionProblem(Problem):
         if self.width is None:
             return Line(self._equation(), shape[0], self.periods)
         return Plane(self._equation(), shape, self.periods, self.width, ranks, shares(shape, ranks))
-
-
-def run_once_notice(ranks: int) -> str:
-    return f"This one-dimensional work is not split: it runs once, on rank 0 of {ranks}."
 
 
 def _fingerprint(field: Array) -> Array:

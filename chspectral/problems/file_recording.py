@@ -12,7 +12,7 @@ import xarray as xr
 
 from ..arrays import Array
 from ..errors import BlowUpError
-from ..files.format import PathLike, header, read_header
+from ..files.format import PathLike, header, planned_times, read_header
 from ..files.opening import open_result
 from ..files.run_writer import RunWriter, run_dataset
 from ..files.writing import check_same_job, claim
@@ -71,16 +71,12 @@ class FileRecording(Recording):
         if not path.exists():
             return {}
         request = {**dataclasses.asdict(self._problem.model), **self._request}
-        check_same_job(path, "run", request)
-        if read_header(path)["status"] == "finished":
-            saved = None
-            with open_result(path) as dataset:
-                planned = dataset["t"].values
-        else:
-            saved = self._writer.restore()
-            planned = saved["times"]
-        check_same_job(path, "run", {"snapshot times": self._times}, **{"snapshot times": planned})
-        return saved
+        if request["initial"] is None and not request["noise"]:
+            del request["initial"]  # the checkpoint has taken its place, so it need not be repeated
+        is_run = read_header(path)["kind"] == "run"
+        snapshots = planned_times(path) if is_run else None
+        check_same_job(path, "run", {**request, "snapshots": self._times}, snapshots=snapshots)
+        return None if read_header(path)["status"] == "finished" else self._writer.restore()
 
     def _keep(self, field: Array) -> None:
         self._buffered += field.nbytes

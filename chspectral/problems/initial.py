@@ -11,6 +11,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError, warn
+from ..inputs.samples import repeats_its_end
 from ..model import Model
 from ..numerics import fourier
 from ..profile import Profile
@@ -33,7 +34,7 @@ def noise(sides: tuple[float, ...], eps: float, seed: int, amplitude: float) -> 
 
 
 def as_series(
-    state: Any, sides: tuple[float, ...], shape: tuple[int, ...], limit: float
+    state: Any, mean: float, sides: tuple[float, ...], shape: tuple[int, ...], limit: float
 ) -> Array:
     """The coefficients of a profile, result, dataset, file, callable or array on a box.
 
@@ -43,7 +44,7 @@ def as_series(
     if isinstance(state, str | os.PathLike) or hasattr(state, "data_vars"):
         from ..inputs.profiles import read_profile
 
-        state = read_profile(state, length=sides[0])
+        state = read_profile(state, length=sides[0], width=[*sides, None][1], mean=mean)
     state = getattr(state, "final", state)
     if isinstance(state, Profile):
         return _fitted(state, sides)
@@ -54,8 +55,10 @@ def as_series(
         expected = "(eta,)" if len(sides) == 1 else "(eta,) or (eta, y)"
         raise InputError(
             f"the initial array has shape {values.shape}; give evenly spaced values over "
-            f"{expected}, without the periodic end point"
+            f"{expected}"
         )
+    if values.ndim == 1 and repeats_its_end(values, mean):
+        values = values[:-1]
     return _extruded(fourier.from_grid(values), len(sides))
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import ConvergenceError
-from ..model import SPINODAL, Model, checked_model
+from ..model import Model, checked_model
 from ..numerics import fourier, steady
 from ..numerics.equation import Equation
 from ..numerics.native import one_thread
@@ -23,7 +24,6 @@ if TYPE_CHECKING:
 
 STOCK_MODES = 512
 """Beyond this Dedalus takes too long to assemble its Jacobian to be the default."""
-MOST_MODES = 16_384
 
 
 class ReducedProblem(BoundaryValueProblem):
@@ -40,20 +40,24 @@ class ReducedProblem(BoundaryValueProblem):
         Dedalus solves it, from a rough guess, unless a near cusp needs very many modes; then the
         tuned path does. `method` chooses one or the other.
         """
-        model, equation = self.model, self._equation()
-        stock = self._uses_dedalus("tuned" if method is None else method)
-        is_standard = not (self._is_reforced or self._is_redeclared)
-        if is_standard and abs(model.f0) >= abs(model.v) * abs(abs(model.mean) - SPINODAL):
-            shoot(model)  # only to learn that there is a solution, which modes cannot settle
+        equation, stock = self._equation(), self._uses_dedalus(method or "tuned")
         with one_thread():
-            guess = _grown(equation)
-            if method is None and not equation.is_unforced:
-                needed = fourier.modes_to_reach(np.abs(guess), steady.RESOLVED)
-                stock = stock or (self.modes or needed) <= STOCK_MODES
-            state, history = (guess, []) if equation.is_unforced and not stock else self._converge(guess, stock)
-        if not (self._is_redeclared or equation.is_unforced or self.modes or _is_smooth(state)):
-            raise _near_cusp(model)
+            state, history = self._rough(equation), [0.0]
+            if method is None:
+                modes = self.modes or fourier.modes_to_reach(np.abs(state), steady.RESOLVED)
+                stock = stock or modes <= STOCK_MODES
+            if self._is_redeclared or not equation.is_unforced:
+                state, history = self._converge(state, stock)
+        if not (self._is_redeclared or self.modes or _is_smooth(state)):
+            raise _near_cusp(self.model)
         return Wave(self, state, history, "A2")
+
+    def _rough(self, equation: Equation) -> Array:
+        with suppress(ConvergenceError):
+            return _grown(equation, most_modes=256, least_step=0.1)
+        if not (self._is_reforced or self._is_redeclared):
+            shoot(self.model)  # only to learn that there is a solution, which modes cannot settle
+        return _grown(equation, most_modes=16_384, least_step=1e-5)
 
 
 def _is_smooth(state: Array) -> bool:
@@ -61,7 +65,7 @@ def _is_smooth(state: Array) -> bool:
     return region_of(values.min()) == region_of(values.max())
 
 
-def _grown(equation: Equation) -> Array:
+def _grown(equation: Equation, most_modes: int, least_step: float) -> Array:
     """A rough solution, by turning the forcing up in steps that stay clear of the singularity."""
     state = np.array([equation.model.mean + 0j])
     state = fourier.resample(state, (steady.least_modes(equation, state),))
@@ -71,14 +75,14 @@ def _grown(equation: Equation) -> Array:
         try:
             while True:
                 trial, _ = steady.solve_steady(equation.scaled(strength), trial, iterations=12)
-                if not _is_smooth(trial) or 2 * len(trial) > MOST_MODES:
+                if not _is_smooth(trial) or 2 * len(trial) > most_modes:
                     raise _near_cusp(equation.model)
                 if fourier.tail(trial) < 1e-8:
                     break
                 trial = fourier.resample(trial, (4 * len(trial),))
         except ConvergenceError:
             step = (strength - reached) / 2
-            if step < 1e-5:
+            if step < least_step:
                 raise _near_cusp(equation.model) from None
             if 2 * len(state) < 256:
                 state = fourier.resample(state, (4 * len(state),))

@@ -66,7 +66,7 @@ class TravellingWaveProblem(BoundaryValueProblem):
             return self._named(checks.choice("kind", guess, kinds.KINDS), stock)
         equation, model = self._equation(), self.model
         shape = (self.modes or fourier.modes_for_interfaces(model.eps, model.L, steady.WORKING),)
-        series = as_series(guess, (model.L,), shape, steady.WORKING)
+        series = as_series(guess, model.mean, (model.L,), shape, steady.WORKING)
         state = fourier.resample(series, (max(shape[0], fourier.modes_holding(len(equation.forcing))),))
         state[0] = model.mean
         try:

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import ConvergenceError
 from ..numerics.arclength import CROSSING_STEP, Arc, Point, distance, padded, unit
 from ..numerics.eigen import neutral_margin
 from .sweep import Sweep, SweepPoint
@@ -93,7 +91,7 @@ class Inspector:
         flips = start.orientation * end.orientation < 0
         # The determinant sees neither the odd modes of an even family nor anything under Krylov.
         blind = self._sweep.family.even or not start.orientation * end.orientation
-        if not (change or turns or flips):
+        if not (change or flips or (turns and blind)):
             return None
         rates = {0.0: self.latest.eigenvalues, 1.0: new.eigenvalues}
 
@@ -103,8 +101,10 @@ class Inspector:
             return float(rates[s][min(index, len(rates[s]) - 1)].real) - neutral_margin(new.model)
 
         tiny = 1e-5 * max(abs(rate(0)), abs(rate(1))) + 1e3 * neutral_margin(new.model)
-        if turns and not flips and (change == 1 or not (change or blind)):
-            s = arc.fold() or 0.0
+        # A step that ends on a fold may see the count change, and its neighbour the turn.
+        level = min((0.0, 1.0), key=lambda s: abs(arc.at(s).tangent[0]))
+        if change == 1 and not flips and (turns or abs(arc.at(level).tangent[0]) < 1e-6):
+            s = arc.fold() or level
             if abs(rate(s)) > tiny and length > LAST_RESORT:  # another eigenvalue crossed too
                 raise _Crowded
             return s, Bifurcation(self._sweep, arc.at(s), "fold", counts)
@@ -132,20 +132,3 @@ class Inspector:
 
 class _Crowded(Exception):
     """More than one thing happens in the step."""
-
-
-def off_branch(bifurcation: Bifurcation, sweep: Sweep) -> Point:
-    """A point on the other branch through a branch point."""
-    family, (z, tangent, _) = sweep.family, bifurcation._point
-    # Beside the branch point the bordered Jacobian is nearly singular, along the other branch.
-    solve = family.solver(z + 1e-5 * tangent, tangent[None])
-    direction: Array = np.random.default_rng(0).standard_normal(len(z))
-    for _ in range(3):
-        direction = unit(solve(np.r_[0, direction[1:] + 1e-3 * np.cos(np.arange(len(z) - 1))]))
-    direction *= np.sign(direction[np.abs(direction).argmax()])
-    for step in (5e-3, 2e-2, 1e-3):
-        try:
-            return family.point(z + step * direction, direction)
-        except ConvergenceError:
-            continue
-    raise ConvergenceError(f"no second branch was found through the point at {bifurcation.model}")

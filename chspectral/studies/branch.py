@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Generator, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -14,12 +15,12 @@ from ..arrays import Array
 from ..errors import ConvergenceError, InputError, warn
 from ..monitor import progress_bar
 from ..numerics import fourier, steady
-from ..numerics.arclength import Arc, Point, distance, follow, padded
+from ..numerics.arclength import Arc, Point, follow
 from ..numerics.native import one_thread
 from ..problems.spectrum import ONE_PERIOD
 from ..problems.wave import Wave
 from ..result import Result, table
-from .bifurcations import Bifurcation, BranchPoint, Inspector, off_branch
+from .bifurcations import Bifurcation, BranchPoint, Inspector
 from .sweep import Axis, Sweep, continuable_problem
 
 if TYPE_CHECKING:
@@ -160,7 +161,8 @@ def switch_branch(
         axis = Axis(axis.name, checked.low, checked.high, axis.scale)
     sweep = Sweep(old.problem, (axis,), old.family.even and point._keeps_symmetry)
     with one_thread():
-        return _both_ways(sweep, off_branch(point, sweep), stop, max_points, progress)
+        start = sweep.family.off_branch(point._z, point._point.tangent)
+        return _both_ways(sweep, start, stop, max_points, progress)
 
 
 def _begin(wave: Wave, parameter: str, bounds: Bounds) -> tuple[Sweep, Point]:
@@ -170,7 +172,7 @@ def _begin(wave: Wave, parameter: str, bounds: Bounds) -> tuple[Sweep, Point]:
         state = fourier.shift(state, -steady.centre_of_symmetry(state)).real + 0j
     sweep = Sweep(problem, (axis,), steady.is_even(equation, state))
     with one_thread():
-        return sweep, sweep.family.start(state, axis.coordinate(getattr(wave.model, axis.name)), 1)
+        return sweep, sweep.family.start_anywhere(state, axis.coordinate(getattr(wave.model, axis.name)))
 
 
 def _reversed(point: Point) -> Point:
@@ -198,38 +200,26 @@ def walk(sweep: Sweep, first: BranchPoint) -> Generator[BranchPoint, None, str]:
         arc = Arc(family, *ends)
         exits = [(s, end) for end in axis.ends for s in arc.crossings(end)]
         last, end = min(exits, default=(np.inf, 0.0))
-        home = _return_to(start, arc) if steps > 2 else np.inf
+        home = (steps > 2 and arc.passes(start)) or np.inf
         if inspector.found and inspector.found[0] < min(last, home):
             yield inspector.found[1]
         if home < last:
             yield BranchPoint(sweep, start)
             return CLOSED
         if exits:
-            z, tangent, orientation = arc.at(last)
-            point = BranchPoint(sweep, Point(z, tangent, orientation))
-            try:
-                landed = family.start(family.state(z), end, tangent[0])
-                point = BranchPoint(sweep, landed)
-                point._rows = np.eye(1, len(landed.z))
-            except ConvergenceError:  # the bound itself is a singular point
-                pass
-            yield point
+            yield _on_bound(sweep, arc.at(last), end)
             return f"reached {axis.name} = {axis.value(end):g}"
         yield inspector.latest
     raise AssertionError("follow never ends")
 
 
-def _return_to(start: Point, arc: Arc) -> float:
-    """The fraction of `arc` at which it passes through `start` again, or infinity."""
-    origin, end = arc.at(0).z, arc.at(1).z
-    size = max(len(origin), len(end))
-    chord = padded(end, size) - padded(origin, size)
-    fraction = float((padded(start.z, size) - padded(origin, size)) @ chord / (chord @ chord))
-    if 0 < fraction <= 1 and distance(arc.predict(fraction), start.z) < 0.05 * np.linalg.norm(chord):
-        here = arc.at(fraction)
-        if distance(here.z, start.z) < 1e-5 and distance(here.tangent, start.tangent) < 0.1:
-            return fraction
-    return np.inf
+def _on_bound(sweep: Sweep, near: Point, end: float) -> BranchPoint:
+    """The point exactly on a bound, unless that is itself singular."""
+    with suppress(ConvergenceError):
+        near = sweep.family.start(sweep.family.state(near.z), end, near.tangent[0])
+    point = BranchPoint(sweep, near)
+    point._rows = np.eye(1, len(near.z))  # refining it must not move the parameter
+    return point
 
 
 def _both_ways(

@@ -13,7 +13,7 @@ import numpy as np
 from .. import checks
 from ..arrays import Array
 from ..errors import ConvergenceError, InputError, warn
-from ..model import Model, checked_model
+from ..model import SPINODAL, Model, checked_model
 from ..monitor import progress_bar
 from ..numerics import homotopy
 from ..numerics.arclength import unit
@@ -202,29 +202,31 @@ def _lies_on(seed: Bifurcation, curve: Curve) -> bool:
 
 
 def _named(curves: list[Curve]) -> Iterator[Curve]:
-    """Rename each curve, so far named for its wave, splitting A2's where A1 is stable beside it."""
-    of_a1 = [curve for curve in curves if curve.name == "A1"]
+    """Rename each curve, so far named for its wave, by whether the other is stable beside it."""
+    of_a1, of_a2 = ([curve for curve in curves if curve.name == wave] for wave in ("A1", "A2"))
     for curve in of_a1:
-        yield replace(curve, name="NC1" if curve.kind == "fold" else "NC3")
+        middle = curve.points[len(curve.points) // 2].model
+        unbounded = np.inf if abs(middle.mean) > SPINODAL else 0
+        a2_is_stable = middle.f0 < min(_heights(of_a2, middle.mean), default=unbounded)
+        yield replace(curve, name="NC3" if curve.kind == "hopf" or a2_is_stable else "NC1")
+    for curve in of_a2:
+        models = [point.model for point in curve.points]
+        a1_is_stable = [m.f0 > min(_heights(of_a1, m.mean), default=np.inf) for m in models]
+        start = 0
+        for handover, run in itertools.groupby(a1_is_stable):
+            stop = start + len(list(run))
+            first = curve.ends[0] if start == 0 else "joins the next piece"
+            last = curve.ends[1] if stop == len(models) else "joins the next piece"
+            points = curve.points[max(start - 1, 0) : stop]
+            yield replace(curve, name="NC3" if handover else "NC2", points=points, ends=(first, last))
+            start = stop
+
+
+def _heights(curves: list[Curve], mean: float) -> list[float]:
+    """The values of f0 at which `curves` cross this mean."""
+    heights = []
     for curve in curves:
-        if curve.name == "A2":
-            names = [_a2_name(point, of_a1) for point in curve.points]
-            start = 0
-            for name, run in itertools.groupby(names):
-                stop = start + len(list(run))
-                first = curve.ends[0] if start == 0 else "joins the next piece"
-                last = curve.ends[1] if stop == len(names) else "joins the next piece"
-                points = curve.points[max(start - 1, 0) : stop]
-                yield replace(curve, name=name, points=points, ends=(first, last))
-                start = stop
-
-
-def _a2_name(point: LocusPoint, of_a1: list[Curve]) -> str:
-    """NC2 if A1 is stable only at stronger forcing than this, and otherwise NC3."""
-    mean, limits = point.model.mean, []
-    for curve in of_a1:
         x, y = curve["mean"], curve["f0"]
-        for i in np.flatnonzero((x[:-1] - mean) * (x[1:] - mean) < 0):
-            limits.append(y[i] + (y[i + 1] - y[i]) * (mean - x[i]) / (x[i + 1] - x[i]))
-    past_them_all = any(abs(mean) > np.abs(curve["mean"]).max() for curve in of_a1)
-    return "NC3" if (point.model.f0 > min(limits) if limits else past_them_all) else "NC2"
+        for i in np.flatnonzero(((x[:-1] - mean) * (x[1:] - mean) <= 0) & (np.diff(x) != 0)):
+            heights.append(y[i] + (y[i + 1] - y[i]) * (mean - x[i]) / (x[i + 1] - x[i]))
+    return heights

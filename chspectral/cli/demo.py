@@ -1,0 +1,87 @@
+"""The main job: one forced state reached three independent ways."""
+
+from __future__ import annotations
+
+import itertools
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import chspectral as ch
+
+from ..files.writing import check_writable
+from ..parallel import Ranks
+from ..plots.runs import draw_spacetime
+from ..plots.style import VERMILION, canvas, parameters, save_figure, styled
+from ..plots.waves import draw_eigenvalues, draw_profile
+from ..result import table
+from .parser import Settings
+from .report import Report, wants_progress
+from .solving import run_once
+
+FILES = ("run.h5", "wave.h5", "reduced.h5", "demo.png")
+
+
+def demo(settings: Settings, ranks: Ranks) -> Report:
+    return run_once(lambda: _demo(settings), ranks)
+
+
+def _demo(settings: Settings) -> Report:
+    overwrite = settings.get("overwrite", False)
+    names = (Path("demo-output" + (f"-{n}" if n > 1 else "")) for n in itertools.count(1))
+    folder = Path(settings.get("out") or next(p for p in names if overwrite or not p.exists()))
+    for name in FILES:
+        check_writable(folder / name, overwrite=overwrite)
+
+    model = ch.Model(mean=0.5, f0=1.5)
+    times = np.r_[0, np.geomspace(1e-3, 10, 200)]  # separation is a thousand times quicker than locking
+    run = ch.EvolutionProblem(model).solve(
+        10, snapshots=times, output=folder / "run.h5", overwrite=overwrite, progress=wants_progress()
+    )
+    wave = ch.TravellingWaveProblem(model).solve("A1")
+    spectrum = ch.StabilityProblem(wave).solve()
+    reduced = ch.cross_validate(ch.Model(mean=0.7, f0=0.12))
+    spectrum.save(folder / "wave.h5", overwrite=overwrite)
+    reduced.save(folder / "reduced.h5", overwrite=overwrite)
+    save_figure(_figure(run, spectrum), folder / "demo.png", overwrite=overwrite)
+
+    gaps = ch.analysis.distance_to_wave(run, wave).sel(t=[4, 6], method="nearest")
+    decay = float(np.diff(np.log(gaps))[0] / np.diff(gaps["t"])[0])
+    checks = {
+        "run_against_wave": ("run at t = 10 against the A1 wave", np.abs(run.final(wave.eta) - wave.values).max(), 1e-6),
+        "decay_against_eigenvalue": ("run's decay rate against the eigenvalue", abs(decay - spectrum.growth_rate), 1e-2),
+        "mass_drift": ("drift in the run's mass", np.abs(run.mass - model.mean).max(), 1e-13),
+        "residual": ("wave's residual", wave.residual, 1e-9),
+        "identity_defect": ("wave's defect in the identity", wave.identity_defect, 1e-11),
+        "eigenvalue_error": ("leading eigenvalue at a higher resolution", spectrum.errors[0], 1e-6),
+        "reduced_against_shooting": ("reduced model (mean 0.7, f0 0.12) against shooting", reduced.difference, 1e-9),
+    }  # fmt: skip
+    rows = [(name, f"{gap:.1e}", f"{most:.0e}", "ok" if gap <= most else "FAILED") for name, gap, most in checks.values()]
+    text = [
+        f"At {model}:",
+        f"  the A1 wave has rms {wave.rms:.9f} and growth rate {spectrum.growth_rate:.6f};",
+        f"  it is {spectrum.verdict}.\n",
+        table(("check", "difference", "allowed", ""), rows),
+        f"\nSaved {', '.join(FILES)} in {folder}",
+    ]
+    data = {"rms": wave.rms, "growth_rate": spectrum.growth_rate, "verdict": spectrum.verdict}
+    data |= {key: gap for key, (_, gap, _) in checks.items()}
+    return Report("\n".join(text), {**data, "out": folder}, int(any(row[-1] != "ok" for row in rows)))
+
+
+def _figure(run: Any, spectrum: Any) -> Any:
+    with styled():
+        figure = canvas(10, 3.3, parameters(vars(run.model)))
+        history, profiles, plane = figure.subplots(1, 3)
+        draw_spacetime(history, run.to_dataset().isel(t=slice(1, None)))
+        history.set_yscale("log")
+        draw_profile(profiles, spectrum.wave.values, 1, label="A1, by Newton")
+        points = np.linspace(0, 1, 49)
+        profiles.plot(points, run.final(points), "o", color=VERMILION, fillstyle="none", label="run at $t$ = 10")
+        profiles.legend(loc="center right", handlelength=1.2)
+        draw_eigenvalues(plane, spectrum.eigenvalues)
+        history.set_title("Noise locks on to the forcing")
+        profiles.set_title("The run ends on the wave")
+        plane.set_title("The wave's spectrum on one period")
+    return figure

@@ -1,0 +1,57 @@
+"""Describing a file or this installation, without starting Dedalus or MPI."""
+
+from __future__ import annotations
+
+import importlib.metadata
+import platform
+import shutil
+from collections import Counter
+from pathlib import Path
+
+import h5py
+
+from .. import __version__
+from ..files.format import FORMAT_VERSION, is_dedalus_output, read_header, reading
+from ..parallel import Ranks
+from ..result import describe
+from .parser import Settings
+from .report import Report
+
+
+def info(settings: Settings, ranks: Ranks) -> Report:
+    if "file" not in settings:
+        return _installation()
+    path = settings["file"]
+    if is_dedalus_output(path):
+        return _dedalus_output(Path(path))
+    data = read_header(path)
+    with reading(path), h5py.File(path, "r") as file:
+        shapes = {name: item.shape for name, item in file.items() if isinstance(item, h5py.Dataset)}
+        if data["kind"] == "run" and len(file["t"]):
+            data["last_snapshot"] = file["t"][-1]
+        if data["kind"] == "map":
+            data["outcomes"] = dict(Counter(file["outcome"].asstr()[()].ravel().tolist()))
+        title = f"{path}: a chspectral {data['kind']}, {data['status']}"
+    hidden = ("format", "kind", "status", "initial")
+    facts = {name: value for name, value in data.items() if name not in hidden}
+    facts["variables"] = ", ".join(f"{name}{list(shape)}" for name, shape in shapes.items())
+    return Report(describe(title, facts), {**data, "variables": shapes})
+
+
+def _dedalus_output(path: Path) -> Report:
+    files = sorted(path.glob("*_s[0-9]*.h5")) if path.is_dir() else [path]
+    with reading(path), h5py.File(files[0], "r") as file:
+        tasks = {name: data.shape[1:] for name, data in file["tasks"].items()}
+    facts = {"files": len(files), "tasks": tasks}
+    return Report(describe(f"{path}: snapshots from Dedalus's file handler", facts), facts)
+
+
+def _installation() -> Report:
+    facts = {"python": platform.python_version(), "format_version": str(FORMAT_VERSION)}
+    for name in ("dedalus", "mpi4py", "numpy", "scipy", "numba", "h5py", "xarray", "matplotlib"):
+        try:
+            facts[name] = importlib.metadata.version(name)
+        except importlib.metadata.PackageNotFoundError:
+            facts[name] = "not installed"
+    facts["mpiexec"] = shutil.which("mpiexec") or "not found; install openmpi-bin to use several ranks"
+    return Report(describe(f"chspectral {__version__}", facts), {"chspectral": __version__, **facts})

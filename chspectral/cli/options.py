@@ -1,0 +1,128 @@
+"""Every setting, once: it is both a flag and a key in a case file."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from ..inputs import values
+
+
+class Option(NamedTuple):
+    name: str
+    parse: Callable[[str, Any], Any]
+    help: str
+
+    @property
+    def flag(self) -> str:
+        return "--" + self.name.replace("_", "-")
+
+
+MEAN = Option("mean", values.number, "the mean concentration (required)")
+F0 = Option("f0", values.number, "the forcing's amplitude (required)")
+V = Option("v", values.number, "the forcing's speed (default 1)")
+EPS = Option("eps", values.number, "the coefficient of the gradient term (default 5e-4)")
+UNITS = (
+    Option("D", values.number, "the mobility (default 1)"),
+    Option("L", values.number, "the forcing's period (default 1)"),
+)
+MODEL = (MEAN, F0, V, EPS, *UNITS)
+MODES = Option("modes", values.mode_counts, "the number of Fourier modes (default: automatic)")
+OVERWRITE = Option("overwrite", values.switch, "replace existing output")
+SAVING = (Option("out", values.text, "the HDF5 file to write"), OVERWRITE)
+RESUMING = (
+    Option("resume", values.switch, "carry on with --out; settings left out are read from it"),
+    Option("wall_time", values.number, "save and stop after this many seconds"),
+)
+T_END = Option("t_end", values.number, "the time to run to (default 10)")
+NOISE = Option("noise", values.number, "the peak of the initial noise (default 0.1)")
+METHOD = Option("method", values.text, "tuned (default), or dedalus for stock Dedalus")
+WHICH_WAVE = (
+    Option("kind", values.text, "the wave to find: A1 (default), A2 or A3"),
+    Option("spikes", values.whole, "find a wave with this many spikes"),
+    Option("initial", values.text, "start Newton from the profile in this file"),
+)
+
+EVOLVE = (
+    *MODEL,
+    T_END,
+    Option("seed", values.whole, "the seed of the initial noise (default 0)"),
+    NOISE,
+    Option("initial", values.text, "start from the profile in this HDF5, .npy, CSV or text file"),
+    Option("periods", values.whole, "the number of forcing periods in the box (default 1)"),
+    Option("width", values.number, "the box's extent in y, for a run in two dimensions"),
+    MODES,
+    Option("snapshots", values.count_or_times, "how many snapshots, or their times as a,b,c"),
+    Option("tol", values.number, "the error allowed in a step (default 1e-8; 1e-6 in 2D)"),
+    Option("scheme", values.text, "Rodas5P, ETDRK4, or one of Dedalus's, such as SBDF1 or RK443"),
+    Option("dt", values.number, "a fixed time step, in place of --tol"),
+    METHOD,
+    *SAVING,
+    *RESUMING,
+)
+WAVE = (
+    *MODEL,
+    *WHICH_WAVE,
+    Option("all", values.switch, "list all the coexisting waves that can be found"),
+    Option("bloch", values.number, "the perturbations' Bloch number, in units of k"),
+    Option("transverse", values.number, "the perturbations' wavenumber in y"),
+    Option("scan", values.text, "bloch or transverse: the growth rate against that number"),
+    Option("count", values.whole, "how many stable eigenvalues to give (default 8)"),
+    MODES,
+    METHOD,
+    *SAVING,
+)
+REDUCED = (MEAN, F0, V, Option("eps", values.number, "ignored: the reduced model has eps = 0"), *UNITS, MODES, *SAVING)
+BRANCH = (
+    *MODEL,
+    *WHICH_WAVE,
+    Option("parameter", values.text, "the parameter to vary: f0 (default), mean, v or eps"),
+    Option("bounds", values.pair, "its range, as low:high (required)"),
+    Option("switch", values.whole, "give instead the other branch through the nth branch point"),
+    Option("until_unstable", values.switch, "stop each way at the first instability"),
+    *SAVING,
+)
+CURVES = (
+    Option("mean", values.pair, "the range of the mean, as low:high (default 0:1)"),
+    Option("f0", values.pair, "the range of f0, as low:high (default 0:3)"),
+    V,
+    EPS,
+    *UNITS,
+    *SAVING,
+)
+MAP = (
+    *(o._replace(parse=values.numbers, help=f"{o.help}; may be a range") for o in MODEL[:4]),
+    Option("seed", values.wholes, "the seed of the initial noise (default 0); may be a range"),
+    *UNITS,
+    Option("t_end", values.number, "the longest that a run may last (default 10)"),
+    Option("tol", values.number, "the error allowed in a step (default 1e-4)"),
+    NOISE,
+    *SAVING,
+    *RESUMING,
+)
+CASE_KEYS = tuple(dict.fromkeys(o.name for o in EVOLVE + WAVE + BRANCH + MAP))
+
+PLOT = (
+    Option("out", values.text, "the picture to write: .png (default), .pdf, .svg or .gif"),
+    Option(
+        "what",
+        values.text,
+        "for a run: spacetime, snapshots, diagnostics or animation; for a branch: diagram or "
+        "gallery; for a spectrum: spectrum or profile; for a map: map, or points for no curves",
+    ),
+    Option("frame", values.text, "for a run: moving (default) or lab"),
+    Option("task", values.text, "for Dedalus's snapshots: the task that holds the concentration"),
+    OVERWRITE,
+)
+EXPORT = (
+    Option("out", values.text, "the CSV file to write (default: FILE's name, ending .csv)"),
+    Option("what", values.text, "profile or table (default: profile for runs and waves)"),
+    OVERWRITE,
+)
+REPRODUCE = (
+    Option("out", values.text, "the folder to write (default: figures)"),
+    Option("quick", values.switch, "use coarser grids"),
+    Option("list", values.switch, "list the figures, and do nothing else"),
+    OVERWRITE,
+)
+DEMO = (Option("out", values.text, "the folder to write (default: a new demo-output)"), OVERWRITE)

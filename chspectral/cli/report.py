@@ -1,0 +1,37 @@
+"""What a command has to say, as text and as JSON."""
+
+from __future__ import annotations
+
+import json
+import math
+import sys
+from typing import Any, NamedTuple
+
+
+class Report(NamedTuple):
+    text: str
+    data: dict[str, Any]
+    status: int = 0
+
+    def as_json(self) -> str:
+        return json.dumps(_plain(self.data), indent=1, allow_nan=False)
+
+
+def _plain(value: Any) -> Any:
+    """Complex numbers become [real, imaginary], and NaN becomes null."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, complex):
+        return _plain([value.real, value.imag])
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, int) else str(value)
+
+
+def wants_progress() -> bool:
+    """Under mpiexec standard error is a pipe even at a terminal, but standard output is not."""
+    return sys.stderr.isatty() or sys.stdout.isatty()

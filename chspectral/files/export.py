@@ -1,0 +1,69 @@
+"""Profiles and tables as CSV."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .. import checks
+from ..errors import InputError
+from ..profile import Profile
+from .format import PathLike
+from .opening import as_dataset
+from .writing import save_bytes
+
+_TABLE_AXES = {"run": "t", "spectrum": "index", "waves": "wave", "branch": "point", "curves": "point"}
+_PROFILE_FIRST = ("run", "wave", "reduced")
+
+
+def export_csv(
+    source: Any, path: PathLike, *, what: str | None = None, overwrite: bool = False
+) -> Path:
+    """Write a result, dataset or file as CSV, with every digit.
+
+    `what` is "profile" (a run's is its last snapshot) or "table" (a run's mass and energy, the
+    eigenvalues, a branch's points, a map's outcomes). Runs and waves default to the profile.
+    """
+    if isinstance(source, Profile) and not hasattr(source, "to_dataset"):
+        dataset = _of_profile(source)
+    else:
+        dataset = as_dataset(source)
+    kind = dataset.attrs.get("kind")
+    default = "profile" if kind in _PROFILE_FIRST else "table"
+    what = checks.choice("export", what or default, ("profile", "table"))
+    chosen = _profile(dataset) if what == "profile" else _table(dataset)
+    if not chosen.data_vars or not chosen.dims:
+        raise InputError(f"a {kind} has no {what} to export; ask for the {default}")
+    frame = chosen.to_dataframe().reset_index()
+    for name in frame.columns[[np.iscomplexobj(frame[name]) for name in frame.columns]]:
+        values, place = frame[name].to_numpy(), frame.columns.get_loc(name)
+        del frame[name]
+        frame.insert(place, f"{name}_imag", values.imag)
+        frame.insert(place, f"{name}_real", values.real)
+    return save_bytes(path, frame.to_csv(index=False).encode(), overwrite=overwrite)
+
+
+def _of_profile(profile: Profile) -> xr.Dataset:
+    values, grids = profile.values, {"eta": profile.eta}
+    if profile.width is not None:
+        grids["y"] = np.arange(values.shape[1]) * profile.width / values.shape[1]
+    return xr.Dataset({"C": (tuple(grids), values)}, grids, {"kind": "wave"})
+
+
+def _profile(dataset: xr.Dataset) -> xr.Dataset:
+    profiles = dataset[[name for name in ("C", "psi") if name in dataset]]
+    return profiles.isel(t=-1, drop=True) if profiles.sizes.get("t") else profiles
+
+
+def _table(dataset: xr.Dataset) -> xr.Dataset:
+    kind = dataset.attrs.get("kind", "")
+    if kind == "map":
+        return dataset
+    if kind == "curves":
+        pieces = dataset["curve"].values
+        dataset = dataset.assign({n: ("point", dataset[n].values[pieces]) for n in ("name", "bifurcation")})
+    axis = _TABLE_AXES.get(kind) or dataset.attrs.get("against")
+    return dataset[[name for name, data in dataset.data_vars.items() if data.dims == (axis,)]]
