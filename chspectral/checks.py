@@ -20,6 +20,8 @@ MAX_OUTPUT_BYTES = 1e12
 
 
 def finite(name: str, value: Any) -> float:
+    if type(value) is float and abs(value) < 1e300:  # continuation checks a model at every step
+        return value
     if getattr(value, "shape", None) == ():
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, Real):

@@ -92,7 +92,7 @@ def shoot(model: Model, *, form: str = "X") -> ShotWave:
     wave = _Shot(model, form).periodic(max(centre - reach, low), min(centre + reach, high))
     if wave is not None:
         return wave
-    if abs(model.f0) >= breakdown_forcing(model) * (1 - 1e-7):
+    if abs(model.f0) >= breakdown_forcing(model) * (1 - 1e-6):
         raise _no_solution(model)
     raise ConvergenceError(
         f"shooting in {form} did not close its orbit at {model}, which is very near breakdown; "
@@ -114,7 +114,7 @@ def breakdown_forcing(model: Model) -> float:
     def excess(f0: float) -> float:
         shot = _Shot(model.replace(f0=f0), "X")
         touch = (math.pi - math.asin(min(max(model.v * gap / f0, -1), 1))) / model.k
-        return math.copysign(1, gap) * shot.integrate(-X_TURN, touch, 1e-10).y[1, -1]
+        return math.copysign(1, gap) * shot.integrate(-X_TURN, touch, 1e-9).y[1, -1]
 
     low = model.v * abs(gap) + 1e-3 * gap**2 * model.D / model.L
     if excess(low) >= 0:
@@ -122,7 +122,7 @@ def breakdown_forcing(model: Model) -> float:
     high = low + 10 * gap**2 * model.D / model.L
     while excess(high) < 0:
         low, high = high, 2 * high
-    return float(brentq(excess, low, high, rtol=1e-9, xtol=1e-300))
+    return float(brentq(excess, low, high, rtol=1e-7, xtol=1e-300))
 
 
 def _no_solution(model: Model) -> NoSolutionError:

@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -64,12 +64,22 @@ class Family:
     even: bool = False
     limit: float = WORKING
     """The largest spectral tail allowed."""
+    _lines: dict[tuple[float, ...], Line] = field(default_factory=dict, compare=False, repr=False)
 
     def equation(self, z: Array) -> Equation:
-        try:
-            return self.equation_at(*z[: self.count].tolist())
-        except (InputError, OverflowError) as error:
-            raise ConvergenceError(f"the parameters left their range: {error}") from None
+        return self._line(z).equation
+
+    def _line(self, z: Array) -> Line:
+        """Newton's method asks for each line several times in a row."""
+        key = (len(z), *z[: self.count].tolist())
+        if key not in self._lines:
+            if len(self._lines) > 8:
+                self._lines.clear()
+            try:
+                self._lines[key] = Line(self.equation_at(*key[1:]), self.modes(z))
+            except (InputError, OverflowError) as error:
+                raise ConvergenceError(f"the parameters left their range: {error}") from None
+        return self._lines[key]
 
     def state(self, z: Array) -> Array:
         return with_mean(z[self.count :], self.equation(z).model.mean)
@@ -81,12 +91,10 @@ class Family:
         return padded(vector, modes - 2 + self.count)
 
     def operator(self, z: Array) -> PeriodicLinearisation:
-        line = Line(self.equation(z), self.modes(z))
-        return PeriodicLinearisation(line, with_mean(z[self.count :], line.equation.model.mean))
+        return PeriodicLinearisation(self._line(z), self.state(z))
 
     def _residual(self, z: Array) -> Array:
-        line = Line(self.equation(z), self.modes(z))
-        return unknowns(line.rate(with_mean(z[self.count :], line.equation.model.mean)))
+        return unknowns(self._line(z).rate(self.state(z)))
 
     def solver(self, z: Array, rows: Array) -> Solver:
         """The Jacobian in z, bordered by one of `rows` for each parameter."""
@@ -234,7 +242,8 @@ class Arc:
         """The fractions in (0, 1] at which the parameter equals `value`."""
 
         def excess(s: float) -> float:
-            return self.at(s).z[0] - value
+            gap = self.at(s).z[0] - value
+            return gap if abs(gap) > 1e-13 else 0.0
 
         near = abs(excess(0)) < np.linalg.norm(self._chord)
         fold = self.fold() if near else None

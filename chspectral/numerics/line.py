@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,18 +14,13 @@ from .native import aligned_zeros, execute_c2r, execute_r2c, kernel, plan
 from .space import Space
 
 
-class Transform(NamedTuple):
-    """Plans and scratch space for a grid of twice the modes, where a cube does not alias."""
-
-    to_grid: int
-    from_grid: int
-    grid: Array
-    spectrum: Array
+Transform = tuple[int, int, Array, Array]
+"""The two plans, and their scratch space, for a grid of twice the modes: there a cube is exact."""
 
 
 @functools.lru_cache(maxsize=64)
 def transform_for(modes: int) -> Transform:
-    return Transform(
+    return (
         plan("dft_c2r", 2 * modes),
         plan("dft_r2c", 2 * modes),
         aligned_zeros((2 * modes,), float),
@@ -52,13 +46,12 @@ def polynomial(transform: Transform, state: Array, cube: bool, out: Array) -> No
 
 @kernel
 def jacobian_transposed(
-    transform: Transform, state: Array, diffusion: Array, diagonal: Array
+    transform: Transform, state: Array, diffusion: Array, diagonal: Array, count: int
 ) -> Array:
-    """The matrix of u → diagonal u − diffusion (S u) on mean-zero u, from one FFT of S.
+    """The matrix of u → diagonal u − diffusion (S u) on modes 1 to `count`, from one FFT.
 
     It acts on interleaved real and imaginary parts, and comes transposed: in LAPACK's order.
     """
-    count = len(state) - 1
     s = np.empty(2 * count + 1, np.complex128)
     polynomial(transform, state, False, s)
     two_sided = np.empty(2 * count + 1, np.complex128)  # S_j at index count + j
@@ -82,6 +75,14 @@ def jacobian_transposed(
     return matrix
 
 
+@kernel
+def _largest(state: Array, start: int) -> float:
+    square = 0.0
+    for value in state[start:]:
+        square = max(square, value.real**2 + value.imag**2)
+    return square**0.5
+
+
 class Line(Space):
     """`periods` periods of the forcing, resolved by `modes` modes on one rank."""
 
@@ -91,14 +92,15 @@ class Line(Space):
         self.shape = (modes,)
         self.volume = periods * equation.model.L
         self.transform = transform_for(modes)
+        self._tail_start = fourier.tail_start(modes // 2)
 
-    def cube(self, state: Array) -> Array:
-        cube = np.empty_like(state)
-        polynomial(self.transform, state, True, cube)
-        return cube
+    def cube(self, state: Array, out: Array | None = None) -> Array:
+        out = np.empty_like(state) if out is None else out
+        polynomial(self.transform, state, True, out)
+        return out
 
-    def tails(self, state: Array) -> Array:
-        return np.array([fourier.tail(state)])
+    def tails(self, state: Array) -> list[float]:
+        return [_largest(state, self._tail_start)]
 
     def gather(self, state: Array) -> Array:
         return state

@@ -85,7 +85,8 @@ class PeriodicLinearisation(Linearisation):
     def matrix(self) -> Array:
         line = self.line
         diagonal = line.linear - line.diffusion  # S holds the −C of C³ − C
-        return jacobian_transposed(line.transform, self.state, line.diffusion, diagonal).T
+        count = len(self.state) - 1
+        return jacobian_transposed(line.transform, self.state, line.diffusion, diagonal, count).T
 
     def differentiate(self, vector: Array) -> Array:
         return (1j * self.line.kx[1:] * vector.view(complex)).view(float)

@@ -14,6 +14,11 @@ Attempt = tuple[Array, float, float]
 """The new state, and the rms of its estimated error and of the change made."""
 
 ROUNDING = 1e-13
+FRAME_BAND = 4.0
+"""The steppers ride at the speed c that makes C_t + c C_η least, judged where eps k² is below this.
+
+In higher modes C_t is mostly stiffness acting on the last step's error.
+"""
 
 
 class Stepper(Protocol):

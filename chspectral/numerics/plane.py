@@ -123,17 +123,18 @@ class Plane(Space):
         )
         self._last: tuple[Array | None, Array] = (None, source)
 
-    def cube(self, state: Array) -> Array:
-        if state is not self._last[0]:  # a step's last cube serves its energy and the next step
-            cube = np.empty_like(state)
-            scale = 1 / (4 * self.shape[0] * self.shape[1])
-            _to_y_grid(self._y_plans[0], state, self._y_scratch, self._pieces)
-            self._exchange(self._pieces, self._blocks)
-            _cube_lines(*self._x_plans, self._mixed, self._x_scratch, scale)
-            self._exchange(self._blocks, self._pieces)
-            _from_y_grid(self._y_plans[1], self._pieces, self._y_scratch, cube)
-            self._last = (state, cube)
-        return self._last[1]
+    def cube(self, state: Array, out: Array | None = None) -> Array:
+        if out is None:  # a step's last cube serves its energy, and the next step
+            if state is not self._last[0]:
+                self._last = (state, self.cube(state, np.empty_like(state)))
+            return self._last[1]
+        scale = 1 / (4 * self.shape[0] * self.shape[1])
+        _to_y_grid(self._y_plans[0], state, self._y_scratch, self._pieces)
+        self._exchange(self._pieces, self._blocks)
+        _cube_lines(*self._x_plans, self._mixed, self._x_scratch, scale)
+        self._exchange(self._blocks, self._pieces)
+        _from_y_grid(self._y_plans[1], self._pieces, self._y_scratch, out)
+        return out
 
     def _exchange(
         self, send: list[Array] | tuple[Array, ...], receive: list[Array] | tuple[Array, ...]
@@ -149,12 +150,12 @@ class Plane(Space):
             state[0, 1:] = (state[0, 1:] + state[0, :0:-1].conj()) / 2
             state[0, 0] = state[0, 0].real
 
-    def tails(self, state: Array) -> Array:
+    def tails(self, state: Array) -> list[float]:
         nx, ny = self.shape
         first_row = max(fourier.tail_start(nx // 2) - self._rows.start, 0)
         first_column = fourier.tail_start(ny // 2)
         edges = state[first_row:], state[:, first_column : ny - first_column + 1]
-        return self.ranks.max(np.array([np.abs(edge).max(initial=0) for edge in edges]))
+        return self.ranks.max(np.array([np.abs(edge).max(initial=0) for edge in edges])).tolist()
 
     def gather(self, state: Array) -> Array:
         return np.concatenate(self.ranks.allgather(state))

@@ -17,7 +17,7 @@ from . import linear
 from .equation import Equation
 from .line import Line, Transform, jacobian_transposed, polynomial
 from .linearisation import PeriodicLinearisation, unknowns
-from .march import Attempt
+from .march import FRAME_BAND, Attempt
 from .native import dgetrf, dgetrs, kernel
 
 
@@ -54,24 +54,36 @@ STAGE_WEIGHTS = _lower_triangle(
 )
 # fmt: on
 
+VISIBLE, STIFF = 20.0, 12.0
+"""Modes below VISIBLE × tol, with eps k² above STIFF, take only the Jacobian's diagonal.
+
+The stages correct what that leaves out, and the error estimate sees the rest. The factorisation,
+which is most of a step, becomes several times cheaper.
+"""
+
 Terms = tuple[Array, Array, Array, Array]
 """A Line's kx, linear, diffusion and source."""
 
 
 @kernel
-def _frame_speed(transform: Transform, terms: Terms, state: Array, limit: float) -> float:
-    """The speed c, at most `limit`, that makes the slope of C_t + c C_η least."""
+def _survey(
+    transform: Transform, terms: Terms, state: Array, eps: float, limit: float, tol: float
+) -> tuple[float, int]:
+    """The frame's speed, at most `limit`, and how many modes the Jacobian must couple."""
     kx, linear_part, diffusion, source = terms
     cube = np.empty_like(state)
     polynomial(transform, state, True, cube)
-    # The upper modes are left out: there the rate is stiffness acting on the last step's error.
-    drift, weight = 0.0, 1e-300
-    for j in range(1, max(2, len(state) // 4)):
-        slope = 1j * kx[j] * state[j]
-        rate = linear_part[j] * state[j] - diffusion[j] * cube[j] + source[j]
-        drift -= (rate * slope.conjugate()).real
-        weight += slope.real**2 + slope.imag**2
-    return min(max(drift / weight, -limit), limit)
+    drift, weight, mean_square, coupled = 0.0, 1e-300, state[0].real ** 2, 1
+    for j in range(1, len(state)):
+        square = state[j].real ** 2 + state[j].imag ** 2
+        mean_square += 2 * square
+        if square >= (VISIBLE * tol) ** 2 or eps * kx[j] ** 2 < STIFF * max(1.0, mean_square):
+            coupled = j
+        if eps * kx[j] ** 2 < FRAME_BAND or j == 1:
+            rate = linear_part[j] * state[j] - diffusion[j] * cube[j] + source[j]
+            drift -= (rate * (1j * kx[j] * state[j]).conjugate()).real
+            weight += kx[j] ** 2 * square
+    return min(max(drift / weight, -limit), limit), coupled
 
 
 @kernel
@@ -122,13 +134,16 @@ def _conclude(
 
 @kernel
 def _dense_step(
-    transform: Transform, terms: Terms, state: Array, h: float, speed: float
+    transform: Transform, terms: Terms, state: Array, h: float, speed: float, coupled: int
 ) -> tuple[Array, float, float]:
     kx, linear_part, diffusion, _ = terms
     diagonal = np.empty_like(state)
     for j in range(len(state)):
         diagonal[j] = linear_part[j] - diffusion[j] + 1j * speed * kx[j] - 1 / (GAMMA * h)
-    matrix = jacobian_transposed(transform, state, diffusion, diagonal)
+    matrix = jacobian_transposed(transform, state, diffusion, diagonal, coupled)
+    mean_s = 3 * (2 * np.vdot(state, state).real - state[0].real ** 2) - 1
+    for j in range(coupled + 1, len(state)):
+        diagonal[j] = 1 / (diagonal[j] - diffusion[j] * mean_s)
     # Fortran takes even its scalars by address: the size, one column, "N" and the status.
     scalars, pivots = np.empty(4, np.int32), np.empty(len(matrix), np.int32)
     scalars[0], scalars[1], scalars[2] = len(matrix), 1, ord("N")
@@ -140,6 +155,8 @@ def _dense_step(
         _prepare_stage(transform, terms, state, h, speed, stages, i, point)
         right = stages[i, 1:].ctypes.data
         dgetrs(plain, size, one, matrix.ctypes.data, size, pivots.ctypes.data, right, size, status)
+        for j in range(coupled + 1, len(state)):
+            stages[i, j] *= diagonal[j]
     new, error, change = _conclude(kx, state, point, stages[7], speed * h)
     # Reading these last keeps them alive while LAPACK holds only their addresses.
     if scalars[3] != 0 or pivots[0] < 1 or not math.isfinite(matrix[0, 0]):
@@ -148,24 +165,23 @@ def _dense_step(
 
 
 class Rosenbrock:
-    order = 5
     error_order = 5
     prefers_repeats = False
 
-    def __init__(self, line: Line) -> None:
-        self._line = line
-        self._transform = tuple(line.transform)  # plain tuples cross into kernels faster
-        self._terms = (line.kx, line.linear, line.diffusion, line.source)
-        self._speed_limit = 2 * abs(line.equation.model.v)
-        self._step = _dense_step if line.shape[0] <= linear.DENSE_MODES else self._krylov_step
+    def __init__(self, line: Line, tol: float) -> None:
+        """With `tol` = 0 the Jacobian is exact, as a fixed step needs."""
+        model = line.equation.model
+        self._line, self._terms = line, (line.kx, line.linear, line.diffusion, line.source)
+        self._limits = (model.eps, 2 * abs(model.v), tol)
 
     def attempt(self, state: Array, h: float) -> Attempt:
-        speed = _frame_speed(self._transform, self._terms, state, self._speed_limit)
-        return self._step(self._transform, self._terms, state, h, speed)
+        transform, terms = self._line.transform, self._terms
+        speed, coupled = _survey(transform, terms, state, *self._limits)
+        if 2 * coupled > linear.DENSE_MODES:
+            return self._krylov_step(state, h, speed)
+        return _dense_step(transform, terms, state, h, speed, coupled)
 
-    def _krylov_step(
-        self, transform: Transform, terms: Terms, state: Array, h: float, speed: float
-    ) -> Attempt:
+    def _krylov_step(self, state: Array, h: float, speed: float) -> Attempt:
         model = self._line.equation.model
         riding = Equation.standard(model.replace(v=model.v + speed))
         line = Line(riding, self._line.shape[0], round(self._line.volume / model.L))
@@ -173,7 +189,7 @@ class Rosenbrock:
         stages, point = np.empty((8, len(state)), complex), np.empty_like(state)
         try:
             for i in range(8):
-                _prepare_stage(transform, terms, state, h, speed, stages, i, point)
+                _prepare_stage(line.transform, self._terms, state, h, speed, stages, i, point)
                 unknowns(stages[i])[:] = solve(unknowns(stages[i]))
         except ConvergenceError:
             return state, math.inf, 0.0

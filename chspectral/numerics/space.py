@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..parallel import Ranks
 from .equation import Equation
+from .native import kernel
 
 
 class Space(ABC):
@@ -28,11 +29,11 @@ class Space(ABC):
         self.linear = 1j * model.v * kx + self.diffusion * (1 - model.eps * k_squared)
 
     @abstractmethod
-    def cube(self, state: Array) -> Array:
+    def cube(self, state: Array, out: Array | None = None) -> Array:
         """The coefficients of C³, free of aliasing."""
 
     @abstractmethod
-    def tails(self, state: Array) -> Array:
+    def tails(self, state: Array) -> list[float]:
         """The spectral tail along each axis."""
 
     @abstractmethod
@@ -52,7 +53,7 @@ class Space(ABC):
     @cached_property
     def copies(self) -> Array:
         """Each mode with kx > 0 stands for its conjugate too."""
-        return np.where(self.kx > 0, 2.0, 1.0)
+        return np.where(self.kx > 0, 2.0, 1.0) * np.ones(self.k_squared.shape)
 
     def average(self, first: Array, second: Array) -> float:
         """The average over the box of the product of two fields."""
@@ -60,5 +61,17 @@ class Space(ABC):
 
     def energy(self, state: Array) -> float:
         """∫ (C² − 1)²/4 + eps |∇C|²/2, exactly, by Parseval's theorem."""
-        quadratic = (self.equation.model.eps * self.k_squared - 1) * state
-        return self.volume * (0.25 + self.average(state, self.cube(state) / 4 + quadratic / 2))
+        fields = self.copies, self.k_squared, state, self.cube(state)
+        density = _energy_density(self.equation.model.eps, *(field.ravel() for field in fields))
+        return self.volume * (0.25 + float(self.ranks.sum(density)))
+
+
+@kernel
+def _energy_density(eps: float, copies: Array, k_squared: Array, state: Array, cube: Array) -> float:
+    total = lost = 0.0
+    for j in range(len(state)):
+        partner = 0.25 * cube[j] + 0.5 * (eps * k_squared[j] - 1) * state[j]
+        term = copies[j] * (state[j].real * partner.real + state[j].imag * partner.imag) - lost
+        lost = (total + term - total) - term  # Kahan's sum: steps are judged by tiny changes
+        total += term
+    return total

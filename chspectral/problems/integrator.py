@@ -31,16 +31,17 @@ class Integrator:
         self._problem, self._stepping = problem, stepping
         self.clock = clock or Clock(h=0.05 * min(model.eps, model.k**-2) / model.D)
         self._may_refine = problem.modes is None and stepping.dt is None
+        self._energy: tuple[Array | None, float] = (None, 0.0)
         self._adopt(field)
         equation = self.space.equation
         self._dissipative = equation.is_unforced and not problem._is_redeclared
         forced_size = (equation.forcing_rms / (model.D * model.k)) ** (1 / 3)
         self._ceiling = 10 * (1 + forced_size + math.sqrt(self.space.average(self.state, self.state)))
-        self.worst_tails = np.zeros(field.ndim)
+        self.worst_tails = [0.0] * field.ndim
         self.needed_modes = np.zeros(field.ndim, int)
         # A rough start is no fault of the resolution, until its top modes have had time to die.
         self._grace = 0.0
-        if self.space.tails(self.state).max() > stepping.tol:
+        if max(self.space.tails(self.state)) > stepping.tol:
             top = min(2.7 * n / side for n, side in zip(self.space.shape, problem._sides, strict=True))
             self._grace = min(model.eps / model.D, 40 / (model.D * model.eps * top**4))
 
@@ -50,7 +51,7 @@ class Integrator:
         self.state = self.space.local(field)
         self._stepper: Stepper
         if isinstance(self.space, Line) and scheme == "Rodas5P":
-            self._stepper = Rosenbrock(self.space)
+            self._stepper = Rosenbrock(self.space, 0.0 if self._stepping.dt else self._stepping.tol)
         elif scheme == "ETDRK4":
             self._stepper = Exponential(self.space)
         elif scheme == DOUBLING:
@@ -75,23 +76,23 @@ class Integrator:
                 f"the run blew up after t = {before['t']:.6g}: {error}", self.profile(), before["t"]
             ) from None
         tails = self.space.tails(new)
-        if tails.max() > self._stepping.tol and self.clock.t >= self._grace:
+        if max(tails) > self._stepping.tol and self.clock.t >= self._grace:
             if self._may_refine:  # and take the step again
                 vars(self.clock).update(before)
                 shape = np.maximum(self.space.shape, self._modes_for(new, tails))
                 self._adopt(fourier.resample(self.field(), self._problem._allowed(shape.tolist())))
                 return
-            if (tails > 1.5 * self.worst_tails).any():
+            if any(tail > 1.5 * worst for tail, worst in zip(tails, self.worst_tails, strict=True)):
                 self.needed_modes = np.maximum(self.needed_modes, self._modes_for(new, tails))
         if self.clock.t >= self._grace:
-            np.maximum(self.worst_tails, tails, out=self.worst_tails)
+            self.worst_tails = list(map(max, self.worst_tails, tails))
         self.state = new
 
     def preview(self, state: Array, h: float) -> Array:
         """Where one step of `h` would take `state`. The run itself stays where it is."""
         return self._stepper.attempt(state, h)[0]
 
-    def _modes_for(self, state: Array, tails: Array) -> list[int]:
+    def _modes_for(self, state: Array, tails: list[float]) -> list[int]:
         field, tol = self.space.gather(state), self._stepping.tol
         return [
             fourier.modes_to_reach(fourier.envelope(field, axis), tol / 2) if tail > tol else 0
@@ -99,16 +100,14 @@ class Integrator:
         ]
 
     def _adaptive_step(self, until: float) -> Array:
-        space, admissible = self.space, None
-        if self._dissipative:
-            energy = space.energy(self.state)
-            most = energy + 4e-15 * (space.volume + energy)  # rounding
-
-            def admissible(new: Array) -> bool:
-                return space.energy(new) <= most
-
+        admissible = self._lowers_energy if self._dissipative else None
         tol = self._stepping.tol
         return adaptive_step(self._stepper, self.state, self.clock, until, tol, admissible)
+
+    def _lowers_energy(self, new: Array) -> bool:
+        before = self._energy[1] if self._energy[0] is self.state else self.space.energy(self.state)
+        self._energy = (new, self.space.energy(new))
+        return self._energy[1] <= before + 4e-15 * (self.space.volume + before)  # rounding
 
     def _fixed_step(self, until: float, dt: float) -> Array:
         clock = self.clock
@@ -146,7 +145,7 @@ class Integrator:
     ) -> Integrator:
         clock = Clock(**{f.name: saved[f.name].item() for f in dataclasses.fields(Clock)})
         self = cls(problem, stepping, saved["field"], clock)
-        self.worst_tails, self.needed_modes = saved["worst_tails"], saved["needed_modes"]
+        self.worst_tails, self.needed_modes = saved["worst_tails"].tolist(), saved["needed_modes"]
         self._grace, self._ceiling = saved["limits"]
         if isinstance(self._stepper, StockScheme):
             for field, (t, h) in zip(saved["earlier_fields"], saved["earlier_steps"], strict=True):

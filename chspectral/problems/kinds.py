@@ -194,7 +194,7 @@ def _settled(equation: Equation) -> Array:
     line = Line(equation, max(modes, fourier.modes_holding(4 * len(equation.forcing))))
     state = line.source / np.abs(line.source).max() / 2
     state[0] = model.mean
-    stepper, clock = Rosenbrock(line), Clock(h=1e-3 * model.eps / model.D)
+    stepper, clock = Rosenbrock(line, 1e-3), Clock(h=1e-3 * model.eps / model.D)
     until = 10 * model.L**2 / model.D
     while clock.t < until and clock.steps < 200:
         state = adaptive_step(stepper, state, clock, until, 1e-3)

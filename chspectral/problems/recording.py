@@ -62,11 +62,11 @@ class Recording:
         pass
 
     def _details(self, integrator: Integrator) -> dict[str, Any]:
-        clock, tail = integrator.clock, float(integrator.worst_tails.max())
+        clock, tail = integrator.clock, max(integrator.worst_tails)
         return {**self._request, "steps": clock.steps, "rejected": clock.rejected, "tail": tail}
 
     def _check_resolution(self, integrator: Integrator) -> None:
-        tail, shape = integrator.worst_tails.max(), integrator.space.shape
+        tail, shape = max(integrator.worst_tails), integrator.space.shape
         if tail > max(10 * self._stepping.tol, 1e-7) and self._ranks.is_root:
             usual = self._problem._with(modes=None)._shape(max(self._stepping.tol, 1e-8))
             needed = np.maximum.reduce([integrator.needed_modes, usual, shape]).tolist()

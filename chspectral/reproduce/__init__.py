@@ -81,6 +81,7 @@ def reproduce_figures(
                 drawing = figure.draw(data)
             for ending in _ENDINGS[1:]:
                 save_figure(drawing, folder / f"{stems[n]}.{ending}", overwrite=overwrite)
+                drawing.set_layout_engine("none")  # laying out again takes longer than drawing
             for claim in figure.claims(data):
                 rows.append((n, *claim[:2], "confirmed" if claim.holds else "corrected"))
             show(len(numbers) * (1 + done / len(mine)))

@@ -91,7 +91,11 @@ class Changeover(PaperFigure):
         problem = TravellingWaveProblem(Model(mean=0.8, f0=1.05))
         a1, a2 = problem.solve("A1"), problem.solve("A2")
         branch = continue_branch(a2, "f0", (0.6, 1.3)).to_dataset()
-        return pack(branch=branch, waves=profiles(vars(problem.model), A1=a1, A2=a2))
+        close_ups = {
+            name: continue_branch(wave, "f0", (0.9, 1.2), stop=lambda p: p.kind == "fold").to_dataset()
+            for name, wave in (("A1", a1), ("A2", a2))
+        }
+        return pack(**close_ups, branch=branch, waves=profiles(vars(problem.model), A1=a1, A2=a2))
 
     @staticmethod
     def _window(data: xr.Dataset) -> tuple[float, float]:
@@ -105,9 +109,8 @@ class Changeover(PaperFigure):
         figure = canvas(10, 3.4, parameters(branch.attrs))
         diagram, rates, shapes = figure.subplots(1, 3)
         draw_branch(diagram, branch)
-        folds = np.flatnonzero(branch["special"].values == "fold")
-        for name, piece, style in (("A1", slice(folds[-1], None), "-"), ("A2", slice(folds[0] + 1), "-.")):
-            rates.plot(branch["f0"][piece], branch["growth_rate"][piece], style, label=name)
+        for name, style in (("A1", "-"), ("A2", "-.")):
+            rates.plot(data[f"{name}_f0"], data[f"{name}_growth_rate"], style, label=name)
             shapes.plot(ETA, waves[name], style, label=name)
         rates.axhline(0, color=GREY, linewidth=0.8)
         for axes in (diagram, rates):

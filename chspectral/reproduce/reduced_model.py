@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Iterator
 from typing import Any
@@ -67,10 +68,11 @@ class Cusp(PaperFigure):
             yield Claim(f"The printed small-forcing profile holds at v = {v}", f"the true response is {ratio:.4f} times it", abs(ratio - 1) < 1e-3)
 
 
+@functools.cache
 def _boundary(quick: bool) -> xr.Dataset:
     """The breakdown forcing for means from 0 to 1. The samples crowd towards the spinodal."""
     s = np.linspace(0, 1, 7 if quick else 31) ** 1.5
-    means = np.r_[SPINODAL * (1 - s[:0:-1]), SPINODAL + (0.86 - SPINODAL) * s]
+    means = np.r_[SPINODAL * (1 - s[:0:-1]), SPINODAL + (1 - SPINODAL) * s]
     limits = [theory.breakdown_forcing(Model(mean=mean, f0=0)) for mean in means]
     return xr.Dataset({"breakdown": ("mean", limits)}, {"mean": means}, {"v": 1.0})
 
@@ -84,14 +86,14 @@ class Regions(PaperFigure):
     def draw(self, data: xr.Dataset) -> Figure:
         figure = canvas(6.4, 3.8, "Smooth reduced solutions at $v$ = 1")
         axes, means = figure.subplots(), data["mean"].values
-        outer, inner = np.r_[means[means >= SPINODAL], 1.2], means[means <= SPINODAL]
+        outer, inner = means[means >= SPINODAL], means[means <= SPINODAL]
         heights = np.interp(outer, means, data["breakdown"]), data["breakdown"].values[: len(inner)]
         axes.fill_between(outer, heights[0], color=SKY, linewidth=0, label="Region 0, $j$ = 0")
         axes.fill_between(np.r_[-inner[::-1], inner], np.r_[heights[1][::-1], heights[1]], color=ORANGE, linewidth=0, label="Region 1, $j$ = 1")
         axes.fill_between(-outer, heights[0], color=GREEN, alpha=0.6, linewidth=0, label="Region 2, $j$ = 2")
-        corners = np.array([-1.2, -SPINODAL, 0, SPINODAL, 1.2])
+        corners = np.array([-1, -SPINODAL, 0, SPINODAL, 1])
         axes.plot(corners, np.abs(np.abs(corners) - SPINODAL), "k--", linewidth=1, label="edge of Cases 0–2")
-        axes.set(xlim=(-1.2, 1.2), ylim=(0, 1.08 * heights[1].max()))
+        axes.set(xlim=(-1, 1), ylim=(0, 1.08 * heights[1].max()))
         label(axes, "mean", "f0")
         figure.legend(loc="outside right center")
         return figure
@@ -99,7 +101,7 @@ class Regions(PaperFigure):
     def claims(self, data: xr.Dataset) -> Iterator[Claim]:
         distance = np.abs(data["mean"].values - SPINODAL)
         ratios = data["breakdown"].values[distance > 0.01] / distance[distance > 0.01]
-        yield Claim("Cases 0 to 2 are sufficient for a smooth solution, but not necessary", f"breakdown comes at {ratios.min():.2f} to {ratios.max():.1f} times their limit on f0", ratios.min() > 1)
+        yield Claim("Cases 0 to 2 are sufficient for a smooth solution, but not necessary", f"breakdown comes at {ratios.min():.3f} to {ratios.max():.1f} times their limit on f0", ratios.min() > 1)
         model = Model(mean=0.7, f0=0.12)
         wave, (low, high) = shoot(model)(ETA), theory.psi_bounds(model)
         mirrored = gap(-shoot(model.replace(mean=-0.7))(ETA + 0.5), wave)
@@ -133,8 +135,8 @@ class APriori(PaperFigure):
         for chosen, colour, name in ((means >= SPINODAL, SKY, "stable"), (means <= SPINODAL, ORANGE, "unstable")):
             axes.fill_between(means[chosen], data["decided"][chosen], color=colour, linewidth=0, label=name)
         axes.plot(means, data["breakdown"], "k", linewidth=1, label="breakdown")
-        axes.text(SPINODAL, 0.8, "no smooth\nsolution", ha="center")
-        axes.set(xlim=(0, means[-1]), ylim=(0, 1.5))
+        axes.text(SPINODAL, 1.5, "no smooth\nsolution", ha="center")
+        axes.set(xlim=(0, means[-1]), ylim=(0, 2.6))
         label(axes, "mean", "f0")
         figure.legend(loc="outside right center")
         return figure

@@ -11,8 +11,10 @@ from matplotlib.figure import Figure
 
 from .. import theory
 from ..arrays import Array
-from ..errors import ConvergenceError
 from ..model import Model
+from ..numerics.equation import Equation
+from ..problems.candidates import with_spikes
+from ..problems.kinds import wells
 from ..plots.style import BLUE, GREEN, GREY, ORANGE, VERMILION, canvas, label, parameters
 from ..problems.stability import StabilityProblem
 from ..problems.travelling_wave import TravellingWaveProblem
@@ -28,7 +30,7 @@ IMPOSSIBLE = f"At the paper's $v$ = 1 none exists: the identity caps the rms at 
 def _fastest(model: Model, spikes: int) -> tuple[Wave, float]:
     """The wave at the largest v that holds it, rounded down to two figures, and that limit."""
     still = TravellingWaveProblem(model.replace(v=0)).solve(spikes=spikes)
-    point = next(p for p in follow_branch(still, "v", (0, 0.1)) if p.kind == "fold")
+    point = next(p for p in follow_branch(still, "v", (0, 1)) if p.kind == "fold")
     digit = 10.0 ** (math.floor(math.log10(point.model.v)) - 1)
     v = round(math.floor(point.model.v / digit) * digit, 12)
     *_, last = follow_branch(still, "v", (0, v))
@@ -153,11 +155,9 @@ class ManySpikes(PaperFigure):
         least, fastest = min(f["growth_rate"] for f in facts), facts[-1]["growth_rate"]
         yield Claim("They are unstable", f"at v 0 the least growth rate is {least:.3g}", least > 0)
         yield Claim("The 15-spike wave grows at about 1669", f"{fastest:.0f} at v 0, which is within {abs(fastest / 1669 - 1):.1%}", abs(fastest / 1669 - 1) < 0.05)
-        try:
-            seventh = TravellingWaveProblem(self.MODEL).solve(spikes=7).spikes
-        except ConvergenceError:
-            seventh = 0
-        yield Claim("At eps 5e-4 the family ends after 6 spikes", f"at v 0, {'a' if seventh else 'no'} 7-spike wave is found", not seventh)
+        equation = Equation.standard(self.MODEL)
+        seventh = any(wells(equation, state) == 7 for state in with_spikes(equation, 7))
+        yield Claim("At eps 5e-4 the family ends after 6 spikes", f"at v 0, {'a' if seventh else 'no'} 7-spike guess converges to 7 spikes", not seventh)
         ratio = np.abs(np.gradient(_printed_guess(3, 1, 0.1), _FINE)).max() * math.sqrt(2 * self.MODEL.eps)
         ends = _printed_guess(1, -1, 0.65)[[0, -1]]
         yield Claim("The printed N-spike guess has tanh interfaces of the right width", f"for N = 3 they are {ratio:.2f} times too steep", abs(ratio - 1) < 0.05)

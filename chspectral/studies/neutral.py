@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -133,37 +132,40 @@ def neutral_curves(
     scans = np.linspace(*means, 21)[[*range(1, 21), 0]]  # an edge is the likeliest to be degenerate
     with one_thread(), progress_bar(progress, "neutral curves", len(scans)) as show:
         for done, value in enumerate(scans):
-            for wave, seed in _first_instabilities(model.replace(mean=value), forcings):
-                if not any(_lies_on(seed, curve) for curve in curves):
-                    with suppress(ConvergenceError):
-                        curve = _curve_through(seed, axes, stable_only=True)
-                        curves.append(replace(curve, name=wave))
+            for wave in ("A2", "A1"):
+                if _heights([curve for curve in curves if curve.name == wave], value):
+                    continue
+                seed = _first_instability(model.replace(mean=value), wave, forcings)
+                if seed and not any(_lies_on(seed, curve) for curve in curves):
+                    try:
+                        curves.append(replace(_curve_through(seed, axes, True), name=wave))
+                    except ConvergenceError as error:
+                        warn(f"the neutral curves may be incomplete: {error}")
             show(done + 1)
     return Curves(sorted(_named(curves), key=lambda curve: curve.name), model, ("mean", "f0"))
 
 
-def _first_instabilities(model: Model, bounds: Bounds) -> Iterator[tuple[str, Bifurcation]]:
-    """Where A2 first fails as the forcing rises, and A1 as it falls."""
+def _first_instability(model: Model, wave: str, bounds: Bounds) -> Bifurcation | None:
+    """Where A2 first fails as the forcing rises, or A1 as it falls, if that is within bounds."""
     problem = TravellingWaveProblem(model.replace(f0=bounds[1]))
     equation = problem._equation()
     family, target = homotopy.in_strength(equation)
     scale = homotopy.speed_unit(equation)
-    for wave in ("A2", "A1"):
-        try:
-            start = (
-                kinds.uniform_start(family, equation)
-                if wave == "A2"
-                else kinds.strong_start(equation, family, target)
-            )
-            sweep = Sweep(problem, (Axis("f0", 0, max(start.z[0] * scale, bounds[1]), scale),), family.even)
-            first = BranchPoint(sweep, start)
-            found = (p for p in walk(sweep, first) if isinstance(p, Bifurcation))
-            seed = None if first.unstable else next(found, None)
-        except ConvergenceError as error:
-            warn(f"the neutral curves may be incomplete near mean = {model.mean:g}: {error}")
-            continue
-        if seed and seed.kind != "branch" and bounds[0] <= seed.model.f0 <= bounds[1]:
-            yield wave, seed
+    try:
+        if wave == "A2":
+            start = kinds.uniform_start(family, equation)
+        else:
+            start = kinds.strong_start(equation, family, target)
+        axis = Axis("f0", 0, max(start.z[0] * scale, bounds[1]), scale)
+        sweep = Sweep(problem, (axis,), family.even)
+        first = BranchPoint(sweep, start)
+        found = (point for point in walk(sweep, first) if isinstance(point, Bifurcation))
+        seed = None if first.unstable else next(found, None)
+    except ConvergenceError as error:
+        warn(f"the neutral curves may be incomplete near mean = {model.mean:g}: {error}")
+        return None
+    usable = seed and seed.kind != "branch" and bounds[0] <= seed.model.f0 <= bounds[1]
+    return seed if usable else None
 
 
 def _curve_through(seed: Bifurcation, axes: tuple[Axis, Axis], stable_only: bool) -> Curve:

@@ -1,0 +1,91 @@
+"""Single runs in one dimension, against every peer."""
+
+from __future__ import annotations
+
+import functools
+import warnings
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import peers
+from harness import Job, Ladder, Trial, race, steps
+
+import chspectral as ch
+from chspectral.numerics import fourier
+
+POINTS = 1024
+
+
+def smooth(model: ch.Model, modes: int) -> Any:
+    phase = 2 * np.pi * np.arange(modes) / modes
+    return model.mean + 0.1 * np.cos(phase) + 0.05 * np.sin(3 * phase)
+
+
+def _fine(values: Any) -> Any:
+    return fourier.to_grid(fourier.from_grid(np.asarray(values)), (POINTS,))
+
+
+def _ours(model: ch.Model, t_end: float, modes: int, tol: float) -> Job:
+    start = smooth(model, modes)
+
+    def job() -> Any:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ch.ResolutionWarning)  # the error is measured instead
+            run = ch.EvolutionProblem(model, modes=modes).solve(t_end, initial=start, tol=tol, snapshots=2)
+        return [run.final.values]
+
+    return job
+
+
+def _paper(model: ch.Model, t_end: float, modes: int, dt: float) -> Job:
+    dt = t_end / round(t_end / dt)
+    return lambda: peers.paper_scheme([model], smooth(model, modes)[None], t_end, dt)[0]
+
+
+def _ladder(label: str, name: str, values: list[float], build: Callable[[float], Job]) -> Ladder:
+    return [(f"{label}, {name} {value:.2g}", functools.partial(build, value)) for value in values]
+
+
+def contest(model: ch.Model, t_end: float, target: float, sizes: tuple[int, ...]) -> list[Trial]:
+    """The error is the largest anywhere, against LSODA on 256 points at a tolerance of 1e-11."""
+    exact = _fine(peers.scipy_job(model, smooth(model, 256), t_end, "LSODA", 1e-11)()[-1])
+    tols, dts = steps(min(300 * target, 1e-2), 10**-0.25, 22), steps(4e-4 * (target / 1e-3) ** 0.25, 2**-0.5, 12)
+    partial, times = functools.partial, [t_end]
+
+    def error_of(snapshots: Any) -> float:
+        return float(np.nan_to_num(np.abs(_fine(snapshots[-1]) - exact).max(), nan=np.inf))
+
+    def scipy_ladders(method: str) -> Iterator[Ladder]:
+        for n in sizes:
+            yield _ladder(f"{n} points", "tol", tols, partial(peers.scipy_job, model, smooth(model, n), t_end, method))
+
+    def stepped(job: Callable[..., Job], schemes: dict[str, Any], n: int) -> Iterator[Ladder]:
+        for stabiliser in (0, 1):
+            for name, scheme in schemes.items():
+                build = partial(job, model, smooth(model, n), times, scheme, stabiliser=stabiliser)
+                yield _ladder(f"{name}, {n} points, stabiliser {stabiliser}", "dt", dts, build)
+
+    ours = [_ladder(f"{n} modes", "tol", tols, partial(_ours, model, t_end, n)) for n in sizes]
+    _ours(model, t_end, sizes[0], 1e-3)()  # compile
+    contenders: dict[str, Any] = {
+        "chspectral": ours,
+        "SciPy LSODA": scipy_ladders("LSODA"),
+        "SciPy BDF": scipy_ladders("BDF"),
+        "exponax": stepped(peers.exponax_job, {"ETDRK4": 4, "ETDRK3": 3}, sizes[-2]),
+        "stock Dedalus": stepped(peers.dedalus_job, {"SBDF3": "SBDF3", "SBDF4": "SBDF4"}, sizes[-1]),
+    }
+    trials = [t for name, ladders in contenders.items() for t in race(name, ladders, error_of, target)]
+    # First order: too slow to reach the target, so only its first few settings are measured.
+    for dt in (1e-4, 3e-5, 1e-5):
+        ladder = _ladder(f"{sizes[-1]} points", "dt", [dt], partial(_paper, model, t_end, sizes[-1]))
+        trials += race("paper's scheme", [ladder], error_of, np.inf)
+    return trials
+
+
+def transient() -> list[Trial]:
+    return contest(ch.Model(mean=0.5, f0=1.5), 1.0, 1e-6, (96, 100, 108, 112, 120, 128))
+
+
+def unsteady() -> list[Trial]:
+    return contest(ch.Model(mean=0.1, f0=0.5), 2.0, 1e-3, (50, 56, 64, 72, 80, 96))
