@@ -2,15 +2,27 @@
 
 from __future__ import annotations
 
+import functools
 import math
-import sys
 import time
 from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
+OURS = "chspectral"
 Job = Callable[[], Any]
 Ladder = Iterable[tuple[str, Callable[[], Job]]]
 """Settings from cheap to accurate. Each builds, untimed, the job that is then timed."""
+
+
+class Row(NamedTuple):
+    work: str
+    contender: str
+    settings: str
+    seconds: float
+    result: str
 
 
 class Trial(NamedTuple):
@@ -18,6 +30,7 @@ class Trial(NamedTuple):
     settings: str
     seconds: float
     error: float
+    job: Job
 
 
 def best_time(job: Job, budget: float = 2.0) -> tuple[float, Any]:
@@ -30,6 +43,22 @@ def best_time(job: Job, budget: float = 2.0) -> tuple[float, Any]:
     return min(times), result
 
 
+def peak_megabytes() -> float:
+    """This process's own peak. `getrusage` would count that of its parent too."""
+    status = Path("/proc/self/status").read_text()
+    return int(status.split("VmHWM:")[1].split()[0]) / 1e3
+
+
+def interleaved(jobs: dict[str, Job], rounds: int = 5) -> dict[str, float]:
+    """Each job's least time. They take turns, so that a slow spell of the machine hits them all."""
+    times = dict.fromkeys(jobs, math.inf)
+    for turn in range(rounds):
+        for name, job in jobs.items():
+            if turn < 2 or times[name] < 3:
+                times[name] = min(times[name], best_time(job, 0.2)[0])
+    return times
+
+
 def race(
     contender: str, ladders: Iterable[Ladder], error_of: Callable[[Any], float], target: float
 ) -> list[Trial]:
@@ -40,30 +69,51 @@ def race(
         errors: list[float] = []
         for settings, build in ladder:
             job = build()
-            seconds, result = best_time(job, 0)
-            error = error_of(result)
-            if error <= target and seconds < 2 * best:
-                seconds = min(seconds, best_time(job)[0]) if seconds < 3 else seconds
-                best = min(best, seconds)
-            trials.append(Trial(contender, settings, seconds, error))
+            seconds, result = best_time(job, 0.1)
+            error = float(np.nan_to_num(error_of(result), nan=math.inf))
+            trials.append(Trial(contender, settings, seconds, error, job))
             errors.append(error)
-            stuck = len(errors) > 3 and 0.9 * errors[-4] < error < 0.1  # on too few modes
+            if error <= target:
+                best = min(best, seconds)
+            stuck = len(errors) > 4 and 0.9 * errors[-5] < error < 0.1  # on too few modes
             if error <= target or seconds > 1.3 * best or stuck:
                 break
-    note(f"  {winner(trials, target)}")
     return trials
 
 
-def winner(trials: list[Trial], target: float) -> Trial:
-    good = [trial for trial in trials if trial.error <= target]
-    if not good:
-        raise RuntimeError(f"no setting reached {target:g}: {trials}")
-    return min(good, key=lambda trial: trial.seconds)
+def final(work: str, trials: list[Trial], target: float) -> list[Row]:
+    """Time each contender's quickest accurate setting again, in turns."""
+    winners = {}
+    for trial in sorted(trials, key=lambda trial: -trial.seconds):
+        if trial.error <= target:
+            winners[trial.contender] = trial
+    times = interleaved({name: trial.job for name, trial in winners.items()})
+    rows = []
+    for name in dict.fromkeys(trial.contender for trial in trials):
+        if name in winners:
+            best, seconds = winners[name], times[name]
+            result = f"error {best.error:.1e}; {seconds / times[OURS]:.3g} × ours"
+        else:
+            best = min((t for t in trials if t.contender == name), key=lambda trial: trial.error)
+            seconds, result = best.seconds, f"error {best.error:.1e}; target not reached"
+        rows.append(Row(work, name, best.settings, seconds, result))
+    return rows
+
+
+def compared(work: str, jobs: dict[str, tuple[str, Job]]) -> list[Row]:
+    """Rows for jobs of equal accuracy, each with its settings."""
+    for _, job in jobs.values():
+        job()  # compile, plan and import
+    times = interleaved({name: job for name, (_, job) in jobs.items()})
+    return [
+        Row(work, name, settings, times[name], f"{times[name] / times[OURS]:.3g} × ours")
+        for name, (settings, _) in jobs.items()
+    ]
+
+
+def ladder(label: str, name: str, values: list[float], build: Callable[[float], Job]) -> Ladder:
+    return [(f"{label}, {name} {value:.2g}", functools.partial(build, value)) for value in values]
 
 
 def steps(first: float, ratio: float, count: int) -> list[float]:
     return [first * ratio**n for n in range(count)]
-
-
-def note(text: str) -> None:
-    print(text, file=sys.stderr, flush=True)

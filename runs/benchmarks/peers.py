@@ -107,7 +107,7 @@ def dedalus_solver(
     names = {**vars(model), "C": c, "source": source, "a": stabiliser or 0, "x": dist.coords[0]}
     problem = d3.IVP([c], namespace=names)
     problem.add_equation(
-        "dt(C) - v*Differentiate(C, x) + D*lap(eps*lap(C) - a*C) = D*lap(C**3 - (1 + a)*C)"
+        "dt(C) - v*Differentiate(C, x) + D*lap(eps*lap(C) - a*C) = D*lap(C*(C*C - (1 + a)))"
         + (" + source" if model.f0 else "")
     )
     return problem.build_solver(scheme)

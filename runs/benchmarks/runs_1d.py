@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import functools
-import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 import peers
-from harness import Job, Ladder, Trial, race, steps
+from harness import OURS, Job, Ladder, Row, Trial, final, ladder, race, steps
 
 import chspectral as ch
 from chspectral.numerics import fourier
@@ -30,9 +29,7 @@ def _ours(model: ch.Model, t_end: float, modes: int, tol: float) -> Job:
     start = smooth(model, modes)
 
     def job() -> Any:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ch.ResolutionWarning)  # the error is measured instead
-            run = ch.EvolutionProblem(model, modes=modes).solve(t_end, initial=start, tol=tol, snapshots=2)
+        run = ch.EvolutionProblem(model, modes=modes).solve(t_end, initial=start, tol=tol, snapshots=2)
         return [run.final.values]
 
     return job
@@ -43,10 +40,6 @@ def _paper(model: ch.Model, t_end: float, modes: int, dt: float) -> Job:
     return lambda: peers.paper_scheme([model], smooth(model, modes)[None], t_end, dt)[0]
 
 
-def _ladder(label: str, name: str, values: list[float], build: Callable[[float], Job]) -> Ladder:
-    return [(f"{label}, {name} {value:.2g}", functools.partial(build, value)) for value in values]
-
-
 def contest(model: ch.Model, t_end: float, target: float, sizes: tuple[int, ...]) -> list[Trial]:
     """The error is the largest anywhere, against LSODA on 256 points at a tolerance of 1e-11."""
     exact = _fine(peers.scipy_job(model, smooth(model, 256), t_end, "LSODA", 1e-11)()[-1])
@@ -54,22 +47,22 @@ def contest(model: ch.Model, t_end: float, target: float, sizes: tuple[int, ...]
     partial, times = functools.partial, [t_end]
 
     def error_of(snapshots: Any) -> float:
-        return float(np.nan_to_num(np.abs(_fine(snapshots[-1]) - exact).max(), nan=np.inf))
+        return float(np.abs(_fine(snapshots[-1]) - exact).max())
 
     def scipy_ladders(method: str) -> Iterator[Ladder]:
         for n in sizes:
-            yield _ladder(f"{n} points", "tol", tols, partial(peers.scipy_job, model, smooth(model, n), t_end, method))
+            yield ladder(f"{n} points", "tol", tols, partial(peers.scipy_job, model, smooth(model, n), t_end, method))
 
     def stepped(job: Callable[..., Job], schemes: dict[str, Any], n: int) -> Iterator[Ladder]:
         for stabiliser in (0, 1):
             for name, scheme in schemes.items():
                 build = partial(job, model, smooth(model, n), times, scheme, stabiliser=stabiliser)
-                yield _ladder(f"{name}, {n} points, stabiliser {stabiliser}", "dt", dts, build)
+                yield ladder(f"{name}, {n} points, stabiliser {stabiliser}", "dt", dts, build)
 
-    ours = [_ladder(f"{n} modes", "tol", tols, partial(_ours, model, t_end, n)) for n in sizes]
+    ours = [ladder(f"{n} modes", "tol", tols, partial(_ours, model, t_end, n)) for n in sizes]
     _ours(model, t_end, sizes[0], 1e-3)()  # compile
     contenders: dict[str, Any] = {
-        "chspectral": ours,
+        OURS: ours,
         "SciPy LSODA": scipy_ladders("LSODA"),
         "SciPy BDF": scipy_ladders("BDF"),
         "exponax": stepped(peers.exponax_job, {"ETDRK4": 4, "ETDRK3": 3}, sizes[-2]),
@@ -78,14 +71,22 @@ def contest(model: ch.Model, t_end: float, target: float, sizes: tuple[int, ...]
     trials = [t for name, ladders in contenders.items() for t in race(name, ladders, error_of, target)]
     # First order: too slow to reach the target, so only its first few settings are measured.
     for dt in (1e-4, 3e-5, 1e-5):
-        ladder = _ladder(f"{sizes[-1]} points", "dt", [dt], partial(_paper, model, t_end, sizes[-1]))
-        trials += race("paper's scheme", [ladder], error_of, np.inf)
+        only = ladder(f"{sizes[-1]} points", "dt", [dt], partial(_paper, model, t_end, sizes[-1]))
+        trials += race("paper's scheme", [only], error_of, np.inf)
     return trials
 
 
-def transient() -> list[Trial]:
-    return contest(ch.Model(mean=0.5, f0=1.5), 1.0, 1e-6, (96, 100, 108, 112, 120, 128))
+TRIALS: dict[str, list[Trial]] = {}
+"""Every setting tried, for the work-precision plot."""
 
 
-def unsteady() -> list[Trial]:
-    return contest(ch.Model(mean=0.1, f0=0.5), 2.0, 1e-3, (50, 56, 64, 72, 80, 96))
+def transient() -> list[Row]:
+    trials = contest(ch.Model(mean=0.5, f0=1.5), 1.0, 1e-6, (96, 100, 108, 112, 120, 128))
+    TRIALS["the transient case"] = trials
+    return final("transient to 1e-6", trials, 1e-6)
+
+
+def unsteady() -> list[Row]:
+    trials = contest(ch.Model(mean=0.1, f0=0.5), 2.0, 1e-3, (50, 56, 64, 72, 80, 96))
+    TRIALS["an unsteady run"] = trials
+    return final("unsteady run to 1e-3", trials, 1e-3)

@@ -1,0 +1,70 @@
+"""Time chspectral beside its peers, at equal measured error:  python runs/benchmark.py [names]
+
+The peers need `pip install ".[peers]"`. All but `two_ranks` run on a single core.
+"""
+
+import argparse
+import importlib
+import os
+import sys
+import warnings
+from pathlib import Path
+from typing import Any
+
+BENCHMARKS = {
+    "transient": "runs_1d",
+    "unsteady": "runs_1d",
+    "newton": "waves",
+    "spectrum": "waves",
+    "branch": "waves",
+    "sharp": "waves",
+    "flow_map": "maps",
+    "right_hand_side": "runs_2d",
+    "pfhub_1a": "runs_2d",
+    "two_ranks": "scaling",
+    "memory": "scaling",
+}
+
+
+def work_precision(contests: dict[str, list[Any]], path: str) -> None:
+    """For each contender, the settings that no other of its own beats in both time and error."""
+    from chspectral.plots.style import canvas, save_figure, styled
+
+    with styled():
+        figure = canvas(1.6 + 3.7 * len(contests), 3.6)
+        panels = figure.subplots(1, len(contests), squeeze=False)[0]
+        for axes, (title, trials) in zip(panels, contests.items(), strict=True):
+            for name, marker in zip(dict.fromkeys(t.contender for t in trials), "os^vDx", strict=False):
+                own = [(t.seconds, t.error) for t in trials if t.contender == name and t.error < 1]
+                front = [a for a in own if not any(b[0] < a[0] and b[1] < a[1] for b in own)]
+                times, errors = zip(*sorted(front), strict=True) if front else ((), ())
+                axes.loglog(errors, times, marker=marker, label=name)
+            axes.set(title=title, xlabel="largest error", ylabel="seconds")
+        figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right center")
+    save_figure(figure, path, overwrite=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"any of {', '.join(BENCHMARKS)} (default: all)")
+    parser.add_argument("--plot", metavar="PNG", help="draw the work-precision plot, replacing PNG")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.names) - set(BENCHMARKS):
+        parser.error(f"unknown benchmark {unknown.pop()}; choose from {', '.join(BENCHMARKS)}")
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+    os.environ["XLA_FLAGS"] = "--xla_cpu_multi_thread_eigen=false"
+    sys.path.insert(0, str(Path(__file__).with_name("benchmarks")))
+    warnings.filterwarnings("ignore", ".*modes are too few")  # the error is measured instead
+    cores = os.sched_getaffinity(0)
+
+    print("| work | solver | settings | seconds | result |\n|---|---|---|---|---|")
+    for name in arguments.names or BENCHMARKS:
+        os.sched_setaffinity(0, cores if BENCHMARKS[name] == "scaling" else {max(cores)})
+        for row in getattr(importlib.import_module(BENCHMARKS[name]), name)():
+            print("|", " | ".join([*row[:3], f"{row.seconds:.3g}", row.result]), "|", flush=True)
+    if arguments.plot and "runs_1d" in sys.modules:
+        work_precision(sys.modules["runs_1d"].TRIALS, arguments.plot)
+
+
+if __name__ == "__main__":
+    main()
