@@ -125,7 +125,9 @@ def spike_positions(run: Any) -> xr.DataArray:
     length, found = snapshots.sides[0], []
     for snapshot in snapshots:
         series = _along_eta(snapshot)
-        values = fourier.to_grid(series, (32 * len(series),)) * (-1 if series[0].real < -1e-12 else 1)
+        values = fourier.to_grid(series, (32 * len(series),)) * (
+            -1 if series[0].real < -1e-12 else 1
+        )
         after = np.roll(values, -1)
         edges = np.flatnonzero((values < 0) != (after < 0))
         zeros = (edges + values[edges] / (values[edges] - after[edges])) * length / len(values)

@@ -14,7 +14,9 @@ from . import checks
 from .errors import InputError, WallTimeError
 from .parallel import Ranks
 
-CHECKPOINT_SECONDS = 2.0
+CHECKPOINT_SECONDS = 1.0
+SAVING_SHARE = 0.05
+"""Checkpoints come less often if they would take more than this share of the time."""
 _WALL_TIME = -1
 
 
@@ -44,6 +46,7 @@ class Watch:
         self._output, self._signal = output, 0
         self._deadline = time.monotonic() + limit
         self._due = math.inf if output is None else time.monotonic() + CHECKPOINT_SECONDS
+        self._last_cost = 0.0
         self._handlers: dict[int, Any] = {}
 
     def __enter__(self) -> Watch:
@@ -72,11 +75,12 @@ class Watch:
 
     @contextmanager
     def saving(self) -> Iterator[None]:
-        """Time a checkpoint, and space the next so that saving costs a twentieth of the job."""
+        """Time a checkpoint, and set the next. One slow write must not put that off for long."""
         start = time.monotonic()
         yield
         now = time.monotonic()
-        self._due = now + max(CHECKPOINT_SECONDS, 20 * (now - start))
+        cost, self._last_cost = min(now - start, self._last_cost), now - start
+        self._due = now + max(CHECKPOINT_SECONDS, cost / SAVING_SHARE)
 
     def stop(self, reason: int, reached: str) -> NoReturn:
         advice = f"{reached}; {self._output} is saved, and carries on with --resume (resume=True)"

@@ -39,9 +39,7 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
     """Indented columns of text."""
     lines = [[_cell(value) for value in row] for row in ([headings] if headings else []) + [*rows]]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    return "\n".join(
-        "  " + "  ".join(map(str.ljust, line, widths)).rstrip() for line in lines
-    )
+    return "\n".join("  " + "  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
 
 
 def _cell(value: Any) -> str:

@@ -53,7 +53,9 @@ def cubic_root(x: float, region: int) -> float:
 class ShotWave:
     """A periodic solution of the reduced model, callable at any points."""
 
-    def __init__(self, model: Model, form: str, orbit: Callable[[Any], Any], residual: float) -> None:
+    def __init__(
+        self, model: Model, form: str, orbit: Callable[[Any], Any], residual: float
+    ) -> None:
         self.model, self.form, self._orbit = model, form, orbit
         self.region = region_of(model.mean)
         self.residual = residual

@@ -34,7 +34,9 @@ def work_precision(contests: dict[str, list[Any]], path: str) -> None:
         figure = canvas(1.6 + 3.7 * len(contests), 3.6)
         panels = figure.subplots(1, len(contests), squeeze=False)[0]
         for axes, (title, trials) in zip(panels, contests.items(), strict=True):
-            for name, marker in zip(dict.fromkeys(t.contender for t in trials), "os^vDx", strict=False):
+            for name, marker in zip(
+                dict.fromkeys(t.contender for t in trials), "os^vDx", strict=False
+            ):
                 own = [(t.seconds, t.error) for t in trials if t.contender == name and t.error < 1]
                 front = [a for a in own if not any(b[0] < a[0] and b[1] < a[1] for b in own)]
                 times, errors = zip(*sorted(front), strict=True) if front else ((), ())

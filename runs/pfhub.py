@@ -28,7 +28,9 @@ def initial_values(modes: int) -> Any:
     """The state jumps at the box's edges, so its Fourier series is found on a much finer grid."""
     centres = (np.arange(2048) + 0.5) * SIDE / 2048
     index = np.fft.fftfreq(modes, 1 / modes)
-    analyse = np.exp(-2j * np.pi * np.outer(index, centres) / SIDE) * (abs(index) < modes / 2)[:, None]
+    analyse = (
+        np.exp(-2j * np.pi * np.outer(index, centres) / SIDE) * (abs(index) < modes / 2)[:, None]
+    )
     series = analyse @ initial(centres[:, None], centres) @ analyse.T / 2048**2
     return np.fft.ifft2(series, norm="forward").real
 
@@ -36,7 +38,9 @@ def initial_values(modes: int) -> Any:
 def solve(values: Any, t_end: float = 1000, **options: Any) -> Any:
     model = ch.Model(mean=values.mean(), f0=0, v=0, eps=2.5, D=4, L=SIDE)
     problem = ch.EvolutionProblem(model, width=SIDE, modes=len(values))
-    return problem.solve(t_end, initial=values, snapshots=[t for t in TIMES if t <= t_end], **options)
+    return problem.solve(
+        t_end, initial=values, snapshots=[t for t in TIMES if t <= t_end], **options
+    )
 
 
 if __name__ == "__main__":

@@ -35,9 +35,15 @@ def _demo(settings: Settings) -> Report:
         check_writable(folder / name, overwrite=overwrite)
 
     model = ch.Model(mean=0.5, f0=1.5)
-    times = np.r_[0, np.geomspace(1e-3, 10, 200)]  # separation is a thousand times quicker than locking
+    times = np.r_[
+        0, np.geomspace(1e-3, 10, 200)
+    ]  # separation is a thousand times quicker than locking
     run = ch.EvolutionProblem(model).solve(
-        10, snapshots=times, output=folder / "run.h5", overwrite=overwrite, progress=wants_progress()
+        10,
+        snapshots=times,
+        output=folder / "run.h5",
+        overwrite=overwrite,
+        progress=wants_progress(),
     )
     wave = ch.TravellingWaveProblem(model).solve("A1")
     spectrum = ch.StabilityProblem(wave).solve()
@@ -57,7 +63,10 @@ def _demo(settings: Settings) -> Report:
         "eigenvalue_error": ("leading eigenvalue at a higher resolution", spectrum.errors[0], 1e-6),
         "reduced_against_shooting": ("reduced model (mean 0.7, f0 0.12) against shooting", reduced.difference, 1e-9),
     }  # fmt: skip
-    rows = [(name, f"{gap:.1e}", f"{most:.0e}", "ok" if gap <= most else "FAILED") for name, gap, most in checks.values()]
+    rows = [
+        (name, f"{gap:.1e}", f"{most:.0e}", "ok" if gap <= most else "FAILED")
+        for name, gap, most in checks.values()
+    ]
     text = [
         f"At {model}:",
         f"  the A1 wave has rms {wave.rms:.9f} and growth rate {spectrum.growth_rate:.6f};",
@@ -67,7 +76,9 @@ def _demo(settings: Settings) -> Report:
     ]
     data = {"rms": wave.rms, "growth_rate": spectrum.growth_rate, "verdict": spectrum.verdict}
     data |= {key: gap for key, (_, gap, _) in checks.items()}
-    return Report("\n".join(text), {**data, "out": folder}, int(any(row[-1] != "ok" for row in rows)))
+    return Report(
+        "\n".join(text), {**data, "out": folder}, int(any(row[-1] != "ok" for row in rows))
+    )
 
 
 def _figure(run: Any, spectrum: Any) -> Any:
@@ -78,7 +89,14 @@ def _figure(run: Any, spectrum: Any) -> Any:
         history.set_yscale("log")
         draw_profile(profiles, spectrum.wave.values, 1, label="A1, by Newton")
         points = np.linspace(0, 1, 49)
-        profiles.plot(points, run.final(points), "o", color=VERMILION, fillstyle="none", label="run at $t$ = 10")
+        profiles.plot(
+            points,
+            run.final(points),
+            "o",
+            color=VERMILION,
+            fillstyle="none",
+            label="run at $t$ = 10",
+        )
         profiles.legend(loc="center right", handlelength=1.2)
         draw_eigenvalues(plane, spectrum.eigenvalues)
         history.set_title("Noise locks on to the forcing")

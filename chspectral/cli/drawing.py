@@ -50,7 +50,9 @@ def export(settings: Settings, ranks: Ranks) -> Report:
         file = settings["file"]
         out = settings.get("out") or _beside(file, ".csv")
         with ch.open(file) as dataset, reading(file):
-            ch.export_csv(dataset, out, what=settings.get("what"), overwrite=settings.get("overwrite", False))
+            ch.export_csv(
+                dataset, out, what=settings.get("what"), overwrite=settings.get("overwrite", False)
+            )
         return Report(f"Saved {out}", {"out": out})
 
     return ranks.on_root(work)

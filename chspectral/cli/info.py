@@ -53,5 +53,9 @@ def _installation() -> Report:
             facts[name] = importlib.metadata.version(name)
         except importlib.metadata.PackageNotFoundError:
             facts[name] = "not installed"
-    facts["mpiexec"] = shutil.which("mpiexec") or "not found; install openmpi-bin to use several ranks"
-    return Report(describe(f"chspectral {__version__}", facts), {"chspectral": __version__, **facts})
+    facts["mpiexec"] = (
+        shutil.which("mpiexec") or "not found; install openmpi-bin to use several ranks"
+    )
+    return Report(
+        describe(f"chspectral {__version__}", facts), {"chspectral": __version__, **facts}
+    )

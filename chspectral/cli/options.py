@@ -72,7 +72,15 @@ WAVE = (
     METHOD,
     *SAVING,
 )
-REDUCED = (MEAN, F0, V, Option("eps", values.number, "ignored: the reduced model has eps = 0"), *UNITS, MODES, *SAVING)
+REDUCED = (
+    MEAN,
+    F0,
+    V,
+    Option("eps", values.number, "ignored: the reduced model has eps = 0"),
+    *UNITS,
+    MODES,
+    *SAVING,
+)
 BRANCH = (
     *MODEL,
     *WHICH_WAVE,

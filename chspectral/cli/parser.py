@@ -78,14 +78,18 @@ def build_parser() -> argparse.ArgumentParser:
         if command.operand:
             sub.add_argument(command.operand.rstrip("?"), **_OPERANDS[command.operand])
         for option in command.options:
-            style: dict[str, Any] = {"action": "store_true"} if option.parse is values.switch else {}
+            style: dict[str, Any] = (
+                {"action": "store_true"} if option.parse is values.switch else {}
+            )
             sub.add_argument(option.flag, default=None, help=option.help, **style)
         sub.add_argument("--json", action="store_true", help="print the result as JSON alone")
     return parser
 
 
 def _operand_usage(operand: str | None) -> str:
-    return {"case": "[case] ", "file": "file ", "file?": "[file] ", "figures": "[figures] "}.get(operand or "", "")
+    return {"case": "[case] ", "file": "file ", "file?": "[file] ", "figures": "[figures] "}.get(
+        operand or "", ""
+    )
 
 
 def parse(words: Sequence[str]) -> tuple[str | None, Settings]:

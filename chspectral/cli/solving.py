@@ -108,7 +108,9 @@ def evolve(settings: Settings, ranks: Ranks) -> Report:
 
     def work() -> Report:
         comm = None if is_shared or ranks.size == 1 else load_mpi().COMM_SELF
-        problem = ch.EvolutionProblem(model, **_take(settings, "modes", "periods", "width"), comm=comm)
+        problem = ch.EvolutionProblem(
+            model, **_take(settings, "modes", "periods", "width"), comm=comm
+        )
         names = ("seed", "noise", "initial", "snapshots", "tol", "scheme", "dt", "method", *_SAVING)
         run = problem.solve(
             settings.get("t_end", 10.0),
@@ -153,19 +155,34 @@ def wave(settings: Settings) -> tuple[Any, str, Settings]:
     if settings.get("all"):
         problem = ch.TravellingWaveProblem(_model(settings), **_take(settings, "modes"))
         waves = ch.find_waves(problem, progress=wants_progress())
-        rows = [{**_wave_data(w), "unstable": w.unstable, "growth_rate": w.growth_rate} for w in waves]
-        return waves, repr(waves), {**data, "waves": rows, **_take(waves.to_dataset().attrs, "stability_to", "note")}
+        rows = [
+            {**_wave_data(w), "unstable": w.unstable, "growth_rate": w.growth_rate} for w in waves
+        ]
+        return (
+            waves,
+            repr(waves),
+            {**data, "waves": rows, **_take(waves.to_dataset().attrs, "stability_to", "note")},
+        )
     scan = "scan" in settings and checks.choice("scan", settings["scan"], ("bloch", "transverse"))
     found = _wave(settings)
     stability = ch.StabilityProblem(found)
     result: Any
     if scan:
         result = stability.bloch_curve() if scan == "bloch" else stability.transverse_curve()
-        data |= {"worst": result.worst, scan: result.wavenumbers, "growth_rates": result.growth_rates}
+        data |= {
+            "worst": result.worst,
+            scan: result.wavenumbers,
+            "growth_rates": result.growth_rates,
+        }
     else:
         result = stability.solve(**_take(settings, "bloch", "transverse", "count", "method"))
         data |= {"unstable": result.unstable, "eigenvalues": result.eigenvalues}
-    data = {**_wave_data(found), "verdict": result.verdict, "growth_rate": result.growth_rate, **data}
+    data = {
+        **_wave_data(found),
+        "verdict": result.verdict,
+        "growth_rate": result.growth_rate,
+        **data,
+    }
     return result, f"{found!r}\n{result!r}", data
 
 
@@ -232,7 +249,9 @@ def map(settings: Settings, ranks: Ranks) -> Report:
     settings = _with_stored(settings, ranks, _stored_map)
     _require(settings, "mean", "f0")
     names = (*_MAP_SETTINGS, *_SAVING)
-    result = ch.flow_map(**_take(settings, *names), output=settings.get("out"), progress=wants_progress())
+    result = ch.flow_map(
+        **_take(settings, *names), output=settings.get("out"), progress=wants_progress()
+    )
     outcome = result["outcome"]
     counts = dict(sorted(Counter(outcome.values.ravel().tolist()).items()))
     sizes = " × ".join(f"{size} {name}" for name, size in outcome.sizes.items())

@@ -15,7 +15,13 @@ from .format import PathLike
 from .opening import as_dataset
 from .writing import save_bytes
 
-_TABLE_AXES = {"run": "t", "spectrum": "index", "waves": "wave", "branch": "point", "curves": "point"}
+_TABLE_AXES = {
+    "run": "t",
+    "spectrum": "index",
+    "waves": "wave",
+    "branch": "point",
+    "curves": "point",
+}
 _PROFILE_FIRST = ("run", "wave", "reduced")
 
 
@@ -64,6 +70,8 @@ def _table(dataset: xr.Dataset) -> xr.Dataset:
         return dataset
     if kind == "curves":
         pieces = dataset["curve"].values
-        dataset = dataset.assign({n: ("point", dataset[n].values[pieces]) for n in ("name", "bifurcation")})
+        dataset = dataset.assign(
+            {n: ("point", dataset[n].values[pieces]) for n in ("name", "bifurcation")}
+        )
     axis = _TABLE_AXES.get(kind) or dataset.attrs.get("against")
     return dataset[[name for name, data in dataset.data_vars.items() if data.dims == (axis,)]]

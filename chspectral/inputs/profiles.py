@@ -62,7 +62,9 @@ def _from_npy(path: PathLike) -> Array:
     try:
         array = np.load(path, mmap_mode="r", allow_pickle=False)
     except Exception as error:
-        raise InputError(f"{path} is not a whole .npy file of numbers ({error}); save it again") from None
+        raise InputError(
+            f"{path} is not a whole .npy file of numbers ({error}); save it again"
+        ) from None
     if array.dtype.kind not in "fiu" or array.size > checks.MAX_GRID_POINTS:
         raise InputError(
             f"{path} holds {array.size} values of type {array.dtype}; give real numbers, "

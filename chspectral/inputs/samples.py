@@ -17,7 +17,10 @@ def repeats_its_end(values: Array, mean: float | None) -> bool | None:
     if len(values) < 4 or not spread or abs(values[0] - values[-1]) > equal:
         return False
     readings = values[:-1], values
-    for misfits in ([_roughness(r) for r in readings], [abs(r.mean() - (mean or 0)) for r in readings]):
+    for misfits in (
+        [_roughness(r) for r in readings],
+        [abs(r.mean() - (mean or 0)) for r in readings],
+    ):
         if min(misfits) < 0.1 * max(misfits):
             return misfits[0] < misfits[1]
         if mean is None:

@@ -75,7 +75,11 @@ def _delimiter(lines: list[str]) -> str | None:
 
 
 def _cells(line: str, delimiter: str | None) -> list[str]:
-    cells = line.split() if delimiter is None else next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    cells = (
+        line.split()
+        if delimiter is None
+        else next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    )
     cells = [cell.strip().strip("\"'") for cell in cells]
     while cells and not cells[-1]:
         cells.pop()

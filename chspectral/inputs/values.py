@@ -26,7 +26,9 @@ def number(name: str, value: Any) -> float:
 
 def whole(name: str, value: Any) -> int:
     if isinstance(value, str):
-        value = int(value) if re.fullmatch(r"\s*[+-]?[0-9]{1,30}\s*", value) else number(name, value)
+        value = (
+            int(value) if re.fullmatch(r"\s*[+-]?[0-9]{1,30}\s*", value) else number(name, value)
+        )
     return checks.integer(name, value, 0)
 
 
@@ -50,7 +52,9 @@ def numbers(name: str, value: Any) -> list[float]:
     if len(parts) != 3:
         raise InputError(f"{name} = {value!r} is not a range; write start:stop:count, as 0:1:21")
     start, stop = number(name, parts[0]), number(name, parts[1])
-    count = checks.integer(f"the count in {name} = {value}", number(name, parts[2]), 1, checks.MAX_MAP_POINTS)
+    count = checks.integer(
+        f"the count in {name} = {value}", number(name, parts[2]), 1, checks.MAX_MAP_POINTS
+    )
     if start > stop or (start == stop) != (count == 1):
         raise InputError(
             f"the range {name} = {value} is reversed or empty; write start:stop:count with "

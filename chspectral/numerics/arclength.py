@@ -214,10 +214,14 @@ class Arc:
     def predict(self, fraction: float) -> Array:
         """The cubic through the two ends and their tangents."""
         s, length = fraction, np.linalg.norm(self._chord)
-        slopes = [length * padded(self._points[e].tangent, self._size) - self._chord for e in (0, 1)]
+        slopes = [
+            length * padded(self._points[e].tangent, self._size) - self._chord for e in (0, 1)
+        ]
         return self._origin + s * self._chord + s * (1 - s) * ((1 - s) * slopes[0] - s * slopes[1])
 
-    def root(self, function: Callable[[float], float], low: float = 0.0, high: float = 1.0) -> float:
+    def root(
+        self, function: Callable[[float], float], low: float = 0.0, high: float = 1.0
+    ) -> float:
         """The fraction at which `function` changes sign."""
         return float(brentq(function, low, high, xtol=1e-9 / np.linalg.norm(self._chord)))
 
@@ -248,4 +252,6 @@ class Arc:
         near = abs(excess(0)) < np.linalg.norm(self._chord)
         fold = self.fold() if near else None
         pieces = [(0.0, 1.0)] if fold is None else [(0.0, fold), (fold, 1.0)]
-        return [self.root(excess, a, b) for a, b in pieces if excess(a) and excess(a) * excess(b) <= 0]
+        return [
+            self.root(excess, a, b) for a, b in pieces if excess(a) and excess(a) * excess(b) <= 0
+        ]

@@ -100,11 +100,16 @@ class Exponential:
     def __init__(self, space: Space) -> None:
         model, shape = space.equation.model, space.k_squared.shape
         self._space, self._v = space, model.v
-        self._kx, self._diffusion = np.broadcast_to(space.kx, shape).flatten(), space.diffusion.ravel()
+        self._kx, self._diffusion = (
+            np.broadcast_to(space.kx, shape).flatten(),
+            space.diffusion.ravel(),
+        )
         self._linear = space.linear.real.ravel() - (1 + STABILISER) * self._diffusion
         self._tableau = functools.lru_cache(maxsize=3)(functools.partial(_tableau, self._linear))
         self._forced = np.flatnonzero(space.source)
-        self._band = np.flatnonzero(model.eps * space.k_squared < max(FRAME_BAND, 1.1 * model.eps * model.k**2))
+        self._band = np.flatnonzero(
+            model.eps * space.k_squared < max(FRAME_BAND, 1.1 * model.eps * model.k**2)
+        )
         self._terms = np.empty((4, len(self._kx)), complex)
         self._point, self._cube = np.empty(shape, complex), np.empty(shape, complex)
 
@@ -132,12 +137,18 @@ class Exponential:
     def _explicit(self, point: Array, cube: Array, speed: float, t: float, out: Array) -> None:
         _explicit(self._diffusion, self._kx, self._v + speed, point.ravel(), cube.ravel(), out)
         if len(forced := self._forced):  # in the riding frame the forcing slides
-            out[forced] += self._space.source.flat[forced] * np.exp(1j * speed * t * self._kx[forced])
+            out[forced] += self._space.source.flat[forced] * np.exp(
+                1j * speed * t * self._kx[forced]
+            )
 
     def _frame_speed(self, state: Array) -> float:
         space, band = self._space, self._band
         c, cube = state.ravel()[band], space.cube(state).ravel()[band]
-        rate = space.linear.ravel()[band] * c - self._diffusion[band] * cube + space.source.ravel()[band]
+        rate = (
+            space.linear.ravel()[band] * c
+            - self._diffusion[band] * cube
+            + space.source.ravel()[band]
+        )
         slope = 1j * self._kx[band] * c
         drift, weight = space.ranks.sum((-np.vdot(slope, rate).real, np.vdot(slope, slope).real))
         return float(np.clip(drift / (weight + 1e-300), -2 * abs(self._v), 2 * abs(self._v)))

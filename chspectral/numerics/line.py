@@ -13,7 +13,6 @@ from .equation import Equation
 from .native import aligned_zeros, execute_c2r, execute_r2c, kernel, plan
 from .space import Space
 
-
 Transform = tuple[int, int, Array, Array]
 """The two plans, and their scratch space, for a grid of twice the modes: there a cube is exact."""
 

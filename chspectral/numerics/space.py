@@ -67,7 +67,9 @@ class Space(ABC):
 
 
 @kernel
-def _energy_density(eps: float, copies: Array, k_squared: Array, state: Array, cube: Array) -> float:
+def _energy_density(
+    eps: float, copies: Array, k_squared: Array, state: Array, cube: Array
+) -> float:
     total = lost = 0.0
     for j in range(len(state)):
         partner = 0.25 * cube[j] + 0.5 * (eps * k_squared[j] - 1) * state[j]

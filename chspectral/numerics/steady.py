@@ -14,7 +14,7 @@ from ..model import SPINODAL
 from . import fourier
 from .equation import Equation
 from .line import Line
-from .linear import factorise
+from .linear import Border, factorise
 from .linearisation import PeriodicLinearisation, unknowns, with_mean
 from .newton import Correction, newton
 
@@ -64,6 +64,35 @@ def solve_steady(equation: Equation, guess: Array, **options: Any) -> tuple[Arra
     root, history = newton(lambda x: linearised(line, x, even), start, **options)
     state = with_mean(root, equation.model.mean)
     return (fourier.shift(state, centre) if centre else state), history
+
+
+def slide_to_steady(equation: Equation, guess: Array) -> Array:
+    """Newton's method with the guess pinned, and the forcing's phase as an unknown in its place.
+
+    A sharp spike that is out of place cannot be moved by adding to it, but this moves it exactly.
+    Where there is nothing to slide, or this fails, the guess comes back as it is.
+    """
+    if equation.is_unforced or is_even(equation, guess) or not sign_changes(guess):
+        return guess
+    modes, mean = 2 * len(guess), equation.model.mean
+    slope = unknowns(1j * np.arange(len(guess)) * guess)
+    pin = np.r_[0, slope / np.linalg.norm(slope)]
+
+    def line_at(z: Array) -> Line:
+        return Line(Equation(equation.model, fourier.shift(equation.forcing, -z[0])), modes)
+
+    def linearise(z: Array) -> Correction:
+        line = line_at(z)
+        column = unknowns(2j * np.pi * np.arange(len(guess)) * line.source)[:, None]
+        operator = PeriodicLinearisation(line, with_mean(z[1:], mean))
+        solve = factorise(operator, border=Border(column, pin[None]))
+        return lambda x: -solve(np.r_[pin @ x, unknowns(line_at(x).rate(with_mean(x[1:], mean)))])
+
+    try:
+        root, _ = newton(linearise, np.r_[0, unknowns(guess)], iterations=30, longest_step=0.1)
+    except ConvergenceError:
+        return guess
+    return fourier.shift(with_mean(root[1:], mean), root[0])
 
 
 def centre_of_symmetry(state: Array) -> float:

@@ -46,7 +46,9 @@ def plot(
         raise InputError(f"there is no picture of a {kind or 'foreign dataset'}; give a result")
     is_gif = out is not None and Path(out).suffix.lower() == ".gif"
     default = "snapshots" if "y" in dataset.dims else next(iter(PICTURES[kind]))
-    what = checks.choice(f"picture of a {kind}", what or ("animation" if is_gif else default), PICTURES[kind])
+    what = checks.choice(
+        f"picture of a {kind}", what or ("animation" if is_gif else default), PICTURES[kind]
+    )
     if what == "animation" and not is_gif:
         raise InputError(f"an animation is saved as a GIF, not as {out}; give a name ending .gif")
     if out is not None:

@@ -58,7 +58,9 @@ def flow_map(result: xr.Dataset, with_curves: bool = True) -> Figure:
         outcome = first.where((outcome == first).all("seed"), "varies with seed")
     ranked = sorted(map(str, outcome.dims), key=lambda name: outcome.sizes[name] == 1)
     plane, others = ranked[:2], ranked[2:]
-    panels = list(itertools.islice(itertools.product(*(outcome[n].values for n in others)), MOST_PANELS))
+    panels = list(
+        itertools.islice(itertools.product(*(outcome[n].values for n in others)), MOST_PANELS)
+    )
     columns = min(len(panels), 3)
     rows = -(-len(panels) // columns)
     total = outcome.size // (outcome.sizes[plane[0]] * outcome.sizes[plane[1]])
@@ -70,7 +72,9 @@ def flow_map(result: xr.Dataset, with_curves: bool = True) -> Figure:
         fixed = dict(zip(others, values, strict=True))
         panel = outcome.sel(fixed).transpose(*plane)
         overlay = with_curves and plane == ["mean", "f0"] and min(panel.shape) > 1
-        draw_map(axes, panel, _neutral_curves(panel, {**result.attrs, **fixed}) if overlay else None)
+        draw_map(
+            axes, panel, _neutral_curves(panel, {**result.attrs, **fixed}) if overlay else None
+        )
         axes.set_title(parameters(fixed))
     for axes in grid[len(panels) :]:
         axes.set_visible(False)

@@ -104,7 +104,9 @@ def diagnostics(run: xr.Dataset) -> Figure:
     size.plot(sample["t"], analysis.domain_size(sample))
     factors = analysis.structure_factor(thinned(run, 4))
     for factor in factors:
-        spectrum.semilogy(factor["k"], np.maximum(factor, 1e-32), label=f"$t$ = {float(factor.t):.4g}")
+        spectrum.semilogy(
+            factor["k"], np.maximum(factor, 1e-32), label=f"$t$ = {float(factor.t):.4g}"
+        )
     spectrum.legend()
     label(energy, "t", "free energy")
     label(mass, "t", "change in the mean of $C$")

@@ -38,7 +38,14 @@ LABELS = {
     "transverse": "transverse wavenumber",
     "seed": "seed",
 }
-_SYMBOLS = {"mean": r"\langle\psi\rangle", "f0": "f_0", "v": "v", "eps": r"\epsilon", "D": "D", "L": "L"}
+_SYMBOLS = {
+    "mean": r"\langle\psi\rangle",
+    "f0": "f_0",
+    "v": "v",
+    "eps": r"\epsilon",
+    "D": "D",
+    "L": "L",
+}
 _SETTINGS: dict[Any, Any] = {
     "font.size": 9,
     "axes.titlesize": 9,

@@ -36,7 +36,9 @@ def draw_eigenvalues(axes: Any, values: Array) -> None:
         if chosen.any():
             axes.plot(values[chosen].real, values[chosen].imag, marker, color=colour, label=name)
     axes.axvline(0, color=GREY, linewidth=0.8)
-    axes.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(np.abs(values).max() / 100 + 1e-300)))
+    axes.set_xscale(
+        "symlog", linthresh=10 ** np.floor(np.log10(np.abs(values).max() / 100 + 1e-300))
+    )
     axes.margins(x=0.08)
     if not values.imag.any():
         axes.set_ylim(-1, 1)
@@ -102,7 +104,11 @@ def gallery(result: xr.Dataset) -> Figure:
     for axes, index in zip(grid, chosen, strict=False):
         unstable = int(result["unstable"][index])
         draw_profile(axes, psi[index], result.attrs["L"], color=VERMILION if unstable else BLUE)
-        name = parameters({along: float(result[along][index])}) if along else result["wave_kind"].values[index]
+        name = (
+            parameters({along: float(result[along][index])})
+            if along
+            else result["wave_kind"].values[index]
+        )
         axes.set_title(f"{name}: {unstable} unstable")
         axes.locator_params(axis="x", nbins=2)
         axes.label_outer()
@@ -118,7 +124,9 @@ def draw_branch(axes: Any, branch: xr.Dataset, against: str = "rms") -> None:
     for stable, steps in itertools.groupby(np.maximum(unstable[:-1], unstable[1:]) == 0):
         stop, name = start + len(list(steps)), "stable on one period" if stable else "unstable"
         style = {"linestyle": "-", "color": BLUE} if stable else {"linestyle": "--", "color": GREY}
-        axes.plot(x[start : stop + 1], y[start : stop + 1], label=None if name in named else name, **style)
+        axes.plot(
+            x[start : stop + 1], y[start : stop + 1], label=None if name in named else name, **style
+        )
         named.add(name)
         start = stop
     for kind, (marker, colour, name) in SPECIAL.items():
@@ -142,7 +150,9 @@ def draw_curves(axes: Any, curves: xr.Dataset, colours: tuple[str, ...] = PALETT
     """Folds are solid and Hopf points dashed."""
     x, y = curves.attrs["x"], curves.attrs["y"]
     names, named = list(dict.fromkeys(curves["name"].values)), set()
-    for piece, (name, kind) in enumerate(zip(curves["name"].values, curves["bifurcation"].values, strict=True)):
+    for piece, (name, kind) in enumerate(
+        zip(curves["name"].values, curves["bifurcation"].values, strict=True)
+    ):
         chosen = curves["curve"].values == piece
         text = SPECIAL[kind][2] if name == kind else f"{name}, {SPECIAL[kind][2].split()[0]}"
         axes.plot(

@@ -28,7 +28,9 @@ class BoundaryValueProblem(Problem):
         box = Box((modes,), (model.L,))
         psi, tau = box.field("psi"), box.constant("tau")
         fields = {"psi": psi, "tau": tau, "f": box.field("f", self._equation().forcing)}
-        problem = box.d3.NLBVP([psi, tau], namespace={**self.symbols(), **box.operators(), **fields})
+        problem = box.d3.NLBVP(
+            [psi, tau], namespace={**self.symbols(), **box.operators(), **fields}
+        )
         problem.add_equation(self.equation)
         problem.add_equation("integ(psi) = m*L")
         return problem
@@ -52,7 +54,9 @@ class BoundaryValueProblem(Problem):
             if needed <= self.modes:
                 raise
             self._warn_too_few(fourier.tail(fourier.resample(guess, (self.modes,))), needed)
-            raise ConvergenceError(f"{error}; {self.modes} modes are too few, use modes={needed}") from None
+            raise ConvergenceError(
+                f"{error}; {self.modes} modes are too few, use modes={needed}"
+            ) from None
         if fourier.tail(state) > ACCEPTABLE_TAIL:
             finer = max(guess, state, key=len)
             needed = fourier.modes_to_reach(abs(finer), ACCEPTABLE_TAIL / 100)

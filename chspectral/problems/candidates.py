@@ -13,7 +13,7 @@ from ..errors import ConvergenceError
 from ..numerics import fourier, homotopy
 from ..numerics.arclength import Arc, Family, Point, padded
 from ..numerics.equation import Equation
-from ..numerics.steady import WORKING, resolved_steady, sign_changes, solve_steady
+from ..numerics.steady import WORKING, resolved_steady, sign_changes, slide_to_steady, solve_steady
 from . import kinds
 
 MOST_FORKS = 8
@@ -56,7 +56,7 @@ def with_spikes(equation: Equation, count: int) -> Iterator[Array]:
             with suppress(ConvergenceError):
                 yield homotopy.carry(family, state, 0, target)
     if equation.model.v:
-        for centre in np.arange(8) / (8 * count):
+        for centre in np.arange(4) / (4 * count):
             yield from _polished(equation, spike_guess(equation, count, centre))
 
 
@@ -145,5 +145,6 @@ def _at_crossings(equation: Equation, arc: Arc, target: float) -> Iterator[Array
 
 def _polished(equation: Equation, guess: Array) -> Iterator[Array]:
     with suppress(ConvergenceError):
+        guess = slide_to_steady(equation, guess)
         state, _ = solve_steady(equation, guess, iterations=30, least_damping=0.01)
         yield resolved_steady(equation, state, WORKING)

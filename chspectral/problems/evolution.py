@@ -162,7 +162,9 @@ class EvolutionProblem(Problem):
         else:
             field = starts.as_series(initial, self.model.mean, self._sides, shape, limit)
             field = starts.with_model_mean(field, self.model)
-            held = [fourier.significant(fourier.envelope(field, a), limit) for a in range(len(shape))]
+            held = [
+                fourier.significant(fourier.envelope(field, a), limit) for a in range(len(shape))
+            ]
             if self.modes is None:
                 shape = self._allowed(list(map(max, shape, map(fourier.modes_holding, held))))
         field = fourier.resample(field, shape)

@@ -44,7 +44,9 @@ class FileRecording(Recording):
         on_root = self._ranks.on_root
         self._buffered, self._has_parts = 0, False
         with ExitStack() as stack, watch:
-            path = on_root(lambda: stack.enter_context(claim(output, overwrite=resume or overwrite)))
+            path = on_root(
+                lambda: stack.enter_context(claim(output, overwrite=resume or overwrite))
+            )
             self._writer = RunWriter(path)
             saved = on_root(lambda: self._saved(path)) if resume else {}
             if saved is None:

@@ -54,8 +54,7 @@ def as_series(
     if not 1 <= values.ndim <= len(sides) or min(values.shape) < 2:
         expected = "(eta,)" if len(sides) == 1 else "(eta,) or (eta, y)"
         raise InputError(
-            f"the initial array has shape {values.shape}; give evenly spaced values over "
-            f"{expected}"
+            f"the initial array has shape {values.shape}; give evenly spaced values over {expected}"
         )
     if values.ndim == 1 and repeats_its_end(values, mean):
         values = values[:-1]

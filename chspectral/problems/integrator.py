@@ -25,7 +25,11 @@ if TYPE_CHECKING:
 
 class Integrator:
     def __init__(
-        self, problem: EvolutionProblem, stepping: Stepping, field: Array, clock: Clock | None = None
+        self,
+        problem: EvolutionProblem,
+        stepping: Stepping,
+        field: Array,
+        clock: Clock | None = None,
     ) -> None:
         model = problem.model
         self._problem, self._stepping = problem, stepping
@@ -36,13 +40,17 @@ class Integrator:
         equation = self.space.equation
         self._dissipative = equation.is_unforced and not problem._is_redeclared
         forced_size = (equation.forcing_rms / (model.D * model.k)) ** (1 / 3)
-        self._ceiling = 10 * (1 + forced_size + math.sqrt(self.space.average(self.state, self.state)))
+        self._ceiling = 10 * (
+            1 + forced_size + math.sqrt(self.space.average(self.state, self.state))
+        )
         self.worst_tails = [0.0] * field.ndim
         self.needed_modes = np.zeros(field.ndim, int)
         # A rough start is no fault of the resolution, until its top modes have had time to die.
         self._grace = 0.0
         if max(self.space.tails(self.state)) > stepping.tol:
-            top = min(2.7 * n / side for n, side in zip(self.space.shape, problem._sides, strict=True))
+            top = min(
+                2.7 * n / side for n, side in zip(self.space.shape, problem._sides, strict=True)
+            )
             self._grace = min(model.eps / model.D, 40 / (model.D * model.eps * top**4))
 
     def _adopt(self, field: Array) -> None:
@@ -55,9 +63,9 @@ class Integrator:
         elif scheme == "ETDRK4":
             self._stepper = Exponential(self.space)
         elif scheme == DOUBLING:
-            self._stepper = StepDoubling(problem.declare(), self.space, self.clock)
+            self._stepper = StepDoubling(problem.declare, self.space, self.clock)
         else:
-            self._stepper = StockScheme(problem.declare(), scheme, self.clock)
+            self._stepper = StockScheme(problem.declare, scheme, self.clock)
 
     def field(self) -> Array:
         return self.space.gather(self.state)

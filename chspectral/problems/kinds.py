@@ -70,7 +70,9 @@ def wells(equation: Equation, state: Array) -> int:
 def could_be_a2(equation: Equation, state: Array) -> bool:
     """About a mean inside the spinodal, A2 may cross zero, but never reaches both phases."""
     values = fourier.to_grid(state)
-    unseparated = abs(equation.model.mean) < SPINODAL and min(values.max(), -values.min()) < SPINODAL
+    unseparated = (
+        abs(equation.model.mean) < SPINODAL and min(values.max(), -values.min()) < SPINODAL
+    )
     return wells(equation, state) <= (1 if unseparated else 0)
 
 

@@ -2,24 +2,18 @@
 
 from __future__ import annotations
 
-import dataclasses
-from contextlib import ExitStack
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..arrays import Array
-from ..errors import BlowUpError, ResolutionWarning, warn
+from ..errors import ResolutionWarning, warn
 from ..monitor import Watch, progress_bar
-from ..numerics import fourier
-from ..profile import Profile
 from .integrator import Integrator
 from .run import Run
 from .schedule import Stepping
 
 if TYPE_CHECKING:
-    from ..files.format import PathLike
     from .evolution import EvolutionProblem
 
 

@@ -111,7 +111,9 @@ class CrossValidation(Result):
         points = 4 * self.spectral.modes
         eta = np.arange(points) * self.spectral.length / points
         values = fourier.to_grid(self.spectral._coefficients, (points,))
-        return {form: float(np.abs(shot(eta) - values).max()) for form, shot in self.shooting.items()}
+        return {
+            form: float(np.abs(shot(eta) - values).max()) for form, shot in self.shooting.items()
+        }
 
     @property
     def difference(self) -> float:
@@ -129,7 +131,9 @@ class CrossValidation(Result):
             "region": region_of(self.spectral.model.mean),
             "rms": self.spectral.rms,
             "modes": f"{self.spectral.modes}, tail {self.spectral.tail:.1e}",
-            **{f"gap to shooting in {form}": f"{gap:.1e}" for form, gap in self.differences.items()},
+            **{
+                f"gap to shooting in {form}": f"{gap:.1e}" for form, gap in self.differences.items()
+            },
         }
         return describe(f"Reduced wave at {self.spectral.model}", facts)
 

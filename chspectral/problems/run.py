@@ -72,7 +72,10 @@ class Run(Result):
     def save(self, path: PathLike, *, overwrite: bool = False) -> Path:
         from ..files.writing import claim, replacing
 
-        if isinstance(self._snapshots, list) or self.to_dataset().nbytes < checks.MAX_MEMORY_BYTES / 4:
+        if (
+            isinstance(self._snapshots, list)
+            or self.to_dataset().nbytes < checks.MAX_MEMORY_BYTES / 4
+        ):
             return super().save(path, overwrite=overwrite)
         with claim(path, overwrite=overwrite) as target, replacing(target) as scratch:
             shutil.copyfile(self._snapshots, scratch)

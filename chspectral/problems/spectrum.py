@@ -89,7 +89,9 @@ class Spectrum(Result):
         )
 
     def __repr__(self) -> str:
-        rows = [(complex(z), f"{e:.0e}") for z, e in zip(self.eigenvalues, self.errors, strict=True)]
+        rows = [
+            (complex(z), f"{e:.0e}") for z, e in zip(self.eigenvalues, self.errors, strict=True)
+        ]
         more = f"\n  and {len(rows) - 10} more" if len(rows) > 10 else ""
         listing = table(("eigenvalue", "error"), rows[:10])
         return f"Spectrum at {self.model}\n  {self.verdict}\n{listing}{more}"

@@ -68,8 +68,8 @@ class StabilityProblem(Problem):
         has_mass_mode = not (offset or across)
         names = {
             **self.symbols(),
-            **{"u": u, "lam": lam, "tau": tau if has_mass_mode else 0, "psi": psi},
-            **{"S": (3 * psi**2 - 1).evaluate(), "dx": dx},
+            "u": u, "lam": lam, "tau": tau if has_mass_mode else 0, "psi": psi,
+            "S": (3 * psi**2 - 1).evaluate(), "dx": dx,
             "lap": lambda field: dx(dx(field)) - across**2 * field,
         }
         problem = box.d3.EVP([u, tau] if has_mass_mode else [u], eigenvalue=lam, namespace=names)
@@ -201,7 +201,9 @@ class StabilityProblem(Problem):
         if len(solver.subproblems) > 1:
             raise InputError("the equation must couple the modes through S or psi")
         solver.solve_dense(subproblem)
-        finite = np.isfinite(solver.eigenvalues) & (np.abs(solver.eigenvalues) < self._stiffest(modes))
+        finite = np.isfinite(solver.eigenvalues) & (
+            np.abs(solver.eigenvalues) < self._stiffest(modes)
+        )
         values, vectors = eigen.leading(
             solver.eigenvalues[finite], solver.eigenvectors[:modes, finite], count + 2
         )
@@ -218,7 +220,9 @@ class StabilityProblem(Problem):
     def _stiffest(self, modes: int) -> float:
         """Larger eigenvalues are the infinite ones of the mean's constraint, spoilt by rounding."""
         model, k_squared = self.model, (self.model.k * modes) ** 2 + self._transverse**2
-        return 1e3 * (model.D * k_squared * (1 + model.mean**2 + model.eps * k_squared) + model.v**2)
+        return 1e3 * (
+            model.D * k_squared * (1 + model.mean**2 + model.eps * k_squared) + model.v**2
+        )
 
 
 def _moves(values: Array, others: Array) -> Array:

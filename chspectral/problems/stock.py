@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -31,9 +32,10 @@ def _step(solver: Any, state: Array, t: float, h: float) -> Array:
         return fetch(solver.state[0])
 
 
-def _build(problem: Any, scheme: str) -> Any:
+def _build(declare: Callable[[], Any], scheme: str) -> Any:
+    """Each solver needs a problem of its own: a second one takes over the first one's terms."""
     # Dedalus's periodic trip through the grid would make results depend on where a run resumed.
-    return problem.build_solver(scheme, enforce_real_cadence=None, **EXACT)
+    return declare().build_solver(scheme, enforce_real_cadence=None, **EXACT)
 
 
 class StockScheme:
@@ -42,12 +44,12 @@ class StockScheme:
     error_order = 0
     prefers_repeats = True
 
-    def __init__(self, problem: Any, scheme: str, clock: Clock) -> None:
-        self._solver, self._clock = _build(problem, scheme), clock
+    def __init__(self, declare: Callable[[], Any], scheme: str, clock: Clock) -> None:
+        self._solver, self._clock = _build(declare, scheme), clock
         depth = self._solver.timestepper.steps - 1
         self.history: deque[tuple[Array, float, float]] = deque(maxlen=depth)
         # Dedalus starts with low-order steps, which would hold SBDF3 and SBDF4 to second order.
-        self._starter = _build(problem, "RK443") if depth > 1 else None
+        self._starter = _build(declare, "RK443") if depth > 1 else None
 
     def attempt(self, state: Array, h: float) -> Attempt:
         starting = self._starter is not None and len(self.history) != self.history.maxlen
@@ -66,8 +68,8 @@ class StepDoubling:
     error_order = 4
     prefers_repeats = True
 
-    def __init__(self, problem: Any, space: Space, clock: Clock) -> None:
-        self._whole, self._halves = _build(problem, "RK443"), _build(problem, "RK443")
+    def __init__(self, declare: Callable[[], Any], space: Space, clock: Clock) -> None:
+        self._whole, self._halves = _build(declare, "RK443"), _build(declare, "RK443")
         self._space, self._clock = space, clock
 
     def attempt(self, state: Array, h: float) -> Attempt:

@@ -67,8 +67,12 @@ class TravellingWaveProblem(BoundaryValueProblem):
         equation, model = self._equation(), self.model
         shape = (self.modes or fourier.modes_for_interfaces(model.eps, model.L, steady.WORKING),)
         series = as_series(guess, model.mean, (model.L,), shape, steady.WORKING)
-        state = fourier.resample(series, (max(shape[0], fourier.modes_holding(len(equation.forcing))),))
+        state = fourier.resample(
+            series, (max(shape[0], fourier.modes_holding(len(equation.forcing))),)
+        )
         state[0] = model.mean
+        if not stock:
+            state = steady.slide_to_steady(equation, state)
         try:
             return Wave(self, *self._converge(state, stock))
         except ConvergenceError as error:
@@ -98,7 +102,9 @@ class TravellingWaveProblem(BoundaryValueProblem):
         if kind != "A2":
             with suppress(ConvergenceError, NoSolutionError):
                 rival = kinds.find(equation, "A3" if kind == "A1" else "A1")
-                gaps = [fourier.resample(s, fourier.shape_of(state)) - state for s in (rival, found)]
+                gaps = [
+                    fourier.resample(s, fourier.shape_of(state)) - state for s in (rival, found)
+                ]
                 return bool(np.linalg.norm(gaps[0]) < np.linalg.norm(gaps[1]))
         return False
 

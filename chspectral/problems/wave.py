@@ -37,7 +37,9 @@ class Wave(Profile, Result):
     def residual(self) -> float:
         """The largest value of the wave equation's left-hand side, on the modes kept."""
         if self._problem._is_redeclared:
-            return stock_residual(self._problem._with(modes=self.modes).declare(), self._coefficients)
+            return stock_residual(
+                self._problem._with(modes=self.modes).declare(), self._coefficients
+            )
         return steady.wave_residual(self._equation, self._coefficients)
 
     @property
@@ -53,7 +55,9 @@ class Wave(Profile, Result):
         if self._kind is None:
             with one_thread():
                 known = not self._problem._is_redeclared or self.sign_changes > 2
-                self._kind = kinds.classify(self._equation, self._coefficients) if known else "other"
+                self._kind = (
+                    kinds.classify(self._equation, self._coefficients) if known else "other"
+                )
         return self._kind
 
     @property

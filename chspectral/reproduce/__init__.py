@@ -65,7 +65,10 @@ def reproduce_figures(
     ranks.on_root(lambda: [check_writable(path, overwrite=overwrite) for path in (*paths, table)])
 
     rows: list[Row] = []
-    with one_thread(), progress_bar(progress and ranks.is_root, "figures", 2 * len(numbers)) as show:
+    with (
+        one_thread(),
+        progress_bar(progress and ranks.is_root, "figures", 2 * len(numbers)) as show,
+    ):
         shared = {}
         for n in numbers:
             if FIGURES[n - 1].is_shared:

@@ -50,7 +50,10 @@ class _Maps(PaperFigure):
             draw_map(axes, runs["outcome"], unpack(data, f"curves{index}"))
             axes.set_title(parameters(runs.attrs))
         shared_legend(figure)
-        footnote(figure, "Runs from noise to $t$ = 10 at most. The curves bound the waves that are stable on one period.")
+        footnote(
+            figure,
+            "Runs from noise to $t$ = 10 at most. The curves bound the waves that are stable on one period.",
+        )
         return figure
 
 
@@ -60,20 +63,47 @@ def _nc1_at_zero_mean(data: xr.Dataset, index: int) -> float:
 
 
 class FlowMap(_Maps):
-    name, summary, speeds = "flow-map", "the flow-pattern map at v = 1, with its neutral curves", (1.0,)
+    name, summary, speeds = (
+        "flow-map",
+        "the flow-pattern map at v = 1, with its neutral curves",
+        (1.0,),
+    )
 
     def claims(self, data: xr.Dataset) -> Iterator[Claim]:
         outcome = unpack(data, "map0")["outcome"]
         a1, a2, unsteady = (int((outcome == name).sum()) for name in ("A1", "A2", "unsteady"))
-        yield Claim("Runs from noise end as A1, as A2, or never settle", f"{a1}, {a2} and {unsteady} of {outcome.size}; the rest undecided", min(a1, a2, unsteady) > 0 and a1 + a2 + unsteady > 0.9 * outcome.size)
+        yield Claim(
+            "Runs from noise end as A1, as A2, or never settle",
+            f"{a1}, {a2} and {unsteady} of {outcome.size}; the rest undecided",
+            min(a1, a2, unsteady) > 0 and a1 + a2 + unsteady > 0.9 * outcome.size,
+        )
         problem = TravellingWaveProblem(Model(mean=0.5, f0=1.5))
-        end = next(p for p in follow_branch(problem.solve("A1"), "f0", (0, 2), direction=-1) if p.kind)
-        yield Claim("A1 goes on existing, unstable, below NC1", f"at mean 0.5 it ends in a {end.kind} at f0 = {end.model.f0:.6f}", end.kind != "fold")
-        rates = [StabilityProblem(TravellingWaveProblem(Model(mean=m, f0=1.5)).solve("A3")).solve().growth_rate for m in (0, 0.3, 0.6)]
-        yield Claim("A3 is unstable", f"at f0 1.5 and means 0, 0.3, 0.6 it grows at {min(rates):.2f} or more", min(rates) > 0)
+        end = next(
+            p for p in follow_branch(problem.solve("A1"), "f0", (0, 2), direction=-1) if p.kind
+        )
+        yield Claim(
+            "A1 goes on existing, unstable, below NC1",
+            f"at mean 0.5 it ends in a {end.kind} at f0 = {end.model.f0:.6f}",
+            end.kind != "fold",
+        )
+        rates = [
+            StabilityProblem(TravellingWaveProblem(Model(mean=m, f0=1.5)).solve("A3"))
+            .solve()
+            .growth_rate
+            for m in (0, 0.3, 0.6)
+        ]
+        yield Claim(
+            "A3 is unstable",
+            f"at f0 1.5 and means 0, 0.3, 0.6 it grows at {min(rates):.2f} or more",
+            min(rates) > 0,
+        )
         weak = TravellingWaveProblem(Model(mean=0.65, f0=0.1)).solve("A2")
         loss = next(p for p in follow_branch(weak, "f0", (0, 1)) if p.kind)
-        yield Claim("It is A3 that loses stability across NC2", f"at mean 0.65 it is {loss.wave.kind}, at a {loss.kind} point, f0 = {loss.model.f0:.6f}", loss.wave.kind == "A3")
+        yield Claim(
+            "It is A3 that loses stability across NC2",
+            f"at mean 0.65 it is {loss.wave.kind}, at a {loss.kind} point, f0 = {loss.model.f0:.6f}",
+            loss.wave.kind == "A3",
+        )
 
 
 class OtherSpeeds(_Maps):
@@ -81,7 +111,11 @@ class OtherSpeeds(_Maps):
 
     def claims(self, data: xr.Dataset) -> Iterator[Claim]:
         slow, fast = (_nc1_at_zero_mean(data, index) for index in (0, 1))
-        yield Claim("NC1 rises with v", f"at mean 0, from f0 = {slow:.4f} (v 0.5) to {fast:.4f} (v 2)", fast > slow)
+        yield Claim(
+            "NC1 rises with v",
+            f"at mean 0, from f0 = {slow:.4f} (v 0.5) to {fast:.4f} (v 2)",
+            fast > slow,
+        )
 
 
 class Changeover(PaperFigure):
@@ -92,7 +126,9 @@ class Changeover(PaperFigure):
         a1, a2 = problem.solve("A1"), problem.solve("A2")
         branch = continue_branch(a2, "f0", (0.6, 1.3)).to_dataset()
         close_ups = {
-            name: continue_branch(wave, "f0", (0.9, 1.2), stop=lambda p: p.kind == "fold").to_dataset()
+            name: continue_branch(
+                wave, "f0", (0.9, 1.2), stop=lambda p: p.kind == "fold"
+            ).to_dataset()
             for name, wave in (("A1", a1), ("A2", a2))
         }
         return pack(**close_ups, branch=branch, waves=profiles(vars(problem.model), A1=a1, A2=a2))
@@ -114,7 +150,9 @@ class Changeover(PaperFigure):
             shapes.plot(ETA, waves[name], style, label=name)
         rates.axhline(0, color=GREY, linewidth=0.8)
         for axes in (diagram, rates):
-            axes.axvspan(*self._window(data), color=GREY, alpha=0.2, linewidth=0, label="both stable")
+            axes.axvspan(
+                *self._window(data), color=GREY, alpha=0.2, linewidth=0, label="both stable"
+            )
         rates.set(xlim=(0.9, 1.2), ylim=(-25, 15))
         shapes.set_title(f"$f_0$ = {waves.attrs['f0']}")
         label(rates, "f0", "growth_rate")
@@ -125,7 +163,11 @@ class Changeover(PaperFigure):
 
     def claims(self, data: xr.Dataset) -> Iterator[Claim]:
         gain, loss = self._window(data)
-        yield Claim("A1 and A2 exchange stability on one curve, NC3", f"at mean 0.8 both are stable from f0 = {gain:.6f} to {loss:.6f}", abs(gain - loss) < 1e-4)
+        yield Claim(
+            "A1 and A2 exchange stability on one curve, NC3",
+            f"at mean 0.8 both are stable from f0 = {gain:.6f} to {loss:.6f}",
+            abs(gain - loss) < 1e-4,
+        )
 
 
 class SpaceTime(PaperFigure):
@@ -149,9 +191,21 @@ class SpaceTime(PaperFigure):
 
     def claims(self, data: xr.Dataset) -> Iterator[Claim]:
         apart, wave = gap(data["end_run"], data["end_wave"]), data["end_wave"].values[:-1]
-        yield Claim("At mean 0.5, f0 1.5 a run from noise ends on Newton's wave", f"they differ by {apart:.0e} at t = 10", apart < 1e-6)
+        yield Claim(
+            "At mean 0.5, f0 1.5 a run from noise ends on Newton's wave",
+            f"they differ by {apart:.0e} at t = 10",
+            apart < 1e-6,
+        )
         still = EvolutionProblem(Model(mean=0.5, f0=1.5, v=0)).solve(10, tol=1e-6, snapshots=2)
         missed = gap(still.final(ETA[:-1]), wave)
-        yield Claim("The printed time step, with no advection term, reaches that wave", f"without the term, a run ends {missed:.2f} away from it", missed < 1e-3)
+        yield Claim(
+            "The printed time step, with no advection term, reaches that wave",
+            f"without the term, a run ends {missed:.2f} away from it",
+            missed < 1e-3,
+        )
         leak = -np.mean(wave**3 - wave)
-        yield Claim("Its last form, with no wavenumber factor on Q, is the same scheme", f"on the wave it would change the mean at the rate {leak:.3f}", abs(leak) < 1e-9)
+        yield Claim(
+            "Its last form, with no wavenumber factor on Q, is the same scheme",
+            f"on the wave it would change the mean at the rate {leak:.3f}",
+            abs(leak) < 1e-9,
+        )

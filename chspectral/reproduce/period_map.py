@@ -36,7 +36,9 @@ class PeriodMap(PaperFigure):
     def draw(self, data: xr.Dataset) -> Figure:
         figure = canvas(6.4, 3.9, f"{parameters(data.attrs)},  $\\delta$ = {data.attrs['delta']}")
         axes, (a, b) = figure.subplots(), data["start"].values[[0, -1]]
-        axes.plot(ETA, data["orbit"].values.T, color=SKY, linewidth=0.9)[0].set_label("orbits from $I$")
+        axes.plot(ETA, data["orbit"].values.T, color=SKY, linewidth=0.9)[0].set_label(
+            "orbits from $I$"
+        )
         axes.plot(ETA, data["periodic"], color=BLUE, linewidth=2, label="periodic orbit")
         axes.plot(ETA, data["nullcline"], "--", color=VERMILION, label="nullcline")
         axes.hlines([-SPINODAL, SPINODAL], 0, 1, GREY, ":", label=r"$\pm 1/\sqrt{3}$")
@@ -49,7 +51,11 @@ class PeriodMap(PaperFigure):
 
     def claims(self, data: xr.Dataset) -> Iterator[Claim]:
         low, high = (data["orbit"][:, -1] - data["start"]).values[[0, -1]]
-        yield Claim("In Case 1, f(x) - x changes sign over I, so a periodic orbit exists", f"it runs from {low:.3f} to {high:.3f}", low < 0 < high)
+        yield Claim(
+            "In Case 1, f(x) - x changes sign over I, so a periodic orbit exists",
+            f"it runs from {low:.3f} to {high:.3f}",
+            low < 0 < high,
+        )
 
 
 class Restriction(PaperFigure):
@@ -63,8 +69,18 @@ class Restriction(PaperFigure):
 
     def draw(self, data: xr.Dataset) -> Figure:
         figure = canvas(4.8, 4.4, parameters(data.attrs))
-        axes, interval, fixed = figure.subplots(), data["image"].values[[0, -1]], data.attrs["fixed"]
-        axes.axvspan(*data["start"].values[[0, -1]], color=SKY, alpha=0.25, linewidth=0, label="$J = f^{-1}(I)$")
+        axes, interval, fixed = (
+            figure.subplots(),
+            data["image"].values[[0, -1]],
+            data.attrs["fixed"],
+        )
+        axes.axvspan(
+            *data["start"].values[[0, -1]],
+            color=SKY,
+            alpha=0.25,
+            linewidth=0,
+            label="$J = f^{-1}(I)$",
+        )
         axes.plot(data["start"], data["image"], label="$f$ on $J$")
         axes.plot(interval, interval, "--", color=GREY, label="identity")
         axes.plot(fixed, fixed, "o", color=VERMILION, label="fixed point")
@@ -76,7 +92,18 @@ class Restriction(PaperFigure):
 
     def claims(self, data: xr.Dataset) -> Iterator[Claim]:
         least = float(data["derivative"].min())
-        yield Claim("In Case 1 the period map expands, so its fixed point is unique", f"f' is {least:.2f} or more on J", least > 1)
+        yield Claim(
+            "In Case 1 the period map expands, so its fixed point is unique",
+            f"f' is {least:.2f} or more on J",
+            least > 1,
+        )
         model = Model(mean=0.9, f0=0.1)
-        most = max(theory.period_map(model, x).derivative for x in np.linspace(*theory.psi_bounds(model), 9))
-        yield Claim("In Case 0, under the extra condition, it contracts", f"f' is {most:.2f} or less at mean 0.9, f0 0.1", theory.uniqueness_condition(model) and most < 1)
+        most = max(
+            theory.period_map(model, x).derivative
+            for x in np.linspace(*theory.psi_bounds(model), 9)
+        )
+        yield Claim(
+            "In Case 0, under the extra condition, it contracts",
+            f"f' is {most:.2f} or less at mean 0.9, f0 0.1",
+            theory.uniqueness_condition(model) and most < 1,
+        )

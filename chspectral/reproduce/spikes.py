@@ -13,9 +13,9 @@ from .. import theory
 from ..arrays import Array
 from ..model import Model
 from ..numerics.equation import Equation
+from ..plots.style import BLUE, GREEN, GREY, ORANGE, VERMILION, canvas, label, parameters
 from ..problems.candidates import with_spikes
 from ..problems.kinds import wells
-from ..plots.style import BLUE, GREEN, GREY, ORANGE, VERMILION, canvas, label, parameters
 from ..problems.stability import StabilityProblem
 from ..problems.travelling_wave import TravellingWaveProblem
 from ..problems.wave import Wave
@@ -38,7 +38,9 @@ def _fastest(model: Model, spikes: int) -> tuple[Wave, float]:
 
 
 def _impossible(statement: str, rms: float) -> Claim:
-    return Claim(statement, f"rms {rms:.3f} is needed, and the identity allows {CAP:.3f}", rms <= CAP)
+    return Claim(
+        statement, f"rms {rms:.3f} is needed, and the identity allows {CAP:.3f}", rms <= CAP
+    )
 
 
 def _growth(wave: Wave) -> float:
@@ -52,7 +54,11 @@ class Stitched(PaperFigure):
         model = Model(mean=0.3, f0=1.0, v=0, eps=1e-4)
         stitched = theory.stitched_profile(model, outer=True)
         beta = float(stitched(0) ** 3 - stitched(0) - model.f0 / model.k)
-        data = profiles({**vars(model), "beta": beta}, stitched=stitched, wave=TravellingWaveProblem(model).solve("A1"))
+        data = profiles(
+            {**vars(model), "beta": beta},
+            stitched=stitched,
+            wave=TravellingWaveProblem(model).solve("A1"),
+        )
         return data.assign(outer=(("j", "eta"), theory.outer_solutions(model, ETA, beta)))
 
     def draw(self, data: xr.Dataset) -> Figure:
@@ -73,7 +79,11 @@ class Stitched(PaperFigure):
         wave = TravellingWaveProblem(model).solve("A1")
         mu = wave.values**3 - wave.values - model.eps * wave.derivative(2).values
         ratio = 2 * np.mean(mu * np.cos(model.k * wave.eta)) * model.k / model.f0
-        yield Claim("In the outer balance the cosine has the coefficient -f0/(Dk)", f"at v 0.001 it is {ratio:+.4f} f0/(Dk)", ratio < 0)
+        yield Claim(
+            "In the outer balance the cosine has the coefficient -f0/(Dk)",
+            f"at v 0.001 it is {ratio:+.4f} f0/(Dk)",
+            ratio < 0,
+        )
 
 
 class Guess(PaperFigure):
@@ -83,7 +93,9 @@ class Guess(PaperFigure):
         fastest, limit = _fastest(Model(mean=0.65, f0=0.1), 1)
         guess = theory.stitched_profile(fastest.model)
         wave = TravellingWaveProblem(fastest.model).solve(guess, spikes=1)
-        return profiles({**vars(wave.model), "limit": limit, "rms": wave.rms}, guess=guess, wave=wave)
+        return profiles(
+            {**vars(wave.model), "limit": limit, "rms": wave.rms}, guess=guess, wave=wave
+        )
 
     def draw(self, data: xr.Dataset) -> Figure:
         figure = canvas(5.6, 3.9, parameters(data.attrs))
@@ -99,7 +111,11 @@ class Guess(PaperFigure):
         yield _impossible("A one-spike wave exists at mean 0.65, f0 0.1, v 1", data.attrs["rms"])
         wave, guess = data["wave"].values[:-1], data["guess"].values[:-1]
         apart = min(gap(np.roll(guess, shift), wave) for shift in range(len(wave)))
-        yield Claim("The tanh guess is close to the wave, but for a shift", f"within {apart:.3f}, at v {data.attrs['v']:g}", apart < 0.1)
+        yield Claim(
+            "The tanh guess is close to the wave, but for a shift",
+            f"within {apart:.3f}, at v {data.attrs['v']:g}",
+            apart < 0.1,
+        )
 
 
 class TwoSpikes(PaperFigure):
@@ -121,7 +137,11 @@ class TwoSpikes(PaperFigure):
     def claims(self, data: xr.Dataset) -> Iterator[Claim]:
         yield _impossible("A two-spike wave exists at mean 0.65, f0 0.1, v 1", data.attrs["rms"])
         rate = data.attrs["growth_rate"]
-        yield Claim("The two-spike wave is unstable", f"it grows at {rate:.4g}, at v {data.attrs['v']:g}", rate > 0)
+        yield Claim(
+            "The two-spike wave is unstable",
+            f"it grows at {rate:.4g}, at v {data.attrs['v']:g}",
+            rate > 0,
+        )
 
 
 class ManySpikes(PaperFigure):
@@ -140,10 +160,14 @@ class ManySpikes(PaperFigure):
 
     def draw(self, data: xr.Dataset) -> Figure:
         figure = canvas(7.5, 5, parameters({"mean": 0.1, "f0": 0.1, "v": 0}))
-        for axes, count in zip(figure.subplots(2, 2, sharex=True, sharey=True).flat, self.COUNTS, strict=True):
+        for axes, count in zip(
+            figure.subplots(2, 2, sharex=True, sharey=True).flat, self.COUNTS, strict=True
+        ):
             part = unpack(data, f"n{count}")
             axes.plot(ETA, part["wave"])
-            axes.set_title(f"$N$ = {count},  {parameters({'eps': part.attrs['eps']})},  growth rate {part.attrs['growth_rate']:.4g}")
+            axes.set_title(
+                f"$N$ = {count},  {parameters({'eps': part.attrs['eps']})},  growth rate {part.attrs['growth_rate']:.4g}"
+            )
             label(axes, "eta", "psi")
             axes.label_outer()
         footnote(figure, f"{IMPOSSIBLE} They are drawn at $v$ = 0, and last only to small $v$.")
@@ -151,17 +175,37 @@ class ManySpikes(PaperFigure):
 
     def claims(self, data: xr.Dataset) -> Iterator[Claim]:
         facts = [unpack(data, f"n{count}").attrs for count in self.COUNTS]
-        yield _impossible("Waves of 2 to 15 spikes exist at mean 0.1, f0 0.1, v 1", min(f["rms"] for f in facts))
+        yield _impossible(
+            "Waves of 2 to 15 spikes exist at mean 0.1, f0 0.1, v 1", min(f["rms"] for f in facts)
+        )
         least, fastest = min(f["growth_rate"] for f in facts), facts[-1]["growth_rate"]
         yield Claim("They are unstable", f"at v 0 the least growth rate is {least:.3g}", least > 0)
-        yield Claim("The 15-spike wave grows at about 1669", f"{fastest:.0f} at v 0, which is within {abs(fastest / 1669 - 1):.1%}", abs(fastest / 1669 - 1) < 0.05)
+        yield Claim(
+            "The 15-spike wave grows at about 1669",
+            f"{fastest:.0f} at v 0, which is within {abs(fastest / 1669 - 1):.1%}",
+            abs(fastest / 1669 - 1) < 0.05,
+        )
         equation = Equation.standard(self.MODEL)
         seventh = any(wells(equation, state) == 7 for state in with_spikes(equation, 7))
-        yield Claim("At eps 5e-4 the family ends after 6 spikes", f"at v 0, {'a' if seventh else 'no'} 7-spike guess converges to 7 spikes", not seventh)
-        ratio = np.abs(np.gradient(_printed_guess(3, 1, 0.1), _FINE)).max() * math.sqrt(2 * self.MODEL.eps)
+        yield Claim(
+            "At eps 5e-4 the family ends after 6 spikes",
+            f"at v 0, {'a' if seventh else 'no'} 7-spike guess converges to 7 spikes",
+            not seventh,
+        )
+        ratio = np.abs(np.gradient(_printed_guess(3, 1, 0.1), _FINE)).max() * math.sqrt(
+            2 * self.MODEL.eps
+        )
         ends = _printed_guess(1, -1, 0.65)[[0, -1]]
-        yield Claim("The printed N-spike guess has tanh interfaces of the right width", f"for N = 3 they are {ratio:.2f} times too steep", abs(ratio - 1) < 0.05)
-        yield Claim("That guess is periodic for either sign", f"for s = -1 and mean 0.65 its ends are {ends[0]:.2f} and {ends[1]:.2f}", abs(ends[0] - ends[1]) < 0.01)
+        yield Claim(
+            "The printed N-spike guess has tanh interfaces of the right width",
+            f"for N = 3 they are {ratio:.2f} times too steep",
+            abs(ratio - 1) < 0.05,
+        )
+        yield Claim(
+            "That guess is periodic for either sign",
+            f"for s = -1 and mean 0.65 its ends are {ends[0]:.2f} and {ends[1]:.2f}",
+            abs(ends[0] - ends[1]) < 0.01,
+        )
 
 
 _FINE = np.linspace(0, 1, 20_001)
@@ -169,4 +213,6 @@ _FINE = np.linspace(0, 1, 20_001)
 
 def _printed_guess(count: int, sign: int, mean: float) -> Array:
     edges = [j + c for j in range(count + 1) for c in (0.25, 0.25 + (1 - sign * mean) / 2)]
-    return sign * np.prod([np.tanh((count * _FINE - edge) / math.sqrt(1e-3)) for edge in edges], axis=0)
+    return sign * np.prod(
+        [np.tanh((count * _FINE - edge) / math.sqrt(1e-3)) for edge in edges], axis=0
+    )

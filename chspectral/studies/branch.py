@@ -168,11 +168,17 @@ def switch_branch(
 def _begin(wave: Wave, parameter: str, bounds: Bounds) -> tuple[Sweep, Point]:
     problem, equation, state = continuable_problem(wave), wave._equation, wave._coefficients
     axis = Axis.checked(equation, parameter, bounds)
-    if equation.is_unforced and equation.has_mirror_symmetry and not steady.is_even(equation, state):
+    if (
+        equation.is_unforced
+        and equation.has_mirror_symmetry
+        and not steady.is_even(equation, state)
+    ):
         state = fourier.shift(state, -steady.centre_of_symmetry(state)).real + 0j
     sweep = Sweep(problem, (axis,), steady.is_even(equation, state))
     with one_thread():
-        return sweep, sweep.family.start_anywhere(state, axis.coordinate(getattr(wave.model, axis.name)))
+        return sweep, sweep.family.start_anywhere(
+            state, axis.coordinate(getattr(wave.model, axis.name))
+        )
 
 
 def _reversed(point: Point) -> Point:
@@ -238,7 +244,9 @@ def _both_ways(
                         half.append(next(points))
                         show(len(halves[0]) + len(halves[1]))
                     full = len(half) == max_points
-                    ends[side] = f"ran out at max_points = {max_points}" if full else "stopped as asked"
+                    ends[side] = (
+                        f"ran out at max_points = {max_points}" if full else "stopped as asked"
+                    )
                 except StopIteration as finish:
                     ends[side] = finish.value
                 except ConvergenceError as error:
@@ -250,7 +258,10 @@ def _both_ways(
             interruption = error
     for point in halves[0]:
         if isinstance(point, Bifurcation):
-            point.unstable_before, point.unstable_after = point.unstable_after, point.unstable_before
+            point.unstable_before, point.unstable_after = (
+                point.unstable_after,
+                point.unstable_before,
+            )
     branch = Branch(sweep.axes[0].name, (*halves[0][::-1], first, *halves[1]), (ends[0], ends[1]))
     if interruption is not None:
         interruption.branch = branch  # type: ignore[attr-defined]

@@ -116,7 +116,9 @@ class _Grid:
     def __init__(
         self, values: dict[str, Any], mobility: float, length: float, settings: dict[str, float]
     ) -> None:
-        count = math.prod(len(v) if hasattr(v, "__len__") and np.ndim(v) else 1 for v in values.values())
+        count = math.prod(
+            len(v) if hasattr(v, "__len__") and np.ndim(v) else 1 for v in values.values()
+        )
         if count > checks.MAX_MAP_POINTS:
             raise InputError(
                 f"the map has {count} points, about {count * 0.03 / 3600:.0f} core-hours, past "
@@ -150,7 +152,9 @@ class _Grid:
 
     def run(self, index: int, poll: Callable[[], None]) -> Outcome:
         places = np.unravel_index(index, self.shape)
-        point = {name: axis[i].item() for (name, axis), i in zip(self.axes.items(), places, strict=True)}
+        point = {
+            name: axis[i].item() for (name, axis), i in zip(self.axes.items(), places, strict=True)
+        }
         seed = point.pop("seed")
         try:
             return run_to_outcome(self._base.replace(**point), seed, poll=poll, **self._settings)

@@ -56,7 +56,9 @@ class Locus:
             return float(pair.real.sum())
         return float(np.abs(pair).prod() * (-1) ** np.count_nonzero(values.real > 0))
 
-    def settle(self, guess: Array, rows: Array, frequency: float, slope: float | None) -> LocusPoint:
+    def settle(
+        self, guess: Array, rows: Array, frequency: float, slope: float | None
+    ) -> LocusPoint:
         """Hold the coordinate along rows[0], and move along rows[1] by the secant method."""
         family, sweep, previous = self._family, self._sweep, None
         for _ in range(12):

@@ -125,7 +125,9 @@ def neutral_curves(
     model = checked_model(model, full=True)
     means, forcings = checks.interval("mean", mean), checks.interval("f0", f0)
     if forcings[0] < 0:
-        raise InputError(f"f0 = {f0} takes in negative values, which only mirror the others; start at 0")
+        raise InputError(
+            f"f0 = {f0} takes in negative values, which only mirror the others; start at 0"
+        )
     corner = TravellingWaveProblem(model.replace(mean=means[0], f0=forcings[0]))._equation()
     axes = Axis.checked(corner, "mean", means), Axis.checked(corner, "f0", forcings)
     curves: list[Curve] = []
@@ -191,7 +193,9 @@ def _curve_through(seed: Bifurcation, axes: tuple[Axis, Axis], stable_only: bool
         if ends[side] == "closed loop":
             break
     names = axes[0].name, axes[1].name
-    return Curve(seed.kind, seed.kind, names, (*halves[0][::-1], start, *halves[1]), (ends[0], ends[1]))
+    return Curve(
+        seed.kind, seed.kind, names, (*halves[0][::-1], start, *halves[1]), (ends[0], ends[1])
+    )
 
 
 def _lies_on(seed: Bifurcation, curve: Curve) -> bool:
@@ -220,7 +224,9 @@ def _named(curves: list[Curve]) -> Iterator[Curve]:
             first = curve.ends[0] if start == 0 else "joins the next piece"
             last = curve.ends[1] if stop == len(models) else "joins the next piece"
             points = curve.points[max(start - 1, 0) : stop]
-            yield replace(curve, name="NC3" if handover else "NC2", points=points, ends=(first, last))
+            yield replace(
+                curve, name="NC3" if handover else "NC2", points=points, ends=(first, last)
+            )
             start = stop
 
 

@@ -141,7 +141,11 @@ class _CycleFinder:
     def restart(self) -> None:
         self._history: deque[tuple[float, Array]] = deque(maxlen=20_000)
         self._returns: deque[tuple[float, Array]] = deque(maxlen=8)
-        self._expires, self._height, self._mismatch = self._run.clock.t + self._patience, 0.0, math.inf
+        self._expires, self._height, self._mismatch = (
+            self._run.clock.t + self._patience,
+            0.0,
+            math.inf,
+        )
         self._normal: Array | None = None
 
     def _above(self, state: Array) -> float:
@@ -186,7 +190,11 @@ class _CycleFinder:
         gaps = [_gap(state, old) for _, old in self._returns]
         noise = 5 * self._tol
         since = max(
-            (when for (when, _), gap in zip(self._returns, gaps, strict=True) if gap <= max(2 * min(gaps), noise))
+            (
+                when
+                for (when, _), gap in zip(self._returns, gaps, strict=True)
+                if gap <= max(2 * min(gaps), noise)
+            )
         )
         orbit = [(when, field) for when, field in self._history if since < when < t]
         start = next(old for when, old in self._returns if when == since)

@@ -94,7 +94,10 @@ def stitched_profile(
             shape *= np.tanh((offset + image + half_width) / edge)
         if not outer:
             return shape[()]
-        x = _potential(model, eta) - _potential(model, middle + half_width * np.array([-1, 1])).mean()
+        x = (
+            _potential(model, eta)
+            - _potential(model, middle + half_width * np.array([-1, 1])).mean()
+        )
         return (_roots(x, 0) * (1 + shape) + _roots(x, 2) * (1 - shape))[()] / 2
 
     def excess(half_width: float) -> float:

@@ -50,7 +50,9 @@ def finite_difference_wave(
     h = model.L / points
     eta = np.arange(points) * h
     first = model.D * circulant(FIRST, points) / h
-    linear = model.v * sparse.eye_array(points) - model.D * model.eps * circulant(THIRD, points) / h**3
+    linear = (
+        model.v * sparse.eye_array(points) - model.D * model.eps * circulant(THIRD, points) / h**3
+    )
     forcing, ones = model.f0 * np.sin(model.k * eta) - model.v * model.mean, np.ones((points, 1))
 
     def residual(psi: Array) -> Array:
@@ -70,10 +72,16 @@ def finite_difference_wave(
             return GridWave(eta, psi + step, iteration)
         # Along the Newton step, the slope of ½ F·F is −F·F.
         lengths = (0.5**n for n in range(20))
-        enough = (a for a in lengths if np.sum(residual(psi + a * step) ** 2) <= (1 - 2e-4 * a) * here @ here)
+        enough = (
+            a
+            for a in lengths
+            if np.sum(residual(psi + a * step) ** 2) <= (1 - 2e-4 * a) * here @ here
+        )
         if (length := next(enough, None)) is None:
             break
         psi += length * step
     if model.eps == 0:
         shoot(model)  # raises NoSolutionError if that is the cause
-    raise ConvergenceError(f"finite differences found no smooth wave at {model}; give a closer guess")
+    raise ConvergenceError(
+        f"finite differences found no smooth wave at {model}; give a closer guess"
+    )

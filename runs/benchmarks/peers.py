@@ -67,12 +67,12 @@ def exponax_job(
 
     k, k_squared = _wavenumbers(model, start.shape)
     linear = -model.D * k_squared * (stabiliser + model.eps * k_squared)
-    explicit = model.D * k_squared * (1 + stabiliser) + (1j * model.v * k if model.v else 0)
     source = np.fft.rfftn(_source(model, start.shape)) if model.f0 else 0
 
     def nonlinear(c: Any) -> Any:
-        cube = jnp.fft.rfftn(jnp.fft.irfftn(c[0], start.shape) ** 3)
-        return explicit * c - model.D * k_squared * cube + source
+        values = jnp.fft.irfftn(c[0], start.shape)
+        term = -model.D * k_squared * jnp.fft.rfftn(values * (values * values - 1 - stabiliser))
+        return (term + 1j * model.v * k * c + source) if model.v else (term + source)[None]
 
     intervals = np.diff([0, *times])
     counts = np.ceil(intervals / dt - 1e-9).astype(int)
@@ -125,7 +125,11 @@ def dedalus_job(
         c["g"], snapshots = start, []
         for interval in np.diff([0, *times]):
             count = int(np.ceil(interval / dt - 1e-9))
-            ramp = [1.0] if snapshots else [1 / 64] * 4 + [1 / 32] * 2 + [1 / 16] * 2 + [1 / 8] * 2 + [1 / 4] * 2
+            ramp = (
+                [1.0]
+                if snapshots
+                else [1 / 64] * 4 + [1 / 32] * 2 + [1 / 16] * 2 + [1 / 8] * 2 + [1 / 4] * 2
+            )
             with np.errstate(all="ignore"):
                 for index, fraction in enumerate(ramp + [1.0] * (count - 1)):
                     solver.step(fraction * interval / count)

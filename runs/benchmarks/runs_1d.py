@@ -29,7 +29,9 @@ def _ours(model: ch.Model, t_end: float, modes: int, tol: float) -> Job:
     start = smooth(model, modes)
 
     def job() -> Any:
-        run = ch.EvolutionProblem(model, modes=modes).solve(t_end, initial=start, tol=tol, snapshots=2)
+        run = ch.EvolutionProblem(model, modes=modes).solve(
+            t_end, initial=start, tol=tol, snapshots=2
+        )
         return [run.final.values]
 
     return job
@@ -43,7 +45,10 @@ def _paper(model: ch.Model, t_end: float, modes: int, dt: float) -> Job:
 def contest(model: ch.Model, t_end: float, target: float, sizes: tuple[int, ...]) -> list[Trial]:
     """The error is the largest anywhere, against LSODA on 256 points at a tolerance of 1e-11."""
     exact = _fine(peers.scipy_job(model, smooth(model, 256), t_end, "LSODA", 1e-11)()[-1])
-    tols, dts = steps(min(300 * target, 1e-2), 10**-0.25, 22), steps(4e-4 * (target / 1e-3) ** 0.25, 2**-0.5, 12)
+    tols, dts = (
+        steps(min(300 * target, 1e-2), 10**-0.25, 22),
+        steps(4e-4 * (target / 1e-3) ** 0.25, 2**-0.5, 12),
+    )
     partial, times = functools.partial, [t_end]
 
     def error_of(snapshots: Any) -> float:
@@ -51,7 +56,12 @@ def contest(model: ch.Model, t_end: float, target: float, sizes: tuple[int, ...]
 
     def scipy_ladders(method: str) -> Iterator[Ladder]:
         for n in sizes:
-            yield ladder(f"{n} points", "tol", tols, partial(peers.scipy_job, model, smooth(model, n), t_end, method))
+            yield ladder(
+                f"{n} points",
+                "tol",
+                tols,
+                partial(peers.scipy_job, model, smooth(model, n), t_end, method),
+            )
 
     def stepped(job: Callable[..., Job], schemes: dict[str, Any], n: int) -> Iterator[Ladder]:
         for stabiliser in (0, 1):
@@ -66,9 +76,13 @@ def contest(model: ch.Model, t_end: float, target: float, sizes: tuple[int, ...]
         "SciPy LSODA": scipy_ladders("LSODA"),
         "SciPy BDF": scipy_ladders("BDF"),
         "exponax": stepped(peers.exponax_job, {"ETDRK4": 4, "ETDRK3": 3}, sizes[-2]),
-        "stock Dedalus": stepped(peers.dedalus_job, {"SBDF3": "SBDF3", "SBDF4": "SBDF4"}, sizes[-1]),
+        "stock Dedalus": stepped(
+            peers.dedalus_job, {"SBDF3": "SBDF3", "SBDF4": "SBDF4"}, sizes[-1]
+        ),
     }
-    trials = [t for name, ladders in contenders.items() for t in race(name, ladders, error_of, target)]
+    trials = [
+        t for name, ladders in contenders.items() for t in race(name, ladders, error_of, target)
+    ]
     # First order: too slow to reach the target, so only its first few settings are measured.
     for dt in (1e-4, 3e-5, 1e-5):
         only = ladder(f"{sizes[-1]} points", "dt", [dt], partial(_paper, model, t_end, sizes[-1]))

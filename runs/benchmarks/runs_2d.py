@@ -35,9 +35,15 @@ def right_hand_side() -> list[Row]:
     load_dedalus()
     from dedalus.libraries.fftw import fftw_wrappers as fftw
 
-    grid, series = fftw.create_array((2 * n, 2 * n), np.float64), fftw.create_array((2 * n, n + 1), np.complex128)
+    grid, series = (
+        fftw.create_array((2 * n, 2 * n), np.float64),
+        fftw.create_array((2 * n, n + 1), np.complex128),
+    )
     along_y = fftw.FourierTransform(np.float64, grid.shape, 1, flags=["FFTW_MEASURE"])
-    along_x, other = fftw.FourierTransform(np.complex128, series.shape, 0, flags=["FFTW_MEASURE"]), fftw.create_array(series.shape, np.complex128)
+    along_x, other = (
+        fftw.FourierTransform(np.complex128, series.shape, 0, flags=["FFTW_MEASURE"]),
+        fftw.create_array(series.shape, np.complex128),
+    )
 
     def transforms() -> None:
         for _ in range(12):
@@ -51,7 +57,9 @@ def right_hand_side() -> list[Row]:
         "stock Dedalus": ("SBDF2, dealias 2", lambda: [solver.step(1e-7) for _ in range(12)]),
         "two 512² FFTs": ("FFTW, measured plans", transforms),
     }
-    return [row._replace(seconds=row.seconds / 12) for row in compared("2D, 256², one evaluation", jobs)]
+    return [
+        row._replace(seconds=row.seconds / 12) for row in compared("2D, 256², one evaluation", jobs)
+    ]
 
 
 def pfhub_1a() -> list[Row]:
@@ -85,7 +93,11 @@ def pfhub_1a() -> list[Row]:
     contenders = {
         OURS: [ladder(f"{n}² modes", "tol", tols, partial(ours, n)) for n in (96, 80, 70, 64)],
         "exponax": stepped(peers.exponax_job, {"ETDRK4": 4, "ETDRK2": 2}, (128, 112, 100), 2.0),
-        "stock Dedalus": stepped(peers.dedalus_job, {"SBDF2": "SBDF2", "RK222": "RK222"}, (112,), 0.7),
+        "stock Dedalus": stepped(
+            peers.dedalus_job, {"SBDF2": "SBDF2", "RK222": "RK222"}, (112,), 0.7
+        ),
     }
-    trials = [t for name, ladders in contenders.items() for t in race(name, ladders, error_of, 0.01)]
+    trials = [
+        t for name, ladders in contenders.items() for t in race(name, ladders, error_of, 0.01)
+    ]
     return final("PFHub 1a to 1%", trials, 0.01)

@@ -30,10 +30,16 @@ def _measure(task: str, size: float, ranks: int = 1) -> tuple[float, float]:
 def two_ranks() -> list[Row]:
     """Start-up and compilation are left out."""
     rows = []
-    for work, task, size in (("525-point flow map", "map", 25), ("2D, 512², 60 steps", "plane", 512)):
+    for work, task, size in (
+        ("525-point flow map", "map", 25),
+        ("2D, 512², 60 steps", "plane", 512),
+    ):
         turns = [[_measure(task, size, ranks)[0] for ranks in (1, 2)] for _ in range(5)]
         one, two = np.min(turns, axis=0)
-        rows += [Row(work, OURS, "1 rank", one, ""), Row(work, OURS, "2 ranks", two, f"{one / two:.2f} × as fast")]
+        rows += [
+            Row(work, OURS, "1 rank", one, ""),
+            Row(work, OURS, "2 ranks", two, f"{one / two:.2f} × as fast"),
+        ]
     return rows
 
 
@@ -43,14 +49,19 @@ def memory() -> list[Row]:
     cases += [("stream", n, f"2D run, 128², {n} snapshots") for n in (600, 6000)]
     cases += [("plane", n, f"2D, {n}², 60 steps") for n in (256, 512, 1024)]
     measured = [(name, *_measure(task, size)) for task, size, name in cases]
-    return [Row("memory", OURS, name, seconds, f"peak {peak:.0f} MB") for name, seconds, peak in measured]
+    return [
+        Row("memory", OURS, name, seconds, f"peak {peak:.0f} MB")
+        for name, seconds, peak in measured
+    ]
 
 
 def _do(task: str, size: int, output: Path | None) -> None:
     if task == "map":
         ch.flow_map(mean=np.linspace(0, 1, 21), f0=np.linspace(0.1, 2.5, size), output=output)
     elif task == "line":
-        ch.EvolutionProblem(ch.Model(mean=0.1, f0=0.5)).solve(size, snapshots=100 * size + 1, output=output)
+        ch.EvolutionProblem(ch.Model(mean=0.1, f0=0.5)).solve(
+            size, snapshots=100 * size + 1, output=output
+        )
     else:
         modes = 128 if task == "stream" else size
         model = ch.Model(mean=0.1, f0=2, eps=5e-4 * (128 / modes) ** 2)

@@ -74,7 +74,10 @@ def branch() -> list[Row]:
     found = ours()
     jobs = {
         OURS: (f"{len(found)} points, {len(found.bifurcations)} bifurcations", ours),
-        "stock Dedalus": (f"40 Newton iterations, {MODES} modes", lambda: [iterate() for _ in range(40)]),
+        "stock Dedalus": (
+            f"40 Newton iterations, {MODES} modes",
+            lambda: [iterate() for _ in range(40)],
+        ),
     }
     return compared("the branch at mean 0.5", jobs)
 
@@ -91,7 +94,11 @@ def sharp() -> list[Row]:
         if rows:
             power = np.log(seconds / rows[0].seconds) / np.log(modes / sizes[0])
             result += f"; time ∝ modes^{power:.2f} from 512"
-        rows.append(Row("a wave and its eigenvalues", OURS, f"{modes} modes, eps {eps:.3g}", seconds, result))
+        rows.append(
+            Row(
+                "a wave and its eigenvalues", OURS, f"{modes} modes, eps {eps:.3g}", seconds, result
+            )
+        )
     return rows
 
 

@@ -1,0 +1,60 @@
+import csv
+
+import numpy as np
+import pytest
+from support import DATA, gap
+
+import chspectral as ch
+
+
+def test_agreement_with_the_reference_map():
+    result = ch.flow_map(mean=np.linspace(0, 1, 21), f0=np.linspace(0.1, 2.5, 25))
+    with open(DATA / "flow_map.csv") as file:
+        rows = [row for row in csv.DictReader(file) if row["outcome"] != "borderline"]
+    ours = [
+        result["outcome"].sel(mean=float(r["mean"]), f0=float(r["f0"]), method="nearest").item()
+        for r in rows
+    ]
+    assert np.mean([o == row["outcome"] for o, row in zip(ours, rows, strict=True)]) >= 0.98
+    assert result["outcome"].dims == ("mean", "f0")
+    assert float(result["t_stop"].median()) < 3
+
+
+@pytest.mark.parametrize("t_end", [10, 30])
+def test_a_creeping_run_is_not_called_steady(t_end):
+    result = ch.flow_map(mean=0.5, f0=1.4, seed=[0, 1, 2], t_end=t_end)
+    assert set(result["outcome"].values.ravel()) <= {"undecided", "unsteady"}
+
+
+def test_period_and_drift_match_a_full_run():
+    point = ch.flow_map(mean=0.3, f0=1.0).squeeze()
+    period = float(point["period"])
+    run = ch.EvolutionProblem(ch.Model(mean=0.3, f0=1.0)).solve(
+        4 + period, snapshots=np.linspace(4, 4 + period, 40), tol=1e-7
+    )
+    assert gap(run.at(4).values, run.final.values) < 0.02
+    assert float(point["drift"]) == pytest.approx(-1 / period, rel=1e-3)
+    assert ch.analysis.drift(run, since=4) == pytest.approx(float(point["drift"]), rel=1e-3)
+
+
+def test_a_failed_point_is_recorded_and_the_rest_go_on():
+    result = ch.flow_map(mean=0.9, f0=0.5, eps=[1e-13, 5e-4], v=[1, 2])
+    assert result["outcome"].dims == ("mean", "f0", "v", "eps")
+    assert result["outcome"].values.ravel().tolist() == ["failed", "A2"] * 2
+    assert "modes" in result["reason"].values.ravel()[0]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"mean": []}, "no values"),
+        ({"mean": [0.1, 0.1]}, "repeats"),
+        ({"f0": [1, float("inf")]}, "finite"),
+        ({"eps": [1e-3, 0]}, "eps"),
+        ({"seed": 0.5}, "whole"),
+        ({"mean": np.linspace(0, 1, 2000), "f0": np.arange(2000)}, "core-hours"),
+    ],
+)
+def test_bad_input(options, message):
+    with pytest.raises(ch.InputError, match=message):
+        ch.flow_map(**{"mean": 0.5, "f0": 1, **options})

@@ -1,0 +1,102 @@
+"""Real launches of mpiexec."""
+
+import json
+
+import pytest
+from support import COMMAND, finish, gap, python, start, succeed, wait_for
+
+import chspectral as ch
+
+MODEL = ch.Model(mean=0.1, f0=2, eps=4e-3)
+PLANE = ["evolve", "--mean", "0.1", "--f0", "2", "--eps", "4e-3", "--width", "0.7", "--periods", "2", "--seed", "5"]
+
+SCRIPT = """
+import sys, chspectral as ch
+from mpi4py import MPI
+model = ch.Model(mean=0.1, f0=2, eps=4e-3)
+plane = ch.EvolutionProblem(model, width=0.7, periods=2)
+plane.solve(0.03, seed=5, tol=1e-4, output="tuned.h5")
+small = ch.EvolutionProblem(model, width=0.7, modes=(36, 26))
+try:
+    small.solve(1e-3, scheme="SBDF3", dt=2e-5, output="stock.h5", wall_time=1e-9)
+except ch.WallTimeError:
+    small.solve(1e-3, scheme="SBDF3", dt=2e-5, output="stock.h5", resume=True)
+line = ch.EvolutionProblem(model).solve(0.1, output="line.h5")
+own = ch.EvolutionProblem(model).solve(0.1, seed=MPI.COMM_WORLD.rank)
+assert (own.final.rms == line.final.rms) == (MPI.COMM_WORLD.rank == 0) or abs(own.final.rms - line.final.rms) < 1e-14
+"""
+
+
+@pytest.mark.parametrize("ranks", [2, 3])
+def test_any_number_of_ranks_gives_the_same_runs(tmp_path, ranks):
+    status, _, err = python("-c", SCRIPT, ranks=ranks, cwd=tmp_path)
+    assert status == 0, err
+    assert err.count("runs once") == 1
+    tuned = ch.EvolutionProblem(MODEL, width=0.7, periods=2).solve(0.03, seed=5, tol=1e-4)
+    stock = ch.EvolutionProblem(MODEL, width=0.7, modes=(36, 26)).solve(
+        1e-3, scheme="SBDF3", dt=2e-5
+    )
+    for name, run in (
+        ("tuned", tuned),
+        ("stock", stock),
+        ("line", ch.EvolutionProblem(MODEL).solve(0.1)),
+    ):
+        saved = ch.open(tmp_path / f"{name}.h5")
+        assert gap(saved["C"], run.to_dataset()["C"]) < 1e-10
+        assert gap(saved["energy"], run.energy) < 1e-10
+
+
+def test_a_terminated_job_resumes_on_one_rank(tmp_path, cli):
+    path, words = tmp_path / "run.h5", [*PLANE, "--t-end", "0.5"]
+    process = start(*COMMAND, *words, "--out", path, ranks=2)
+    wait_for(lambda: (tmp_path / "run.h5.parts").exists(), process)
+    process.terminate()
+    finish(process)
+    assert 0 < ch.open(path).sizes["t"] < 11
+    assert cli(*words, "--out", path, "--resume")[0] == 0
+    whole = ch.EvolutionProblem(MODEL, width=0.7, periods=2).solve(0.5, seed=5)
+    assert gap(ch.open(path)["C"], whole.to_dataset()["C"]) < 1e-10
+
+
+def test_a_one_dimensional_command_runs_once(tmp_path):
+    words = ["evolve", "--mean", "0.5", "--f0", "1.5", "--t-end", "0.1", "--out", "run.h5", "--json"]
+    status, out, err = python(*COMMAND, *words, ranks=2, cwd=tmp_path)
+    assert (status, json.loads(out)["t_end"], err.count("runs once")) == (0, 0.1, 1)
+
+
+def test_too_many_ranks_is_one_clear_error():
+    status, _, err = python(*COMMAND, *PLANE, "--modes", "8,8", ranks=5)
+    assert status == 2
+    assert err.count("5 ranks are too many") == 1
+    assert "Traceback" not in err
+
+
+def test_an_exception_on_one_rank_ends_the_job():
+    script = """
+import chspectral as ch
+from mpi4py import MPI
+class Faulty(ch.EvolutionProblem):
+    def forcing(self, eta):
+        assert MPI.COMM_WORLD.rank == 0, "only rank 1 fails"
+        return super().forcing(eta)
+Faulty(ch.Model(mean=0.1, f0=2), width=1).solve(100)
+"""
+    status, _, err = python("-c", script, ranks=2)
+    assert status != 0 and "only rank 1 fails" in err
+
+
+def test_every_rank_takes_tasks_as_it_comes_free():
+    script = """
+import time
+from chspectral.parallel import Ranks
+from chspectral.studies.farm import farm
+ranks, done = Ranks.of(), {}
+def work(task, poll):
+    while task == 0 and len(done) < 19:  # rank 0 is held until the other has done the rest
+        poll()
+    return ranks.rank
+farm(ranks, iter(range(20)), work, done.__setitem__, lambda: None)
+if ranks.is_root:
+    print(*(done[task] for task in range(20)))
+"""
+    assert succeed("-c", script, ranks=2).split() == ["0"] + ["1"] * 19
