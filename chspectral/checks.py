@@ -26,7 +26,7 @@ def finite(name: str, value: Any) -> float:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, Real):
         raise InputError(f"{name} = {value!r} is not a real number; give one such as 0.5")
-    if not abs(value) < 1e300:
+    if not -1e300 < value < 1e300:  # type: ignore[operator]
         raise InputError(f"{name} = {value} is not finite; give a finite number")
     return float(value)
 

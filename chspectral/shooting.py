@@ -180,7 +180,7 @@ class _Shot:
         return (3 * side * psi * abs(psi) - 1 if side else 1 - 3 * psi**2) - S_MARGIN
 
     def _excess(self, x: float) -> float:
-        """The mean of ψ − m from this start. An orbit that meets the singularity only has a sign."""
+        """The mean of ψ − m from this start, or just its sign if the orbit turns singular."""
         psi = cubic_root(x, self.region)
         if self.form == "X" or self._clearance(psi) > 0:
             orbit = self.integrate(x, 0.0, 1e-13)

@@ -30,6 +30,11 @@ ENVIRONMENT = {
     "OMPI_MCA_pml": "ob1",
 }
 COMMAND = ["-m", "chspectral"]
+EAGER = (
+    "import sys, chspectral.monitor as m, chspectral.cli as c; "
+    "m.CHECKPOINT_SECONDS, m.SAVING_SHARE = 0.05, 1; sys.exit(c.main())"
+)
+"""The command, with checkpoints often enough for a short job to be caught part-way."""
 
 
 def model_of(entry):

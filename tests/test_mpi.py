@@ -1,15 +1,18 @@
 """Real launches of mpiexec."""
 
 import json
+import os
+import signal
 
 import pytest
-from support import COMMAND, finish, gap, python, start, succeed, wait_for
+from support import COMMAND, EAGER, finish, gap, python, start, succeed, wait_for
 
 import chspectral as ch
 
 MODEL = ch.Model(mean=0.1, f0=2, eps=4e-3)
-PLANE = ["evolve", "--mean", "0.1", "--f0", "2", "--eps", "4e-3", "--width", "0.7", "--periods", "2", "--seed", "5"]
+PLANE = "evolve --mean 0.1 --f0 2 --eps 4e-3 --width 0.7 --periods 2 --seed 5".split()
 
+ANNOUNCE = "import os; open(f'{os.getpid()}.pid', 'w').close(); "
 SCRIPT = """
 import sys, chspectral as ch
 from mpi4py import MPI
@@ -23,7 +26,7 @@ except ch.WallTimeError:
     small.solve(1e-3, scheme="SBDF3", dt=2e-5, output="stock.h5", resume=True)
 line = ch.EvolutionProblem(model).solve(0.1, output="line.h5")
 own = ch.EvolutionProblem(model).solve(0.1, seed=MPI.COMM_WORLD.rank)
-assert (own.final.rms == line.final.rms) == (MPI.COMM_WORLD.rank == 0) or abs(own.final.rms - line.final.rms) < 1e-14
+assert (abs(own.final.rms - line.final.rms) < 1e-13) == (MPI.COMM_WORLD.rank == 0)
 """
 
 
@@ -48,10 +51,12 @@ def test_any_number_of_ranks_gives_the_same_runs(tmp_path, ranks):
 
 def test_a_terminated_job_resumes_on_one_rank(tmp_path, cli):
     path, words = tmp_path / "run.h5", [*PLANE, "--t-end", "0.5"]
-    process = start(*COMMAND, *words, "--out", path, ranks=2)
+    process = start("-c", ANNOUNCE + EAGER, *words, "--out", path, ranks=2, cwd=tmp_path)
     wait_for(lambda: (tmp_path / "run.h5.parts").exists(), process)
-    process.terminate()
-    finish(process)
+    for marker in tmp_path.glob("*.pid"):  # as a scheduler does, to every rank
+        os.kill(int(marker.stem), signal.SIGTERM)
+    status, _, err = finish(process)
+    assert status != 0 and err.count("--resume") == 1
     assert 0 < ch.open(path).sizes["t"] < 11
     assert cli(*words, "--out", path, "--resume")[0] == 0
     whole = ch.EvolutionProblem(MODEL, width=0.7, periods=2).solve(0.5, seed=5)
@@ -59,7 +64,7 @@ def test_a_terminated_job_resumes_on_one_rank(tmp_path, cli):
 
 
 def test_a_one_dimensional_command_runs_once(tmp_path):
-    words = ["evolve", "--mean", "0.5", "--f0", "1.5", "--t-end", "0.1", "--out", "run.h5", "--json"]
+    words = "evolve --mean 0.5 --f0 1.5 --t-end 0.1 --out run.h5 --json".split()
     status, out, err = python(*COMMAND, *words, ranks=2, cwd=tmp_path)
     assert (status, json.loads(out)["t_end"], err.count("runs once")) == (0, 0.1, 1)
 

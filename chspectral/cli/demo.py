@@ -16,9 +16,9 @@ from ..plots.runs import draw_spacetime
 from ..plots.style import VERMILION, canvas, parameters, save_figure, styled
 from ..plots.waves import draw_eigenvalues, draw_profile
 from ..result import table
+from .common import run_once
 from .parser import Settings
 from .report import Report, wants_progress
-from .solving import run_once
 
 FILES = ("run.h5", "wave.h5", "reduced.h5", "demo.png")
 
@@ -55,14 +55,26 @@ def _demo(settings: Settings) -> Report:
     gaps = ch.analysis.distance_to_wave(run, wave).sel(t=[4, 6], method="nearest")
     decay = float(np.diff(np.log(gaps))[0] / np.diff(gaps["t"])[0])
     checks = {
-        "run_against_wave": ("run at t = 10 against the A1 wave", np.abs(run.final(wave.eta) - wave.values).max(), 1e-6),
-        "decay_against_eigenvalue": ("run's decay rate against the eigenvalue", abs(decay - spectrum.growth_rate), 1e-2),
+        "run_against_wave": (
+            "run at t = 10 against the A1 wave",
+            np.abs(run.final(wave.eta) - wave.values).max(),
+            1e-6,
+        ),
+        "decay_against_eigenvalue": (
+            "run's decay rate against the eigenvalue",
+            abs(decay - spectrum.growth_rate),
+            1e-2,
+        ),
         "mass_drift": ("drift in the run's mass", np.abs(run.mass - model.mean).max(), 1e-13),
         "residual": ("wave's residual", wave.residual, 1e-9),
         "identity_defect": ("wave's defect in the identity", wave.identity_defect, 1e-11),
         "eigenvalue_error": ("leading eigenvalue at a higher resolution", spectrum.errors[0], 1e-6),
-        "reduced_against_shooting": ("reduced model (mean 0.7, f0 0.12) against shooting", reduced.difference, 1e-9),
-    }  # fmt: skip
+        "reduced_against_shooting": (
+            "reduced model (mean 0.7, f0 0.12) against shooting",
+            reduced.difference,
+            1e-9,
+        ),
+    }
     rows = [
         (name, f"{gap:.1e}", f"{most:.0e}", "ok" if gap <= most else "FAILED")
         for name, gap, most in checks.values()

@@ -28,7 +28,7 @@ def plot(settings: Settings, ranks: Ranks) -> Report:
         ending = ".gif" if what == "animation" else f"-{what}.png" if what else ".png"
         out = settings.get("out") or _beside(file, ending)
         frame = checks.choice("frame", settings.get("frame", "moving"), ("moving", "lab"))
-        with ch.open(file, task=settings.get("task")) as dataset, reading(file):
+        with ch.open(file, task=settings.get("task")) as dataset, reading(file, OSError):
             if frame == "lab":
                 most = 150 if "y" in dataset.dims else 600
                 few = thinned(dataset, most) if "C" in dataset else dataset
@@ -49,7 +49,7 @@ def export(settings: Settings, ranks: Ranks) -> Report:
     def work() -> Report:
         file = settings["file"]
         out = settings.get("out") or _beside(file, ".csv")
-        with ch.open(file) as dataset, reading(file):
+        with ch.open(file) as dataset, reading(file, OSError):
             ch.export_csv(
                 dataset, out, what=settings.get("what"), overwrite=settings.get("overwrite", False)
             )

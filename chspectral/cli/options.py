@@ -109,6 +109,18 @@ MAP = (
     *RESUMING,
 )
 CASE_KEYS = tuple(dict.fromkeys(o.name for o in EVOLVE + WAVE + BRANCH + MAP))
+RIVALS = {
+    "kind": ("spikes", "initial", "all"),
+    "spikes": ("kind", "all"),
+    "initial": ("kind", "all"),
+    "all": ("spikes", "initial", "bloch", "transverse", "scan"),
+    "scan": ("bloch", "transverse", "count"),
+    "bloch": ("scan",),
+    "transverse": ("scan",),
+    "dt": ("tol",),
+    "tol": ("dt",),
+}
+"""The keys of a case that each flag overrides, besides its own."""
 
 PLOT = (
     Option("out", values.text, "the picture to write: .png (default), .pdf, .svg or .gif"),

@@ -26,21 +26,23 @@ class Command(NamedTuple):
 
 COMMANDS = {
     "demo": Command("demo", "run the main job, and check it three ways", options.DEMO, "", None),
-    "evolve": Command("solving", "evolve in time, in one or two dimensions", options.EVOLVE,
+    "evolve": Command("runs", "evolve in time, in one or two dimensions", options.EVOLVE,
                       "--mean 0.5 --f0 1.5 --t-end 10 --out run.h5"),
-    "wave": Command("solving", "find a travelling wave, and its stability", options.WAVE,
+    "wave": Command("waves", "find a travelling wave, and its stability", options.WAVE,
                     "--mean 0.5 --f0 1.5 --kind A1 --out wave.h5"),
-    "reduced": Command("solving", "solve the reduced model, by Dedalus and by shooting",
+    "reduced": Command("waves", "solve the reduced model, by Dedalus and by shooting",
                        options.REDUCED, "--mean 0.7 --f0 0.12"),
-    "branch": Command("solving", "follow a wave through a parameter, and find its bifurcations",
+    "branch": Command("waves", "follow a wave through a parameter, and find its bifurcations",
                       options.BRANCH, "--mean 0.5 --f0 1.5 --bounds 0:3 --out branch.h5"),
-    "curves": Command("solving", "trace the neutral curves in the (mean, f0) plane",
+    "curves": Command("waves", "trace the neutral curves in the (mean, f0) plane",
                       options.CURVES, "--v 1 --out curves.h5"),
-    "map": Command("solving", "make a flow-pattern map or an ensemble; ranges are start:stop:count",
+    "map": Command("runs", "make a flow-pattern map or an ensemble; ranges are start:stop:count",
                    options.MAP, "--mean 0:1:21 --f0 0.1:2.5:25 --out map.h5"),
     "plot": Command("drawing", "draw a result", options.PLOT, "run.h5 --what diagnostics", "file"),
-    "export": Command("drawing", "write a profile or a table as CSV", options.EXPORT, "wave.h5", "file"),
-    "info": Command("info", "describe a file, or with none this installation", (), "run.h5", "file?"),
+    "export": Command("drawing", "write a profile or a table as CSV", options.EXPORT,
+                      "wave.h5", "file"),
+    "info": Command("info", "describe a file, or with none this installation", (),
+                    "run.h5", "file?"),
     "reproduce": Command("paper", "compute the paper's figures, and check its claims",
                          options.REPRODUCE, "--quick", "figures"),
 }  # fmt: skip
@@ -49,6 +51,13 @@ _OPERANDS: dict[str, dict[str, Any]] = {
     "file": {"help": "one of our HDF5 files, or Dedalus's snapshots"},
     "file?": {"nargs": "?", "help": "one of our HDF5 files"},
     "figures": {"nargs": "*", "help": "the numbers or names of the figures (default: all)"},
+}
+_USAGES = {
+    None: "",
+    "case": "[case] ",
+    "file": "file ",
+    "file?": "[file] ",
+    "figures": "[figures] ",
 }
 
 
@@ -72,7 +81,7 @@ def build_parser() -> argparse.ArgumentParser:
             help=command.summary,
             description=f"{command.summary[0].upper()}{command.summary[1:]}.",
             epilog=f"example: chspectral {name} {command.example}",
-            usage=f"chspectral {name} {_operand_usage(command.operand)}[options]",
+            usage=f"chspectral {name} {_USAGES[command.operand]}[options]",
             allow_abbrev=False,
         )
         if command.operand:
@@ -84,12 +93,6 @@ def build_parser() -> argparse.ArgumentParser:
             sub.add_argument(option.flag, default=None, help=option.help, **style)
         sub.add_argument("--json", action="store_true", help="print the result as JSON alone")
     return parser
-
-
-def _operand_usage(operand: str | None) -> str:
-    return {"case": "[case] ", "file": "file ", "file?": "[file] ", "figures": "[figures] "}.get(
-        operand or "", ""
-    )
 
 
 def parse(words: Sequence[str]) -> tuple[str | None, Settings]:
@@ -106,6 +109,9 @@ def parse(words: Sequence[str]) -> tuple[str | None, Settings]:
         raise InputError(f"unknown argument {unknown[0]!r}: write it as {flag}")
     if "case" in given:
         case = read_case(given.pop("case"), options.CASE_KEYS)
+        for flag in given:
+            for rival in options.RIVALS.get(flag, ()):
+                case.pop(rival, None)
         given = {**{o.name: case[o.name] for o in known if o.name in case}, **given}
     return name, given | {o.name: o.parse(o.name, given[o.name]) for o in known if o.name in given}
 

@@ -75,13 +75,13 @@ def existing_file(path: PathLike) -> Path:
 
 
 @contextmanager
-def reading(path: PathLike) -> Iterator[None]:
+def reading(path: PathLike, kind: type[Exception] = Exception) -> Iterator[None]:
     """Turn whatever a damaged file makes HDF5's readers raise into one clear error."""
     try:
         yield
     except ChspectralError:
         raise
-    except Exception as error:
+    except kind as error:
         reason = " ".join(str(error).split())[:160]
         raise InputError(
             f"{path} is not a whole HDF5 file ({reason}); copy it again, or repeat the job"

@@ -71,7 +71,7 @@ class RunWriter:
             lengths.append(len(block))
             content = io.BytesIO()
             with h5py.File(content, "w") as part:
-                part["C"] = block
+                _create_snapshots(part, block.shape)[...] = block
             with replacing(self._folder / parts[-1]) as scratch:
                 self._folder.mkdir(exist_ok=True)
                 scratch.write_bytes(content.getbuffer())
@@ -86,7 +86,8 @@ class RunWriter:
             _describe(file.create_virtual_dataset("C", layout, fillvalue=np.nan))
             index = {"parts": np.array(parts, "S"), "lengths": np.array(lengths, int)}
             for name, value in {**state, **index, "folder": self._folder.name}.items():
-                file[f"checkpoint/{name}"] = value
+                is_array = np.ndim(value) > 0 and np.size(value) > 0
+                file.create_dataset(f"checkpoint/{name}", data=value, fletcher32=is_array)
         write_bytes(self._path, content.getbuffer())
         self._parts, self._lengths, self._stored_shape, self._buffer = parts, lengths, shape, []
         for name in stale:
@@ -97,9 +98,9 @@ class RunWriter:
         shape = (outline.sizes["t"], *_grid_shape(outline))
         with replacing(self._path) as scratch:
             scratch.write_bytes(encode(outline).getbuffer())
-            _reserve(scratch, 8 * math.prod(shape) + 2**16)
+            _reserve(scratch, int(8.2 * math.prod(shape)) + 2**17)
             with h5py.File(scratch, "r+") as file:
-                snapshots, start = file.create_dataset("C", shape, float), 0
+                snapshots, start = _create_snapshots(file, shape), 0
                 _describe(snapshots)
                 for block in self._blocks(shape[1:], self._parts):
                     snapshots[start : start + len(block)] = block
@@ -126,6 +127,12 @@ class RunWriter:
 
 def _grid_shape(outline: xr.Dataset) -> tuple[int, ...]:
     return tuple(outline.sizes[name] for name in ("eta", "y") if name in outline.sizes)
+
+
+def _create_snapshots(file: h5py.File, shape: tuple[int, ...]) -> h5py.Dataset:
+    """With a checksum on each chunk of whole snapshots."""
+    chunk = (min(shape[0], max(1, 2**12 // math.prod(shape[1:]))), *shape[1:])
+    return file.create_dataset("C", shape, float, chunks=chunk, fletcher32=True)
 
 
 def _describe(snapshots: h5py.Dataset) -> None:

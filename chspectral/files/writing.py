@@ -98,7 +98,10 @@ def replacing(path: Path) -> Iterator[Path]:
 def encode(dataset: xr.Dataset) -> io.BytesIO:
     """The dataset as an HDF5 file in memory. HDF5 copes badly with a disk that fills."""
     buffer = io.BytesIO()
-    dataset.drop_encoding().to_netcdf(buffer, engine="h5netcdf")  # type: ignore[call-overload]
+    # With checksums, damaged numbers raise an error when they are read.
+    numeric = [n for n, v in dataset.variables.items() if v.size and v.dtype.kind in "fic"]
+    checked = {name: {"fletcher32": True} for name in numeric}
+    dataset.drop_encoding().to_netcdf(buffer, engine="h5netcdf", encoding=checked)  # type: ignore[call-overload]
     return buffer
 
 

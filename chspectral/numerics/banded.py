@@ -45,7 +45,7 @@ class BandedInverse:
         entries = model.D * laplacian * operator.s_on_grid[neighbours] + (
             model.v * FIRST / h - model.D * model.eps * biharmonic - shift * centre
         )
-        band = np.zeros((3 * BANDWIDTH + 1, points), operator.dtype, order="F")
+        band: Array = np.zeros((3 * BANDWIDTH + 1, points), operator.dtype, order="F")
         phases = np.exp(1j * operator.offset * h * OFFSETS) if operator.offset else 1
         band[storage] = entries * phases
         factorise, self._substitute = get_lapack_funcs(("gbtrf", "gbtrs"), (band,))

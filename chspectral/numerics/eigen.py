@@ -52,7 +52,7 @@ def leading(values: Array, vectors: Array, count: int) -> tuple[Array, Array]:
     """Sort, and keep the unstable eigenvalues and `count` more, never splitting a pair."""
     order = np.lexsort((-values.imag, -values.real))
     rates = values.real[order]
-    last = min(np.count_nonzero(rates > 0) + count, len(rates)) - 1
+    last = min(int(np.count_nonzero(rates > 0)) + count, len(rates)) - 1
     order = order[rates >= rates[last] - 1e-9 * abs(rates[last])]
     return values[order].astype(complex), vectors[:, order]
 
@@ -112,7 +112,7 @@ def shift_invert(operator: Linearisation, count: int) -> tuple[Array, Array]:
     shift = unit + (model.D * depth**2 / (4 * model.eps) if depth else 0)
     random = np.random.default_rng(0)
     height = frequency_bound(operator, 0)
-    basis = np.zeros((operator.size, 0), operator.dtype)
+    basis: Array = np.zeros((operator.size, 0), operator.dtype)
     while shift > 20 * unit + 2 * height:
         inverses, _ = _nearest(_inverse(operator, shift, 1e-5), basis, 1, 0.03, random)
         radius = 0.85 / abs(inverses[0])

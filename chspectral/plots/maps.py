@@ -42,11 +42,11 @@ def draw_map(axes: Any, outcome: xr.DataArray, curves: xr.Dataset | None) -> Non
 
 
 def shared_legend(figure: Figure) -> None:
-    entries = {}
+    entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, names = axes.get_legend_handles_labels()
         entries |= dict(zip(names, handles, strict=True))
-    figure.legend(entries.values(), entries, loc="outside right center")
+    figure.legend(entries.values(), entries, loc="outside right center")  # type: ignore[call-overload]
 
 
 def flow_map(result: xr.Dataset, with_curves: bool = True) -> Figure:

@@ -20,7 +20,7 @@ MOST_FORKS = 8
 
 
 def on_main_branch(equation: Equation) -> Iterator[Array]:
-    """The waves on the branch from the uniform state to strong forcing, and on its side branches."""
+    """The waves on the branch from weak to strong forcing, and on its side branches."""
     family, target = homotopy.in_strength(equation)
     top = 1.5 * max(kinds.strong_strength(equation), target)
     starts = (

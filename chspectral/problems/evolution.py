@@ -56,9 +56,11 @@ class EvolutionProblem(Problem):
         self.width = None if width is None else checks.within("width", width, 1e-15, 1e15)
         self._y_modes: int | None = None
         if isinstance(modes, tuple | list) and len(modes) == 2 and width is not None:
-            modes, self._y_modes = modes[0], checks.mode_count(modes[1])
+            modes, y_modes = modes
+            self._y_modes = checks.mode_count(y_modes)
         super().__init__(checked_model(model, full=True), modes)  # type: ignore[arg-type]
         self._comm = comm
+        Ranks.of(comm)  # under a launcher, from here on an exception on one rank ends the job
 
     def declare(self) -> Any:
         """A new Dedalus IVP, whose one variable is C."""

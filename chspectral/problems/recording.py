@@ -63,7 +63,7 @@ class Recording:
         tail, shape = max(integrator.worst_tails), integrator.space.shape
         if tail > max(10 * self._stepping.tol, 1e-7) and self._ranks.is_root:
             usual = self._problem._with(modes=None)._shape(max(self._stepping.tol, 1e-8))
-            needed = np.maximum.reduce([integrator.needed_modes, usual, shape]).tolist()
+            needed = list(map(max, integrator.needed_modes.tolist(), usual, shape))
             warn(
                 f"{' × '.join(map(str, shape))} modes are too few: the spectral tail reached "
                 f"{tail:.1e}; use modes={needed[0] if len(needed) == 1 else tuple(needed)}",

@@ -1,4 +1,4 @@
-"""The results of a stability analysis."""
+"""The eigenvalues and eigenfunctions of a wave."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from ..arrays import Array
 from ..model import Model
 from ..numerics.eigen import count_unstable, neutral_margin
 from ..profile import sum_series
-from ..result import Result, describe, table
+from ..result import Result, table
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -95,47 +95,6 @@ class Spectrum(Result):
         more = f"\n  and {len(rows) - 10} more" if len(rows) > 10 else ""
         listing = table(("eigenvalue", "error"), rows[:10])
         return f"Spectrum at {self.model}\n  {self.verdict}\n{listing}{more}"
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class Dispersion(Result):
-    """The growth rate against the Bloch number or the transverse wavenumber."""
-
-    wave: Wave
-    against: str
-    """Either "bloch" or "transverse"."""
-    wavenumbers: Array
-    growth_rates: Array
-    frequencies: Array
-    worst: float
-    """The wavenumber of fastest growth, refined between the samples."""
-    growth_rate: float
-    """The rate at `worst`. For a stable wave both are 0: the limit of ever longer waves."""
-
-    @property
-    def verdict(self) -> str:
-        name = "Bloch number" if self.against == "bloch" else "transverse wavenumber"
-        if self.growth_rate > neutral_margin(self.wave.model):
-            return f"unstable, most of all to perturbations of {name} {self.worst:.4g}"
-        first, last = self.wavenumbers[[0, -1]]
-        return f"stable to perturbations of {name} {first:g} to {last:g}"
-
-    def to_dataset(self) -> xr.Dataset:
-        dataset = self.wave.to_dataset().assign_coords({self.against: self.wavenumbers})
-        dataset["growth_rate"] = (self.against, self.growth_rates)
-        dataset["frequency"] = (self.against, self.frequencies)
-        return dataset.assign_attrs(
-            kind="dispersion",
-            against=self.against,
-            worst=self.worst,
-            worst_growth_rate=self.growth_rate,
-            verdict=self.verdict,
-        )
-
-    def __repr__(self) -> str:
-        limit = "0, approached by ever longer waves"
-        facts = {"verdict": self.verdict, "highest growth rate": self.growth_rate or limit}
-        return describe(f"Growth against the {self.against} number at {self.wave.model}", facts)
 
 
 def _word(rate: float, model: Model) -> str:

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
 from .. import checks
 from ..arrays import Array
@@ -21,9 +20,11 @@ from ..numerics.native import one_thread
 from ..numerics.steady import least_modes
 from ..shooting import ShotWave
 from .base import Problem
-from .fields import EXACT, Box
+from .dispersion import Dispersion, scan
+from .fields import Box
 from .reduced import ReducedProblem
-from .spectrum import Dispersion, Eigenfunction, Spectrum
+from .spectrum import Eigenfunction, Spectrum
+from .stock import stock_eigenpairs
 from .wave import Wave
 
 AGREEMENT = 1e-6
@@ -68,8 +69,12 @@ class StabilityProblem(Problem):
         has_mass_mode = not (offset or across)
         names = {
             **self.symbols(),
-            "u": u, "lam": lam, "tau": tau if has_mass_mode else 0, "psi": psi,
-            "S": (3 * psi**2 - 1).evaluate(), "dx": dx,
+            "u": u,
+            "lam": lam,
+            "tau": tau if has_mass_mode else 0,
+            "psi": psi,
+            "S": (3 * psi**2 - 1).evaluate(),
+            "dx": dx,
             "lap": lambda field: dx(dx(field)) - across**2 * field,
         }
         problem = box.d3.EVP([u, tau] if has_mass_mode else [u], eigenvalue=lam, namespace=names)
@@ -96,7 +101,7 @@ class StabilityProblem(Problem):
     def bloch_curve(self, points: int = 21) -> Dispersion:
         """The growth rate for Bloch numbers from 0 to ½, and the worst of them."""
         numbers = np.linspace(0, 0.5, checks.integer("points", points, 3, 10_000))
-        return self._dispersion("bloch", numbers, lambda q: self.solve(q, count=1))
+        return scan(self.wave, "bloch", numbers, lambda q: self.solve(q, count=1))
 
     def transverse_curve(self, wavenumbers: Sequence[float] | Array | None = None) -> Dispersion:
         """The stripe's growth rate against the wavenumber in y, and the worst of them.
@@ -109,29 +114,7 @@ class StabilityProblem(Problem):
             wavenumbers = last * np.linspace(0, 1, 33) ** 2  # long waves are the likelier to grow
         numbers = np.unique([checks.finite("a wavenumber", q) for q in np.ravel(wavenumbers)])
         checks.integer("the number of wavenumbers", len(numbers), 1, 10_000)
-        return self._dispersion("transverse", numbers, lambda q: self.solve(transverse=q, count=1))
-
-    def _dispersion(
-        self, against: str, numbers: Array, spectrum: Callable[[float], Spectrum]
-    ) -> Dispersion:
-        leading = np.array([spectrum(q).eigenvalues[0] for q in numbers])
-        rates = leading.real
-        peaks = [(float(rates.max()), float(numbers[rates.argmax()]))]
-        bordered = np.r_[-np.inf, rates, -np.inf]
-        for i in np.flatnonzero((rates >= bordered[:-2]) & (rates >= bordered[2:])):
-            low, high = numbers[max(i - 1, 0)], numbers[min(i + 1, len(numbers) - 1)]
-            if high > low:
-                best = minimize_scalar(
-                    lambda q: -spectrum(q).growth_rate,
-                    bounds=(low, high),
-                    method="bounded",
-                    options={"xatol": 1e-4 * (high - low)},
-                )
-                peaks.append((-float(best.fun), float(best.x)))
-        rate, worst = max(peaks)
-        if numbers[0] == 0 and len(numbers) > 1 and rate <= eigen.neutral_margin(self.model):
-            rate, worst = 0.0, 0.0  # mass is conserved, so ever longer waves decay ever more slowly
-        return Dispersion(self.wave, against, numbers, rates, np.abs(leading.imag), worst, rate)
+        return scan(self.wave, "transverse", numbers, lambda q: self.solve(transverse=q, count=1))
 
     def _check_well_posed(self) -> None:
         if self.wave._problem._is_redeclared and not self._is_redeclared:
@@ -196,33 +179,12 @@ class StabilityProblem(Problem):
         return values, np.array([[Eigenfunction(*operator.series(x)) for x in vectors.T]])
 
     def _stock_pairs(self, modes: int, count: int, generosity: float) -> Pairs:
-        solver = self._with(modes=modes).declare().build_solver(**EXACT)
-        subproblem = solver.subproblems[0]
-        if len(solver.subproblems) > 1:
-            raise InputError("the equation must couple the modes through S or psi")
-        solver.solve_dense(subproblem)
-        finite = np.isfinite(solver.eigenvalues) & (
-            np.abs(solver.eigenvalues) < self._stiffest(modes)
-        )
-        values, vectors = eigen.leading(
-            solver.eigenvalues[finite], solver.eigenvectors[:modes, finite], count + 2
-        )
-        k = self.model.k * np.arange(modes // 2)
-        if self._bloch:
-            wavenumbers = self.model.k * (fourier.signed_indices(modes) + self._bloch)
-        else:  # from the amplitudes of cos and −sin
-            cosine, sine = vectors[0::2], vectors[1::2]
-            vectors, wavenumbers = np.vstack([cosine + 1j * sine, cosine - 1j * sine]), np.r_[k, -k]
-            vectors[0] = 2 * cosine[0]
-            vectors, wavenumbers = np.delete(vectors, len(k), 0), np.delete(wavenumbers, len(k))
-        return values, np.array([[Eigenfunction(x, wavenumbers) for x in vectors.T]])
-
-    def _stiffest(self, modes: int) -> float:
-        """Larger eigenvalues are the infinite ones of the mean's constraint, spoilt by rounding."""
         model, k_squared = self.model, (self.model.k * modes) ** 2 + self._transverse**2
-        return 1e3 * (
-            model.D * k_squared * (1 + model.mean**2 + model.eps * k_squared) + model.v**2
-        )
+        stiffest = model.D * k_squared * (1 + model.mean**2 + model.eps * k_squared) + model.v**2
+        problem = self._with(modes=modes).declare()
+        values, vectors, indices = stock_eigenpairs(problem, count + 2, 1e3 * stiffest)
+        wavenumbers = model.k * (indices + self._bloch)
+        return values, np.array([[Eigenfunction(x, wavenumbers) for x in vectors.T]])
 
 
 def _moves(values: Array, others: Array) -> Array:

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..errors import ConvergenceError
+from ..errors import ConvergenceError, InputError
 from ..numerics import fourier
+from ..numerics.eigen import leading
 from ..numerics.linearisation import unknowns, with_mean
 from ..numerics.march import Attempt, Clock
 from ..numerics.newton import Correction, newton
@@ -116,3 +117,27 @@ def stock_residual(problem: Any, state: Array) -> float:
     store(state, problem.variables[0])
     residual = fetch(problem.equations[0]["F"].evaluate())
     return float(np.abs(fourier.to_grid(with_mean(unknowns(residual), 0))).max())
+
+
+def stock_eigenpairs(problem: Any, count: int, largest: float) -> tuple[Array, Array, Array]:
+    """A Dedalus EVP's leading eigenvalues, their complex Fourier series, and the mode numbers.
+
+    Eigenvalues beyond `largest` are the infinite ones of a constraint, spoilt by rounding.
+    """
+    solver = problem.build_solver(**EXACT)
+    if len(solver.subproblems) > 1:
+        raise InputError("the equation must couple the modes through S or psi")
+    solver.solve_dense(solver.subproblems[0])
+    u = solver.state[0]
+    modes, finite = u.domain.bases[0].size, np.abs(solver.eigenvalues) < largest
+    values, vectors = leading(
+        solver.eigenvalues[finite], solver.eigenvectors[:modes, finite], count
+    )
+    if u.dtype is np.complex128:
+        return values, vectors, fourier.signed_indices(modes)
+    cosine, sine, j = vectors[2::2], vectors[3::2], np.arange(1, modes // 2)  # of cos and −sin
+    return (
+        values,
+        np.vstack([2 * vectors[0], cosine + 1j * sine, cosine - 1j * sine]),
+        np.r_[0, j, -j],
+    )

@@ -52,7 +52,7 @@ class _Maps(PaperFigure):
         shared_legend(figure)
         footnote(
             figure,
-            "Runs from noise to $t$ = 10 at most. The curves bound the waves that are stable on one period.",
+            "Runs from noise to $t$ = 10 at most. The curves bound the stable waves.",
         )
         return figure
 
@@ -101,7 +101,7 @@ class FlowMap(_Maps):
         loss = next(p for p in follow_branch(weak, "f0", (0, 1)) if p.kind)
         yield Claim(
             "It is A3 that loses stability across NC2",
-            f"at mean 0.65 it is {loss.wave.kind}, at a {loss.kind} point, f0 = {loss.model.f0:.6f}",
+            f"at mean 0.65 it is {loss.wave.kind} ({loss.kind}), at f0 = {loss.model.f0:.6f}",
             loss.wave.kind == "A3",
         )
 

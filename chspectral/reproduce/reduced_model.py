@@ -67,7 +67,8 @@ class Cusp(PaperFigure):
         left.legend()
         footnote(
             figure,
-            f"The paper's $f_0$ = 0.24 is just past the last smooth reduced solution, at {data.attrs['limit']:.5f}.",
+            f"The paper's $f_0$ = 0.24 is just past the last smooth reduced solution, "
+            f"at {data.attrs['limit']:.5f}.",
         )
         return figure
 
@@ -251,7 +252,8 @@ class Validation(PaperFigure):
         label(error, "eta", "Newton less shooting")
         footnote(
             figure,
-            f"The paper's $f_0$ = 1 has no smooth reduced solution: they end at $f_0$ = {data.attrs['limit']:.4f}.",
+            f"The paper's $f_0$ = 1 has no smooth reduced solution: "
+            f"they end at $f_0$ = {data.attrs['limit']:.4f}.",
         )
         return figure
 
@@ -285,6 +287,7 @@ class Validation(PaperFigure):
         slope = (np.sum(residual(flat + 1e-6 * step) ** 2) - start @ start) / 2e-6
         yield Claim(
             "The line search's slope is F times the Newton step",
-            f"the slope is {slope:.4f}; that product is {start @ step:.4f}, and -F.F is {-start @ start:.4f}",
+            f"the slope is {slope:.4f}; that product is {start @ step:.4f}, "
+            f"and -F.F is {-start @ start:.4f}",
             abs(slope / (start @ step) - 1) < 1e-3,
         )

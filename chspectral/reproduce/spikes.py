@@ -166,7 +166,8 @@ class ManySpikes(PaperFigure):
             part = unpack(data, f"n{count}")
             axes.plot(ETA, part["wave"])
             axes.set_title(
-                f"$N$ = {count},  {parameters({'eps': part.attrs['eps']})},  growth rate {part.attrs['growth_rate']:.4g}"
+                f"$N$ = {count},  {parameters({'eps': part.attrs['eps']})},  "
+                f"growth rate {part.attrs['growth_rate']:.4g}"
             )
             label(axes, "eta", "psi")
             axes.label_outer()

@@ -70,7 +70,8 @@ class Waves(list[CountedWave], Result):
     def __repr__(self) -> str:
         rows = [(w.kind, w.spikes, w.rms, w.unstable, w.growth_rate) for w in self]
         listing = table(("kind", "spikes", "rms", "unstable", "growth rate"), rows)
-        return f"{len(self)} waves at {self.model}\n{listing}\n  Stability is to {ONE_PERIOD}.\n  {CAVEAT}"
+        notes = f"  Stability is to {ONE_PERIOD}.\n  {CAVEAT}"
+        return f"{len(self)} wave(s) at {self.model}\n{listing}\n{notes}"
 
 
 def find_waves(model: Model | TravellingWaveProblem, *, progress: bool = False) -> Waves:

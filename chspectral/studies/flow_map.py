@@ -63,13 +63,13 @@ def flow_map(
     (mean, f0) and whichever others have several values. Every rank must call this, and every
     rank gets the result.
     """
+    ranks, watch = Ranks.of(comm), Watch(output, resume, wall_time)
     settings = {
         "t_end": checks.positive("t_end", t_end),
         "tol": checks.within("tol", tol, 1e-10, 1e-3),
         "noise": checks.within("noise", noise, 0, 10),
     }
     grid = _Grid({"mean": mean, "f0": f0, "v": v, "eps": eps, "seed": seed}, D, L, settings)
-    ranks, watch = Ranks.of(comm), Watch(output, resume, wall_time)
     with ExitStack() as stack, watch, one_thread():
         path = ranks.on_root(lambda: _prepare(grid, stack, output, resume, overwrite))
         show = stack.enter_context(progress_bar(progress and ranks.is_root, "map", grid.size))

@@ -1,4 +1,4 @@
-"""Timing at equal accuracy: each contender gets the quickest of its settings that is good enough."""
+"""Timing at equal accuracy: each contender gets its quickest setting that is good enough."""
 
 from __future__ import annotations
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 
 import numpy as np
@@ -23,9 +24,8 @@ def flow_map() -> list[Row]:
     for points, dt in ((256, 1e-4), (96, 2e-4), (80, 3e-4), (64, 2e-4)):
         noise = np.random.default_rng(0).uniform(-0.1, 0.1, (len(models), points))
         start = noise - noise.mean(axis=1, keepdims=True) + [[model.mean] for model in models]
-        seconds, (final, rate) = best_time(
-            lambda s=start, dt=dt: peers.paper_scheme(models, s, 10, dt), 0
-        )  # type: ignore[misc]
+        job = functools.partial(peers.paper_scheme, models, start, 10, dt)
+        seconds, (final, rate) = best_time(job, 0)
         steady = np.where(final.min(axis=1) < 0, "A1", "A2")
         theirs = np.where(np.abs(rate).max(axis=1) < 0.05, steady, "unsteady")
         decided = outcomes != "undecided"

@@ -122,7 +122,8 @@ def dedalus_job(
 
     def job() -> list[Any]:
         solver.timestepper = type(solver.timestepper)(solver)
-        c["g"], snapshots = start, []
+        c["g"] = start
+        snapshots: list[Any] = []
         for interval in np.diff([0, *times]):
             count = int(np.ceil(interval / dt - 1e-9))
             ramp = (

@@ -155,14 +155,15 @@ def test_help(cli, command):
 
 
 def test_json_is_clean_even_when_dedalus_runs():
-    assert json.loads(succeed(*COMMAND, *["reduced", "--mean", "0.7", "--f0", "0.1", "--json"]))["modes"] > 0
+    assert json.loads(succeed(*COMMAND, *"reduced --mean 0.7 --f0 0.1 --json".split()))["modes"] > 0
 
 
 def test_help_and_info_start_neither_dedalus_nor_mpi():
     script = f"""
 import sys
 from chspectral.cli import main
-for words in (["--help"], ["map", "--help"], ["info"], ["info", {str(DATA / "format_1" / "run.h5")!r}]):
+path = {str(DATA / "format_1" / "run.h5")!r}
+for words in (["--help"], ["map", "--help"], ["info"], ["info", path]):
     assert main(words) == 0
 assert not {{"dedalus", "mpi4py", "numba", "xarray", "matplotlib"}} & set(sys.modules)
 """

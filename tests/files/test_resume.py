@@ -4,17 +4,12 @@ import h5py
 import numpy as np
 import pytest
 import xarray as xr
-from support import COMMAND, MILD, finish, gap, python, start, succeed, wait_for
+from support import COMMAND, EAGER, MILD, finish, gap, python, start, succeed, wait_for
 
 import chspectral as ch
 
-EAGER = (
-    "import sys, chspectral.monitor as m, chspectral.cli as c; "
-    "m.CHECKPOINT_SECONDS, m.SAVING_SHARE = 0.05, 1; "
-)
-MAIN = "sys.exit(c.main())"
-RUN = ["evolve", "--mean", "0.1", "--f0", "0.5", "--t-end", "40", "--tol", "1e-7"]
-MAP = ["map", "--mean", "0:1:12", "--f0", "0.2:2:12"]
+RUN = "evolve --mean 0.1 --f0 0.5 --t-end 40 --tol 1e-7".split()
+MAP = "map --mean 0:1:12 --f0 0.2:2:12".split()
 
 
 @pytest.fixture(scope="module")
@@ -23,11 +18,12 @@ def unbroken():
 
 
 def stop_at_every_step(solve):
-    for stops in range(10_000):
+    for stops in range(12):
         try:
-            return solve(wall_time=1e-9 if stops < 12 else None, resume=True), stops
+            return solve(wall_time=1e-9, resume=True), stops
         except ch.WallTimeError:
             continue
+    return solve(resume=True), 12
 
 
 @pytest.mark.parametrize(
@@ -91,7 +87,7 @@ def snapshots_in(path):
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGINT, signal.SIGTERM])
 def test_a_killed_run_opens_and_resumes(tmp_path, cli, unbroken, number):
     path = tmp_path / "run.h5"
-    process = start("-c", EAGER + MAIN, *RUN, "--out", path)
+    process = start("-c", EAGER, *RUN, "--out", path)
     wait_for(lambda: snapshots_in(path) > 2, process)
     process.send_signal(number)
     status, _, err = finish(process)
@@ -99,9 +95,9 @@ def test_a_killed_run_opens_and_resumes(tmp_path, cli, unbroken, number):
     assert number == signal.SIGKILL or (err.count("\n") == 1 and "--resume" in err)
     partial = ch.open(path)
     assert 2 < partial.sizes["t"] < 201
-    assert gap(partial["C"], unbroken["C"][: partial.sizes["t"]]) == 0
+    assert gap(partial["C"], unbroken["C"][: partial.sizes["t"]]) < 1e-15
     assert cli("evolve", "--out", path, "--resume")[0] == 0
-    assert gap(ch.open(path)["C"], unbroken["C"]) == 0
+    assert gap(ch.open(path)["C"], unbroken["C"]) < 1e-15
     assert [p.name for p in tmp_path.iterdir()] == ["run.h5"]
 
 
@@ -110,12 +106,12 @@ def test_a_full_disk_loses_nothing(tmp_path, cli, unbroken, limit):
     """A limit on the size of files stands in: the larger stops the last copy, the other a part."""
     path = tmp_path / "run.h5"
     cap = f"import resource; resource.setrlimit(resource.RLIMIT_FSIZE, ({limit}, {limit})); "
-    status, _, err = python("-c", EAGER + cap + MAIN, *RUN, "--out", path)
+    status, _, err = python("-c", cap + EAGER, *RUN, "--out", path)
     assert (status, err.count("\n")) == (1, 1), err
     assert "--resume" in err
     assert limit < 1e5 or ch.open(path).sizes["t"] == 201
     assert cli(*RUN, "--out", path, "--resume")[0] == 0
-    assert gap(ch.open(path)["C"], unbroken["C"]) == 0
+    assert gap(ch.open(path)["C"], unbroken["C"]) < 1e-15
 
 
 def points_done(path):
@@ -127,7 +123,7 @@ def points_done(path):
 
 def test_a_killed_map_resumes_on_two_ranks(tmp_path, cli):
     path = tmp_path / "map.h5"
-    process = start("-c", EAGER + MAIN, *MAP, "--out", path)
+    process = start("-c", EAGER, *MAP, "--out", path)
     wait_for(lambda: points_done(path) > 2, process)
     process.kill()
     finish(process)

@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import DATA, MILD, gap, ripple
+from support import DATA, ETA, MILD, gap, ripple
 
 import chspectral as ch
 from chspectral.files.format import FORMAT_VERSION, VARIABLES
@@ -121,7 +121,7 @@ def test_a_mangled_file_opens_or_raises_our_error(tmp_path_factory, place, flip,
     except ch.InputError:
         return
     assert not truncate
-    assert np.isfinite(profile.values).all()
+    assert gap(profile(ETA), ch.read_profile(DATA / "format_1" / "wave.h5")(ETA)) == 0
 
 
 @pytest.mark.parametrize("kind", VARIABLES)

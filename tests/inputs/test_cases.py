@@ -33,13 +33,17 @@ def test_cases_as_people_write_them(tmp_path, text, encoding):
 def test_flags_override_the_case_and_may_be_negative(tmp_path):
     found = settings_of(tmp_path, CLEAN.encode(), "--mean", "-.7", "--v", "-1e-3")
     assert found == {**EXPECTED, "mean": -0.7, "v": -1e-3}
-    ranges = parse(["map", "--mean", "-1:1:21", "--f0", "-1,2", "--seed", "0:3:4"])[1]
+    ranges = parse("map --mean -1:1:21 --f0 -1,2 --seed 0:3:4".split())[1]
     assert (ranges["mean"][10], ranges["mean"][13], ranges["f0"], ranges["seed"]) == (
         0,
         0.3,
         [-1, 2],
         [0, 1, 2, 3],
     )
+
+
+def test_a_flag_overrides_its_rivals_in_the_case(tmp_path):
+    assert "tol" not in settings_of(tmp_path, b"tol = 1e-6", "--dt", "1e-4")
 
 
 @pytest.mark.parametrize(

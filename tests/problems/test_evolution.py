@@ -7,9 +7,15 @@ from support import ETA, MAIN, MILD, REFERENCE, gap, ripple, wave_at
 import chspectral as ch
 
 ORDERS = {
-    "SBDF1": 1, "CNAB1": 1, "RK111": 1, "SBDF3": 3, "RK443": 3, "SBDF4": 4,
+    "SBDF1": 1,
+    "CNAB1": 1,
+    "RK111": 1,
+    "SBDF3": 3,
+    "RK443": 3,
+    "SBDF4": 4,
     **dict.fromkeys(("SBDF2", "CNAB2", "MCNAB2", "CNLF2", "RK222", "RKSMR"), 2),
-    "ETDRK4": 4, "Rodas5P": 5,
+    "ETDRK4": 4,
+    "Rodas5P": 5,
 }
 
 

@@ -78,8 +78,7 @@ def test_no_way_of_changing_the_equation_is_ignored(how):
 
     class ByDeclare(ch.EvolutionProblem):
         def declare(self):
-            problem = ByClass(self.model, modes=self.modes).declare()
-            return problem
+            return ByClass(self.model, modes=self.modes).declare()
 
     problem = {"class": ByClass, "declare": ByDeclare, "instance": ch.EvolutionProblem}[how](MILD)
     if how == "instance":

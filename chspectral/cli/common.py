@@ -1,0 +1,49 @@
+"""What the solving commands share."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable
+from typing import Any
+
+from ..errors import InputError
+from ..model import PARAMETERS, Model
+from ..parallel import Ranks, run_once_notice
+from .parser import Settings
+from .report import Report
+
+UNSAVED = "Not saved; give --out FILE to keep it."
+
+
+def take(settings: Settings, *names: str) -> Settings:
+    return {name: settings[name] for name in names if name in settings}
+
+
+def require(settings: Settings, *names: str) -> None:
+    if missing := [name for name in names if name not in settings]:
+        flags = " and ".join(f"--{name}" for name in missing)
+        raise InputError(f"{' and '.join(missing)} must be given; use {flags}, or a case file")
+
+
+def model_from(settings: Settings) -> Model:
+    require(settings, "mean", "f0")
+    return Model(**take(settings, *PARAMETERS))
+
+
+def exclusive(settings: Settings, name: str, *others: str) -> None:
+    clashes = [other for other in others if settings.get(other, False) is not False]
+    if settings.get(name, False) is not False and clashes:
+        raise InputError(f"{name} and {clashes[0]} cannot be combined; give one of them")
+
+
+def with_output_note(
+    text: str, data: dict[str, Any], settings: Settings, status: int = 0
+) -> Report:
+    out = settings.get("out")
+    return Report(f"{text}\n{f'Saved {out}' if out else UNSAVED}", {**data, "out": out}, status)
+
+
+def run_once(work: Callable[[], Report], ranks: Ranks) -> Report:
+    if ranks.size > 1 and ranks.is_root:
+        print(run_once_notice(ranks.size), file=sys.stderr)
+    return ranks.on_root(work)

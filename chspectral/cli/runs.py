@@ -1,0 +1,102 @@
+"""The commands that evolve in time, and can be resumed: evolve and map."""
+
+from __future__ import annotations
+
+import dataclasses
+import os
+from collections import Counter
+from collections.abc import Callable
+
+import chspectral as ch
+
+from ..errors import InputError
+from ..files.format import planned_times, read_header
+from ..model import PARAMETERS
+from ..parallel import Ranks
+from ..result import describe
+from ..system import load_mpi
+from .common import model_from, require, run_once, take, with_output_note
+from .parser import Settings
+from .report import Report, wants_progress
+
+_SAVING = ("overwrite", "resume", "wall_time")
+_MAP_SETTINGS = (*PARAMETERS, "seed", "t_end", "tol", "noise")
+
+
+def _with_stored(settings: Settings, ranks: Ranks, read: Callable[[str], Settings]) -> Settings:
+    """On --resume, the file supplies any settings that were left out."""
+    if not (settings.get("resume") and "out" in settings):
+        return settings
+    out = settings["out"]
+    stored = ranks.on_root(lambda: read(out) if os.path.isfile(out) else {})
+    if settings.get("t_end", stored.get("t_end")) != stored.get("t_end"):
+        stored.pop("snapshots", None)  # so that the refusal names t_end
+    return {**stored, **settings}
+
+
+def _stored_run(path: str) -> Settings:
+    stored = read_header(path)
+    if stored["kind"] != "run":
+        raise InputError(f"{path} holds a {stored['kind']}, not a run; choose another name")
+    names = ("t_end", "seed", "noise", "scheme", "tol", "dt", "periods", "width", "modes")
+    settings = take(stored, *PARAMETERS, *names)
+    if "y_modes" in stored:
+        settings["modes"] = (stored["modes"], stored["y_modes"])
+    if settings["scheme"].endswith("adaptive"):
+        settings |= {"scheme": None, "method": "dedalus"}
+    return {**settings, "snapshots": planned_times(path)}
+
+
+def evolve(settings: Settings, ranks: Ranks) -> Report:
+    settings = _with_stored(settings, ranks, _stored_run)
+    model, is_shared = model_from(settings), "width" in settings
+
+    def work() -> Report:
+        comm = None if is_shared or ranks.size == 1 else load_mpi().COMM_SELF
+        problem = ch.EvolutionProblem(
+            model, **take(settings, "modes", "periods", "width"), comm=comm
+        )
+        names = ("seed", "noise", "initial", "snapshots", "tol", "scheme", "dt", "method", *_SAVING)
+        run = problem.solve(
+            settings.get("t_end", 10.0),
+            output=settings.get("out"),
+            progress=wants_progress(),
+            **take(settings, *names),
+        )
+        data = {
+            "model": dataclasses.asdict(model),
+            "t_end": run.times[-1],
+            "steps": run.steps,
+            "modes": run.final.modes,
+            "tail": run.tail,
+            "mass_drift": abs(run.mass - model.mean).max(),
+            "energy": run.energy[-1],
+            "rms": run.final.rms,
+        }
+        return with_output_note(repr(run), data, settings)
+
+    return work() if is_shared else run_once(work, ranks)
+
+
+def _stored_map(path: str) -> Settings:
+    with ch.open(path) as dataset:
+        axes = {str(name): axis.values for name, axis in dataset.coords.items()}
+    return take({**read_header(path), **axes}, *_MAP_SETTINGS)
+
+
+def map(settings: Settings, ranks: Ranks) -> Report:
+    settings = _with_stored(settings, ranks, _stored_map)
+    require(settings, "mean", "f0")
+    names = (*_MAP_SETTINGS, *_SAVING)
+    result = ch.flow_map(
+        **take(settings, *names), output=settings.get("out"), progress=wants_progress()
+    )
+    outcome = result["outcome"]
+    counts = dict(sorted(Counter(outcome.values.ravel().tolist()).items()))
+    sizes = " × ".join(f"{size} {name}" for name, size in outcome.sizes.items())
+    text = describe(f"Map of {outcome.size} runs ({sizes}) on {ranks.size} rank(s)", counts)
+    text += f"\n  A1 and A2 are stable to {result.attrs['stability_to']}"
+    if "failed" in counts:
+        text += f"\n  the first failure: {result['reason'].values[outcome.values == 'failed'][0]}"
+    axes = {str(name): axis.values for name, axis in result.coords.items()}
+    return with_output_note(text, {"counts": counts, **axes, "outcome": outcome.values}, settings)

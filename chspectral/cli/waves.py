@@ -1,0 +1,144 @@
+"""The commands that find waves: wave, reduced, branch and curves."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import chspectral as ch
+
+from .. import checks
+from ..errors import InputError
+from ..files.writing import claim, encode, write_bytes
+from ..model import PARAMETERS, Model
+from ..parallel import Ranks
+from .common import exclusive, model_from, require, run_once, take, with_output_note
+from .parser import Settings
+from .report import Report, wants_progress
+
+
+def _once(solve: Callable[[Settings], tuple[Any, str, Settings]]) -> Callable[..., Report]:
+    """A command that one rank carries out, holding its output from before the work begins."""
+
+    def on_root(settings: Settings) -> Report:
+        with ExitStack() as stack:
+            path = None
+            if "out" in settings:
+                path = stack.enter_context(claim(settings["out"], **take(settings, "overwrite")))
+            result, text, data = solve(settings)
+            if path is not None:
+                write_bytes(path, encode(result.to_dataset()).getbuffer())
+        return with_output_note(text, data, settings, 0 if getattr(result, "complete", True) else 4)
+
+    @functools.wraps(solve)
+    def command(settings: Settings, ranks: Ranks) -> Report:
+        return run_once(lambda: on_root(settings), ranks)
+
+    return command
+
+
+def _wave(settings: Settings) -> Any:
+    exclusive(settings, "kind", "spikes", "initial")
+    problem = ch.TravellingWaveProblem(model_from(settings), **take(settings, "modes"))
+    guess: Any = Path(settings["initial"]) if "initial" in settings else None
+    if guess is None and "spikes" not in settings:
+        guess = checks.choice("kind", settings.get("kind", "A1"), ("A1", "A2", "A3"))
+    return problem.solve(guess, **take(settings, "spikes", "method"))
+
+
+def _wave_data(wave: Any) -> Settings:
+    facts = wave._facts()
+    return {"kind": facts.pop("wave_kind"), **facts}
+
+
+@_once
+def wave(settings: Settings) -> tuple[Any, str, Settings]:
+    data: Settings = {"model": dataclasses.asdict(model_from(settings))}
+    exclusive(settings, "all", "spikes", "initial", "bloch", "transverse", "scan", "method")
+    exclusive(settings, "scan", "bloch", "transverse", "count")
+    if settings.get("all"):
+        problem = ch.TravellingWaveProblem(model_from(settings), **take(settings, "modes"))
+        waves = ch.find_waves(problem, progress=wants_progress())
+        rows = [
+            {**_wave_data(w), "unstable": w.unstable, "growth_rate": w.growth_rate} for w in waves
+        ]
+        return (
+            waves,
+            repr(waves),
+            {**data, "waves": rows, **take(waves.to_dataset().attrs, "stability_to", "note")},
+        )
+    scan = "scan" in settings and checks.choice("scan", settings["scan"], ("bloch", "transverse"))
+    found = _wave(settings)
+    stability = ch.StabilityProblem(found)
+    result: Any
+    if scan:
+        result = stability.bloch_curve() if scan == "bloch" else stability.transverse_curve()
+        data |= {
+            "worst": result.worst,
+            scan: result.wavenumbers,
+            "growth_rates": result.growth_rates,
+        }
+    else:
+        result = stability.solve(**take(settings, "bloch", "transverse", "count", "method"))
+        data |= {"unstable": result.unstable, "eigenvalues": result.eigenvalues}
+    data = {
+        **_wave_data(found),
+        "verdict": result.verdict,
+        "growth_rate": result.growth_rate,
+        **data,
+    }
+    return result, f"{found!r}\n{result!r}", data
+
+
+@_once
+def reduced(settings: Settings) -> tuple[Any, str, Settings]:
+    check = ch.cross_validate(model_from(settings), **take(settings, "modes"))
+    data = {"model": dataclasses.asdict(check.spectral.model), **_wave_data(check.spectral)}
+    return check, repr(check), {**data, "difference": check.difference}
+
+
+@_once
+def branch(settings: Settings) -> tuple[Any, str, Settings]:
+    require(settings, "bounds")
+    parameter = checks.choice("parameter", settings.get("parameter", "f0"), PARAMETERS[:4])
+    options: Settings = {"progress": wants_progress()}
+    if settings.get("until_unstable"):
+        options["stop"] = lambda point: bool(point.kind or point.unstable)
+    try:
+        result = ch.continue_branch(_wave(settings), parameter, settings["bounds"], **options)
+        if "switch" in settings:
+            forks = [point for point in result.bifurcations if point.kind == "branch"]
+            if not 1 <= settings["switch"] <= len(forks):
+                raise InputError(
+                    f"switch = {settings['switch']}, but this branch has {len(forks)} branch "
+                    "points; count them from 1, in the order that this command lists them"
+                )
+            result = ch.switch_branch(forks[settings["switch"] - 1], **options)
+    except KeyboardInterrupt as interruption:
+        if not hasattr(interruption, "branch"):
+            raise
+        result = interruption.branch
+    points = [
+        {
+            "kind": b.kind,
+            parameter: getattr(b.model, parameter),
+            "frequency": b.frequency,
+            "rms": b.rms,
+            "unstable": [b.unstable_before, b.unstable_after],
+        }
+        for b in result.bifurcations
+    ]
+    data = {"parameter": parameter, "points": len(result), "ends": result.ends}
+    return result, repr(result), {**data, "complete": result.complete, "bifurcations": points}
+
+
+@_once
+def curves(settings: Settings) -> tuple[Any, str, Settings]:
+    model = Model(mean=0, f0=0, **take(settings, *PARAMETERS[2:]))
+    result = ch.neutral_curves(model, progress=wants_progress(), **take(settings, "mean", "f0"))
+    rows = [{"name": c.name, "kind": c.kind, "mean": c["mean"], "f0": c["f0"]} for c in result]
+    return result, repr(result), {"curves": rows}
