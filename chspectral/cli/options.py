@@ -103,7 +103,7 @@ MAP = (
     Option("seed", values.wholes, "the seed of the initial noise (default 0); may be a range"),
     *UNITS,
     Option("t_end", values.number, "the longest that a run may last (default 10)"),
-    Option("tol", values.number, "the error allowed in a step (default 1e-4)"),
+    Option("tol", values.number, "the error allowed in a step (default 1e-3)"),
     NOISE,
     *SAVING,
     *RESUMING,

@@ -95,6 +95,9 @@ def _from_table(
             "two-dimensional field"
         )
     if len(columns) == 1:
+        steps = np.diff(columns[0])
+        if steps.min() > 0.99 * steps.max() > 0:
+            raise InputError(f"{name} holds only evenly rising positions; add the values of C")
         return Profile(series_of_values(columns[0], mean, name), length)
     if not _is_ordered(columns[0]) and _is_ordered(columns[1]):
         columns.reverse()

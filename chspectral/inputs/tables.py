@@ -12,11 +12,13 @@ from ..errors import InputError
 from ..files.format import PathLike
 from .text import parse_number, read_text
 
+_MISSING = re.compile(r"#[A-Z/0]+[!?]|#N/A|N/?A|n/a|null|None")
+
 
 def read_table(path: PathLike) -> Array:
     """The numbers in a file, one row a line. Titles, headers, comments and blanks are skipped."""
     numbered = enumerate(read_text(path)[0].split("\n"), start=1)
-    lines = [(n, line) for n, line in numbered if re.match(r"""[\s,;"']*[^\s,;"'#%]""", line)]
+    lines = [(n, line) for n, line in numbered if _holds_content(line)]
     try:
         delimiter = _delimiter([line for _, line in lines if _is_numeric(line)])
         split = [(n, _cells(line, delimiter)) for n, line in lines]
@@ -25,7 +27,8 @@ def read_table(path: PathLike) -> Array:
     rows: list[list[float]] = []
     for index, (n, cells) in enumerate(split):
         values = [parse_number(cell) for cell in cells]
-        if None in values and not rows and not _is_mistyped(cells, split[index + 1 :]):
+        following = split[index + 1][1] if index + 1 < len(split) else []
+        if None in values and not rows and not _is_damaged(cells, following):
             continue
         for cell, value in zip(cells, values, strict=True):
             if value is None or not np.isfinite(value):
@@ -42,7 +45,9 @@ def read_table(path: PathLike) -> Array:
             )
         rows.append([value for value in values if value is not None])
     if not rows:
-        raise InputError(f"{path} holds no numbers; give one or two columns of them, or one row")
+        raise InputError(
+            f"{path} holds no line of numbers alone; give one or two columns of them, or one row"
+        )
     return np.array(rows)
 
 
@@ -50,10 +55,20 @@ def _is_numeric(line: str) -> bool:
     return bool(re.fullmatch(r"""[-+0-9.,;eEdD\s"'|]+""", line) and re.search("[0-9]", line))
 
 
-def _is_mistyped(cells: list[str], later: list[tuple[int, list[str]]]) -> bool:
-    """Whether a line just above the data is a damaged row of it, and not a heading."""
-    starts_data = not later or all(parse_number(cell) is not None for cell in later[0][1])
-    return starts_data and all(re.fullmatch(r"[-+]?[\d.,]+\S{0,4}|", cell) for cell in cells)
+def _holds_content(line: str) -> bool:
+    """Not blank and not a comment. A spreadsheet's #N/A only looks like one."""
+    bare = line.strip(" \t,;\"'")
+    return bool(bare.strip()) and (bare[0] not in "#%" or bool(_MISSING.match(bare)))
+
+
+def _is_damaged(cells: list[str], following: list[str]) -> bool:
+    """Whether a line that is not all numbers is a faulty row of the data, and not a heading."""
+    if any(_MISSING.fullmatch(cell) for cell in cells):
+        return True
+    starts_alike = all(row and parse_number(row[0]) is not None for row in (cells, following))
+    garbled = all(re.fullmatch(r"[-+]?[\d.,]+\S{0,4}|", cell) for cell in cells)
+    is_above_data = all(parse_number(cell) is not None for cell in following)
+    return (starts_alike and len(cells) == len(following)) or (garbled and is_above_data)
 
 
 def _delimiter(lines: list[str]) -> str | None:

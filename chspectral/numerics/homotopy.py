@@ -22,6 +22,10 @@ class FoldReached(ConvergenceError):
         self.point = point
 
 
+class NoFold(ConvergenceError):
+    """The parameter fell through zero before the branch had turned."""
+
+
 def speed_unit(equation: Equation) -> float:
     """The natural size of f0 and of v."""
     model = equation.model
@@ -71,6 +75,8 @@ def reach(family: Family, start: Point, target: float, *, folds: int = 0) -> Poi
         passed += fold is not None
         if fold is not None and passed > folds:
             raise FoldReached(arc.at(fold))
+        if passed < folds and arc.at(1).z[0] < 0:
+            raise NoFold
         heading_away = (arc.at(1).z[0] - target) * arc.at(1).tangent[0] > 0
         if heading_away and passed == folds:
             raise FoldReached(start if fold is None else arc.at(fold))

@@ -18,7 +18,7 @@ from ..model import SPINODAL
 from ..numerics import eigen, fourier, homotopy
 from ..numerics.arclength import Family, Point
 from ..numerics.equation import Equation
-from ..numerics.homotopy import FoldReached
+from ..numerics.homotopy import FoldReached, NoFold
 from ..numerics.line import Line
 from ..numerics.linearisation import PeriodicLinearisation
 from ..numerics.march import Clock, adaptive_step
@@ -79,7 +79,7 @@ def could_be_a2(equation: Equation, state: Array) -> bool:
 def is_stable(equation: Equation, state: Array) -> bool:
     modes = max(2 * len(state), least_modes(equation, state))
     operator = PeriodicLinearisation(Line(equation, modes), fourier.resample(state, (modes,)))
-    return not eigen.count_unstable(eigen.rightmost(operator, 1)[0], equation.model)
+    return bool(eigen.rightmost(operator, 1)[0][0].real < -eigen.neutral_margin(equation.model))
 
 
 def same_wave(equation: Equation, first: Array, second: Array) -> bool:
@@ -149,17 +149,26 @@ def _strong(equation: Equation, kind: str) -> Array:
             # Outside the spinodal there is a third one-well sheet, which this may have reached.
             if abs(model.mean) < SPINODAL or (kind == "A1" and is_stable(equation, state)):
                 return state
+    if kind == "A3" and 0 < abs(model.v) < 1e-4 * equation.forcing_rms:  # too sharp a fold to round
+        still = _strong(Equation(model.replace(v=0), equation.forcing), kind)
+        return homotopy.carry(homotopy.in_speed(equation)[0], still, 0, 1)
     try:
         start = strong_start(equation, family, target)
         if kind == "A3" and family.even:
             with suppress(FoldReached):  # at v = 0, A1 and A3 meet at f0 = 0, half a period apart
                 unforced = family.state(homotopy.reach(family, start, 0).z)
+                if np.abs(unforced[1:]).max() < 1e-6:
+                    raise NoFold
                 start = family.start(fourier.shift(unforced, 0.5), 0, 1)
         folds = int(kind == "A3" and start.tangent[0] < 0)
-        state = family.state(homotopy.reach(family, start, target, folds=folds).z)
+        return family.state(homotopy.reach(family, start, target, folds=folds).z)
     except FoldReached as fold:
         raise _ended(equation, kind, fold, target) from None
-    return state
+    except NoFold:
+        raise ConvergenceError(
+            f"no A3 wave was found at {model}: A1 fades into A2 without the fold that begins A3; "
+            "see find_waves for the waves that exist"
+        ) from None
 
 
 def _eased(equation: Equation) -> tuple[Equation, float]:

@@ -48,7 +48,7 @@ def flow_map(
     D: float = Model.D,
     L: float = Model.L,
     t_end: float = 10.0,
-    tol: float = 1e-4,
+    tol: float = 1e-3,
     noise: float = DEFAULT_NOISE,
     output: PathLike | None = None,
     resume: bool = False,

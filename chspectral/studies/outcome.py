@@ -63,7 +63,8 @@ def run_to_outcome(
 def _gap(first: Array, second: Array) -> float:
     """The rms distance between two fields."""
     if len(first) == len(second):
-        return math.sqrt(2 * np.vdot(first - second, first - second).real)
+        difference = first - second
+        return math.sqrt(2 * np.vdot(difference, difference).real)
     return math.sqrt(2) * distance(unknowns(first), unknowns(second))
 
 
@@ -109,7 +110,7 @@ class _WaveFinder:
             return steady.solve_steady(equation, guess, iterations=8, least_damping=1)
 
         try:
-            wave, _ = steady.resolve(solve, state, steady.WORKING)
+            wave, _ = steady.resolve(solve, state, 1e-6)
         except ConvergenceError:
             return
         if _gap(state, wave) < 3 * BESIDE:
@@ -178,7 +179,7 @@ class _CycleFinder:
         (a, at_a), (b, at_b) = (0.0, start), (self._run.clock.t - then, self._height)
         whole, state = b, self._run.state
         for _ in range(5):
-            if abs(at_b) <= 1e-4 * (self._height - start) or at_a == at_b:
+            if abs(at_b) <= 1e-5 * (self._height - start) or at_a == at_b:
                 break
             h = min(max(b - at_b * (b - a) / (at_b - at_a), 1e-6 * whole), whole)
             state = self._run.preview(before, h)
@@ -187,26 +188,21 @@ class _CycleFinder:
 
     def _compare(self, t: float, state: Array) -> Outcome | None:
         """Periodic means two close returns in a row, the second no further out than the first."""
-        gaps = [_gap(state, old) for _, old in self._returns]
-        noise = 5 * self._tol
-        since = max(
-            (
-                when
-                for (when, _), gap in zip(self._returns, gaps, strict=True)
-                if gap <= max(2 * min(gaps), noise)
-            )
-        )
-        orbit = [(when, field) for when, field in self._history if since < when < t]
-        start = next(old for when, old in self._returns if when == since)
-        size = max((_gap(state, field) for _, field in orbit[:: 1 + len(orbit) // 8]), default=0)
+        earlier = list(self._returns)
         self._returns.append((t, state))
         self._expires = t + self._patience
-        mismatch, previous = min(gaps), self._mismatch
-        self._mismatch = mismatch if mismatch < 0.02 * size else math.inf
-        repeats = previous < math.inf and mismatch <= max(previous, noise)
-        if not (repeats and mismatch < 3e-3 * size and size > 20 * noise):
-            return None
-        return self._unsteady([(since, start), *orbit, (t, state)], period=t - since)
+        previous, self._mismatch = self._mismatch, math.inf
+        # The latest close return, not the closest: that may by chance lie two turns back.
+        for since, start in reversed(earlier):
+            orbit = [(when, field) for when, field in self._history if since < when < t]
+            size = max((_gap(state, old) for _, old in orbit[:: 1 + len(orbit) // 8]), default=0)
+            if (mismatch := _gap(state, start)) < 0.02 * size:
+                self._mismatch, noise = mismatch, max(2 * self._tol, 1e-4)
+                repeats = previous < math.inf and mismatch <= max(previous, noise)
+                if repeats and mismatch < 3e-3 * size and size > 10 * noise:
+                    return self._unsteady([(since, start), *orbit, (t, state)], period=t - since)
+                break
+        return None
 
     def at_the_end(self, wave_is_beside: bool) -> Outcome:
         """Unsteady if, late in the run, it went far but got nowhere; a creeping run does not."""

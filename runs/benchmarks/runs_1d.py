@@ -64,7 +64,7 @@ def contest(model: ch.Model, t_end: float, target: float, sizes: tuple[int, ...]
             )
 
     def stepped(job: Callable[..., Job], schemes: dict[str, Any], n: int) -> Iterator[Ladder]:
-        for stabiliser in (0, 1):
+        for stabiliser in (1, 0):
             for name, scheme in schemes.items():
                 build = partial(job, model, smooth(model, n), times, scheme, stabiliser=stabiliser)
                 yield ladder(f"{name}, {n} points, stabiliser {stabiliser}", "dt", dts, build)
@@ -76,15 +76,13 @@ def contest(model: ch.Model, t_end: float, target: float, sizes: tuple[int, ...]
         "SciPy LSODA": scipy_ladders("LSODA"),
         "SciPy BDF": scipy_ladders("BDF"),
         "exponax": stepped(peers.exponax_job, {"ETDRK4": 4, "ETDRK3": 3}, sizes[-2]),
-        "stock Dedalus": stepped(
-            peers.dedalus_job, {"SBDF3": "SBDF3", "SBDF4": "SBDF4"}, sizes[-1]
-        ),
+        "stock Dedalus": stepped(peers.dedalus_job, {"SBDF3": "SBDF3"}, sizes[-1]),
     }
     trials = [
         t for name, ladders in contenders.items() for t in race(name, ladders, error_of, target)
     ]
     # First order: too slow to reach the target, so only its first few settings are measured.
-    for dt in (1e-4, 3e-5, 1e-5):
+    for dt in (2e-4, 1e-4, 3e-5):
         only = ladder(f"{sizes[-1]} points", "dt", [dt], partial(_paper, model, t_end, sizes[-1]))
         trials += race("paper's scheme", [only], error_of, np.inf)
     return trials

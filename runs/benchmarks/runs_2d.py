@@ -81,10 +81,16 @@ def pfhub_1a() -> list[Row]:
     def ours(n: int, tol: float) -> Job:
         return lambda: pfhub.solve(starts[n], tol=tol)
 
-    def stepped(job: Any, schemes: dict[str, Any], sizes: tuple[int, ...], first: float) -> Any:
+    def stepped(
+        job: Any,
+        schemes: dict[str, Any],
+        sizes: tuple[int, ...],
+        stabilisers: tuple[int, ...],
+        first: float,
+    ) -> Any:
         for n in sizes:
             for name, scheme in schemes.items():
-                for stabiliser in (1, 2):
+                for stabiliser in stabilisers:
                     build = partial(job, model, starts[n], times, scheme, stabiliser=stabiliser)
                     label = f"{name}, {n}² points, stabiliser {stabiliser}"
                     yield ladder(label, "dt", steps(first, 2**-0.5, 7), build)
@@ -92,10 +98,10 @@ def pfhub_1a() -> list[Row]:
     tols = steps(1e-2, 2**-0.5, 7)
     contenders = {
         OURS: [ladder(f"{n}² modes", "tol", tols, partial(ours, n)) for n in (96, 80, 70, 64)],
-        "exponax": stepped(peers.exponax_job, {"ETDRK4": 4, "ETDRK2": 2}, (128, 112, 100), 2.0),
-        "stock Dedalus": stepped(
-            peers.dedalus_job, {"SBDF2": "SBDF2", "RK222": "RK222"}, (112,), 0.7
+        "exponax": stepped(
+            peers.exponax_job, {"ETDRK4": 4, "ETDRK2": 2}, (112, 100, 96), (1, 2), 2.0
         ),
+        "stock Dedalus": stepped(peers.dedalus_job, {"RK222": "RK222"}, (112,), (2,), 1.4),
     }
     trials = [
         t for name, ladders in contenders.items() for t in race(name, ladders, error_of, 0.01)

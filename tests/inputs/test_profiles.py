@@ -75,7 +75,11 @@ def test_equal_ends_are_settled_by_smoothness_or_the_mean_or_not_at_all(tmp_path
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("", "no numbers"),
+        ("", "no line of numbers"),
+        ("0.1\n#DIV/0!\n0.3\n0.2\n0.4\n", "line 2"),
+        ("N/A\n0.1\n0.3\n0.2\n0.4\n", "line 1"),
+        ("x,C\n0,bad\n0.25,2\n0.5,1\n0.75,1\n", "line 2"),
+        ("0\n0.25\n0.5\n0.75\n", "only evenly rising"),
         ("0.1\n0.2\noops\n0.3\n0.4\n", "line 3"),
         ("0.1x\n0.2\n0.5\n0.3\n0.4\n", "line 1"),
         ("0.1\nNaN\n0.3\n0.4\n", "line 2"),

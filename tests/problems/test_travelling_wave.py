@@ -76,6 +76,17 @@ def test_a1_and_a3_are_found_up_to_their_fold_and_not_beyond(entry):
             ch.TravellingWaveProblem(model_of(entry).replace(f0=entry["f0"] - 0.01)).solve(kind)
 
 
+@pytest.mark.parametrize("v", [0, 1])
+def test_without_a_fold_there_is_no_a3(v):
+    with pytest.raises(ch.ConvergenceError, match="without the fold"):
+        wave_at("A3", mean=0.625, f0=0.7, v=v, eps=0.02)
+
+
+def test_a3_is_continuous_as_v_vanishes():
+    slow, still = (wave_at("A3", mean=0.3, f0=0.2, v=v) for v in (1e-9, 0))
+    assert gap(slow(ETA), still(ETA)) < 1e-6
+
+
 def test_no_other_kind_is_returned_under_a_name():
     with pytest.raises(ch.ConvergenceError, match="fold at f0 = 1.0709"):
         wave_at("A2", mean=0.8, f0=1.1)
@@ -165,7 +176,7 @@ def test_every_solve_is_checked_or_raises_one_of_our_errors(kind, **parameters):
         wave = wave_at(kind, **parameters)
     except (ch.NoSolutionError, ch.ConvergenceError):
         return
-    assert wave.kind == kind
+    assert ch.TravellingWaveProblem(wave.model).solve(wave).kind == kind
     assert wave.sign_changes == 2 or kind == "A2"
     assert independent_residual(wave) < 1e-5
     assert wave.identity_defect < 1e-10

@@ -37,6 +37,12 @@ def test_period_and_drift_match_a_full_run():
     assert ch.analysis.drift(run, since=4) == pytest.approx(float(point["drift"]), rel=1e-3)
 
 
+@pytest.mark.parametrize("tol", [1e-3, 1e-6])
+def test_the_period_is_the_least_one_at_any_tolerance(tol):
+    result = ch.flow_map(mean=[0, 0.05, 0.2, 0.25], f0=[0.6, 0.7, 1.2], tol=tol)
+    assert gap(result["period"] * result["drift"], -1) < 1e-2  # one spike, once round the box
+
+
 def test_a_failed_point_is_recorded_and_the_rest_go_on():
     result = ch.flow_map(mean=0.9, f0=0.5, eps=[1e-13, 5e-4], v=[1, 2])
     assert result["outcome"].dims == ("mean", "f0", "v", "eps")
