@@ -93,7 +93,7 @@ def same_wave(equation: Equation, first: Array, second: Array) -> bool:
 def require_room_for_spikes(equation: Equation, wanted: str) -> None:
     """Raise NoSolutionError if the identity leaves no room for a wave with a spike."""
     model, force = equation.model, equation.forcing_rms
-    if model.v == 0:
+    if force >= 1e6 * abs(model.v) and (force or not model.v):
         return
     cap = force / abs(model.v)
     # The identity also gives rms(Dμ′) ≤ rms(f). That bounds ⟨μ(ψ − m)⟩, so the slope, so the peak.
