@@ -60,7 +60,7 @@ class Ranks:
         if self.is_root:
             try:
                 result = action()
-            except Exception as error:
+            except BaseException as error:
                 failure = error
         result, shared_failure = self.comm.bcast((result, failure))
         if shared_failure is not None:

@@ -126,7 +126,7 @@ def planned_times(path: PathLike) -> Any:
 
 def is_dedalus_output(path: PathLike) -> bool:
     """Whether `path` is a file, or a folder of files, from Dedalus's own file handler."""
-    if os.path.isdir(path):
+    if isinstance(path, str | os.PathLike) and os.path.isdir(path):
         return any(Path(path).glob("*_s[0-9]*.h5"))
     with reading(existing_file(path)), h5py.File(path, "r") as file:
         return "tasks" in file and "scales/sim_time" in file

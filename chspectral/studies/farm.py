@@ -57,7 +57,7 @@ class _Dealer:
     def run(self, work: Work) -> None:
         try:
             task = next(self._tasks, None)
-            for worker in self._workers:
+            for worker in [*self._workers] * 2:  # one in reserve, for when rank 0 is slow to answer
                 self._deal(worker)
             while task is not None:
                 self._record(task, work(task, self._poll))

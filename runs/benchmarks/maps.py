@@ -21,7 +21,7 @@ def flow_map() -> list[Row]:
     ours, result = best_time(lambda: ch.flow_map(mean=MEANS, f0=FORCINGS), 12)
     outcomes = result["outcome"].values.ravel()
     rows = [Row("525-point flow map", OURS, "defaults", ours, "1 × ours")]
-    for points, dt in ((256, 1e-4), (64, 4e-4), (48, 4e-4)):
+    for points, dt in ((256, 1e-4), (64, 3e-4), (48, 3e-4)):
         noise = np.random.default_rng(0).uniform(-0.1, 0.1, (len(models), points))
         start = noise - noise.mean(axis=1, keepdims=True) + [[model.mean] for model in models]
         job = functools.partial(peers.paper_scheme, models, start, 10, dt)

@@ -62,6 +62,7 @@ def exponax_job(
     import jax
 
     jax.config.update("jax_enable_x64", True)
+    import equinox
     import exponax
     import jax.numpy as jnp
 
@@ -77,18 +78,26 @@ def exponax_job(
     intervals = np.diff([0, *times])
     counts = np.ceil(intervals / dt - 1e-9).astype(int)
     scheme = getattr(exponax.etdrk, f"ETDRK{order}")
-    steppers = [scheme(h, jnp.asarray(linear[None]), nonlinear) for h in intervals / counts]
 
-    @jax.jit
-    def advance(values: Any) -> list[Any]:
-        c, snapshots = jnp.fft.rfftn(values)[None], []
+    def build(h: Any) -> Any:
+        return scheme(h, jnp.asarray(linear[None]), nonlinear)
+
+    @equinox.filter_jit
+    def advance(stepper: Any, values: Any, count: Any) -> Any:
+        c = jnp.fft.rfftn(values)[None]
+        c = jax.lax.fori_loop(0, count, lambda _, c: stepper.step_fourier(c), c)
+        return jnp.fft.irfftn(c[0], start.shape)
+
+    steppers = list(map(equinox.filter_jit(build), jnp.asarray(intervals / counts)))
+
+    def job() -> list[Any]:
+        snapshots = [jnp.asarray(start)]
         for stepper, count in zip(steppers, counts, strict=True):
-            c = jax.lax.fori_loop(0, int(count), lambda _, c, s=stepper: s.step_fourier(c), c)
-            snapshots.append(jnp.fft.irfftn(c[0], start.shape))
-        return snapshots
+            snapshots.append(advance(stepper, snapshots[-1], jnp.asarray(count)))
+        return [np.asarray(snapshot) for snapshot in snapshots[1:]]
 
-    compiled = advance.lower(start).compile()
-    return lambda: [np.asarray(snapshot) for snapshot in compiled(start)]
+    advance(steppers[0], jnp.asarray(start), jnp.asarray(counts[0] * 0)).block_until_ready()
+    return job
 
 
 def dedalus_solver(

@@ -64,7 +64,7 @@ def right_hand_side() -> list[Row]:
 
 def pfhub_1a() -> list[Row]:
     """The error is the largest relative one in the energy, at the times in runs/pfhub.py."""
-    starts = {n: pfhub.initial_values(n) for n in (64, 70, 80, 96, 100, 112, 128)}
+    starts = {n: pfhub.initial_values(n) for n in (64, 70, 72, 80, 90, 96, 112, 128)}
     converged, times = pfhub.solve(starts[128], tol=3e-5), pfhub.TIMES[1:]
     model, partial = converged.model, functools.partial
 
@@ -85,7 +85,7 @@ def pfhub_1a() -> list[Row]:
         job: Any,
         schemes: dict[str, Any],
         sizes: tuple[int, ...],
-        stabilisers: tuple[int, ...],
+        stabilisers: tuple[float, ...],
         first: float,
     ) -> Any:
         for n in sizes:
@@ -93,15 +93,13 @@ def pfhub_1a() -> list[Row]:
                 for stabiliser in stabilisers:
                     build = partial(job, model, starts[n], times, scheme, stabiliser=stabiliser)
                     label = f"{name}, {n}² points, stabiliser {stabiliser}"
-                    yield ladder(label, "dt", steps(first, 2**-0.5, 7), build)
+                    yield ladder(label, "dt", steps(first, 2**-0.5, 5), build)
 
     tols = steps(1e-2, 2**-0.5, 7)
     contenders = {
         OURS: [ladder(f"{n}² modes", "tol", tols, partial(ours, n)) for n in (96, 80, 70, 64)],
-        "exponax": stepped(
-            peers.exponax_job, {"ETDRK4": 4, "ETDRK2": 2}, (112, 100, 96), (1, 2), 2.0
-        ),
-        "stock Dedalus": stepped(peers.dedalus_job, {"RK222": "RK222"}, (112,), (2,), 1.4),
+        "exponax": stepped(peers.exponax_job, {"ETDRK4": 4}, (96, 90, 80, 72, 64), (1,), 2.0),
+        "stock Dedalus": stepped(peers.dedalus_job, {"RK222": "RK222"}, (112,), (2,), 0.7),
     }
     trials = [
         t for name, ladders in contenders.items() for t in race(name, ladders, error_of, 0.01)
