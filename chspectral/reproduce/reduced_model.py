@@ -180,8 +180,7 @@ class APriori(PaperFigure):
             def margin(f0: float) -> float:
                 return a_priori_margin(Model(mean=mean, f0=f0))
 
-            top = min(0.9 * breakdown, 40 * (mean - SPINODAL) ** 2)
-            return brentq(margin, 0, top, rtol=1e-4) if breakdown > 1e-6 else 0.0
+            return brentq(margin, 0, 0.95 * breakdown, rtol=1e-4) if breakdown > 1e-6 else 0.0
 
         edges = list(map(edge, data["mean"].values, data["breakdown"].values))
         return data.assign(decided=("mean", edges))
