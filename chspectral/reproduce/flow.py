@@ -52,7 +52,7 @@ class _Maps(PaperFigure):
         shared_legend(figure)
         footnote(
             figure,
-            "Runs from noise to $t$ = 10 at most. The curves bound the stable waves.",
+            "Runs from noise to $t$ = 10 at most. Stability is on one period.",
         )
         return figure
 
