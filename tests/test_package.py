@@ -79,7 +79,7 @@ def test_imports_point_one_way():
 def test_using_the_package_leaves_the_users_program_alone():
     script = """
 import logging, os, sys, warnings
-import matplotlib, numba, scipy.optimize, scipy.integrate, xarray, h5py
+import matplotlib, numba, scipy.optimize, scipy.integrate, threadpoolctl, xarray, h5py
 def state():
     root = logging.getLogger()
     return (root.level, root.handlers[:], root.manager.disable, warnings.filters[:],

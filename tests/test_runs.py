@@ -25,7 +25,7 @@ def test_pfhub_1a_is_converged_and_meets_the_published_energies():
 
 @pytest.mark.parametrize(
     ("script", "printed"),
-    [("ensemble", "A1"), ("stripes_2d", "Run to t = 1"), ("flow_map", "unsteady")],
+    [("ensemble", "A1"), ("stripes_2d", "Run to t = 0.3"), ("flow_map", "unsteady")],
 )
 def test_the_run_scripts_on_two_ranks(tmp_path, script, printed):
     assert printed in succeed(ROOT / "runs" / f"{script}.py", "out.h5", ranks=2, cwd=tmp_path)

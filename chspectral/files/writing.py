@@ -97,11 +97,15 @@ def replacing(path: Path) -> Iterator[Path]:
 
 def encode(dataset: xr.Dataset) -> io.BytesIO:
     """The dataset as an HDF5 file in memory. HDF5 copes badly with a disk that fills."""
+    import h5netcdf
+    from xarray.backends import H5NetCDFStore
+
     buffer = io.BytesIO()
     # With checksums, damaged numbers raise an error when they are read.
     numeric = [n for n, v in dataset.variables.items() if v.size and v.dtype.kind in "fic"]
     checked = {name: {"fletcher32": True} for name in numeric}
-    dataset.drop_encoding().to_netcdf(buffer, engine="h5netcdf", encoding=checked)  # type: ignore[call-overload]
+    with h5netcdf.File(buffer, "w") as file:  # older xarray's to_netcdf cannot write HDF5 here
+        dataset.drop_encoding().dump_to_store(H5NetCDFStore(file, mode="w"), encoding=checked)
     return buffer
 
 

@@ -86,7 +86,21 @@ def plan(kind: str, points: int, *direction: int) -> int:
     make.restype = ctypes.c_void_p
     source, target = aligned_zeros((points,), complex), aligned_zeros((points,), complex)
     pointers = (ctypes.c_void_p(array.ctypes.data) for array in (source, target))
-    return int(make(points, *pointers, *direction, _ESTIMATE))
+    with _without_wisdom():
+        return int(make(points, *pointers, *direction, _ESTIMATE))
+
+
+@contextmanager
+def _without_wisdom() -> Iterator[None]:
+    """Set aside the plans that Dedalus has timed, which FFTW would otherwise prefer."""
+    _fftw.fftw_export_wisdom_to_string.restype = ctypes.c_void_p
+    wisdom = ctypes.c_void_p(_fftw.fftw_export_wisdom_to_string())
+    _fftw.fftw_forget_wisdom()
+    try:
+        yield
+    finally:
+        _fftw.fftw_import_wisdom_from_string(wisdom)
+        ctypes.CDLL(None).free(wisdom)
 
 
 _threads = functools.cache(ThreadpoolController)
