@@ -1,4 +1,4 @@
-"""More ranks and longer jobs. Each measurement is a process, which runs this file."""
+"""More ranks and longer jobs. Each measurement is an MPI job, which runs this file."""
 
 from __future__ import annotations
 
@@ -9,36 +9,40 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from harness import OURS, Row, peak_megabytes
 
 import chspectral as ch
 from chspectral.parallel import Ranks
+from chspectral.system import load_mpi
+
+TURNS = 7
 
 
-def _measure(task: str, size: float, ranks: int = 1) -> tuple[float, float]:
-    """Seconds, and peak megabytes on rank 0."""
-    launcher = ["mpiexec", "-n", str(ranks), "--bind-to", "core"]
+def _launch(task: str, size: int, ranks: int) -> Any:
     allowed = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
     with tempfile.TemporaryDirectory() as folder:
-        command = [*launcher, sys.executable, __file__, task, str(size), folder]
-        seconds, megabytes = json.loads(subprocess.check_output(command, env=os.environ | allowed))
-    return seconds, megabytes
+        command = ["mpiexec", "-n", str(ranks), sys.executable, __file__, task, str(size), folder]
+        return json.loads(subprocess.check_output(command, env=os.environ | allowed))
 
 
 def two_ranks() -> list[Row]:
-    """Start-up and compilation are left out."""
+    """Each turn times each rank alone, then both, since a shared machine's cores vary in speed."""
     rows = []
     for work, task, size in (
         ("525-point flow map", "map", 25),
         ("2D, 512², 60 steps", "plane", 512),
     ):
-        turns = [[_measure(task, size, ranks)[0] for ranks in (1, 2)] for _ in range(5)]
-        one, two = np.min(turns, axis=0)
+        first, second, both = np.array(_launch(task, size, 2)).T
+        alone = (first + second) / 2
+        low, middle, high = np.percentile(alone / both, [0, 50, 100])
         rows += [
-            Row(work, OURS, "1 rank", one, ""),
-            Row(work, OURS, "2 ranks", two, f"{one / two:.2f} × as fast"),
+            Row(work, OURS, "1 rank", np.median(alone), ""),
+            Row(
+                work, OURS, "2 ranks", np.median(both), f"{middle:.2f} × ({low:.2f} to {high:.2f})"
+            ),
         ]
     return rows
 
@@ -48,36 +52,50 @@ def memory() -> list[Row]:
     cases += [("line", t, f"1D run to t = {t}, {100 * t + 1} snapshots") for t in (10, 100)]
     cases += [("stream", n, f"2D run, 128², {n} snapshots") for n in (600, 6000)]
     cases += [("plane", n, f"2D, {n}², 60 steps") for n in (256, 512, 1024)]
-    measured = [(name, *_measure(task, size)) for task, size, name in cases]
+    measured = [(name, *_launch(task, size, 1)) for task, size, name in cases]
     return [
         Row("memory", OURS, name, seconds, f"peak {peak:.0f} MB")
         for name, seconds, peak in measured
     ]
 
 
-def _do(task: str, size: int, output: Path | None) -> None:
+def _timed(task: str, size: int, output: Path | None, comm: Any) -> float:
+    options: dict[str, Any] = {"output": output, "overwrite": True}
+    began = time.perf_counter()
     if task == "map":
-        ch.flow_map(mean=np.linspace(0, 1, 21), f0=np.linspace(0.1, 2.5, size), output=output)
-    elif task == "line":
-        ch.EvolutionProblem(ch.Model(mean=0.1, f0=0.5)).solve(
-            size, snapshots=100 * size + 1, output=output
+        ch.flow_map(
+            mean=np.linspace(0, 1, 21), f0=np.linspace(0.1, 2.5, size), comm=comm, **options
         )
+    elif task == "line":
+        line = ch.EvolutionProblem(ch.Model(mean=0.1, f0=0.5), comm=comm)
+        line.solve(size, snapshots=100 * size + 1, **options)
     else:
         modes = 128 if task == "stream" else size
         model = ch.Model(mean=0.1, f0=2, eps=5e-4 * (128 / modes) ** 2)
-        dt, problem = 0.02 * model.eps, ch.EvolutionProblem(model, width=1.0, modes=modes)
+        dt, plane = 0.02 * model.eps, ch.EvolutionProblem(model, width=1.0, modes=modes, comm=comm)
         if task == "stream":
-            problem.solve(size * dt, dt=dt, snapshots=size + 1, output=output)
+            plane.solve(size * dt, dt=dt, snapshots=size + 1, **options)
         else:
-            problem.solve((60 if output else 2) * dt, dt=dt, snapshots=2)
+            plane.solve(60 * dt, dt=dt, snapshots=2)
+    return time.perf_counter() - began
+
+
+def _turn(task: str, size: int, output: Path, ranks: Ranks) -> list[float]:
+    alone = 0.0
+    for rank in range(ranks.size):
+        if rank == ranks.rank:
+            alone = _timed(task, size, output, load_mpi().COMM_SELF)
+        ranks.all_arrive(3600)
+    return [*ranks.allgather(alone), _timed(task, size, output, ranks.comm)]
 
 
 if __name__ == "__main__":
-    name, count, place = sys.argv[1], int(sys.argv[2]), Path(sys.argv[3])
-    _do(name, count if name == "plane" else 2, None)
+    name, count, path = sys.argv[1], int(sys.argv[2]), Path(sys.argv[3], "out.h5")
     everyone = Ranks.of()
-    everyone.all_arrive(60)
-    began = time.perf_counter()
-    _do(name, count, place / "out.h5")
+    _timed(name, 64 if name == "plane" else 2, None, everyone.comm)  # load the kernels
+    if everyone.size == 1:
+        result: Any = [_timed(name, count, path, everyone.comm), peak_megabytes()]
+    else:
+        result = [_turn(name, count, path, everyone) for _ in range(TURNS)]
     if everyone.is_root:
-        print(json.dumps([time.perf_counter() - began, peak_megabytes()]))
+        print(json.dumps(result))
