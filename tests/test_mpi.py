@@ -30,9 +30,10 @@ assert (abs(own.final.rms - line.final.rms) < 1e-13) == (MPI.COMM_WORLD.rank == 
 """
 
 
-@pytest.mark.parametrize("ranks", [2, 3])
-def test_any_number_of_ranks_gives_the_same_runs(tmp_path, ranks):
-    status, _, err = python("-c", SCRIPT, ranks=ranks, cwd=tmp_path)
+@pytest.mark.parametrize(("ranks", "shared_bytes"), [(2, 4e7), (3, 0)])
+def test_any_number_of_ranks_gives_the_same_runs(tmp_path, ranks, shared_bytes):
+    setting = f"from chspectral.numerics import exchange; exchange.SHARED_BYTES = {shared_bytes}"
+    status, _, err = python("-c", setting + SCRIPT, ranks=ranks, cwd=tmp_path)
     assert status == 0, err
     assert err.count("runs once") == 1
     tuned = ch.EvolutionProblem(MODEL, width=0.7, periods=2).solve(0.03, seed=5, tol=1e-4)

@@ -14,14 +14,12 @@ from ..arrays import Array
 from ..parallel import Ranks
 from . import fourier
 from .equation import Equation
+from .exchange import Exchange, Shares
 from .native import BACKWARD, FORWARD, aligned_zeros, execute_c2c, kernel, plan
 from .space import Space
 
 PAIRS = 4
 """Two real lines travel as one complex line, and this many such pairs are treated at once."""
-
-Shares = tuple[list[int], list[int]]
-"""How many kx, and how many points of the doubled y grid, each rank holds."""
 
 
 @kernel
@@ -100,7 +98,7 @@ class Plane(Space):
         ranks: Ranks,
         shares: Shares,
     ) -> None:
-        (nx, ny), (rows, columns), me = shape, shares, ranks.rank
+        (nx, ny), rows, me = shape, shares[0], ranks.rank
         starts = [0, *itertools.accumulate(rows)]
         self._rows = slice(starts[me], starts[me + 1])
         kx = np.arange(nx // 2)[self._rows, None] * (equation.model.k / periods)
@@ -115,12 +113,7 @@ class Plane(Space):
         # The spare entries keep rows of power-of-two length out of each other's cache sets.
         self._x_scratch = aligned_zeros((2 * PAIRS + 1, 2 * nx + 4), complex)
         self._y_scratch = aligned_zeros((2, 2 * ny), complex)
-        self._mixed = aligned_zeros((nx // 2, columns[me]), complex)
-        self._blocks = [self._mixed[a:b] for a, b in itertools.pairwise(starts)]
-        self._pieces = tuple(
-            self._blocks[me] if rank == me else aligned_zeros((rows[me], count), complex)
-            for rank, count in enumerate(columns)
-        )
+        self._exchange = Exchange(ranks, shares)
         self._last: tuple[Array | None, Array] = (None, source)
 
     def cube(self, state: Array, out: Array | None = None) -> Array:
@@ -129,20 +122,13 @@ class Plane(Space):
                 self._last = (state, self.cube(state, np.empty_like(state)))
             return self._last[1]
         scale = 1 / (4 * self.shape[0] * self.shape[1])
-        _to_y_grid(self._y_plans[0], state, self._y_scratch, self._pieces)
-        self._exchange(self._pieces, self._blocks)
-        _cube_lines(*self._x_plans, self._mixed, self._x_scratch, scale)
-        self._exchange(self._blocks, self._pieces)
-        _from_y_grid(self._y_plans[1], self._pieces, self._y_scratch, out)
+        exchange = self._exchange
+        _to_y_grid(self._y_plans[0], state, self._y_scratch, exchange.pieces)
+        exchange.pieces_to_mixed()
+        _cube_lines(*self._x_plans, exchange.mixed, self._x_scratch, scale)
+        exchange.mixed_to_pieces()
+        _from_y_grid(self._y_plans[1], exchange.pieces, self._y_scratch, out)
         return out
-
-    def _exchange(
-        self, send: list[Array] | tuple[Array, ...], receive: list[Array] | tuple[Array, ...]
-    ) -> None:
-        ranks = self.ranks
-        for offset in range(1, ranks.size):
-            target, origin = (ranks.rank + offset) % ranks.size, (ranks.rank - offset) % ranks.size
-            ranks.comm.Sendrecv(send[target], target, 1, receive[origin], origin, 1)
 
     def make_real(self, state: Array) -> None:
         # At kx = 0 both signs of ky are held. Any mismatch would grow with nothing to check it.

@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..numerics import fourier
-from ..numerics.plane import Shares
+from ..numerics.exchange import Shares
 from ..parallel import Ranks
 from ..system import load_dedalus, load_mpi
 
