@@ -52,11 +52,11 @@ def memory() -> list[Row]:
     cases += [("line", t, f"1D run to t = {t}, {100 * t + 1} snapshots") for t in (10, 100)]
     cases += [("stream", n, f"2D run, 128², {n} snapshots") for n in (600, 6000)]
     cases += [("plane", n, f"2D, {n}², 60 steps") for n in (256, 512, 1024)]
-    measured = [(name, *_launch(task, size, 1)) for task, size, name in cases]
-    return [
-        Row("memory", OURS, name, seconds, f"peak {peak:.0f} MB")
-        for name, seconds, peak in measured
-    ]
+    rows = []
+    for task, size, name in cases:
+        seconds, peak = _launch(task, size, 1)
+        rows.append(Row("memory", OURS, name, seconds, f"peak {peak:.0f} MB"))
+    return rows
 
 
 def _timed(task: str, size: int, output: Path | None, comm: Any) -> float:

@@ -130,7 +130,8 @@ def test_bad_input_gets_one_line(cli, line, status, message):
     assert not list(Path().iterdir())
 
 
-def test_warnings_are_one_line_beside_clean_json(cli, recwarn):
+@pytest.mark.filterwarnings("always")
+def test_warnings_are_one_line_beside_clean_json(cli):
     status, out, err = cli(f"wave {AT} --modes 64 --json")
     assert (status, json.loads(out)["modes"], err.count("\n")) == (0, 64, 1)
     assert "use modes=" in err
