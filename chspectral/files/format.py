@@ -21,6 +21,8 @@ from ..model import PARAMETERS, Model
 PathLike = str | os.PathLike[str]
 
 FORMAT_VERSION = 1
+HDF5_LAYOUT = ("v110", "v110")
+"""Older layouts have no checksum on the index of chunks, and read a lost chunk as zeros."""
 VARIABLES = {
     "run": ("C", "t", "eta", "mass", "energy"),
     "wave": ("psi", "eta"),
@@ -121,7 +123,7 @@ def read_header(path: PathLike) -> dict[str, Any]:
 def planned_times(path: PathLike) -> Any:
     """All the times at which the run in `path` takes, or took, its snapshots."""
     with reading(path), h5py.File(path, "r") as file:
-        return file.get("checkpoint/times", file["t"])[()]
+        return file["checkpoint/times" if "checkpoint" in file else "t"][()]
 
 
 def is_dedalus_output(path: PathLike) -> bool:

@@ -19,7 +19,7 @@ import xarray as xr
 
 from ..arrays import Array
 from ..numerics import fourier
-from .format import reading
+from .format import HDF5_LAYOUT, reading
 from .writing import encode, replacing, sibling, write_bytes
 
 
@@ -50,10 +50,11 @@ class RunWriter:
     def restore(self) -> dict[str, Any]:
         """Adopt the parts of an unfinished run, and return its checkpoint."""
         with reading(self._path), h5py.File(self._path, "r") as file:
-            checkpoint = {name: item[()] for name, item in file["checkpoint"].items()}
+            group = file["checkpoint"]
+            checkpoint = {**group.attrs, **{name: item[()] for name, item in group.items()}}
             self._parts = [name.decode() for name in checkpoint.pop("parts")]
             self._lengths = checkpoint.pop("lengths").tolist()
-            self._folder = self._path.with_name(checkpoint.pop("folder").decode())
+            self._folder = self._path.with_name(checkpoint.pop("folder"))
             self._stored_shape = file["C"].shape[1:]
             return checkpoint
 
@@ -70,7 +71,7 @@ class RunWriter:
             parts.append(f"{'x'.join(map(str, shape))}-{len(parts):06d}.h5")
             lengths.append(len(block))
             content = io.BytesIO()
-            with h5py.File(content, "w") as part:
+            with h5py.File(content, "w", libver=HDF5_LAYOUT) as part:
                 _create_snapshots(part, block.shape)[...] = block
             with replacing(self._folder / parts[-1]) as scratch:
                 self._folder.mkdir(exist_ok=True)
@@ -82,12 +83,11 @@ class RunWriter:
             layout[start : start + length] = h5py.VirtualSource(source, "C", (length, *shape))
             start += length
         content = encode(outline)
-        with h5py.File(content, "r+") as file:
+        with h5py.File(content, "r+", libver=HDF5_LAYOUT) as file:
             _describe(file.create_virtual_dataset("C", layout, fillvalue=np.nan))
             index = {"parts": np.array(parts, "S"), "lengths": np.array(lengths, int)}
-            for name, value in {**state, **index, "folder": self._folder.name}.items():
-                is_array = np.ndim(value) > 0 and np.size(value) > 0
-                file.create_dataset(f"checkpoint/{name}", data=value, fletcher32=is_array)
+            checkpoint = {**state, **index, "folder": self._folder.name}
+            _store_checked(file.create_group("checkpoint"), checkpoint)
         write_bytes(self._path, content.getbuffer())
         self._parts, self._lengths, self._stored_shape, self._buffer = parts, lengths, shape, []
         for name in stale:
@@ -99,7 +99,7 @@ class RunWriter:
         with replacing(self._path) as scratch:
             scratch.write_bytes(encode(outline).getbuffer())
             _reserve(scratch, int(8.2 * math.prod(shape)) + 2**17)
-            with h5py.File(scratch, "r+") as file:
+            with h5py.File(scratch, "r+", libver=HDF5_LAYOUT) as file:
                 snapshots, start = _create_snapshots(file, shape), 0
                 _describe(snapshots)
                 for block in self._blocks(shape[1:], self._parts):
@@ -133,6 +133,15 @@ def _create_snapshots(file: h5py.File, shape: tuple[int, ...]) -> h5py.Dataset:
     """With a checksum on each chunk of whole snapshots."""
     chunk = (min(shape[0], max(1, 2**12 // math.prod(shape[1:]))), *shape[1:])
     return file.create_dataset("C", shape, float, chunks=chunk, fletcher32=True)
+
+
+def _store_checked(group: h5py.Group, values: dict[str, Any]) -> None:
+    """A scalar dataset cannot have a checksum, but the header that holds attributes has one."""
+    for name, value in values.items():
+        if np.ndim(value) == 0:
+            group.attrs[name] = value
+        else:
+            group.create_dataset(name, data=value, fletcher32=np.size(value) > 0)
 
 
 def _describe(snapshots: h5py.Dataset) -> None:

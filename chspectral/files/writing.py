@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..errors import ChspectralError, InputError, OutputError, warn
-from .format import PathLike, read_header
+from .format import HDF5_LAYOUT, PathLike, read_header
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -102,9 +102,10 @@ def encode(dataset: xr.Dataset) -> io.BytesIO:
 
     buffer = io.BytesIO()
     # With checksums, damaged numbers raise an error when they are read.
-    numeric = [n for n, v in dataset.variables.items() if v.size and v.dtype.kind in "fic"]
+    numeric = [n for n, v in dataset.variables.items() if v.size and v.dtype.kind in "biufc"]
     checked = {name: {"fletcher32": True} for name in numeric}
-    with h5netcdf.File(buffer, "w") as file:  # older xarray's to_netcdf cannot write HDF5 here
+    # Older xarray's to_netcdf cannot write HDF5 to memory.
+    with h5netcdf.File(buffer, "w", libver=HDF5_LAYOUT) as file:
         dataset.drop_encoding().dump_to_store(H5NetCDFStore(file, mode="w"), encoding=checked)
     return buffer
 

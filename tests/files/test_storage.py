@@ -1,3 +1,4 @@
+import io
 import shutil
 
 import h5py
@@ -122,6 +123,47 @@ def test_a_mangled_file_opens_or_raises_our_error(tmp_path_factory, place, flip,
         return
     assert not truncate
     assert gap(profile(ETA), ch.read_profile(DATA / "format_1" / "wave.h5")(ETA)) == 0
+
+
+@pytest.mark.parametrize("name", ["saved.h5", "streamed.h5", "stopped.h5.parts/*"])
+def test_no_damaged_byte_changes_the_numbers_silently(tmp_path, name):
+    problem, options = ch.EvolutionProblem(MILD, modes=32), {"initial": ripple(MILD), "tol": 1e-3}
+    problem.solve(1e-5, snapshots=2, **options).save(tmp_path / "saved.h5")
+    problem.solve(1e-5, snapshots=2, output=tmp_path / "streamed.h5", **options)
+    with pytest.raises(ch.WallTimeError):
+        problem.solve(1, output=tmp_path / "stopped.h5", wall_time=1e-9, **options)
+    content = next(tmp_path.glob(name)).read_bytes()
+
+    def snapshots(content):
+        with h5py.File(io.BytesIO(content)) as file:
+            return file["C"][()]
+
+    whole, refused = snapshots(content), 0
+    for index in range(0, len(content), 5):  # HDF5's addresses and offsets are 8 bytes long
+        damaged = bytearray(content)
+        damaged[index] ^= 0x10
+        try:
+            values = snapshots(damaged)
+        except Exception:
+            refused += 1
+        else:
+            assert np.array_equal(values, whole), index
+    assert refused >= whole.nbytes // 5
+
+
+def test_a_checkpoint_with_a_damaged_scalar_is_refused(tmp_path):
+    path = tmp_path / "run.h5"
+    with pytest.raises(ch.WallTimeError):
+        short_run(output=path, wall_time=1e-9)
+    with h5py.File(path) as file:
+        values = list(file["checkpoint"].attrs.values())
+    scalars = [value for value in values if isinstance(value, float) and value > 0]
+    content = path.read_bytes()
+    assert scalars
+    for scalar in scalars:
+        path.write_bytes(content.replace(scalar.tobytes(), (2 * scalar).tobytes()))
+        with pytest.raises(ch.InputError, match="not a whole"):
+            short_run(output=path, resume=True)
 
 
 @pytest.mark.parametrize("kind", VARIABLES)
