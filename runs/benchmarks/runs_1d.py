@@ -42,17 +42,20 @@ def _paper(model: ch.Model, t_end: float, modes: int, dt: float) -> Job:
     return lambda: peers.paper_scheme([model], smooth(model, modes)[None], t_end, dt)[0]
 
 
-def contest(model: ch.Model, t_end: float, target: float, sizes: tuple[int, ...]) -> list[Trial]:
+@functools.cache
+def _error_measure(model: ch.Model, t_end: float) -> Callable[[Any], float]:
     """The error is the largest anywhere, against LSODA on 256 points at a tolerance of 1e-11."""
     exact = _fine(peers.scipy_job(model, smooth(model, 256), t_end, "LSODA", 1e-11)()[-1])
+    return lambda snapshots: float(np.abs(_fine(snapshots[-1]) - exact).max())
+
+
+def contest(model: ch.Model, t_end: float, target: float, sizes: tuple[int, ...]) -> list[Trial]:
+    error_of = _error_measure(model, t_end)
     tols, dts = (
         steps(min(300 * target, 1e-2), 10**-0.25, 22),
         steps(4e-4 * (target / 1e-3) ** 0.25, 2**-0.5, 12),
     )
     partial, times = functools.partial, [t_end]
-
-    def error_of(snapshots: Any) -> float:
-        return float(np.abs(_fine(snapshots[-1]) - exact).max())
 
     def scipy_ladders(method: str) -> Iterator[Ladder]:
         for n in sizes:
@@ -93,9 +96,20 @@ TRIALS: dict[str, list[Trial]] = {}
 
 
 def transient() -> list[Row]:
-    trials = contest(ch.Model(mean=0.5, f0=1.5), 1.0, 1e-6, (96, 100, 108, 112, 120, 128))
+    model = ch.Model(mean=0.5, f0=1.5)
+    trials = contest(model, 1.0, 1e-6, (96, 100, 108, 112, 120, 128))
     TRIALS["the transient case"] = trials
-    return final("transient to 1e-6", trials, 1e-6)
+    # Stock Dedalus overshoots the target by far, so we are also held to the error that it reaches.
+    accurate = (t for t in trials if t.contender == "stock Dedalus" and t.error <= 1e-6)
+    stock = min(accurate, key=lambda trial: trial.seconds)
+    ours = ladder(
+        "128 modes", "tol", steps(1e-5, 10**-0.25, 16), functools.partial(_ours, model, 1.0, 128)
+    )
+    matched = race(OURS, [ours], _error_measure(model, 1.0), stock.error)
+    return [
+        *final("transient to 1e-6", trials, 1e-6),
+        *final("transient to stock Dedalus's error", [*matched, stock], stock.error),
+    ]
 
 
 def unsteady() -> list[Row]:
