@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     )
     from .files.export import export_csv
     from .files.opening import open_result as open
-    from .inputs.profiles import read_profile
+    from .files.profiles import read_profile
     from .model import Model
     from .plots import plot
     from .problems.evolution import EvolutionProblem
@@ -50,7 +50,7 @@ _HOMES = {
     "WallTimeError": "errors",
     "export_csv": "files.export",
     "open": "files.opening:open_result",
-    "read_profile": "inputs.profiles",
+    "read_profile": "files.profiles",
     "Model": "model",
     "plot": "plots",
     "EvolutionProblem": "problems.evolution",

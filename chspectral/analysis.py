@@ -13,8 +13,8 @@ from .arrays import Array
 from .errors import InputError, warn
 from .files.format import model_of
 from .files.opening import as_dataset
-from .numerics import fourier
-from .numerics.drift import drift_speed, leading_mode
+from .spectral import fourier
+from .spectral.drift import drift_speed, leading_mode
 
 __all__ = [
     "distance_to_wave",

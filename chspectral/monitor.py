@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 
 from . import checks
 from .errors import InputError, WallTimeError
-from .parallel import Ranks
+from .spectral.ranks import Ranks
 
 CHECKPOINT_SECONDS = 1.0
 SAVING_SHARE = 0.05

@@ -32,7 +32,7 @@ assert (abs(own.final.rms - line.final.rms) < 1e-13) == (MPI.COMM_WORLD.rank == 
 
 @pytest.mark.parametrize(("ranks", "shared_bytes"), [(2, 4e7), (3, 0)])
 def test_any_number_of_ranks_gives_the_same_runs(tmp_path, ranks, shared_bytes):
-    setting = f"from chspectral.numerics import exchange; exchange.SHARED_BYTES = {shared_bytes}"
+    setting = f"from chspectral.spectral import exchange; exchange.SHARED_BYTES = {shared_bytes}"
     status, _, err = python("-c", setting + SCRIPT, ranks=ranks, cwd=tmp_path)
     assert status == 0, err
     assert err.count("runs once") == 1
@@ -94,8 +94,8 @@ Faulty(ch.Model(mean=0.1, f0=2), width=1).solve(100)
 def test_every_rank_takes_tasks_as_it_comes_free():
     script = """
 import time
-from chspectral.parallel import Ranks
-from chspectral.studies.farm import farm
+from chspectral.spectral.ranks import Ranks
+from chspectral.studies.task_sharing import farm
 ranks, done = Ranks.of(), {}
 def work(task, poll):
     while task == 0 and len(done) < 19:  # rank 0 is held until the other has done the rest

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from .. import errors
-from ..parallel import Ranks
+from ..spectral.ranks import Ranks
 from .parser import COMMANDS, build_parser, parse
 
 EXIT_CODES: dict[type[BaseException], int] = {

@@ -8,7 +8,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..model import PARAMETERS, Model
-from ..parallel import Ranks, run_once_notice
+from ..spectral.ranks import Ranks, run_once_notice
 from .parser import Settings
 from .report import Report
 

@@ -11,11 +11,11 @@ import numpy as np
 import chspectral as ch
 
 from ..files.writing import check_writable
-from ..parallel import Ranks
 from ..plots.runs import draw_spacetime
 from ..plots.style import VERMILION, canvas, parameters, save_figure, styled
 from ..plots.waves import draw_eigenvalues, draw_profile
-from ..result import table
+from ..results.base import table
+from ..spectral.ranks import Ranks
 from .common import run_once
 from .parser import Settings
 from .report import Report, wants_progress

@@ -8,7 +8,7 @@ import chspectral as ch
 
 from .. import checks
 from ..files.format import reading
-from ..parallel import Ranks
+from ..spectral.ranks import Ranks
 from .parser import Settings
 from .report import Report
 
@@ -35,7 +35,7 @@ def plot(settings: Settings, ranks: Ranks) -> Report:
                 dataset = ch.analysis.to_lab_frame(few)
             overwrite = settings.get("overwrite", False)
             if dataset.attrs["kind"] == "figure":
-                from ..reproduce import redraw
+                from ..paper.figures import redraw
 
                 redraw(dataset, out, overwrite)
             else:

@@ -12,8 +12,8 @@ import h5py
 
 from .. import __version__
 from ..files.format import FORMAT_VERSION, is_dedalus_output, read_header, reading
-from ..parallel import Ranks
-from ..result import describe
+from ..results.base import describe
+from ..spectral.ranks import Ranks
 from .parser import Settings
 from .report import Report
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from ..inputs import values
+from ..files import values
 
 
 class Option(NamedTuple):

@@ -5,9 +5,9 @@ from __future__ import annotations
 import textwrap
 from pathlib import Path
 
-from ..parallel import Ranks
-from ..reproduce import FIGURES, choose, reproduce_figures
-from ..result import table
+from ..paper.figures import FIGURES, choose, reproduce_figures
+from ..results.base import table
+from ..spectral.ranks import Ranks
 from .parser import Settings
 from .report import Report, wants_progress
 

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple, NoReturn
 
 from .. import __version__, checks
 from ..errors import InputError
-from ..inputs import values
-from ..inputs.cases import read_case
+from ..files import values
+from ..files.cases import read_case
 from . import options
 
 Settings = dict[str, Any]

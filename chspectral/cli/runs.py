@@ -12,8 +12,8 @@ import chspectral as ch
 from ..errors import InputError
 from ..files.format import planned_times, read_header
 from ..model import PARAMETERS
-from ..parallel import Ranks
-from ..result import describe
+from ..results.base import describe
+from ..spectral.ranks import Ranks
 from ..system import load_mpi
 from .common import model_from, require, run_once, take, with_output_note
 from .parser import Settings

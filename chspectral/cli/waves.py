@@ -15,7 +15,7 @@ from .. import checks
 from ..errors import InputError
 from ..files.writing import claim, encode, write_bytes
 from ..model import PARAMETERS, Model
-from ..parallel import Ranks
+from ..spectral.ranks import Ranks
 from .common import exclusive, model_from, require, run_once, take, with_output_note
 from .parser import Settings
 from .report import Report, wants_progress

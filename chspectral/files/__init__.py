@@ -1,1 +1,1 @@
-"""Safe reading and writing of HDF5. Knows datasets, and nothing of the solvers."""
+"""Reading and writing. Knows datasets and tables, and nothing of the solvers."""

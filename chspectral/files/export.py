@@ -10,7 +10,7 @@ import xarray as xr
 
 from .. import checks
 from ..errors import InputError
-from ..profile import Profile
+from ..results.profile import Profile
 from .format import PathLike
 from .opening import as_dataset
 from .writing import save_bytes

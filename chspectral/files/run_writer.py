@@ -18,7 +18,7 @@ import numpy as np
 import xarray as xr
 
 from ..arrays import Array
-from ..numerics import fourier
+from ..spectral import fourier
 from .format import HDF5_LAYOUT, reading
 from .writing import encode, replacing, sibling, write_bytes
 

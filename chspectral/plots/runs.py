@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from .. import analysis
 from ..arrays import Array
 from ..errors import InputError
-from ..numerics import fourier
+from ..spectral import fourier
 from .style import canvas, label, parameters
 
 COLOURS = "RdBu_r"

@@ -10,8 +10,8 @@ import numpy as np
 
 from .. import checks
 from ..arrays import Array
+from ..equations.equation import Equation
 from ..model import Model
-from ..numerics.equation import Equation
 
 P = TypeVar("P", bound="Problem")
 _DECLARING_HOOKS = ("equation", "symbols", "declare")

@@ -5,11 +5,12 @@ from __future__ import annotations
 from typing import Any
 
 from ..arrays import Array
+from ..equations.fields import Box
 from ..errors import ConvergenceError, ResolutionWarning, warn
-from ..numerics import fourier, steady
+from ..solvers import steady
+from ..solvers.stock import stock_newton
+from ..spectral import fourier
 from .base import Problem
-from .fields import Box
-from .stock import stock_newton
 
 ACCEPTABLE_TAIL = 1e-7
 

@@ -12,21 +12,21 @@ import numpy as np
 
 from .. import checks
 from ..arrays import Array
+from ..equations.fields import Box, shares
+from ..equations.line import Line
+from ..equations.plane import Plane
+from ..equations.space import Space
 from ..errors import InputError
 from ..model import Model, checked_model
 from ..monitor import Watch
-from ..numerics import fourier
-from ..numerics.line import Line
-from ..numerics.native import one_thread
-from ..numerics.plane import Plane
-from ..numerics.space import Space
-from ..parallel import Ranks, run_once_notice
-from . import initial as starts
+from ..results.run import Run
+from ..runner import initial as starts
+from ..runner.recording import Recording
+from ..runner.schedule import DEFAULT_TOL, Stepping, choose_stepping, snapshot_times
+from ..spectral import fourier
+from ..spectral.native import one_thread
+from ..spectral.ranks import Ranks, run_once_notice
 from .base import Problem
-from .fields import Box, shares
-from .recording import Recording
-from .run import Run
-from .schedule import DEFAULT_TOL, Stepping, choose_stepping, snapshot_times
 
 if TYPE_CHECKING:
     from ..files.format import PathLike
@@ -127,7 +127,7 @@ class EvolutionProblem(Problem):
         with one_thread():
             if output is None:
                 return Recording(self, stepping, times, request).run(start, watch, progress)
-            from .file_recording import FileRecording, reopened
+            from ..runner.file_recording import FileRecording, reopened
 
             recording = FileRecording(self, stepping, times, request)
             writers = self._sharing(output)

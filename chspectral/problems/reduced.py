@@ -9,15 +9,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..arrays import Array
+from ..equations.equation import Equation
 from ..errors import ConvergenceError
 from ..model import Model, checked_model
-from ..numerics import fourier, steady
-from ..numerics.equation import Equation
-from ..numerics.native import one_thread
-from ..result import Result, describe
+from ..results.base import Result, describe
+from ..results.wave import Wave
 from ..shooting import ShotWave, region_of, shoot
+from ..solvers import steady
+from ..spectral import fourier
+from ..spectral.native import one_thread
 from .boundary_value import BoundaryValueProblem
-from .wave import Wave
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -10,22 +10,23 @@ import numpy as np
 
 from .. import checks
 from ..arrays import Array
+from ..equations.equation import Equation
+from ..equations.fields import Box
+from ..equations.line import Line
 from ..errors import ConvergenceError, InputError, NoSolutionError, ResolutionWarning, warn
 from ..model import SPINODAL
-from ..numerics import eigen, fourier
-from ..numerics.equation import Equation
-from ..numerics.line import Line
-from ..numerics.linearisation import BlochLinearisation, Linearisation, PeriodicLinearisation
-from ..numerics.native import one_thread
-from ..numerics.steady import least_modes
+from ..results.dispersion import Dispersion, scan
+from ..results.spectrum import Eigenfunction, Spectrum
+from ..results.wave import Wave
 from ..shooting import ShotWave
+from ..solvers import eigen
+from ..solvers.linearisation import BlochLinearisation, Linearisation, PeriodicLinearisation
+from ..solvers.steady import least_modes
+from ..solvers.stock import stock_eigenpairs
+from ..spectral import fourier
+from ..spectral.native import one_thread
 from .base import Problem
-from .dispersion import Dispersion, scan
-from .fields import Box
 from .reduced import ReducedProblem
-from .spectrum import Eigenfunction, Spectrum
-from .stock import stock_eigenpairs
-from .wave import Wave
 
 AGREEMENT = 1e-6
 """How closely, relative to its size, an eigenvalue must hold at a higher resolution."""

@@ -12,15 +12,15 @@ import numpy as np
 
 from .. import checks
 from ..arrays import Array
+from ..equations.equation import Equation
 from ..errors import ConvergenceError, InputError, NoSolutionError
 from ..model import Model, checked_model
-from ..numerics import fourier, steady
-from ..numerics.equation import Equation
-from ..numerics.native import one_thread
-from . import candidates, kinds
+from ..results.wave import Wave
+from ..runner.initial import as_series
+from ..solvers import candidates, kinds, steady
+from ..spectral import fourier
+from ..spectral.native import one_thread
 from .boundary_value import BoundaryValueProblem
-from .initial import as_series
-from .wave import Wave
 
 
 class TravellingWaveProblem(BoundaryValueProblem):

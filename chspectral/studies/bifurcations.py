@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..numerics.arclength import CROSSING_STEP, Arc, Point, distance, padded, unit
-from ..numerics.eigen import neutral_margin
+from ..solvers.arclength import CROSSING_STEP, Arc, Point, distance, padded, unit
+from ..solvers.eigen import neutral_margin
 from .sweep import Sweep, SweepPoint
 
 LAST_RESORT = 2e-6

@@ -14,12 +14,13 @@ from .. import checks
 from ..arrays import Array
 from ..errors import ConvergenceError, InputError, warn
 from ..monitor import progress_bar
-from ..numerics import fourier, steady
-from ..numerics.arclength import Arc, Point, follow
-from ..numerics.native import one_thread
-from ..problems.spectrum import ONE_PERIOD
-from ..problems.wave import Wave
-from ..result import Result, table
+from ..results.base import Result, table
+from ..results.spectrum import ONE_PERIOD
+from ..results.wave import Wave
+from ..solvers import steady
+from ..solvers.arclength import Arc, Point, follow
+from ..spectral import fourier
+from ..spectral.native import one_thread
 from .bifurcations import Bifurcation, BranchPoint, Inspector
 from .sweep import Axis, Sweep, continuable_problem
 

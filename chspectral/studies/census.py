@@ -10,18 +10,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..arrays import Array
+from ..equations.equation import Equation
 from ..errors import ConvergenceError, InputError, NoSolutionError
 from ..model import Model
 from ..monitor import progress_bar
-from ..numerics import fourier
-from ..numerics.equation import Equation
-from ..numerics.native import one_thread
-from ..problems import candidates, kinds
-from ..problems.spectrum import ONE_PERIOD, Spectrum
 from ..problems.stability import StabilityProblem
 from ..problems.travelling_wave import TravellingWaveProblem
-from ..problems.wave import Wave
-from ..result import Result, table
+from ..results.base import Result, table
+from ..results.spectrum import ONE_PERIOD, Spectrum
+from ..results.wave import Wave
+from ..solvers import candidates, kinds
+from ..spectral import fourier
+from ..spectral.native import one_thread
 
 if TYPE_CHECKING:
     import xarray as xr

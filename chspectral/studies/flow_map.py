@@ -19,12 +19,12 @@ from ..files.opening import open_result
 from ..files.writing import check_same_job, claim, encode, write_bytes
 from ..model import Model, checked_model
 from ..monitor import Watch, progress_bar
-from ..numerics.native import one_thread
-from ..parallel import Ranks
 from ..problems.evolution import DEFAULT_NOISE
-from ..problems.spectrum import ONE_PERIOD
-from .farm import farm
+from ..results.spectrum import ONE_PERIOD
+from ..spectral.native import one_thread
+from ..spectral.ranks import Ranks
 from .outcome import Outcome, run_to_outcome
+from .task_sharing import farm
 
 PENDING = "pending"
 _DESCRIPTIONS = {

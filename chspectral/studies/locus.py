@@ -13,8 +13,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import ConvergenceError
-from ..numerics import eigen
-from ..numerics.arclength import SHARPEST_TURN, distance, padded, unit
+from ..solvers import eigen
+from ..solvers.arclength import SHARPEST_TURN, distance, padded, unit
 from .sweep import Sweep, SweepPoint
 
 LONGEST_STEP = 0.1

@@ -14,13 +14,12 @@ from ..arrays import Array
 from ..errors import ConvergenceError, InputError, warn
 from ..model import SPINODAL, Model, checked_model
 from ..monitor import progress_bar
-from ..numerics import homotopy
-from ..numerics.arclength import unit
-from ..numerics.native import one_thread
-from ..problems import kinds
-from ..problems.spectrum import ONE_PERIOD
 from ..problems.travelling_wave import TravellingWaveProblem
-from ..result import Result, table
+from ..results.base import Result, table
+from ..results.spectrum import ONE_PERIOD
+from ..solvers import homotopy, kinds
+from ..solvers.arclength import unit
+from ..spectral.native import one_thread
 from .bifurcations import Bifurcation, BranchPoint
 from .branch import Bounds, walk
 from .locus import Locus, LocusPoint

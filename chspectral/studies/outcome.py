@@ -10,18 +10,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
+from ..equations.equation import Equation
+from ..equations.line import Line
 from ..errors import ConvergenceError
 from ..model import Model
-from ..numerics import eigen, steady
-from ..numerics.arclength import distance
-from ..numerics.drift import drift_speed
-from ..numerics.equation import Equation
-from ..numerics.line import Line
-from ..numerics.linearisation import PeriodicLinearisation, unknowns
-from ..problems import kinds
 from ..problems.evolution import EvolutionProblem
-from ..problems.integrator import Integrator
-from ..problems.schedule import Stepping
+from ..runner.integrator import Integrator
+from ..runner.schedule import Stepping
+from ..solvers import eigen, kinds, steady
+from ..solvers.arclength import distance
+from ..solvers.linearisation import PeriodicLinearisation, unknowns
+from ..spectral.drift import drift_speed
 
 BESIDE = 0.03
 """A stable wave within this rms distance is the one that the run may be heading for."""

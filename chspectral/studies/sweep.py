@@ -11,16 +11,17 @@ import numpy as np
 
 from .. import checks
 from ..arrays import Array
+from ..equations.equation import Equation
 from ..errors import InputError
 from ..model import Model, checked_model
-from ..numerics import eigen, fourier, steady
-from ..numerics.arclength import Family, padded
-from ..numerics.equation import Equation
-from ..numerics.homotopy import speed_unit
-from ..numerics.native import one_thread
 from ..problems.base import Problem
-from ..problems.wave import Wave
-from ..profile import Profile
+from ..results.profile import Profile
+from ..results.wave import Wave
+from ..solvers import eigen, steady
+from ..solvers.arclength import Family, padded
+from ..solvers.homotopy import speed_unit
+from ..spectral import fourier
+from ..spectral.native import one_thread
 
 CONTINUABLE = ("f0", "mean", "v", "eps")
 TAIL = 1e-8

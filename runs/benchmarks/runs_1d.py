@@ -11,7 +11,7 @@ import peers
 from harness import OURS, Job, Ladder, Row, Trial, final, ladder, race, steps
 
 import chspectral as ch
-from chspectral.numerics import fourier
+from chspectral.spectral import fourier
 
 POINTS = 1024
 

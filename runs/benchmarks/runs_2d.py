@@ -12,9 +12,9 @@ import xarray as xr
 from harness import OURS, Job, Row, compared, final, ladder, race, steps
 
 import chspectral as ch
-from chspectral.numerics import fourier
-from chspectral.numerics.exponential import Exponential
-from chspectral.numerics.march import Clock, adaptive_step
+from chspectral.solvers.exponential import Exponential
+from chspectral.solvers.step_control import Clock, adaptive_step
+from chspectral.spectral import fourier
 from chspectral.system import load_dedalus
 
 

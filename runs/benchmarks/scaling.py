@@ -15,7 +15,7 @@ import numpy as np
 from harness import OURS, Row, peak_megabytes
 
 import chspectral as ch
-from chspectral.parallel import Ranks
+from chspectral.spectral.ranks import Ranks
 from chspectral.system import load_mpi
 
 TURNS = 7

@@ -11,10 +11,11 @@ import numpy as np
 from harness import OURS, Job, Row, best_time, compared, peak_megabytes
 
 import chspectral as ch
-from chspectral.numerics import eigen, fourier, steady
-from chspectral.numerics.line import Line
-from chspectral.numerics.linearisation import PeriodicLinearisation, unknowns
-from chspectral.problems.fields import store
+from chspectral.equations.fields import store
+from chspectral.equations.line import Line
+from chspectral.solvers import eigen, steady
+from chspectral.solvers.linearisation import PeriodicLinearisation, unknowns
+from chspectral.spectral import fourier
 
 MODEL = ch.Model(mean=0.5, f0=1.5)
 MODES = 128

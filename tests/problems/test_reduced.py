@@ -64,4 +64,4 @@ def test_the_solvers_agree_or_agree_that_there_is_none(**parameters):
 def test_shooting_uses_no_spectral_code():
     script = "import sys, chspectral as ch; ch.shoot(ch.Model(mean=.7, f0=.1)); print(*sys.modules)"
     loaded = succeed("-c", script).split()
-    assert not [n for n in loaded if n.startswith(("dedalus", "mpi4py", "chspectral.numerics"))]
+    assert not [n for n in loaded if n.startswith(("dedalus", "mpi4py", "chspectral.spectral"))]

@@ -103,7 +103,7 @@ def test_starting_on_a_fold():
 
 
 def test_the_same_bifurcations_without_a_dense_solver(monkeypatch):
-    monkeypatch.setattr("chspectral.numerics.linear.DENSE_MODES", 0)
+    monkeypatch.setattr("chspectral.solvers.linear.DENSE_MODES", 0)
     branch = ch.continue_branch(wave_at("A2", mean=0.8, f0=1), "f0", (0.9, 1.1))
     assert [(b.kind, round(b.model.f0, 6)) for b in branch.bifurcations] == [("fold", 1.070917)]
 

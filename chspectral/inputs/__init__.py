@@ -1,1 +1,0 @@
-"""Readers for what users write: case files, ranges and profiles."""

@@ -1,1 +1,0 @@
-"""Discretisation and algorithms, on plain arrays of Fourier coefficients."""

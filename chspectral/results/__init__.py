@@ -1,0 +1,1 @@
+"""What solving gives back, each to and from a dataset."""

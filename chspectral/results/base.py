@@ -1,0 +1,48 @@
+"""What all results can do."""
+
+from __future__ import annotations
+
+import html
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from ..files.format import PathLike
+
+
+class Result(ABC):
+    @abstractmethod
+    def to_dataset(self) -> xr.Dataset:
+        """The result as `ch.open` would give it back."""
+
+    def save(self, path: PathLike, *, overwrite: bool = False) -> Path:
+        """Write the result as HDF5. An existing file is kept unless you `overwrite` it."""
+        from ..files.writing import save_dataset
+
+        return save_dataset(self.to_dataset(), path, overwrite=overwrite)
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(repr(self))}</pre>"
+
+
+def describe(title: str, facts: Mapping[str, Any]) -> str:
+    """A heading over aligned lines of names and values."""
+    shown = {name: value for name, value in facts.items() if value is not None}
+    return "\n".join([title, table([], shown.items())]) if shown else title
+
+
+def table(headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    """Indented columns of text."""
+    lines = [[_cell(value) for value in row] for row in ([headings] if headings else []) + [*rows]]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return "\n".join("  " + "  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, complex) and value.imag:
+        return f"{value.real:.7g} {'+-'[value.imag < 0]} {abs(value.imag):.7g}i"
+    return f"{value.real:.8g}" if isinstance(value, float | complex) else str(value)

@@ -1,0 +1,102 @@
+"""The eigenvalues and eigenfunctions of a wave."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array
+from ..model import Model
+from ..solvers.eigen import count_unstable, neutral_margin
+from .base import Result, table
+from .profile import sum_series
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from .wave import Wave
+
+ONE_PERIOD = "one-dimensional perturbations with the period of the forcing"
+
+
+class Eigenfunction:
+    """A complex perturbation u(η), with its Bloch factor, of unit rms."""
+
+    def __init__(self, coefficients: Array, wavenumbers: Array) -> None:
+        largest = coefficients[np.abs(coefficients).argmax()]
+        mirrored = coefficients[np.argsort(wavenumbers)]
+        # A real function stays real; any other has its largest coefficient made real.
+        is_real = np.allclose(mirrored, mirrored[::-1].conj(), rtol=0, atol=1e-12 * abs(largest))
+        phase = 1 if is_real else largest / abs(largest)
+        self._coefficients = coefficients / (phase * np.linalg.norm(coefficients))
+        self._wavenumbers = wavenumbers
+
+    def __call__(self, eta: ArrayLike) -> Any:
+        return sum_series(self._coefficients, self._wavenumbers, eta, real=False)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Spectrum(Result):
+    """The leading eigenvalues of a wave, most unstable first. Every unstable one is here."""
+
+    wave: Wave
+    eigenvalues: Array
+    eigenfunctions: tuple[Eigenfunction, ...]
+    errors: Array
+    """How far each eigenvalue moved at a higher resolution."""
+    bloch: float
+    transverse: float
+    modes: int
+
+    @property
+    def model(self) -> Model:
+        return self.wave.model
+
+    @property
+    def growth_rate(self) -> float:
+        return float(self.eigenvalues[0].real)
+
+    @property
+    def unstable(self) -> int:
+        """The number of unstable eigenvalues."""
+        return count_unstable(self.eigenvalues, self.model)
+
+    @property
+    def verdict(self) -> str:
+        """Stable, neutral or unstable, and to which perturbations."""
+        parts = [f"Bloch number {self.bloch:g}"] if self.bloch else []
+        parts += [f"transverse wavenumber {self.transverse:g}"] if self.transverse else []
+        scope = f"perturbations of {' and '.join(parts)}" if parts else ONE_PERIOD
+        return f"{_word(self.growth_rate, self.model)} to {scope}"
+
+    def to_dataset(self) -> xr.Dataset:
+        dataset = self.wave.to_dataset()
+        dataset["eigenvalue"] = ("index", self.eigenvalues)
+        dataset["eigenvalue_error"] = ("index", self.errors)
+        points = np.arange(self.modes) * self.model.L / self.modes
+        dataset.coords["eta_mode"] = points
+        dataset["eigenfunction"] = (("index", "eta_mode"), [u(points) for u in self.eigenfunctions])
+        return dataset.assign_attrs(
+            kind="spectrum",
+            bloch=self.bloch,
+            transverse=self.transverse,
+            growth_rate=self.growth_rate,
+            unstable=self.unstable,
+            verdict=self.verdict,
+        )
+
+    def __repr__(self) -> str:
+        rows = [
+            (complex(z), f"{e:.0e}") for z, e in zip(self.eigenvalues, self.errors, strict=True)
+        ]
+        more = f"\n  and {len(rows) - 10} more" if len(rows) > 10 else ""
+        listing = table(("eigenvalue", "error"), rows[:10])
+        return f"Spectrum at {self.model}\n  {self.verdict}\n{listing}{more}"
+
+
+def _word(rate: float, model: Model) -> str:
+    margin = neutral_margin(model)
+    return "unstable" if rate > margin else "stable" if rate < -margin else "neutral"

@@ -1,0 +1,1 @@
+"""Driving a run: its start, schedule, resolution, recording and signals."""

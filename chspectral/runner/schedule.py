@@ -1,0 +1,76 @@
+"""The settings of a run, checked before any work is done."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..arrays import Array
+from ..errors import InputError
+from ..solvers.stock import SCHEMES
+
+TUNED_SCHEMES = ("Rodas5P", "ETDRK4")
+DOUBLING = "RK443, adaptive"
+DEFAULT_TOL = {1: 1e-8, 2: 1e-6}
+DEFAULT_SNAPSHOTS = {1: 201, 2: 11}
+
+
+@dataclass(frozen=True)
+class Stepping:
+    """A scheme, with a fixed `dt` or else adaptive. `tol` also sets the resolution."""
+
+    scheme: str
+    tol: float
+    dt: float | None = None
+
+
+def choose_stepping(
+    scheme: str | None, tol: float | None, dt: float | None, dimensions: int, stock: bool
+) -> Stepping:
+    """`stock` rules out the tuned schemes."""
+    if tol is not None and dt is not None:
+        raise InputError(f"tol = {tol} and dt = {dt} conflict: a fixed step has no error control; "
+                         "give one of them")  # fmt: skip
+    tol = DEFAULT_TOL[dimensions] if tol is None else checks.within("tol", tol, 1e-13, 1e-2)
+    dt = None if dt is None else checks.positive("dt", dt)
+    if scheme is None:
+        fallback = DOUBLING if dt is None else "RK443"
+        return Stepping(fallback if stock else TUNED_SCHEMES[dimensions - 1], tol, dt)
+    scheme = checks.choice("scheme", scheme, TUNED_SCHEMES + SCHEMES)
+    if scheme in SCHEMES and dt is None:
+        raise InputError(f"scheme = {scheme!r} takes a fixed step; give dt, such as dt = 1e-4")
+    if scheme in TUNED_SCHEMES and stock:
+        raise InputError(
+            f"scheme = {scheme!r} is a tuned scheme, but this problem must be solved by stock "
+            f"Dedalus; leave scheme out, or choose from {', '.join(SCHEMES)}"
+        )
+    if scheme == "Rodas5P" and dimensions == 2:
+        raise InputError("scheme = 'Rodas5P' is for one dimension; leave scheme out")
+    return Stepping(scheme, tol, dt)
+
+
+def snapshot_times(t_end: float, snapshots: Any, dt: float | None, dimensions: int) -> Array:
+    """The times to record, from a count or a list. The last is always `t_end`."""
+    t_end = checks.positive("t_end", t_end)
+    if dt is not None and t_end / dt > checks.MAX_FIXED_STEPS:
+        raise InputError(
+            f"dt = {dt:g} needs {t_end / dt:.1e} steps, past the limit of "
+            f"{checks.MAX_FIXED_STEPS:.0e}; use a larger dt, or leave it out"
+        )
+    if snapshots is None and dt is not None:  # on whole steps, so that the step stays dt
+        steps = max(1, math.ceil(t_end / dt - 1e-6))
+        stride = math.ceil(steps / (DEFAULT_SNAPSHOTS[dimensions] - 1))
+        return np.append(np.arange(0, steps, stride) * dt, t_end)
+    if snapshots is None or np.ndim(snapshots) == 0:
+        count = DEFAULT_SNAPSHOTS[dimensions] if snapshots is None else snapshots
+        return np.linspace(0, t_end, checks.integer("snapshots", count, 2, checks.MAX_SNAPSHOTS))
+    checks.integer("the number of snapshots", len(snapshots), 1, checks.MAX_SNAPSHOTS)
+    slack = 1e-12 * t_end
+    times = np.array([checks.within("a snapshot time", t, 0, t_end + slack) for t in snapshots])
+    if (np.diff(times) <= 0).any():
+        raise InputError("the snapshot times do not rise; list each once, in order")
+    return np.append(times[times < t_end - slack], t_end)

@@ -1,0 +1,1 @@
+"""Steppers, Newton's method, eigenvalues and continuation, for any lowered equation."""

@@ -1,0 +1,165 @@
+"""The rightmost eigenvalues of the linearised operator.
+
+Dividing each unknown by its wavenumber (the H⁻¹ norm) splits A into a Hermitian part and the
+skew advection. That keeps the eigenvalues well conditioned, and bounds where they can lie.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import scipy.linalg
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
+
+from ..arrays import Array
+from ..errors import ConvergenceError
+from ..model import Model
+from ..spectral import fourier
+from .linear import factorise
+from .linearisation import Linearisation
+
+DENSE_MODES = 480
+DENSE_LIMIT = 4096
+"""Beyond this a dense spectrum is not tried, even where it would be the quicker way."""
+
+
+def rightmost(
+    operator: Linearisation, count: int, *, vectors: bool = False, generosity: float = 1.0
+) -> tuple[Array, Array]:
+    """Every unstable eigenvalue and `count` more, most unstable first, and their vectors.
+
+    `generosity` scales the number of modes that the dense method treats in full.
+    """
+    many = count + _unstable_estimate(operator) > operator.size / 24
+    if operator.modes <= DENSE_MODES or (many and operator.modes <= DENSE_LIMIT):
+        values, modes = _condensed(operator, count, vectors, generosity)
+    else:
+        values, modes = shift_invert(operator, count)
+    return leading(values, modes, count)
+
+
+def neutral_margin(model: Model) -> float:
+    """Growth rates below this cannot be told from zero, as for a free translation."""
+    return 1e-7 * model.D / model.L**2
+
+
+def count_unstable(values: Array, model: Model) -> int:
+    return int(np.count_nonzero(values.real > neutral_margin(model)))
+
+
+def leading(values: Array, vectors: Array, count: int) -> tuple[Array, Array]:
+    """Sort, and keep the unstable eigenvalues and `count` more, never splitting a pair."""
+    order = np.lexsort((-values.imag, -values.real))
+    rates = values.real[order]
+    last = min(int(np.count_nonzero(rates > 0)) + count, len(rates)) - 1
+    order = order[rates >= rates[last] - 1e-9 * abs(rates[last])]
+    return values[order].astype(complex), vectors[:, order]
+
+
+def _unstable_estimate(operator: Linearisation) -> float:
+    """The number of spinodal wavelengths that fit where S < 0, for choosing a method."""
+    if operator.model.eps == 0:
+        return math.inf
+    cutoffs = np.sqrt(np.maximum(-operator.s_on_grid, 0) / operator.model.eps)
+    return float(cutoffs.mean()) * operator.length / math.pi
+
+
+def _condensed(
+    operator: Linearisation, count: int, vectors: bool, generosity: float
+) -> tuple[Array, Array]:
+    """A dense spectrum, with the fast modes slaved to the slow ones (static condensation).
+
+    That is exact at λ = 0, and otherwise errs by the square of the slaved part of the mode.
+    """
+    k, model = operator.magnitudes, operator.model
+    matrix = operator.matrix() * k / k[:, None]
+    slow = operator.size
+    if model.eps > 0:
+        spinodal = operator.length / (2 * math.pi * math.sqrt(model.eps))
+        visible = fourier.significant(np.abs(operator.state), 1e-4)
+        slow = min(slow, 2 * int(generosity * max(visible, 4 * spinodal, spinodal + count + 6)))
+    slaved = np.zeros((0, slow))
+    if slow < operator.size:
+        slaved = -np.linalg.solve(matrix[slow:, slow:], matrix[slow:, :slow])
+    reduced = matrix[:slow, :slow] + matrix[:slow, slow:] @ slaved
+    if not vectors:
+        return np.linalg.eigvals(reduced), np.zeros((0, slow))
+    values, modes = leading(*np.linalg.eig(reduced), count)
+    return values, k[:, None] * np.vstack([modes, slaved @ modes])
+
+
+def frequency_bound(operator: Linearisation, rate: float) -> float:
+    """No eigenvalue with real part above `rate` has a larger imaginary part than this.
+
+    For a mode of unit H⁻¹ norm and squared L² norm a, Re λ ≤ −D a (min S + eps a) and
+    |Im λ| ≤ |v| √a.
+    """
+    model, low = operator.model, float(operator.s_on_grid.min())
+    root = math.sqrt(max(low**2 - 4 * model.eps * rate / model.D, 0))
+    a = (root - low) / (2 * model.eps) if model.eps else -rate / (model.D * low)
+    return abs(model.v) * math.sqrt(max(a, 0))
+
+
+def shift_invert(operator: Linearisation, count: int) -> tuple[Array, Array]:
+    """Arnoldi iteration, without a dense matrix, over discs that cover the bounded region.
+
+    The shift starts right of every eigenvalue and walks left through discs found to be empty.
+    """
+    model, k = operator.model, operator.magnitudes
+    depth = max(-float(operator.s_on_grid.min()), 0)
+    unit = model.D * model.k**2
+    shift = unit + (model.D * depth**2 / (4 * model.eps) if depth else 0)
+    random = np.random.default_rng(0)
+    height = frequency_bound(operator, 0)
+    basis: Array = np.zeros((operator.size, 0), operator.dtype)
+    while shift > 20 * unit + 2 * height:
+        inverses, _ = _nearest(_inverse(operator, shift, 1e-5), basis, 1, 0.03, random)
+        radius = 0.85 / abs(inverses[0])
+        if radius < max(0.2 * shift, 2 * height):
+            break
+        shift = max(shift - math.sqrt(radius**2 - height**2), unit)
+
+    inverse = _inverse(operator, shift, 1e-11)
+    wanted = count + 4
+    while basis.shape[1] + 3 * wanted + 20 < operator.size:
+        _, found = _nearest(inverse, basis, wanted, 1e-11, random)
+        if operator.dtype is float:
+            found = np.hstack([found.real, found.imag])
+        found -= basis @ (basis.conj().T @ found)
+        basis = np.hstack([basis, scipy.linalg.orth(found, rcond=1e-7)])
+        images = np.column_stack([inverse @ column for column in basis.T])
+        inverses, mixtures = np.linalg.eig(basis.conj().T @ images)
+        values, mixtures = leading(shift + 1 / inverses, mixtures, count)
+        # A fresh start on what is left also catches the second copy of a double eigenvalue.
+        remaining, _ = _nearest(inverse, basis, 1, 1e-2, random)
+        edge = values[-1].real
+        covered = 0.98 / abs(remaining[0]) > math.hypot(
+            shift - edge, frequency_bound(operator, edge)
+        )
+        if covered and np.count_nonzero(values.real <= 0) >= count:
+            return values, k[:, None] * (images @ mixtures)
+        wanted = max(wanted, basis.shape[1] // 2)
+    raise ConvergenceError(f"{operator.modes} modes cannot give {count} eigenvalues; ask for fewer")
+
+
+def _inverse(operator: Linearisation, shift: float, accuracy: float) -> LinearOperator:
+    k, solve = operator.magnitudes, factorise(operator, shift, accuracy=accuracy)
+    return LinearOperator((operator.size,) * 2, lambda x: solve(k * x) / k, dtype=operator.dtype)
+
+
+def _nearest(
+    inverse: LinearOperator, known: Array, count: int, tolerance: float, random: np.random.Generator
+) -> tuple[Array, Array]:
+    """The dominant eigenpairs of `inverse`, once the `known` invariant subspace is removed."""
+
+    def deflated(vector: Array) -> Array:
+        image = inverse @ vector
+        return image - known @ (known.conj().T @ image)
+
+    start = deflated(random.standard_normal(inverse.shape[0]).astype(inverse.dtype))
+    rest = LinearOperator(inverse.shape, deflated, dtype=inverse.dtype)
+    try:
+        return eigs(rest, count, v0=start, tol=tolerance, ncv=3 * count + 9, maxiter=200)
+    except ArpackError as error:
+        raise ConvergenceError(f"the eigenvalue iteration failed: {error}") from None

@@ -1,0 +1,1 @@
+"""Fourier series, boxes, transforms and the ranks that share them."""

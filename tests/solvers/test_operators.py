@@ -1,0 +1,92 @@
+import numpy as np
+import pytest
+from support import gap, wave_at
+
+import chspectral as ch
+from chspectral.equations.equation import Equation
+from chspectral.equations.line import Line
+from chspectral.solvers import eigen
+from chspectral.solvers.linear import Border, DenseSolver, KrylovSolver
+from chspectral.solvers.linearisation import (
+    BlochLinearisation,
+    PeriodicLinearisation,
+    unknowns,
+    with_mean,
+)
+from chspectral.spectral import fourier
+
+MODEL = ch.Model(mean=0.2, f0=1.3, v=-0.7, eps=0.01, D=1.7, L=2.0)
+RANDOM = np.random.default_rng
+
+
+def operator_of(wave, modes, bloch=0.0, transverse=0.0):
+    state = fourier.resample(wave._coefficients, (modes,))
+    if bloch or transverse:
+        return BlochLinearisation(wave.model, state, bloch, transverse)
+    return PeriodicLinearisation(Line(Equation.standard(wave.model), modes), state)
+
+
+@pytest.mark.parametrize("shape", [(24,), (16, 10), (10, 28)])
+def test_cube_is_free_of_aliasing(shape):
+    options = {"modes": shape[0]} if len(shape) == 1 else {"modes": shape, "width": 1.0}
+    state = fourier.from_grid(RANDOM(0).standard_normal(shape))
+    exact = fourier.from_grid(fourier.to_grid(state, tuple(5 * n for n in shape)) ** 3)
+    cube = ch.EvolutionProblem(MODEL, **options)._space().cube(state)
+    assert gap(cube, fourier.resample(exact, shape)) < 1e-13
+
+
+def test_matrix_and_product_are_the_derivative_of_the_rate():
+    line, state = (
+        Line(Equation.standard(MODEL), 32),
+        fourier.from_grid(RANDOM(1).standard_normal(32)),
+    )
+    operator, direction = PeriodicLinearisation(line, state), RANDOM(2).standard_normal(30)
+    nudge = 1e-5 * with_mean(direction, 0)
+    derivative = unknowns(line.rate(state + nudge) - line.rate(state - nudge)) / 2e-5
+    assert gap(operator.matrix() @ direction, derivative) < 1e-8 * np.abs(derivative).max()
+    assert gap(operator.apply(direction), derivative) < 1e-8 * np.abs(derivative).max()
+
+
+@pytest.mark.parametrize(
+    ("bloch", "transverse", "bordered"), [(0, 0, False), (0, 0, True), (0.3, 5, False)]
+)
+def test_krylov_equals_dense(a1, bloch, transverse, bordered):
+    operator = operator_of(a1, 160, bloch, transverse)
+    size = operator.size + bordered
+    border = Border(RANDOM(3).standard_normal((size - 1, 1)), RANDOM(4).standard_normal((1, size)))
+    arguments = operator, 0.0 if bordered else 3.0, border if bordered else None, False
+    right = RANDOM(5).standard_normal(size).astype(operator.dtype)
+    dense = DenseSolver(*arguments)(right)
+    assert gap(KrylovSolver(*arguments, 1e-11)(right), dense) < 1e-9 * np.abs(dense).max()
+
+
+def spiked(count, **parameters):
+    return ch.TravellingWaveProblem(ch.Model(**parameters)).solve(spikes=count)
+
+
+@pytest.mark.parametrize(
+    ("make", "options"),
+    [
+        (lambda: wave_at("A1", mean=0.5, f0=2.5, eps=1e-4), {}),
+        (lambda: wave_at("A3", mean=0.5, f0=1.7, eps=1e-4), {}),
+        (lambda: wave_at("A1", mean=0.8, f0=0.9), {}),  # a complex pair is unstable
+        (lambda: wave_at("A1", mean=0.8, f0=1.1), {"bloch": 0.4, "transverse": 2.0}),
+        (lambda: wave_at("A2", mean=0.55, f0=0.5, v=30), {}),  # far from the real axis
+        (lambda: spiked(5, mean=0.1, f0=0, v=0), {}),  # double eigenvalues
+        (lambda: spiked(15, mean=0.1, f0=0.1, v=0, eps=1e-4), {}),  # 28 unstable
+    ],
+)
+def test_matrix_free_spectrum_misses_nothing(make, options):
+    operator = operator_of(make(), 384, **options)
+    k = operator.magnitudes
+    dense = np.linalg.eigvals(operator.matrix() * k / k[:, None])
+    dense = dense[np.argsort(-dense.real)]
+    values, vectors = eigen.shift_invert(operator, 3)
+    assert len(values) >= np.count_nonzero(dense.real > 1e-4) + 2
+    assert gap(values.real, dense.real[: len(values)]) < 1e-4
+    assert gap(np.sort(np.abs(values.imag)), np.sort(np.abs(dense.imag[: len(values)]))) < 1e-4
+    assert (
+        np.abs(dense.imag) <= [eigen.frequency_bound(operator, z.real) + 1e-4 for z in dense]
+    ).all()
+    image = operator.matrix() @ vectors[:, 0]
+    assert gap(image / k**2, values[0] * vectors[:, 0] / k**2) < 1e-6 * np.abs(vectors[:, 0]).max()
