@@ -1,0 +1,133 @@
+"""Keeping compiled kernels on disk.
+
+Numba's own cache looks only at the file that holds a kernel, though the kernels that it calls and
+the constants that it reads are compiled into it. This one is keyed on all of them.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import hashlib
+import os
+import pickle
+import sys
+import uuid
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+import numba
+import numpy as np
+from numba.core import caching, config, serialize
+
+_KNOWN_BY_VERSION = {"builtins", "math", "cmath", "numpy", "numba", "llvmlite"}
+_SETTINGS = ("OPT", "BOUNDSCHECK", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT")
+_DIGEST_BYTES = 32
+
+
+class KernelCache(caching.FunctionCache):
+    """One file for each signature and processor, so that ranks compiling at once cannot clash.
+
+    A file starts with a digest of its contents and of the kernel's ingredients. If either has
+    changed, the kernel is compiled again.
+    """
+
+    def __init__(self, kernel: Any) -> None:
+        super().__init__(kernel.py_func)
+        self._kernel = kernel
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            stored = self._path(sig, target_context.codegen()).read_bytes()
+        except OSError:
+            return None
+        digest, payload = stored[:_DIGEST_BYTES], stored[_DIGEST_BYTES:]
+        if digest != self._digest(payload):
+            return None
+        target_context.refresh()
+        return self._impl.rebuild(target_context, pickle.loads(payload))
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        if not self._impl.check_cachable(data):
+            return
+        path, payload = self._path(sig, data.codegen), serialize.dumps(self._impl.reduce(data))
+        draft = path.with_suffix(f".{uuid.uuid4().hex}")
+        with contextlib.suppress(OSError):  # a full disk costs a compilation next time, no more
+            try:
+                path.parent.mkdir(parents=True, exist_ok=True)
+                draft.write_bytes(self._digest(payload) + payload)
+                os.replace(draft, path)
+            finally:
+                draft.unlink(missing_ok=True)
+
+    def _path(self, signature: Any, codegen: Any) -> Path:
+        arguments = getattr(signature, "args", signature)
+        target = (sys.implementation.cache_tag, codegen.magic_tuple(), _layout(arguments))
+        tag = hashlib.sha256(repr(target).encode()).hexdigest()[:16]
+        function = self._kernel.py_func
+        return Path(self.cache_path, f"{function.__module__}.{function.__name__}-{tag}.kernel")
+
+    def _digest(self, payload: bytes) -> bytes:
+        tools = [sys.version_info, numba.__version__, np.__version__]
+        tools += [getattr(config, name, None) for name in _SETTINGS]
+        ingredients = [*tools, *_ingredients(self._kernel, (), set())]
+        return hashlib.sha256(repr(ingredients).encode() + payload).digest()
+
+
+def _layout(kind: Any) -> Any:
+    """A Numba type in full: its name leaves out a named tuple's module and fields."""
+    if not isinstance(kind, tuple | list | numba.types.BaseTuple):
+        return str(kind)
+    named = getattr(kind, "instance_class", None), getattr(kind, "fields", None)
+    return named, [_layout(part) for part in getattr(kind, "types", kind)]
+
+
+def _ingredients(value: Any, names: tuple[str, ...], seen: set[Any]) -> Iterator[Any]:
+    """All that compiling `value` takes in. `names` are the attributes that its user may read."""
+    if isinstance(value, np.ndarray):
+        yield value.dtype, value.shape, value.tobytes()
+    elif isinstance(value, tuple | list):
+        yield len(value), getattr(value, "_fields", None)
+        for item in value:
+            yield from _ingredients(item, names, seen)
+    elif isinstance(value, frozenset):
+        yield sorted(map(repr, value))
+    elif isinstance(value, CodeType):
+        yield value.co_code, value.co_names, value.co_varnames
+        yield from _ingredients(value.co_consts, names, seen)
+    elif isinstance(value, numba.types.ExternalFunction):
+        yield value.symbol, str(value.sig)
+    elif isinstance(value, ModuleType) or callable(value):
+        yield from _definition(value, names, seen)
+    else:
+        yield value
+
+
+def _definition(
+    value: ModuleType | Callable[..., Any], names: tuple[str, ...], seen: set[Any]
+) -> Iterator[Any]:
+    name = getattr(value, "__name__", repr(value))
+    home = name if isinstance(value, ModuleType) else getattr(value, "__module__", None) or "numpy"
+    yield home, name
+    if home.partition(".")[0] in _KNOWN_BY_VERSION or (id(value), names) in seen:
+        return
+    seen.add((id(value), names))
+    if hasattr(value, "__wrapped__"):  # a kernel or an intrinsic
+        yield sorted(getattr(value, "targetoptions", {}).items())
+        yield from _ingredients(value.__wrapped__, (), seen)
+    elif isinstance(value, FunctionType):
+        names = _names(value.__code__)
+        used = [value.__globals__[name] for name in names if name in value.__globals__]
+        enclosed = [cell.cell_contents for cell in value.__closure__ or ()]
+        yield from _ingredients((value.__code__, value.__defaults__, used, enclosed), names, seen)
+    elif hasattr(value, "_fields"):  # a named tuple's class
+        yield value._fields
+    else:
+        members = getattr(value, "__dict__", {})
+        yield from _ingredients([members[name] for name in names if name in members], names, seen)
+
+
+def _names(code: CodeType) -> tuple[str, ...]:
+    inner = (_names(item) for item in code.co_consts if isinstance(item, CodeType))
+    return sum(inner, code.co_names)
