@@ -6,9 +6,13 @@ import functools
 import logging
 import os
 import sys
+import threading
 from typing import Any
 
 from .errors import ChspectralError
+
+dedalus_lock = threading.RLock()
+"""Held during all use of Dedalus's objects: its bases are cached, and share scratch arrays."""
 
 
 def missing_library(problem: str) -> ChspectralError:

@@ -9,8 +9,9 @@ import ctypes
 import functools
 import importlib.util
 import math
+import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +23,8 @@ from numba.extending import get_cython_function_address
 from threadpoolctl import ThreadpoolController
 
 from ..arrays import Array
-from ..system import missing_library
+from ..system import dedalus_lock, missing_library
+from .kernel_cache import KernelCache
 
 FORWARD, BACKWARD = -1, 1
 # Timed planning picks other algorithms from run to run, and results would differ by rounding.
@@ -65,10 +67,11 @@ dgetrs = _from_lapack("dgetrs", 9)
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile `function` on first use, and keep the result on disk where that is possible."""
-    try:
-        return numba.njit(cache=True, error_model="numpy")(function)
-    except RuntimeError:  # no writable cache folder
-        return numba.njit(error_model="numpy")(function)
+    compiled: Any = numba.njit(error_model="numpy")(function)
+    if compiled is not function:  # as it is under NUMBA_DISABLE_JIT
+        with suppress(RuntimeError):  # no writable cache folder
+            compiled._cache = KernelCache(compiled)  # Numba has no public way to choose a cache
+    return compiled
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: type) -> Array:
@@ -86,7 +89,7 @@ def plan(kind: str, points: int, *direction: int) -> int:
     make.restype = ctypes.c_void_p
     source, target = aligned_zeros((points,), complex), aligned_zeros((points,), complex)
     pointers = (ctypes.c_void_p(array.ctypes.data) for array in (source, target))
-    with _without_wisdom():
+    with dedalus_lock, _without_wisdom():  # FFTW has one planner, which Dedalus uses too
         return int(make(points, *pointers, *direction, _ESTIMATE))
 
 
@@ -103,11 +106,31 @@ def _without_wisdom() -> Iterator[None]:
         ctypes.CDLL(None).free(wisdom)
 
 
-_threads = functools.cache(ThreadpoolController)
+class _BlasLimit:
+    """The limit belongs to the process: the first caller in sets it, and the last out lifts it."""
+
+    def __init__(self) -> None:
+        self._lock, self._callers = threading.Lock(), 0
+        self._libraries = functools.cache(ThreadpoolController)
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if self._callers == 0:
+                self._limit = self._libraries().limit(limits=1, user_api="blas")
+            self._callers += 1
+
+    def __exit__(self, *exception: object) -> None:
+        with self._lock:
+            self._callers -= 1
+            if self._callers == 0:
+                self._limit.restore_original_limits()
+
+
+_blas_limit = _BlasLimit()
 
 
 @contextmanager
 def one_thread() -> Iterator[None]:
     """Hold BLAS to one thread: more are slower at our sizes, and fight other MPI ranks."""
-    with _threads().limit(limits=1, user_api="blas"):
+    with _blas_limit:
         yield
