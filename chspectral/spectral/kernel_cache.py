@@ -77,10 +77,11 @@ class KernelCache(caching.FunctionCache):
 
 def _layout(kind: Any) -> Any:
     """A Numba type in full: its name leaves out a named tuple's module and fields."""
-    if not isinstance(kind, tuple | list | numba.types.BaseTuple):
+    parts = kind if isinstance(kind, tuple | list) else getattr(kind, "types", None)
+    if parts is None:
         return str(kind)
     named = getattr(kind, "instance_class", None), getattr(kind, "fields", None)
-    return named, [_layout(part) for part in getattr(kind, "types", kind)]
+    return named, [_layout(part) for part in parts]
 
 
 def _ingredients(value: Any, names: tuple[str, ...], seen: set[Any]) -> Iterator[Any]:
