@@ -4,6 +4,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ["CHSPECTRAL_QUIET"] = "1"  # what a command prints must not depend on the machine's speed
 
 settings.register_profile(
     "seeded",

@@ -7,11 +7,14 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import nullcontext
 from typing import Any
 
 from .. import errors
+from ..monitor import reporting, say
 from ..spectral.ranks import Ranks
 from .parser import COMMANDS, build_parser, parse
+from .report import at_terminal, is_quiet
 
 EXIT_CODES: dict[type[BaseException], int] = {
     errors.InputError: 2,
@@ -48,8 +51,10 @@ def _run(words: list[str], ranks: Ranks) -> int:
         build_parser().print_help()
         return 0
     as_json = settings.pop("json")
-    module = importlib.import_module(f".{COMMANDS[name].module}", __name__)
-    report = getattr(module, name)(settings, ranks)
+    shown = ranks.is_root and not is_quiet()
+    with reporting(name, live=at_terminal()) if shown else nullcontext():
+        module = importlib.import_module(f".{COMMANDS[name].module}", __name__)
+        report = getattr(module, name)(settings, ranks)
     if ranks.is_root:
         text = report.as_json() if as_json else report.text
         encoding = sys.stdout.encoding or "utf-8"
@@ -58,7 +63,7 @@ def _run(words: list[str], ranks: Ranks) -> int:
 
 
 def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
-    print(f"chspectral: warning: {message}", file=sys.stderr)
+    say(f"chspectral: warning: {message}")
 
 
 def _fail(error: BaseException, ranks: Ranks) -> int:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+import os
 import sys
 from typing import Any, NamedTuple
 
@@ -32,6 +33,14 @@ def _plain(value: Any) -> Any:
     return value if value is None or isinstance(value, int) else str(value)
 
 
-def wants_progress() -> bool:
+def at_terminal() -> bool:
     """Under mpiexec standard error is a pipe even at a terminal, but standard output is not."""
     return sys.stderr.isatty() or sys.stdout.isatty()
+
+
+def is_quiet() -> bool:
+    return os.environ.get("CHSPECTRAL_QUIET", "") not in ("", "0")
+
+
+def wants_progress() -> bool:
+    return at_terminal() and not is_quiet()

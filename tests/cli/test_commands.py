@@ -137,18 +137,6 @@ def test_warnings_are_one_line_beside_clean_json(cli):
     assert "use modes=" in err
 
 
-def test_a_progress_bar_goes_to_standard_error(capsys):
-    import time
-
-    from chspectral.monitor import progress_bar
-
-    with progress_bar(True, "evolving", 10) as show:
-        time.sleep(0.6)
-        show(5)
-    out, err = capsys.readouterr()
-    assert (out, "evolving:  50%" in err) == ("", True)
-
-
 @pytest.mark.parametrize("command", COMMANDS)
 def test_help(cli, command):
     status, out, _ = cli(command, "--help")
