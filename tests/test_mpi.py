@@ -3,6 +3,7 @@
 import json
 import os
 import signal
+from pathlib import Path
 
 import pytest
 from support import COMMAND, EAGER, finish, gap, python, start, succeed, wait_for
@@ -62,6 +63,10 @@ def test_a_terminated_job_resumes_on_one_rank(tmp_path, cli):
     assert cli(*words, "--out", path, "--resume")[0] == 0
     whole = ch.EvolutionProblem(MODEL, width=0.7, periods=2).solve(0.5, seed=5)
     assert gap(ch.open(path)["C"], whole.to_dataset()["C"]) < 1e-10
+
+
+def test_boxes_on_slabs_and_pencils_agree_with_plain_transforms():
+    succeed(Path(__file__).with_name("box_checks.py"), ranks=4)
 
 
 def test_a_one_dimensional_command_runs_once(tmp_path):

@@ -2,7 +2,7 @@
 
 A field with `modes` = n is held as the coefficients c_j, 0 ≤ j < n/2, of
 c_0 + 2 Re Σ c_j exp(2πi jη / length). As in Dedalus, the Nyquist mode is dropped.
-A two-dimensional field has a second axis that holds every y mode, in FFT order.
+In two and three dimensions the further axes hold every y and z mode, in FFT order.
 """
 
 from __future__ import annotations
@@ -35,9 +35,9 @@ def resample(coefficients: Array, shape: tuple[int, ...]) -> Array:
     if coefficients.ndim == 1:
         result[:rows] = coefficients[:rows]
     else:
-        reach = (min(shape[1], coefficients.shape[1]) - 1) // 2
-        kept = np.arange(-reach, reach + 1)
-        result[:rows, kept] = coefficients[:rows, kept]
+        reaches = [(min(pair) - 1) // 2 for pair in zip(shape, coefficients.shape, strict=True)]
+        kept = np.ix_(range(rows), *(range(-reach, reach + 1) for reach in reaches[1:]))
+        result[kept] = coefficients[kept]
     return result
 
 
@@ -73,7 +73,7 @@ def envelope(coefficients: Array, axis: int = 0) -> Array:
     sizes = np.abs(coefficients)
     if sizes.ndim == 1:
         return sizes
-    sizes = sizes.max(axis=1 - axis, initial=0)
+    sizes = sizes.max(axis=tuple(set(range(sizes.ndim)) - {axis}), initial=0)
     if axis == 0:
         return sizes
     half = np.arange(len(sizes) // 2)
