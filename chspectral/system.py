@@ -2,17 +2,47 @@
 
 from __future__ import annotations
 
+import ctypes
 import functools
+import itertools
 import logging
 import os
 import sys
 import threading
-from typing import Any
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, suppress
+from pathlib import Path
+from typing import Any, NamedTuple
 
-from .errors import ChspectralError
+from .errors import ChspectralError, InputError
 
 dedalus_lock = threading.RLock()
 """Held during all use of Dedalus's objects: its bases are cached, and share scratch arrays."""
+
+_LAUNCHERS = {
+    "OMPI_COMM_WORLD_SIZE": "Open MPI's mpiexec",
+    "PMI_SIZE": "a PMI launcher (MPICH's or Intel's mpiexec, or srun --mpi=pmi2)",
+    "SLURM_STEP_NUM_TASKS": "Slurm's srun",
+    "PMIX_RANK": "a PMIx launcher",
+}
+"""The variable that betrays each. The first wins, since an mpiexec may itself run under srun."""
+_IDENTITY = ("PMIX_NAMESPACE", "PMIX_RANK", "OMPI_COMM_WORLD_RANK", "PMI_RANK", "SLURM_PROCID")
+_LAUNCHER_PREFIXES = ("OMPI_", "ORTE_", "PRTE_", "PMI_", "PMIX_", "SLURM_", "HYDRA_", "MPI_LOCAL")
+_ALONE = {
+    "OMPI_MCA_ess_singleton_isolated": "1",  # no daemon, whose death would end this process
+    "OMPI_MCA_pml": "ob1",
+    "OMPI_MCA_btl": "self",
+    "HWLOC_COMPONENTS": "-gl,-opencl,-pci,-linuxio",
+}
+"""Without a search for networks and devices, Open MPI starts in a tenth of the time."""
+
+
+class Launcher(NamedTuple):
+    name: str
+    tasks: str
+    has_mpi: bool
+    """Whether it offers MPI a way to find the other ranks. A bare srun may not."""
 
 
 def missing_library(problem: str) -> ChspectralError:
@@ -25,13 +55,83 @@ def missing_library(problem: str) -> ChspectralError:
 
 
 @functools.cache
+def launcher() -> Launcher | None:
+    """What started this process as one of several ranks, if anything did."""
+    if _launcher_setting() == "ignore":
+        return None
+    for variable, name in _LAUNCHERS.items():
+        if variable in os.environ:
+            tasks = "several" if variable == "PMIX_RANK" else os.environ[variable]
+            has_mpi = variable != "SLURM_STEP_NUM_TASKS" or "PMIX_RANK" in os.environ
+            if tasks == "1" or _is_offspring():
+                return None
+            return Launcher(name, tasks, has_mpi or _launcher_setting() == "trust")
+    return None
+
+
+def _launcher_setting() -> str:
+    setting = os.environ.get("CHSPECTRAL_LAUNCHER", "")
+    if setting not in ("", "ignore", "trust"):
+        raise InputError(f"CHSPECTRAL_LAUNCHER is {setting!r}; it must be ignore, trust or unset")
+    return setting
+
+
+def is_pool_worker() -> bool:
+    """Whether `multiprocessing` made this process. If forked, it has a copy of its parent's MPI."""
+    module = sys.modules.get("multiprocessing")
+    return module is not None and module.parent_process() is not None
+
+
+def _is_offspring() -> bool:
+    """Whether the launcher's variables were meant for an ancestor, which has MPI loaded."""
+    if os.environ.get("OMPI_MCA_ess") == "singleton" or is_pool_worker():  # noqa: SIM112
+        return True
+    identity = {os.fsencode(f"{n}={os.environ[n]}") for n in _IDENTITY if n in os.environ}
+    ancestor = Path("/proc", str(os.getppid()))
+    with suppress(OSError):  # no /proc, or another user's process
+        while identity and identity <= set((ancestor / "environ").read_bytes().split(b"\0")):
+            if b"/libmpi" in (ancestor / "maps").read_bytes():
+                return True
+            parent = (ancestor / "stat").read_bytes().rpartition(b")")[2].split()[1]
+            ancestor = ancestor.with_name(parent.decode())
+    return False
+
+
+def launcher_fault() -> str | None:
+    """What is wrong, if a launcher started several ranks that MPI cannot join together."""
+    if (found := launcher()) is None or found.tasks == "several":
+        return None
+    if load_mpi().COMM_WORLD.size > 1:
+        return None
+    vendor = load_mpi().get_vendor()[0]
+    remedy = f"the mpiexec of {vendor}"
+    if "SLURM_STEP_NUM_TASKS" in os.environ:
+        remedy = f"`srun --mpi=pmix` (`srun --mpi=list` gives the choices) or {remedy}"
+    return (
+        f"{found.name} started {found.tasks} processes, but {vendor}, which chspectral is built "
+        f"on, cannot join them, so each would do all the work; launch with {remedy}, or set "
+        "CHSPECTRAL_LAUNCHER=ignore if each has work of its own"
+    )
+
+
+@functools.cache
 def load_mpi() -> Any:
-    """mpi4py's MPI module, set up so that an uncaught exception ends the whole job."""
-    try:
-        from mpi4py import MPI, run
-    except (ImportError, RuntimeError) as error:
-        raise missing_library(f"MPI cannot be loaded ({str(error).splitlines()[0]})") from None
-    if MPI.COMM_WORLD.size > 1:
+    """mpi4py's MPI module. Among ranks, an uncaught exception ends the whole job."""
+    found = launcher()
+    with dedalus_lock:
+        alone = "mpi4py.MPI" not in sys.modules and not (found and found.has_mpi)
+        try:
+            with _lone_environment() if alone else nullcontext(), warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "suspicious MPI")  # `launcher_fault` says more
+                from mpi4py import MPI, run
+        except (ImportError, RuntimeError) as error:
+            raise missing_library(f"MPI cannot be loaded ({str(error).splitlines()[0]})") from None
+    if not MPI.Is_initialized() or MPI.Is_finalized():
+        raise ChspectralError(
+            "Dedalus needs MPI, which this program has put off or ended; "
+            "solve after MPI.Init() and before MPI.Finalize()"
+        )
+    if MPI.COMM_WORLD.size > 1 and not is_pool_worker():
         report = sys.excepthook
 
         def report_then_abort(*exception: Any) -> None:
@@ -42,12 +142,47 @@ def load_mpi() -> Any:
     return MPI
 
 
+@contextmanager
+def _lone_environment() -> Iterator[None]:
+    """Hide any launcher from MPI as it starts, and then hide MPI's traces from child processes."""
+    before = _c_environment()
+    for name in before:
+        locates_files = name.endswith("PREFIX") or "_MCA_mca_" in name
+        if name.startswith(_LAUNCHER_PREFIXES) and not locates_files:
+            os.unsetenv(name)
+    for name, value in _ALONE.items():
+        os.putenv(name, value)
+    # Lone processes would share a scratch folder, and each remove it as it ends.
+    scratch = Path(os.environ.get("TMPDIR") or "/tmp", f"ompi.{os.urandom(8).hex()}")
+    os.putenv("OMPI_MCA_orte_top_session_dir", str(scratch))
+    if is_pool_worker():  # which ends too abruptly to remove its own
+        os.putenv("OMPI_MCA_orte_create_session_dirs", "0")
+    try:
+        yield
+    finally:
+        after = _c_environment()
+        for name in after.keys() - before.keys():
+            os.unsetenv(name)
+        for name, value in before.items() - after.items():
+            os.putenv(name, value)
+
+
+def _c_environment() -> dict[str, str]:
+    """What C libraries read and write, and children inherit; `os.environ` is only a copy."""
+    entries = ctypes.POINTER(ctypes.c_char_p).in_dll(ctypes.CDLL(None), "environ")
+    texts = itertools.takewhile(lambda text: text is not None, iter(entries))
+    return {name: value for name, _, value in (os.fsdecode(t).partition("=") for t in texts)}
+
+
 @functools.cache
 def load_dedalus() -> Any:
     """`dedalus.public`, with the logging and the environment left as they were."""
     load_mpi()
-    if "dedalus.public" in sys.modules:
-        return sys.modules["dedalus.public"]
+    with dedalus_lock:
+        return sys.modules.get("dedalus.public") or _import_dedalus()
+
+
+def _import_dedalus() -> Any:
     root = logging.getLogger()
     level, handlers, disabled = root.level, root.handlers[:], root.manager.disable
     numexpr_was_set = "NUMEXPR_MAX_THREADS" in os.environ

@@ -17,7 +17,6 @@ MAIN = ch.Model(mean=0.5, f0=1.5)
 MILD = ch.Model(mean=0.3, f0=1.5, eps=0.01)
 """Forced and nonlinear, but barely stiff and resolved by few modes."""
 
-# Taken now: once a test starts MPI in this process, its variables would confuse mpiexec.
 ENVIRONMENT = {
     **os.environ,
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
@@ -58,12 +57,12 @@ def gap(first, second):
     return np.abs(np.asarray(first) - np.asarray(second)).max()
 
 
-def start(*words, ranks=1, cwd=None):
+def start(*words, ranks=1, cwd=None, env=None):
     launcher = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
     return subprocess.Popen(
         [*launcher, sys.executable, *map(str, words)],
         cwd=cwd,
-        env=ENVIRONMENT,
+        env=ENVIRONMENT | (env or {}),
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,

@@ -30,11 +30,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = sys.argv[1:] if argv is None else list(argv)
     ranks = failures = Ranks()
     try:
-        if words and not {"info", "-h", "--help", "--version"} & {words[0], words[-1]}:
-            ranks = Ranks.of()
-            failures = Ranks(ranks.comm.Dup() if ranks.size > 1 else None)
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
+            if words and not {"info", "-h", "--help", "--version"} & {words[0], words[-1]}:
+                ranks = Ranks.of()
+                failures = Ranks(ranks.comm.Dup() if ranks.size > 1 else None)
             return _run(words, ranks)
     except BrokenPipeError:  # as under `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -181,7 +181,7 @@ class EvolutionProblem(Problem):
 
     @property
     def _ranks(self) -> Ranks:
-        return Ranks() if self.width is None else Ranks.of(self._comm)
+        return Ranks() if self.width is None else Ranks.to_share(self._comm)
 
     def _shape(self, limit: float | None = None) -> tuple[int, ...]:
         """The modes along each side: those asked for, or enough for a tail below `limit`."""

@@ -1,8 +1,8 @@
-"""The ranks of a job. Without a launcher there is one, and MPI is never started."""
+"""The ranks of a job. Without a launcher there is one."""
 
 from __future__ import annotations
 
-import os
+import functools
 import sys
 import time
 from collections.abc import Callable
@@ -11,10 +11,10 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..arrays import Array
-from ..system import load_mpi
+from ..errors import InputError, warn
+from ..system import is_pool_worker, launcher, launcher_fault, load_mpi
 
 T = TypeVar("T")
-_LAUNCHER_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "PMIX_RANK", "SLURM_STEP_NUM_TASKS")
 
 
 class Ranks:
@@ -28,11 +28,19 @@ class Ranks:
     @classmethod
     def of(cls, comm: Any = None) -> Ranks:
         """The ranks of `comm`, by default those of the whole job."""
-        launched = any(name in os.environ for name in _LAUNCHER_VARIABLES)
-        if comm is None and not launched and "mpi4py.MPI" not in sys.modules:
-            return cls()
+        if comm is None:
+            if is_pool_worker() or (launcher() is None and "mpi4py.MPI" not in sys.modules):
+                return cls()
+            _warn_of_launcher()
         world = load_mpi().COMM_WORLD
         return cls(world if comm is None else comm)
+
+    @classmethod
+    def to_share(cls, comm: Any = None) -> Ranks:
+        """As `of`, for work that is split among ranks: a launcher that does not fit is refused."""
+        if comm is None and (fault := launcher_fault()):
+            raise InputError(fault)
+        return cls.of(comm)
 
     @property
     def is_root(self) -> bool:
@@ -77,6 +85,12 @@ class Ranks:
                 return False
             time.sleep(1e-3)
         return True
+
+
+@functools.cache
+def _warn_of_launcher() -> None:
+    if fault := launcher_fault():
+        warn(fault)
 
 
 def run_once_notice(ranks: int) -> str:

@@ -63,7 +63,7 @@ def flow_map(
     (mean, f0) and whichever others have several values. Every rank must call this, and every
     rank gets the result.
     """
-    ranks, watch = Ranks.of(comm), Watch(output, resume, wall_time)
+    ranks, watch = Ranks.to_share(comm), Watch(output, resume, wall_time)
     settings = {
         "t_end": checks.positive("t_end", t_end),
         "tol": checks.within("tol", tol, 1e-10, 1e-3),

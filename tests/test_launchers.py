@@ -1,0 +1,99 @@
+"""Serial work under whatever started it, and launchers that do not fit."""
+
+import os
+import sys
+
+import pytest
+from support import COMMAND, python, succeed
+
+SRUN = {
+    "SLURM_JOBID": "7",
+    "SLURM_JOB_ID": "7",
+    "SLURM_STEPID": "0",
+    "SLURM_STEP_ID": "0",
+    "SLURM_NODELIST": "localhost",
+    "SLURM_PROCID": "0",
+    "SLURM_LOCALID": "0",
+    "SLURM_NODEID": "0",
+}
+HYDRA = {"PMI_SIZE": "2", "PMI_RANK": "1", "MPI_LOCALNRANKS": "2", "HYDI_CONTROL_FD": "99"}
+SIZES = (
+    "from chspectral.spectral.ranks import Ranks; from chspectral.system import load_mpi; "
+    "import os; os.write(1, b'%d,%d ' % (Ranks.of().size, load_mpi().COMM_WORLD.size))"
+)
+
+
+def test_a_solve_in_an_interactive_slurm_step_leaves_mpi_usable():
+    script = f"""
+import subprocess, sys, chspectral as ch
+environment = lambda: sorted(subprocess.check_output(["env"]).splitlines())
+before = environment()
+ch.ReducedProblem(ch.Model(mean=0.7, f0=0.1)).solve()
+from mpi4py import MPI
+assert MPI.COMM_WORLD.allreduce(3) == MPI.COMM_WORLD.sendrecv(3, 0) == 3
+ours = lambda lines: [line for line in lines if b"MPI" in line or b"PMI" in line or b"SLU" in line]
+assert ours(environment()) == ours(before)
+unset = [word for name in {list(SRUN)} for word in ("-u", name)]  # there is no Slurm to ask
+subprocess.run(["env", *unset, "mpiexec", "-n", "2", sys.executable, "-c", {SIZES!r}], check=True)
+"""
+    assert python("-c", script, env=SRUN | {"SLURM_STEP_NUM_TASKS": "1"}) == (0, "2,2 2,2 ", "")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="ancestors are found through /proc")
+def test_the_children_of_a_rank_are_alone_but_a_wrapped_rank_is_not():
+    script = f"""
+import multiprocessing, subprocess, sys
+def fork(code):
+    child = multiprocessing.get_context("fork").Process(target=exec, args=(code, {{}}))
+    child.start(); child.join()
+    assert child.exitcode == 0
+fork({SIZES!r})
+subprocess.run([sys.executable, "-c", {SIZES!r}], check=True)
+"""
+    wrapped = succeed("-c", script, ranks=2)
+    assert sorted(wrapped.split()) == ["1,1", "1,1", "2,2", "2,2"]
+    script = f"""
+import subprocess, sys
+from mpi4py import MPI
+subprocess.run(["sh", "-c", '"$@"; true', "sh", sys.executable, "-c", {SIZES!r}])
+MPI.COMM_WORLD.Barrier()
+"""
+    assert succeed("-c", script, ranks=2).split() == ["1,1", "1,1"]
+
+
+def test_the_child_of_a_program_that_started_mpi_itself_is_alone():
+    script = (
+        "import subprocess, sys; from mpi4py import MPI; "
+        f"subprocess.run([sys.executable, '-c', {SIZES!r}], check=True)"
+    )
+    assert succeed("-c", script) == "1,1 "
+
+
+@pytest.mark.parametrize(
+    ("variables", "named"),
+    [(HYDRA, "MPICH's"), (SRUN | {"SLURM_STEP_NUM_TASKS": "2"}, "srun --mpi=pmix")],
+    ids=["hydra", "srun"],
+)
+def test_a_wrong_launcher_runs_serial_work_and_refuses_shared_work(variables, named):
+    script = """
+import chspectral as ch
+from chspectral.cli import main
+assert main("reduced --mean 0.7 --f0 0.1".split()) == 0
+assert main("map --mean 0.5 --f0 1".split()) == 2
+assert main("evolve --mean 0.5 --f0 1 --width 1 --t-end 1e-4".split()) == 2
+"""
+    status, _, err = python("-c", script, env=variables)
+    assert status == 0, err
+    assert (err.count("\n"), err.count(named), err.count("warning")) == (3, 3, 1)
+
+
+def test_the_launcher_can_be_ignored():
+    ignoring = {"CHSPECTRAL_LAUNCHER": "ignore"}
+    assert python("-c", SIZES, ranks=2, env=ignoring) == (0, "1,1 1,1 ", "")
+    status, _, err = python(*COMMAND, "wave", env={"CHSPECTRAL_LAUNCHER": "off"})
+    assert status == 2 and "ignore, trust" in err
+
+
+def test_a_lone_process_leaves_no_scratch_folder(tmp_path):
+    succeed("-c", SIZES, env={"TMPDIR": str(tmp_path)})
+    assert os.listdir(tmp_path) == []
