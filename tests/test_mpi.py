@@ -100,13 +100,13 @@ def test_every_rank_takes_tasks_as_it_comes_free():
     script = """
 import time
 from chspectral.spectral.ranks import Ranks
-from chspectral.studies.task_sharing import farm
+from chspectral.studies.task_sharing import share_tasks
 ranks, done = Ranks.of(), {}
 def work(task, poll):
     while task == 0 and len(done) < 19:  # rank 0 is held until the other has done the rest
         poll()
     return ranks.rank
-farm(ranks, iter(range(20)), work, done.__setitem__, lambda: None)
+share_tasks(ranks, iter(range(20)), work, done.__setitem__, lambda: None)
 if ranks.is_root:
     print(*(done[task] for task in range(20)))
 """

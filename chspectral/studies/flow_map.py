@@ -24,7 +24,7 @@ from ..results.spectrum import ONE_PERIOD
 from ..spectral.native import one_thread
 from ..spectral.ranks import Ranks
 from .outcome import Outcome, run_to_outcome
-from .task_sharing import farm
+from .task_sharing import share_tasks
 
 PENDING = "pending"
 _DESCRIPTIONS = {
@@ -92,14 +92,14 @@ def flow_map(
 
         def deal() -> tuple[int, int]:
             try:
-                farm(ranks, iter(grid.pending()), grid.run, record, tend)
+                share_tasks(ranks, iter(grid.pending()), grid.run, record, tend)
             except _Stopped as stopped:
                 return stopped.args[0], grid.done
             save("finished")
             return 0, grid.done
 
         if not ranks.is_root:
-            farm(ranks, iter(()), grid.run, record, tend)
+            share_tasks(ranks, iter(()), grid.run, record, tend)
         reason, done = ranks.on_root(deal)
     if reason:
         watch.stop(reason, f"after {done} of {grid.size} points")

@@ -19,7 +19,7 @@ class _Abandoned(BaseException):
     """Rank 0 has stopped, and no longer wants this task."""
 
 
-def farm(
+def share_tasks(
     ranks: Ranks,
     tasks: Iterator[int],
     work: Work,
