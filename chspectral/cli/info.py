@@ -11,7 +11,8 @@ from pathlib import Path
 import h5py
 
 from .. import __version__
-from ..files.format import FORMAT_VERSION, is_dedalus_output, read_header, reading
+from ..files.dedalus_sets import is_dedalus_output, set_files, tasks_of
+from ..files.format import FORMAT_VERSION, read_header, reading
 from ..results.base import describe
 from ..spectral.ranks import Ranks
 from .parser import Settings
@@ -39,9 +40,8 @@ def info(settings: Settings, ranks: Ranks) -> Report:
 
 
 def _dedalus_output(path: Path) -> Report:
-    files = sorted(path.glob("*_s[0-9]*.h5")) if path.is_dir() else [path]
-    with reading(path), h5py.File(files[0], "r") as file:
-        tasks = {name: data.shape[1:] for name, data in file["tasks"].items()}
+    files = set_files(path)
+    tasks = {name: task.shape for name, task in tasks_of(files[0]).items()}
     facts = {"files": len(files), "tasks": tasks}
     return Report(describe(f"{path}: snapshots from Dedalus's file handler", facts), facts)
 

@@ -10,6 +10,17 @@ from ..errors import InputError
 from ..spectral import fourier
 
 
+def regridded(values: Array, axis: int, start: float, count: int) -> Array:
+    """Samples that begin `start` periods along `axis`, moved onto `count` points from 0."""
+    cells = start * count
+    if count == values.shape[axis] and abs(cells - round(cells)) < 1e-9:
+        return np.roll(values, round(cells), axis)
+    lines = np.moveaxis(values, axis, 0)
+    series = np.fft.rfft(lines, axis=0, norm="forward")[: (len(lines) + 1) // 2]
+    moved = np.fft.irfft(fourier.shift(series, start), count, axis=0, norm="forward")
+    return np.moveaxis(moved, 0, axis)
+
+
 def repeats_its_end(values: Array, mean: float | None) -> bool | None:
     """Whether the last value is the first again, a period later; None if there is no telling."""
     spread = float(np.ptp(values))
