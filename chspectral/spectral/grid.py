@@ -22,7 +22,7 @@ from .tape import Tape, run_tape
 
 CACHE_BYTES = 2**18
 _IDENTITY = Tape(np.zeros((0, 5), np.int64), np.zeros(1), np.zeros(1, np.int64), 1)
-_NO_ARRAYS = np.zeros((0, 4), np.int64)
+_NO_ARRAYS, _NO_SUMS = np.zeros((0, 4), np.int64), np.zeros((0, 2, 0))
 
 
 class Grid:
@@ -175,7 +175,7 @@ class Grid:
         inputs, outputs, xy, y = len(series_in), len(series_out), self._xy, self._y
         fields, counts = max(inputs, outputs, 1), (inputs, len(stored_in), outputs)
         stored = self._addresses(stored_in, stored_out) if stored_in or stored_out else _NO_ARRAYS
-        sums = np.zeros((averages, 2, 2 * self.shape[0]))
+        sums = np.zeros((averages, 2, 2 * self.shape[0])) if averages else _NO_SUMS
         if self._scratch.shape[1] < fields:
             shape = (2, fields, sweeps.BATCH // 2, self.shape[0] + SPARE)
             self._scratch = aligned_zeros(shape, complex)
