@@ -84,6 +84,7 @@ def replacing(path: Path) -> Iterator[Path]:
         with open(scratch, "rb+") as written:
             os.fsync(written.fileno())
         os.replace(scratch, path)
+        sync_folder(path.parent)  # before anything is deleted that the old file needed
     except ChspectralError:
         raise
     except OSError as error:
@@ -93,6 +94,19 @@ def replacing(path: Path) -> Iterator[Path]:
         ) from None
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def sync_folder(folder: Path) -> None:
+    """Put the names in `folder` on the disk, where the file system has a way to."""
+    try:
+        handle = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(handle)
+        finally:
+            os.close(handle)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.EACCES):
+            raise
 
 
 def encode(dataset: xr.Dataset) -> io.BytesIO:
