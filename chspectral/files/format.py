@@ -108,16 +108,22 @@ def read_header(path: PathLike) -> dict[str, Any]:
                 f"{path} has format version {attributes['format_version']}, and this chspectral "
                 f"reads up to {FORMAT_VERSION}; upgrade chspectral"
             )
+        opened = os.fstat(file.id.get_vfd_handle())
         for name in VARIABLES[attributes["kind"]]:
             variable = file[name]
             for source in variable.virtual_sources() if variable.is_virtual else ():
                 part = Path(path).resolve().parent / source.file_name.replace("%%", "%")
-                if not part.is_file():  # HDF5 would fill the gap without a word
-                    raise InputError(
-                        f"{path} is an unfinished run, and its part {part} is missing; "
-                        "keep the .parts folder beside it, under its first name"
-                    )
+                # A running job merges its parts, but only after it has replaced this file.
+                if not part.is_file() and os.path.samestat(opened, os.stat(path)):
+                    raise missing_part(path, part)
     return attributes
+
+
+def missing_part(path: PathLike, part: Path) -> InputError:
+    return InputError(
+        f"{path} is an unfinished run, and its part {part} is missing; "
+        "keep the .parts folder beside it, under its first name"
+    )
 
 
 def planned_times(path: PathLike) -> Any:

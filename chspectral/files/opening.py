@@ -2,12 +2,21 @@
 
 from __future__ import annotations
 
+import functools
+from pathlib import Path
+from typing import BinaryIO
+
+import h5netcdf
 import xarray as xr
+from xarray.backends import H5NetCDFStore
+from xarray.core import indexing
 
 from ..errors import InputError
 from ..model import Model
 from .dedalus_output import open_dedalus
 from .format import PathLike, is_dedalus_output, read_header, reading
+from .held import HeldFile
+from .parts import Index, Parts
 
 
 def open_result(
@@ -20,13 +29,43 @@ def open_result(
     """
     if is_dedalus_output(path):
         return open_dedalus(path, model, task)
-    read_header(path)
     if model is not None or task is not None:
+        read_header(path)
         raise InputError(f"{path} records its own model; model= and task= are for Dedalus's files")
-    with reading(path):
-        return xr.open_dataset(
-            path, engine="h5netcdf", cache=False, decode_times=False, decode_timedelta=False
-        )
+    while True:  # again, if a running job replaces the file in the meantime
+        with reading(path):
+            file = HeldFile(Path(path).resolve(), _netcdf)
+        try:
+            read_header(path)
+            with reading(path):
+                dataset = _dataset(file)
+        except InputError:
+            if file.is_at_path():
+                raise
+        else:
+            if file.is_at_path():
+                return dataset
+
+
+def _netcdf(file: BinaryIO, mode: str) -> h5netcdf.File:
+    return h5netcdf.File(file, mode, decode_vlen_strings=True)
+
+
+def _dataset(file: HeldFile) -> xr.Dataset:
+    store = H5NetCDFStore(file, mode="r")
+    dataset = xr.open_dataset(store, cache=False, decode_times=False, decode_timedelta=False)
+    dataset.encoding["source"] = str(file.path)
+    if "C" in dataset and "checkpoint" in file.acquire().groups:
+        stored = dataset["C"]
+        parts = Parts(file.path, Index.of(file.path), stored.shape[1:])
+        dataset["C"] = xr.Variable(stored.dims, indexing.LazilyIndexedArray(parts), stored.attrs)
+        dataset.set_close(functools.partial(_close, file, parts))
+    return dataset
+
+
+def _close(file: HeldFile, parts: Parts) -> None:
+    file.close()
+    parts.close()
 
 
 def as_dataset(source: object) -> xr.Dataset:
