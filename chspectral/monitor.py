@@ -12,11 +12,10 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
-from typing import Any, NoReturn
+from typing import Any, NoReturn, Protocol
 
 from . import checks
 from .errors import InputError, WallTimeError
-from .spectral.ranks import Ranks
 
 CHECKPOINT_SECONDS = 1.0
 SAVING_SHARE = 0.05
@@ -141,6 +140,43 @@ def progress_bar(
         yield functools.partial(setattr, bar, "done")
 
 
+class HeldSignals:
+    """Holds back Ctrl-C and SIGTERM. One that has not been acted on is raised on leaving."""
+
+    def __init__(self) -> None:
+        self.signal = 0
+        self._handlers: dict[int, Any] = {}
+
+    def __enter__(self) -> None:
+        if threading.current_thread() is threading.main_thread():
+            for number in (signal.SIGINT, signal.SIGTERM):
+                self._handlers[number] = signal.signal(number, self._note) or signal.SIG_DFL
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        while self._handlers:
+            signal.signal(*self._handlers.popitem())
+        if self.signal and not isinstance(error, KeyboardInterrupt | SystemExit):
+            if isinstance(getattr(signal.getsignal(self.signal), "__self__", None), HeldSignals):
+                signal.raise_signal(self.signal)  # an outer holder will choose its moment
+            else:
+                _end(self.signal, f"after an error: {error}" if error else "as the work finished")
+
+    def _note(self, number: int, frame: object) -> None:
+        if self.signal == number == signal.SIGINT:  # a second Ctrl-C does not wait
+            raise KeyboardInterrupt
+        self.signal = number
+
+
+def _end(number: int, when: str) -> NoReturn:
+    if number == signal.SIGINT:
+        raise KeyboardInterrupt(f"interrupted {when}")
+    raise SystemExit(f"terminated {when}")
+
+
+class _Ranks(Protocol):
+    def max(self, values: Any) -> Any: ...
+
+
 class Watch:
     """Says when a checkpoint is due and when to stop. Signals are held back while it is open."""
 
@@ -151,31 +187,23 @@ class Watch:
                 "give output= (--out)"
             )
         limit = math.inf if wall_time is None else checks.positive("wall_time", wall_time)
-        self._output, self._signal = output, 0
+        self._output, self._held = output, HeldSignals()
         self._deadline = time.monotonic() + limit
         self._due = math.inf if output is None else time.monotonic() + CHECKPOINT_SECONDS
         self._last_cost = 0.0
-        self._handlers: dict[int, Any] = {}
 
     def __enter__(self) -> Watch:
-        if self._output is not None and threading.current_thread() is threading.main_thread():
-            for number in (signal.SIGINT, signal.SIGTERM):
-                self._handlers[number] = signal.signal(number, self._note) or signal.SIG_DFL
+        if self._output is not None:
+            self._held.__enter__()
         return self
 
-    def __exit__(self, *exception: object) -> None:
-        for number, handler in self._handlers.items():
-            signal.signal(number, handler)
+    def __exit__(self, *exception: Any) -> None:
+        self._held.__exit__(*exception)
 
-    def _note(self, number: int, frame: object) -> None:
-        if self._signal == number == signal.SIGINT:  # a second Ctrl-C does not wait
-            raise KeyboardInterrupt
-        self._signal = number
-
-    def poll(self, ranks: Ranks | None = None) -> tuple[bool, int]:
+    def poll(self, ranks: _Ranks | None = None) -> tuple[bool, int]:
         """Whether to checkpoint, and any reason to stop; agreed among `ranks` if given."""
         now = time.monotonic()
-        flags = (now > self._due, now > self._deadline, self._signal)
+        flags = (now > self._due, now > self._deadline, self._held.signal)
         if ranks is not None and self._output is not None:
             flags = ranks.max(flags)
         reason = int(flags[2]) or (_WALL_TIME if flags[1] else 0)
@@ -191,9 +219,8 @@ class Watch:
         self._due = now + max(CHECKPOINT_SECONDS, cost / SAVING_SHARE)
 
     def stop(self, reason: int, reached: str) -> NoReturn:
+        """Act on a reason that `poll` gave. Call it while the watch is open."""
         advice = f"{reached}; {self._output} is saved, and carries on with --resume (resume=True)"
         if reason == _WALL_TIME:
             raise WallTimeError(f"the wall time ran out {advice}")
-        if reason == signal.SIGINT:
-            raise KeyboardInterrupt(f"interrupted {advice}")
-        raise SystemExit(f"terminated {advice}")
+        _end(reason, advice)

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError, warn
+from ..monitor import HeldSignals
 from ..system import is_pool_worker, launcher, launcher_fault, load_mpi
 
 T = TypeVar("T")
@@ -70,9 +71,10 @@ class Ranks:
                 result = action()
             except BaseException as error:
                 failure = error
-        result, shared_failure = self.comm.bcast((result, failure))
-        if shared_failure is not None:
-            raise failure or shared_failure
+        with HeldSignals():  # a launcher kills rank 0, saved or not, once another rank has died
+            result, shared_failure = self.comm.bcast((result, failure))
+            if shared_failure is not None:
+                raise failure or shared_failure
         return result
 
     def all_arrive(self, seconds: float) -> bool:

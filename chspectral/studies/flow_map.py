@@ -101,8 +101,8 @@ def flow_map(
         if not ranks.is_root:
             share_tasks(ranks, iter(()), grid.run, record, tend)
         reason, done = ranks.on_root(deal)
-    if reason:
-        watch.stop(reason, f"after {done} of {grid.size} points")
+        if reason:
+            watch.stop(reason, f"after {done} of {grid.size} points")
     return ranks.on_root(lambda: grid.to_dataset("finished"))
 
 

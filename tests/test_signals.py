@@ -1,0 +1,68 @@
+"""A request to stop is never lost, wherever it lands."""
+
+import os
+import signal
+
+import pytest
+from support import MILD, python
+
+import chspectral as ch
+from chspectral.monitor import HeldSignals
+
+SIGNALS = [(signal.SIGINT, KeyboardInterrupt), (signal.SIGTERM, SystemExit)]
+JOBS = {
+    "run": lambda path: ch.EvolutionProblem(MILD).solve(1e-3, output=path),
+    "map": lambda path: ch.flow_map(mean=0.9, f0=0.1, eps=0.01, output=path),
+}
+
+
+@pytest.mark.parametrize("job", JOBS)
+@pytest.mark.parametrize(("number", "raised"), SIGNALS)
+def test_a_signal_while_a_file_is_finished_is_raised(job, number, raised, tmp_path, monkeypatch):
+    path, replace, handler = tmp_path / "job.h5", os.replace, signal.getsignal(number)
+
+    def replace_then_signal(source, target):
+        replace(source, target)
+        if target == path and ch.open(path).attrs["status"] == "finished":
+            signal.raise_signal(number)
+
+    monkeypatch.setattr(os, "replace", replace_then_signal)
+    with pytest.raises(raised, match="as the work finished"):
+        JOBS[job](path)
+    assert ch.open(path).attrs["status"] == "finished"
+    assert os.listdir(tmp_path) == ["job.h5"] and signal.getsignal(number) is handler
+
+
+@pytest.mark.parametrize(("number", "raised"), SIGNALS)
+def test_an_error_that_a_script_might_catch_does_not_hide_a_signal(number, raised):
+    with pytest.raises(raised, match="blew up"), HeldSignals():
+        signal.raise_signal(number)
+        raise ch.BlowUpError("blew up")
+
+
+def test_the_outermost_holder_chooses_the_moment():
+    reached = []
+    with pytest.raises(SystemExit), HeldSignals():
+        with HeldSignals():
+            signal.raise_signal(signal.SIGTERM)
+        reached.append("the end")
+    assert reached == ["the end"]
+
+
+def test_a_waiting_rank_outlives_a_signal_until_rank_0_has_saved():
+    script = """
+import signal
+from chspectral.spectral.ranks import Ranks
+ranks = Ranks.of()
+class Signalling:
+    size, rank = ranks.size, ranks.rank
+    def bcast(self, value):
+        if self.rank == 1:
+            signal.raise_signal(signal.SIGTERM)
+        shared = ranks.comm.bcast(value)
+        print("heard", shared[0], flush=True)
+        return shared
+Ranks(Signalling()).on_root(lambda: "saved")
+"""
+    status, out, err = python("-c", script, ranks=2)
+    assert status != 0 and out.count("saved") == 2 and "terminated" in err
