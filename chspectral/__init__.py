@@ -22,15 +22,15 @@ if TYPE_CHECKING:
         ResolutionWarning,
         WallTimeError,
     )
-    from .files.export import export_csv
     from .files.opening import open_result as open
-    from .files.profiles import read_profile
     from .model import Model
     from .plots import plot
     from .problems.evolution import EvolutionProblem
     from .problems.reduced import ReducedProblem, cross_validate
     from .problems.stability import StabilityProblem
     from .problems.travelling_wave import TravellingWaveProblem
+    from .results.exporting import export_csv
+    from .results.reading import read_profile
     from .shooting import shoot
     from .studies.branch import continue_branch, follow_branch, switch_branch
     from .studies.census import find_waves
@@ -48,9 +48,9 @@ _HOMES = {
     "OutputError": "errors",
     "ResolutionWarning": "errors",
     "WallTimeError": "errors",
-    "export_csv": "files.export",
+    "export_csv": "results.exporting",
     "open": "files.opening:open_result",
-    "read_profile": "files.profiles",
+    "read_profile": "results.reading",
     "Model": "model",
     "plot": "plots",
     "EvolutionProblem": "problems.evolution",

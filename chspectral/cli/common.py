@@ -6,9 +6,14 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
+import chspectral as ch
+
 from ..errors import InputError
 from ..model import PARAMETERS, Model
+from ..monitor import say
+from ..results.profile import Profile
 from ..spectral.ranks import Ranks, run_once_notice
+from .options import READING
 from .parser import Settings
 from .report import Report
 
@@ -28,6 +33,17 @@ def require(settings: Settings, *names: str) -> None:
 def model_from(settings: Settings) -> Model:
     require(settings, "mean", "f0")
     return Model(**take(settings, *PARAMETERS))
+
+
+def initial_from(settings: Settings) -> Profile | None:
+    """The profile in --initial, if any. Says on standard error what it read."""
+    choices, model = take(settings, *(option.name for option in READING)), model_from(settings)
+    if "initial" not in settings:
+        if choices:
+            raise InputError(f"{next(iter(choices))} says how to read a file; give --initial too")
+        return None
+    box = {"length": settings.get("periods", 1) * model.L, **take(settings, "width", "depth")}
+    return ch.read_profile(settings["initial"], mean=model.mean, report=say, **box, **choices)
 
 
 def exclusive(settings: Settings, name: str, *others: str) -> None:

@@ -49,7 +49,7 @@ def export(settings: Settings, ranks: Ranks) -> Report:
     def work() -> Report:
         file = settings["file"]
         out = settings.get("out") or _beside(file, ".csv")
-        with ch.open(file) as dataset, reading(file, OSError):
+        with ch.open(file, task=settings.get("task")) as dataset, reading(file, OSError):
             ch.export_csv(
                 dataset, out, what=settings.get("what"), overwrite=settings.get("overwrite", False)
             )

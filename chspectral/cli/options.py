@@ -37,10 +37,18 @@ RESUMING = (
 T_END = Option("t_end", values.number, "the time to run to (default 10)")
 NOISE = Option("noise", values.number, "the peak of the initial noise (default 0.1)")
 METHOD = Option("method", values.text, "tuned (default), or dedalus for stock Dedalus")
+READING = (
+    Option("variable", values.text, "the array or Dedalus task in --initial that holds the values"),
+    Option("column", values.label, "the column of --initial that holds them, by name or from 1"),
+    Option("positions", values.label, "the columns or variables of positions, as x,y; or none"),
+    Option("block", values.label, "which of several profiles to take, from 1; -1 is the last"),
+    Option("skip", values.whole, "how many lines to leave out at the top of --initial"),
+)
 WHICH_WAVE = (
     Option("kind", values.text, "the wave to find: A1 (default), A2 or A3"),
     Option("spikes", values.whole, "find a wave with this many spikes"),
     Option("initial", values.text, "start Newton from the profile in this file"),
+    *READING,
 )
 
 EVOLVE = (
@@ -48,7 +56,8 @@ EVOLVE = (
     T_END,
     Option("seed", values.whole, "the seed of the initial noise (default 0)"),
     NOISE,
-    Option("initial", values.text, "start from the profile in this HDF5, .npy, CSV or text file"),
+    Option("initial", values.text, "start from the profile in this file, or Dedalus's folder"),
+    *READING,
     Option("periods", values.whole, "the number of forcing periods in the box (default 1)"),
     Option("width", values.number, "the box's extent in y, for a run in two dimensions"),
     MODES,
@@ -109,11 +118,12 @@ MAP = (
     *RESUMING,
 )
 CASE_KEYS = tuple(dict.fromkeys(o.name for o in EVOLVE + WAVE + BRANCH + MAP))
+_FILE = ("initial", *(option.name for option in READING))
 RIVALS = {
-    "kind": ("spikes", "initial", "all"),
+    "kind": ("spikes", *_FILE, "all"),
     "spikes": ("kind", "all"),
-    "initial": ("kind", "all"),
-    "all": ("spikes", "initial", "bloch", "transverse", "scan"),
+    "initial": ("kind", "all", *_FILE),
+    "all": ("spikes", *_FILE, "bloch", "transverse", "scan"),
     "scan": ("bloch", "transverse", "count"),
     "bloch": ("scan",),
     "transverse": ("scan",),
@@ -122,6 +132,7 @@ RIVALS = {
 }
 """The keys of a case that each flag overrides, besides its own."""
 
+TASK = Option("task", values.text, "for Dedalus's snapshots: the task that holds the concentration")
 PLOT = (
     Option("out", values.text, "the picture to write: .png (default), .pdf, .svg or .gif"),
     Option(
@@ -131,12 +142,13 @@ PLOT = (
         "gallery; for a spectrum: spectrum or profile; for a map: map, or points for no curves",
     ),
     Option("frame", values.text, "for a run: moving (default) or lab"),
-    Option("task", values.text, "for Dedalus's snapshots: the task that holds the concentration"),
+    TASK,
     OVERWRITE,
 )
 EXPORT = (
     Option("out", values.text, "the CSV file to write (default: FILE's name, ending .csv)"),
     Option("what", values.text, "profile or table (default: profile for runs and waves)"),
+    TASK,
     OVERWRITE,
 )
 REPRODUCE = (

@@ -15,7 +15,7 @@ from ..model import PARAMETERS
 from ..results.base import describe
 from ..spectral.ranks import Ranks
 from ..system import load_mpi
-from .common import model_from, require, run_once, take, with_output_note
+from .common import initial_from, model_from, require, run_once, take, with_output_note
 from .parser import Settings
 from .report import Report, wants_progress
 
@@ -56,9 +56,11 @@ def evolve(settings: Settings, ranks: Ranks) -> Report:
         problem = ch.EvolutionProblem(
             model, **take(settings, "modes", "periods", "width"), comm=comm
         )
-        names = ("seed", "noise", "initial", "snapshots", "tol", "scheme", "dt", "method", *_SAVING)
+        names = ("seed", "noise", "snapshots", "tol", "scheme", "dt", "method", *_SAVING)
+        readers = ranks if is_shared else Ranks()
         run = problem.solve(
             settings.get("t_end", 10.0),
+            initial=readers.on_root(lambda: initial_from(settings)),
             output=settings.get("out"),
             progress=wants_progress(),
             **take(settings, *names),

@@ -6,7 +6,6 @@ import dataclasses
 import functools
 from collections.abc import Callable
 from contextlib import ExitStack
-from pathlib import Path
 from typing import Any
 
 import chspectral as ch
@@ -16,7 +15,7 @@ from ..errors import InputError
 from ..files.writing import claim, encode, write_bytes
 from ..model import PARAMETERS, Model
 from ..spectral.ranks import Ranks
-from .common import exclusive, model_from, require, run_once, take, with_output_note
+from .common import exclusive, initial_from, model_from, require, run_once, take, with_output_note
 from .parser import Settings
 from .report import Report, wants_progress
 
@@ -44,7 +43,7 @@ def _once(solve: Callable[[Settings], tuple[Any, str, Settings]]) -> Callable[..
 def _wave(settings: Settings) -> Any:
     exclusive(settings, "kind", "spikes", "initial")
     problem = ch.TravellingWaveProblem(model_from(settings), **take(settings, "modes"))
-    guess: Any = Path(settings["initial"]) if "initial" in settings else None
+    guess: Any = initial_from(settings)
     if guess is None and "spikes" not in settings:
         guess = checks.choice("kind", settings.get("kind", "A1"), ("A1", "A2", "A3"))
     return problem.solve(guess, **take(settings, "spikes", "method"))

@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from .. import checks
 from ..errors import InputError
-from ..results.profile import Profile
 from .format import PathLike
 from .opening import as_dataset
 from .writing import save_bytes
@@ -22,21 +20,23 @@ _TABLE_AXES = {
     "branch": "point",
     "curves": "point",
 }
-_PROFILE_FIRST = ("run", "wave", "reduced")
+_PROFILE_FIRST = ("run", "wave", "reduced", "profile")
 
 
 def export_csv(
-    source: Any, path: PathLike, *, what: str | None = None, overwrite: bool = False
+    source: object, path: PathLike, *, what: str | None = None, overwrite: bool = False
 ) -> Path:
     """Write a result, dataset or file as CSV, with every digit.
 
-    `what` is "profile" (a run's is its last snapshot) or "table" (a run's mass and energy, the
-    eigenvalues, a branch's points, a map's outcomes). Runs and waves default to the profile.
+    Args:
+        source: A result, its dataset or its path.
+        path: The file to write.
+        what: "profile" (a run's is its last snapshot), which `read_profile` reads back, or "table"
+            (a run's mass and energy, the eigenvalues, a branch's points, a map's outcomes). Runs
+            and waves default to the profile.
+        overwrite: Whether to replace an existing file.
     """
-    if isinstance(source, Profile) and not hasattr(source, "to_dataset"):
-        dataset = _of_profile(source)
-    else:
-        dataset = as_dataset(source)
+    dataset = as_dataset(source)
     kind = dataset.attrs.get("kind")
     default = "profile" if kind in _PROFILE_FIRST else "table"
     what = checks.choice("export", what or default, ("profile", "table"))
@@ -50,13 +50,6 @@ def export_csv(
         frame.insert(place, f"{name}_imag", values.imag)
         frame.insert(place, f"{name}_real", values.real)
     return save_bytes(path, frame.to_csv(index=False).encode(), overwrite=overwrite)
-
-
-def _of_profile(profile: Profile) -> xr.Dataset:
-    values, grids = profile.values, {"eta": profile.eta}
-    if profile.width is not None:
-        grids["y"] = np.arange(values.shape[1]) * profile.width / values.shape[1]
-    return xr.Dataset({"C": (tuple(grids), values)}, grids, {"kind": "wave"})
 
 
 def _profile(dataset: xr.Dataset) -> xr.Dataset:

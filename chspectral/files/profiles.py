@@ -1,108 +1,206 @@
-"""Reading a profile from one of our files, a NumPy file or a table in text."""
+"""Finding the one profile that a file or dataset holds, or the one that is asked for."""
 
 from __future__ import annotations
 
+import itertools
+import math
 import os
-from typing import Any
 
+import h5py
 import numpy as np
+import xarray as xr
 
 from .. import checks
 from ..arrays import Array
-from ..errors import InputError, warn
-from ..results.profile import Profile
-from ..spectral import fourier
+from ..errors import warn
+from .columns import Column, find, named, samples_of_columns, samples_of_table
+from .dedalus_output import open_dedalus
+from .dedalus_sets import is_dedalus_output, unlocked
 from .format import PathLike, existing_file, reading
-from .samples import series_of_pairs, series_of_values
-from .tables import read_table
+from .opening import open_result
+from .request import AXIS_NAMES, VALUE_NAMES, Request, bare, listed
+from .samples import Samples, is_ordered, is_ruler, series_of
+from .tables import Table, read_table
+from .text import read_text
+from .variables import Variables, binary_variables, text_variables
 
 
-def read_profile(
-    source: Any, *, length: float = 1.0, width: float | None = None, mean: float | None = None
-) -> Profile:
-    """The profile in a dataset or an HDF5, .npy, CSV or text file. A run gives its last snapshot.
-
-    Tables hold values, or positions and values, in rows or columns, over one `length`. With a
-    `width`, a larger table is a field over (η, y). The `mean`, if known, helps to tell whether
-    the periodic end point is repeated.
-    """
-    length = checks.positive("length", length)
-    if hasattr(source, "data_vars"):
-        return _from_dataset(source, "the dataset")
-    with open(existing_file(source), "rb") as file:
-        magic = file.read(8)
-    if magic.startswith(b"\x89HDF"):
-        from .opening import open_result
-
-        with open_result(source) as dataset, reading(source):
-            return _from_dataset(dataset, os.fspath(source))
-    if magic.startswith((b"PK\x03", b"MATLAB 5", b"MATLAB 7", b"\xd0\xcf")):
-        raise InputError(f"{source} is a workbook or an archive; save the profile as CSV or .npy")
-    table = _from_npy(source) if magic.startswith(b"\x93NUMPY") else read_table(source)
-    return _from_table(table, length, width, mean, os.fspath(source))
+def read_series(source: PathLike | xr.Dataset, request: Request) -> tuple[Array, list[float]]:
+    """The coefficients of the profile, and the sides of its box. `request` gains the notes."""
+    samples = _samples(source, request)
+    if request.block in ("1", "-1", "all"):
+        request.block = None
+    for name in ("variable", "column", "block", "skip"):
+        if (value := getattr(request, name)) is not None:
+            raise request.refusal(f"has nothing for {name} = {value} to choose; leave it out")
+    return series_of(samples, request)
 
 
-def _from_dataset(dataset: Any, name: str) -> Profile:
-    data = dataset["C"] if "C" in dataset else dataset.get("psi")
-    if data is not None and "t" in data.dims and data.sizes["t"]:
-        if dataset.attrs.get("status", "finished") != "finished":
-            warn(f"{name} is an unfinished run; its last snapshot is at t = {data.t.values[-1]:g}")
-        data = data.isel(t=-1)
-    if data is None or data.dims not in (("eta",), ("eta", "y")):
-        raise InputError(
-            f"{name} does not hold a single profile over eta; give a wave or a run in the "
-            "moving frame, or select one profile with .isel(...)"
+def _samples(source: PathLike | xr.Dataset, request: Request) -> Samples:
+    if isinstance(source, xr.Dataset):
+        return _of_dataset(source, request)
+    if (dataset := _as_dataset(source, request)) is not None:
+        with dataset, reading(source):
+            return _of_dataset(dataset, request)
+    variables = binary_variables(source)
+    if variables is None:
+        text = read_text(source)[0]
+        variables = None if request.skip else text_variables(text, request.name)
+        if variables is None:
+            return samples_of_table(read_table(text, request), request)
+    return _of_variables(variables, request)
+
+
+def _as_dataset(path: PathLike, request: Request) -> xr.Dataset | None:
+    """Our own files, Dedalus's and netCDF name the axes of their arrays."""
+    is_folder = isinstance(path, str | os.PathLike) and os.path.isdir(path)
+    if not (is_folder and is_dedalus_output(path)):
+        with open(existing_file(path), "rb") as stream:
+            start = stream.read(4)
+        if start in (b"CDF\x01", b"CDF\x02"):
+            with reading(path):
+                return xr.open_dataset(path, engine="scipy", decode_times=False)
+        if start != b"\x89HDF":
+            return None
+    if is_dedalus_output(path):
+        task, request.variable = request.variable, None
+        return open_dedalus(path, None, task)
+    with reading(path), unlocked(path) as file:
+        is_ours = "format_version" in file.attrs and "kind" in file.attrs
+        arrays = [item for item in file.values() if isinstance(item, h5py.Dataset)]
+        if not is_ours and any("_Netcdf4Dimid" in data.attrs for data in arrays):
+            return xr.open_dataset(path, engine="h5netcdf", decode_times=False)
+    return open_result(path) if is_ours else None
+
+
+def _of_dataset(dataset: xr.Dataset, request: Request) -> Samples:
+    if dataset.attrs.get("frame") == "lab":
+        raise request.refusal("is in the lab frame; convert it with ch.analysis.to_moving_frame")
+    arrays = [Column(str(name), i + 1, np.zeros(0)) for i, name in enumerate(dataset.data_vars)]
+    if "kind" in dataset.attrs and not (request.variable or named(arrays, VALUE_NAMES)):
+        raise request.refusal("does not hold a profile; give a wave or a run")
+    data = dataset[_chosen(arrays, arrays, request).name]
+    request.notes.append(f"variable {dataset.attrs.get('task', data.name)}")
+    space = [d for names in AXIS_NAMES for d in data.dims if bare(str(d)) in names]
+    if data.ndim == 1 and "kind" not in dataset.attrs:
+        space = [*data.dims]
+    others = [d for d in data.dims if d not in space]
+    is_along_eta = space and (data.ndim == 1 or bare(str(space[0])) in AXIS_NAMES[0])
+    if not is_along_eta or len(others) > 1 or not data.size or data.dtype.kind not in "fiub":
+        raise request.refusal(
+            f"holds {data.name} over {dict(data.sizes)}, and no single real profile over eta; give "
+            "a wave or a run that has snapshots, or select one profile with .isel(...)"
         )
-    sides = [data.sizes[d] * float(data[d][1] - data[d][0]) for d in data.dims]
-    series = fourier.from_grid(_finite(data.values, name))
-    return Profile(fourier.shift(series, float(data["eta"][0]) / sides[0]), *sides)
-
-
-def _from_npy(path: PathLike) -> Array:
-    try:
-        array = np.load(path, mmap_mode="r", allow_pickle=False)
-    except Exception as error:
-        raise InputError(
-            f"{path} is not a whole .npy file of numbers ({error}); save it again"
-        ) from None
-    if array.dtype.kind not in "fiu" or array.size > checks.MAX_GRID_POINTS:
-        raise InputError(
-            f"{path} holds {array.size} values of type {array.dtype}; give real numbers, "
-            f"at most {checks.MAX_GRID_POINTS}"
+    for name in others:
+        labels = [f"{name} = {value}" for value in data[name].values]
+        is_run = name == "t"
+        if is_run and not request.block and dataset.attrs.get("status", "finished") != "finished":
+            warn(f"{request.name} is an unfinished run; its last snapshot is at {labels[-1]}")
+        index = request.pick(
+            labels, "snapshots" if is_run else "profiles", "-1" if is_run else None
         )
-    return np.atleast_2d(np.squeeze(array))
+        data = data.isel({name: index})
+    positions = [np.array(data[d].values, float) if d in data.coords else None for d in space]
+    for axis, x in enumerate(positions if space[0] == "eta" else ()):  # it brings its own box
+        if x is not None and len(x) > 1 and (len(x) < 4 or is_ruler(x)):
+            side, asked = len(x) * abs(x[1] - x[0]), request.sides[axis] or math.nan
+            if not any(math.isclose(asked, own, rel_tol=1e-5) for own in (side, np.ptp(x))):
+                request.sides[axis] = float(side)
+    return Samples(np.array(data.transpose(*space).values, float), positions)
 
 
-def _finite(values: Array, name: str) -> Array:
-    if not (np.abs(values) < 1e15).all():
-        raise InputError(f"{name} holds NaN, infinite or huge values; replace them")
-    return np.array(values, float)
-
-
-def _from_table(
-    table: Array, length: float, width: float | None, mean: float | None, name: str
-) -> Profile:
-    table = _finite(table, name)
-    if width is not None and table.ndim == 2 and min(table.shape) > 3:
-        return Profile(fourier.from_grid(table), length, width)
-    columns = list(table.T if table.shape[0] > table.shape[1] else table)
-    if table.ndim == 2 and len(columns) == 3 and (np.diff(columns[0]) == 1).all():
-        del columns[0]  # row numbers
-    if table.ndim != 2 or len(columns) not in (1, 2) or len(columns[0]) < 4:
-        raise InputError(
-            f"{name} is a table of shape {table.shape}; give at least 4 values, alone or after "
-            "their positions (with decimal commas, separate columns by ;), or set width for a "
-            "two-dimensional field"
+def _chosen(everything: list[Column], candidates: list[Column], request: Request) -> Column:
+    if request.column and not request.column.lstrip("-").isdigit() and not request.variable:
+        request.variable, request.column = request.column, None
+    if choice := request.variable:
+        request.variable = None
+        return find(everything, choice, request, "variable")
+    candidates = named(everything, VALUE_NAMES) or candidates
+    if len(candidates) != 1:
+        raise request.refusal(
+            f"has the variables {listed([c.name for c in everything]) or '(none)'}; "
+            "name the one that holds the values with variable= or --variable"
         )
-    if len(columns) == 1:
-        steps = np.diff(columns[0])
-        if steps.min() > 0.99 * steps.max() > 0:
-            raise InputError(f"{name} holds only evenly rising positions; add the values of C")
-        return Profile(series_of_values(columns[0], mean, name), length)
-    if not _is_ordered(columns[0]) and _is_ordered(columns[1]):
-        columns.reverse()
-    return Profile(series_of_pairs(columns[0], columns[1], length, mean, name), length)
+    return candidates[0]
 
 
-def _is_ordered(column: Array) -> bool:
-    return bool((np.diff(column) > 0).all() or (np.diff(column) < 0).all())
+def _of_variables(variables: Variables, request: Request) -> Samples:
+    for name, array in list(variables.items()):
+        if array.dtype.names and not {"real", "r"} & set(array.dtype.names):  # a table of records
+            del variables[name]
+            variables |= {f"{name}.{part}".lstrip("."): array[part] for part in array.dtype.names}
+    everything = [Column(n, i + 1, np.squeeze(a)) for i, (n, a) in enumerate(variables.items())]
+    arrays = [c for c in everything if c.values.size > 1 and c.values.dtype.kind in "fiub"]
+    places = ("t", "time", *AXIS_NAMES[0])
+    candidates = [c for c in arrays if bare(c.name) not in places] or arrays
+    for narrower in (
+        [c for c in candidates if bare(c.name) not in ("y", "z")],
+        [c for c in candidates if c.values.ndim > 1 or not is_ordered(c.values)],
+    ):
+        candidates = narrower if len(narrower) == 1 else candidates
+    chosen = _chosen(everything, everything if len(everything) == 1 else candidates, request)
+    placing = named(everything, AXIS_NAMES[0]) if request.positions is None else []
+    for name, _, values in (chosen, *placing):
+        if values.dtype.kind in "fiub" and values.size <= checks.MAX_GRID_POINTS:
+            continue
+        raise request.refusal(
+            f": {name or 'its array'} is not a whole array of real numbers, at most "
+            f"{checks.MAX_GRID_POINTS} of them; save one, or name another with variable="
+        )
+    group = chosen.name[: max(map(chosen.name.rfind, "./")) + 1]
+    others = [c._replace(values=np.array(c.values, float)) for c in arrays if c is not chosen]
+    others = [c for c in others if c.name.startswith(group)] or others
+    return _beside(chosen._replace(values=np.array(chosen.values, float, ndmin=1)), others, request)
+
+
+def _beside(chosen: Column, others: list[Column], request: Request) -> Samples:
+    """An array, with the positions that the other variables give it."""
+    name, _, values = chosen
+    if request.positions is None:
+        axes = [found[0] for names in AXIS_NAMES if (found := named(others, names))]
+    else:
+        axes = [find(others, choice, request, "variable") for choice in request.positions]
+    vectors = [axis.values for axis in axes if axis.values.ndim == 1]
+    times = [c.values for c in named(others, ("t", "time")) if c.values.ndim == 1]
+    if values.ndim > max(len(axes), 1) and times and len(times[0]) in values.shape:
+        if values.shape.count(len(times[0])) > 1:
+            raise request.refusal(f": either axis of {name} may be time; save one snapshot alone")
+        index = request.pick([f"t = {t:g}" for t in times[0]], "snapshots")
+        values = values.take(index, values.shape.index(len(times[0])))
+    if values.ndim == 1 or (axes and not vectors):  # a list of points, or meshgrid's arrays
+        alike = [c for c in others if c.values.shape == values.shape]
+        if axes and axes[0].values.shape != values.shape:
+            raise request.refusal(
+                f": {axes[0].name} has shape {axes[0].values.shape} and {name} {values.shape}; "
+                "give one position for each value, or positions='none' if they are evenly spaced"
+            )
+        if name and not alike:
+            request.notes.append(f"variable {name}")
+        request.variable = str(chosen.number)
+        columns = [chosen._replace(values=values), *alike]
+        flat = [column._replace(values=column.values.ravel()) for column in columns]
+        return samples_of_columns(flat, request, "variable")
+    if name:
+        request.notes.append(f"variable {name}" + "".join(f", {axis.name}" for axis in axes))
+    if values.ndim == 2 and not axes:
+        return samples_of_table(Table(values), request)
+    orders = [
+        order
+        for order in itertools.permutations(range(min(values.ndim, 3)))
+        if [values.shape[i] for i in order[: len(vectors)]] == [len(x) for x in vectors]
+    ]
+    if values.ndim > 3 or not orders or (len(orders) > 1 and orders[0] != (0, 1, 2)[: values.ndim]):
+        raise request.refusal(
+            f": the axes of {name or 'its array'}, of shape {values.shape}, do not match positions "
+            "in one way; save it over (eta, y, z), in that order"
+        )
+    if len(orders) > 1 and vectors and request.positions is None:
+        warn(
+            f"{request.name}: {name} has axes of equal length, and its first is taken as eta, as "
+            "meshgrid's is not; transpose it if need be, and give positions='x,y' to confirm"
+        )
+    values = values.transpose(orders[0])
+    if values.ndim == 2 and len(vectors) == 1 and (request.column or not request.sides[1]):
+        request.block, request.column = request.block or request.column, None
+        values = values[:, request.pick([str(i + 1) for i in range(values.shape[1])], "profiles")]
+    return Samples(values, [*vectors, None, None, None][: values.ndim])

@@ -1,13 +1,50 @@
-"""Deciding how a list of samples lies on a period."""
+"""Deciding how samples lie on a period, and putting them on an even grid that starts at 0."""
 
 from __future__ import annotations
 
+import math
+from typing import NamedTuple
+
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from ..arrays import Array
-from ..errors import InputError
+from ..errors import warn
 from ..spectral import fourier
+from .request import Request
+
+_SIDES = ("length", "width", "depth")
+_AXES = ("eta", "y", "z")
+_NOISE = 0.02
+"""The share of their range by which values read off a picture may be out."""
+
+
+class Samples(NamedTuple):
+    values: Array
+    positions: list[Array | None]
+    """Along each axis; None where the values are evenly spaced from 0."""
+
+
+def series_of(samples: Samples, request: Request) -> tuple[Array, list[float]]:
+    """The series through the samples, and the sides of its box."""
+    values, sides = samples.values, []
+    for array in (values, *(x for x in samples.positions if x is not None)):
+        if not (np.abs(array) < 1e15).all():
+            raise request.refusal("holds NaN, infinite or huge values; replace them")
+    if len(values) < 4 or min(values.shape) < 2:
+        raise request.refusal(f"holds values of shape {values.shape}; give at least 4 along eta")
+    request.notes.append(f"{' × '.join(map(str, values.shape))} values")
+    for axis, x in enumerate(samples.positions):
+        lines, side = np.moveaxis(values, axis, 0), request.sides[axis]
+        if x is not None and _are_row_numbers(x, side):
+            x = None
+        if side is None:
+            side = _side_of(x, lines, axis, request)
+        lines = (
+            _unplaced(lines, axis, request) if x is None else _placed(x, lines, side, axis, request)
+        )
+        values = np.moveaxis(lines, 0, axis)
+        sides.append(side)
+    return fourier.from_grid(values), sides
 
 
 def regridded(values: Array, axis: int, start: float, count: int) -> Array:
@@ -21,76 +58,183 @@ def regridded(values: Array, axis: int, start: float, count: int) -> Array:
     return np.moveaxis(moved, 0, axis)
 
 
-def repeats_its_end(values: Array, mean: float | None) -> bool | None:
-    """Whether the last value is the first again, a period later; None if there is no telling."""
-    spread = float(np.ptp(values))
-    equal = 1e-9 * spread
-    if len(values) < 4 or not spread or abs(values[0] - values[-1]) > equal:
+def is_ordered(x: Array) -> bool:
+    return bool((np.diff(x) > 0).all() or (np.diff(x) < 0).all()) and not np.isnan(x).any()
+
+
+def is_ruler(x: Array) -> bool:
+    """Whether the distinct values are evenly spaced, as those of a profile hardly ever are."""
+    steps = np.diff(np.unique(x))
+    return len(steps) > 2 and bool(steps.min() > 0.98 * steps.max())
+
+
+def is_grid(axes: Array) -> bool:
+    """Whether these rows of coordinates run through every point of a grid, once."""
+    counts, size = [len(np.unique(axis)) for axis in axes], axes.shape[1]
+    return min(counts) > 1 and math.prod(counts) == size == len(np.unique(axes.T, axis=0))
+
+
+def are_scattered_positions(x: Array, values: Array) -> bool:
+    """Whether unsorted numbers are positions: they jump, and sorting by them leaves a curve."""
+    if len(x) < 16 or len(np.unique(x)) < 0.9 * len(x):
         return False
-    readings = values[:-1], values
-    for misfits in (
-        [_roughness(r) for r in readings],
-        [abs(r.mean() - (mean or 0)) for r in readings],
-    ):
-        if min(misfits) < 0.1 * max(misfits):
-            return misfits[0] < misfits[1]
-        if mean is None:
-            break
-    is_flat = min(abs(values[1] - values[0]), abs(values[-2] - values[-1])) <= equal
-    is_mirrored = abs(values[1] - values[-2]) <= equal
-    return None if is_flat or is_mirrored else True
+    jumps = np.abs(x - np.roll(x, 1)).max() > np.ptp(x) / 2
+    return bool(jumps and np.abs(np.diff(values[np.argsort(x)])).mean() < 0.4 * values.std())
 
 
-def _roughness(values: Array) -> float:
-    sizes = np.abs(np.fft.rfft(values, norm="forward"))
-    return float(np.linalg.norm(sizes[3 * len(sizes) // 4 :])) + 1e-15
+def is_smoother(first: Array, second: Array, factor: float = 10) -> bool:
+    """Whether one periodic reading along axis 0 is far smoother than another."""
+
+    def roughness(values: Array) -> float:
+        sizes = np.abs(np.fft.rfft(values, axis=0, norm="forward"))
+        return float(np.linalg.norm(sizes[3 * len(sizes) // 4 :])) + 1e-15 * values[0].size
+
+    return factor * roughness(first) < roughness(second)
 
 
-def series_of_values(values: Array, mean: float | None, name: str) -> Array:
-    """The series through evenly spaced values that start at η = 0."""
-    repeated = repeats_its_end(values, mean)
-    if repeated is None:
-        raise InputError(
-            f"{name} starts and ends with the same value, {values[0]:g}, and may or may not "
-            "repeat the periodic end point; add a first column of positions to settle it"
+def repeats_its_end(values: Array, mean: float | None) -> bool | None:
+    """Whether the last row is the first again, a period later; None if there is no telling."""
+
+    def gap(first: int, second: int) -> float:
+        return float(np.abs(values[first] - values[second]).max())
+
+    spread = float(np.ptp(values, axis=0).max())
+    if len(values) < 4 or spread <= 1e-14 or gap(0, -1) > 1e-5 * spread:  # float32 rounds to this
+        return False
+    if is_smoother(values[:-1], values) or is_smoother(values, values[:-1]):
+        return is_smoother(values[:-1], values)
+    if mean is not None:
+        shorter, longer = abs(values[:-1].mean() - mean), abs(values.mean() - mean)
+        if min(shorter, longer) < 0.1 * max(shorter, longer):
+            return bool(shorter < longer)
+    if min(gap(0, 1), gap(-1, -2), gap(1, -2)) > max(100 * gap(0, -1), 1e-9 * spread):
+        return True  # neither flat nor mirrored there
+    return None if gap(0, -1) <= 1e-9 * spread else False
+
+
+def _are_row_numbers(x: Array, side: float | None) -> bool:
+    return x[0] in (0, 1) and bool((np.diff(x) == 1).all()) and side not in (len(x), len(x) - 1)
+
+
+def _side_of(x: Array | None, lines: Array, axis: int, request: Request) -> float:
+    repeated = repeats_its_end(lines, request.mean)
+    if x is None or not is_ruler(x) or repeated is None:
+        raise request.refusal(
+            f"holds a field in {lines.ndim} dimensions, whose {_SIDES[axis]} it does not settle; "
+            f"give {_SIDES[axis]}"
         )
-    return fourier.from_grid(values[:-1] if repeated else values)
+    return float(f"{np.ptp(x) * (len(x) - repeated) / (len(x) - 1):.14g}")
 
 
-def series_of_pairs(x: Array, values: Array, length: float, mean: float | None, name: str) -> Array:
-    """The series through values at the positions `x`, which must cover one period."""
+def _unplaced(lines: Array, axis: int, request: Request) -> Array:
+    if lines.ndim == 1 and request.positions != [] and _hides_positions(lines, request.sides[0]):
+        raise request.refusal(
+            "holds only evenly rising positions, or positions and values in one list; save the "
+            "values beside their positions, or give positions='none' if all are values"
+        )
+    repeated = repeats_its_end(lines, request.mean)
+    if repeated is None and lines.ndim == 1 and request.positions != []:
+        raise request.refusal(
+            f"starts and ends with the same value, {lines[0]:g}, and may or may not repeat the "
+            "periodic end point; add a column of positions, or give positions='none' if it does not"
+        )
+    if repeated is None and request.positions != []:
+        warn(
+            f"{request.name} has equal edges in {_AXES[axis]}, which are taken to be one cell "
+            "apart; if the last repeats the first, remove it, and if not give positions='none'"
+        )
+    if repeated:
+        request.notes.append(f"the repeated end in {_AXES[axis]} dropped")
+    lines = lines[:-1] if repeated else lines
+    if lines.ndim == 1 and len(lines) > 15 and request.positions != []:
+        ends = (lines[1:], lines[:-1], lines[1:-1], lines[:-2])
+        if any(is_smoother(shorter, lines) for shorter in ends):
+            raise request.refusal(
+                "is far smoother without its first or last number, which may be a header, a time "
+                "or the periodic end point; remove it, or give positions='none' to keep all"
+            )
+    return lines
+
+
+def _hides_positions(values: Array, length: float | None) -> bool:
+    """Whether positions lie before, after or between the values, as if stacked or flattened."""
+    if any(is_ordered(part) and is_ruler(part) for part in (values, values[::2], values[1::2])):
+        return len(values) > 11 or is_ordered(values)
+    steps = np.abs(values - np.roll(values, 1))
+    for count in {len(values) // parts - spare for parts in (2, 3, 4) for spare in (0, 1)}:
+        for start in (0, len(values) - count) if count > 5 else ():
+            part = values[start : start + count]
+            jump = max(steps[start], steps[(start + count) % len(values)])
+            spans = is_ruler(part) or abs(np.ptp(part) / (length or 1) - 0.96) < 0.05
+            if is_ordered(part) and spans and jump > 3 * np.abs(np.diff(part)).max():
+                return True
+    return False
+
+
+def _placed(x: Array, lines: Array, side: float, axis: int, request: Request) -> Array:
+    """The values at the positions `x`, which must cover one period."""
+    if not is_ordered(x):
+        x, lines = _sorted(x, lines, request)
     if x[0] > x[-1]:
-        x, values = x[::-1], values[::-1]
-    if (np.diff(x) <= 0).any():
-        where = x[1:][np.diff(x) <= 0][0]
-        raise InputError(
-            f"{name}: the first column must hold positions in order, but it turns back or repeats "
-            f"at {where:g}; give positions then values, or the values alone"
-        )
-    slack, steps = _rounding(x), np.diff(x)
-    gap = length - (x[-1] - x[0])
+        x, lines = x[::-1], lines[::-1]
+    slack, steps, gap = _rounding(x), np.diff(x), side - (x[-1] - x[0])
     is_closed = abs(gap) <= min(2 * slack, steps.min() / 2)
     is_even = np.abs(x - np.linspace(x[0], x[-1], len(x))).max() <= 2 * slack
-    fits = abs(gap - steps.mean()) <= 3 * slack if is_even else 0 < gap <= 2 * steps.max()
-    if not (is_closed or fits):
-        if x[0] in (0, 1) and (steps == 1).all():  # only row numbers
-            return series_of_values(values, mean, name)
-        raise InputError(
-            f"{name}: the positions run from {x[0]:g} to {x[-1]:g}, which is not one period of "
-            f"length {length:g}; rescale them, or set L (and periods) to match"
+    fits = -np.median(steps) / 2 < gap <= 2 * steps.max()
+    if not (is_closed or (abs(gap - steps.mean()) <= 3 * slack if is_even else fits)):
+        names = "L and periods (or length)" if axis == 0 else _SIDES[axis]
+        raise request.refusal(
+            f": the positions run from {x[0]:g} to {x[-1]:g}, which is not one period of "
+            f"{_SIDES[axis]} {side:g}; rescale them, or set {names} to match"
         )
-    if is_closed:
-        if abs(values[-1] - values[0]) > 1e-3 * np.ptp(values) + 1e-12:
-            raise InputError(
-                f"{name}: the first and last rows are a period apart, but hold {values[0]:g} and "
-                f"{values[-1]:g}; make them equal, or remove the last"
+    if is_closed or gap <= 0:
+        allowed = (1e-3 if is_even else _NOISE) * np.ptp(lines) + 1e-12
+        if is_closed and np.abs(lines[-1] - lines[0]).max() > allowed:
+            raise request.refusal(
+                f": the first and last rows in {_AXES[axis]} are a period apart, but differ by "
+                f"{np.abs(lines[-1] - lines[0]).max():g}; make them equal, or remove the last"
             )
-        x, values = x[:-1], values[:-1]
+        kept = min(len(x) - 1, int(np.searchsorted(x, x[0] + side)))
+        x, lines = x[:kept], lines[:kept]
+        request.notes.append(f"the repeated end in {_AXES[axis]} dropped")
     if not is_even:
-        spline = CubicSpline(np.r_[x, x[0] + length], np.r_[values, values[0]], bc_type="periodic")
-        return fourier.from_grid(spline(np.arange(4 * len(x)) * length / (4 * len(x))))
-    start = x[0] and float(np.mean(x - np.arange(len(x)) * length / len(x)))
-    return fourier.shift(fourier.from_grid(values), start / length)
+        return _interpolated(x, lines, side, request)
+    start = x[0] and float(np.mean(x - np.arange(len(x)) * side / len(x)))
+    return regridded(lines, 0, start / side, len(x))
+
+
+def _sorted(x: Array, values: Array, request: Request) -> tuple[Array, Array]:
+    """Points in any order, as a digitiser gives them. Several sweeps are several profiles."""
+    sweeps = np.split(x, np.flatnonzero(np.diff(x) < 0) + 1)
+    places, where, counts = np.unique(x, return_inverse=True, return_counts=True)
+    means = np.bincount(where, values) / counts if values.ndim == 1 else None
+    if (
+        means is None
+        or len(places) < max(4, 0.8 * len(x))
+        or np.abs(values - means[where]).max() > _NOISE * np.ptp(values)
+        or sum(len(sweep) > 9 and np.ptp(sweep) > 0.75 * np.ptp(x) for sweep in sweeps) > 1
+    ):
+        place = places[counts.argmax()] if counts.max() > 1 else sweeps[1][0]
+        raise request.refusal(
+            f": the positions turn back or repeat at {place:g}; give one value for each, and set "
+            "several profiles apart by blank lines"
+        )
+    request.notes.append("sorted by position")
+    return places, means
+
+
+def _interpolated(x: Array, lines: Array, side: float, request: Request) -> Array:
+    """A cubic spline, unless noise or a jump makes it overshoot; then a monotone cubic."""
+    from scipy.interpolate import CubicSpline, PchipInterpolator
+
+    count = max(4 * len(x), min(int(2 * side / np.quantile(np.diff(x), 0.1)), 4096))
+    grid = (np.arange(count) * side / count - x[0]) % side + x[0]
+    closed = np.r_[x, x[0] + side], np.concatenate([lines, lines[:1]])
+    spline = CubicSpline(*closed, bc_type="periodic")(grid)
+    monotone = PchipInterpolator(np.r_[x - side, x, x + side], np.concatenate([lines] * 3))(grid)
+    overshoots = np.abs(spline - monotone).max() > _NOISE * np.ptp(lines)
+    request.notes.append(f"joined by a {'monotone cubic' if overshoots else 'cubic spline'}")
+    return monotone if overshoots else spline
 
 
 def _rounding(x: Array) -> float:

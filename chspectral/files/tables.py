@@ -1,103 +1,271 @@
-"""Tables of numbers in text, as MATLAB, NumPy and spreadsheets write them."""
+"""Tables of numbers in text. No line that might be data is dropped, and no blocks are joined."""
 
 from __future__ import annotations
 
 import csv
 import re
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
-from ..errors import InputError
-from .format import PathLike
-from .text import parse_number, read_text
+from .request import AXIS_NAMES, VALUE_NAMES, Request, bare
+from .samples import is_grid, is_ordered, is_smoother
+from .text import cells_of, delimiter_of, parse_cell
 
-_MISSING = re.compile(r"#[A-Z/0]+[!?]|#N/A|N/?A|n/a|null|None")
+_MISSING = re.compile(
+    r"#[A-Z/0]+[!?]|#N/A|<?N/?A>?|null|none|missing|nothing|indeterminate|complexinfinity"
+    r"|-+|\?|\*+|\.\.\.|…",
+    re.IGNORECASE,
+)
+_GARBLED = re.compile(r"[-+(<>~≈]?[.,]?\d[\d.,]*\S{0,4}|\S{0,2}[.,]\d\S*|\S*\d[.,]\d+\S*")
+_DATE = re.compile(r"\d+([-./:])\d+\1\d+.*")
 
 
-def read_table(path: PathLike) -> Array:
-    """The numbers in a file, one row a line. Titles, headers, comments and blanks are skipped."""
-    numbered = enumerate(read_text(path)[0].split("\n"), start=1)
-    lines = [(n, line) for n, line in numbered if _holds_content(line)]
+class Table(NamedTuple):
+    rows: Array
+    """NaN in a column of text."""
+    names: tuple[str, ...] = ()
+    """One for each column, if there is a header."""
+    labels: tuple[str, ...] = ()
+    """The text in each row."""
+    may_have_header: bool = False
+    """Whether the first number is a bare 0, as pandas calls a row or column with no name."""
+
+
+class _Line(NamedTuple):
+    number: int
+    text: str
+    cells: list[str]
+    values: list[float | None]
+
+    @property
+    def pattern(self) -> tuple[int, ...]:
+        """The columns that hold numbers."""
+        return tuple(i for i, value in enumerate(self.values) if value is not None)
+
+    @property
+    def label(self) -> str:
+        return " ".join(c for c, v in zip(self.cells, self.values, strict=True) if c and v is None)
+
+
+@dataclass
+class _Block:
+    above: list[_Line]
+    """The blank lines, comments and headings since the last row."""
+    rows: list[_Line] = field(default_factory=list)
+
+    @property
+    def headings(self) -> list[str]:
+        return [line.text for line in self.above if line.cells]
+
+    def __str__(self) -> str:
+        titles = [line.text for line in self.above if line.text]
+        title = max(titles[::-1], key=lambda text: bool(re.search(r"\d", text)), default="")
+        return f"{(title or self.rows[0].label)[:24]} at line {self.rows[0].number}".strip()
+
+
+def read_table(text: str, request: Request) -> Table:
+    """The one table in `text`, or the block of it that was asked for."""
     try:
-        delimiter = _delimiter([line for _, line in lines if _is_numeric(line)])
-        split = [(n, _cells(line, delimiter)) for n, line in lines]
+        lines, delimiter = _split(text, request.skip or 0)
     except csv.Error as error:
-        raise InputError(f"{path} is not a table of numbers ({error}); save it as CSV") from None
-    rows: list[list[float]] = []
-    for index, (n, cells) in enumerate(split):
-        values = [parse_number(cell) for cell in cells]
-        following = split[index + 1][1] if index + 1 < len(split) else []
-        if None in values and not rows and not _is_damaged(cells, following):
-            continue
-        for cell, value in zip(cells, values, strict=True):
-            if value is None or not np.isfinite(value):
-                raise InputError(
-                    f"{path}, line {n}: {cell[:30]!r} is not a finite number; "
-                    "correct it, or start the line with # to leave it out"
-                )
-        if len(rows) == 1 and rows[0] == list(range(len(values) - 1)):
-            rows.clear()  # the header that pandas puts over an index and unnamed columns
-        if rows and len(values) != len(rows[0]):
-            raise InputError(
-                f"{path}, line {n}: it has {len(values)} values where earlier lines have "
-                f"{len(rows[0])}; fill the gap, and with decimal commas separate columns by ;"
-            )
-        rows.append([value for value in values if value is not None])
-    if not rows:
-        raise InputError(
-            f"{path} holds no line of numbers alone; give one or two columns of them, or one row"
-        )
-    return np.array(rows)
+        raise request.refusal(f"is not a table of numbers ({error}); save it as CSV") from None
+    blocks = _blocks(lines, request)
+    first, is_joined = blocks[0], request.block == "all"
+    if is_joined or (request.block is None and _are_one(blocks)):
+        request.block, rows = None, [row for block in blocks for row in block.rows]
+    else:
+        groups = _grouped(blocks)
+        hint = "blocks, which block='all' would join" if request.block is None else "blocks"
+        rows = [r for b in groups[request.pick([str(g[0]) for g in groups], hint)] for r in b.rows]
+    width = max(len(row.cells) for row in rows)
+    numbers = np.array([row.values + [None] * (width - len(row.values)) for row in rows], float)
+    names = _names(first, width, delimiter)
+    numbers = np.pad(numbers, [(0, 0), (0, max(0, len(names) - width))], constant_values=np.nan)
+    table = Table(numbers, names, tuple(row.label for row in rows))
+    is_settled, request.skip = table.names or request.skip is not None, None
+    table = table if is_settled else _without_numeric_header(table, rows[0], request)
+    first_line, last_line = rows[-len(table.rows)].number, rows[-1].number
+    span = f"lines {first_line} to {last_line}" if last_line > first_line else f"line {last_line}"
+    request.notes.append(span)
+    return table
 
 
-def _is_numeric(line: str) -> bool:
-    return bool(re.fullmatch(r"""[-+0-9.,;eEdD\s"'|]+""", line) and re.search("[0-9]", line))
+def _split(text: str, skip: int) -> tuple[list[_Line], str | None]:
+    raw = [_without_remark(line) for line in text.split("\n")]
+    content = [line for line in raw[skip:] if _holds_content(line)]
+    numeric = [line for line in content if re.fullmatch(r"""[-+0-9.,;eEdD\s"'|]*\d\W*""", line)]
+    delimiter = delimiter_of(
+        numeric if 3 * len(numeric) >= len(content) else content[1:] or content
+    )
+    lines = []
+    for number, line in enumerate(raw[skip:], start=skip + 1):
+        cells = cells_of(line, delimiter) if _holds_content(line) else []
+        if line.strip() == '""' and any(map(parse_cell, raw[max(0, number - 2) : number + 1])):
+            cells = ["nan"]  # as pandas writes it in a lone column
+        lines.append(_Line(number, line.strip(" \t,;\"'"), cells, [parse_cell(c) for c in cells]))
+    return lines, delimiter
+
+
+def _without_remark(line: str) -> str:
+    return re.sub(r"(?<=\d)\s+[#%!] .*", "", line) if _holds_content(line) else line
 
 
 def _holds_content(line: str) -> bool:
     """Not blank and not a comment. A spreadsheet's #N/A only looks like one."""
-    bare = line.strip(" \t,;\"'")
-    return bool(bare.strip()) and (bare[0] not in "#%" or bool(_MISSING.match(bare)))
+    start = line.strip(" \t,;\"'")
+    return bool(start.strip()) and (start[0] not in "#%" or bool(_MISSING.match(start)))
 
 
-def _is_damaged(cells: list[str], following: list[str]) -> bool:
-    """Whether a line that is not all numbers is a faulty row of the data, and not a heading."""
-    if any(_MISSING.fullmatch(cell) for cell in cells):
+def _blocks(lines: list[_Line], request: Request) -> list[_Block]:
+    """The runs of rows, which are the lines of the commonest form."""
+    weights = Counter(line.pattern for line in lines)
+    pattern = max(weights, key=lambda columns: weights[columns] * len(columns), default=())
+    if not pattern:
+        raise request.refusal("holds no line of numbers; give one or two columns of them, or a row")
+    blocks: list[_Block] = []
+    above: list[_Line] = []
+    for line in lines:
+        if line.pattern != pattern:
+            above.append(line)
+            continue
+        if _bad_cell(line) is not None:
+            raise _fault(line, len(pattern), request)
+        for index, heading in enumerate(above):
+            if heading.cells and not _is_heading(above, index, blocks, line):
+                raise _fault(
+                    heading,
+                    len(pattern),
+                    request,
+                    is_first=not (blocks or any(a.cells for a in above[:index])),
+                )
+        if above or not blocks or line.label != blocks[-1].rows[-1].label:
+            blocks.append(_Block(above))
+        blocks[-1].rows.append(line)
+        above = []
+    for line in above:
+        if line.cells:
+            raise _fault(line, len(pattern), request)
+    return blocks
+
+
+def _bad_cell(row: _Line) -> str | None:
+    for cell, value in zip(row.cells, row.values, strict=True):
+        is_garbled = value is None and _GARBLED.fullmatch(cell) and not _DATE.fullmatch(cell)
+        is_undefined = _MISSING.fullmatch(cell) or (
+            cell == "u" and cell == row.cells[-1]
+        )  # gnuplot
+        if is_garbled or is_undefined or not np.isfinite(value or 0):
+            return cell
+    return None
+
+
+def _is_heading(above: list[_Line], index: int, earlier: list[_Block], row: _Line) -> bool:
+    """Whether a line that stands over `row` is surely no faulty row of the data."""
+    line = above[index]
+    if earlier:
+        like_first = _wording(line.text) in map(_wording, earlier[0].headings)
+        if not like_first and all(other.text for other in above[:index]):
+            return False
+    if any(other.cells and not other.pattern for other in above[index + 1 :]):
+        return True  # a title, over the header
+    if any(map(_MISSING.fullmatch, line.cells)) and re.search(r"[^-*\s,;|]", line.text):
+        return False
+    first, rest = line.cells[0], line.values[1:]
+    is_garbled = _GARBLED.fullmatch(first.split()[0] if first else "") and "=" not in first
+    if line.values[0] is not None or is_garbled:
+        return bool(_DATE.fullmatch(first) or re.match("[123]-?[dD]\\b", first))
+    if len(row.cells) == 1 and re.fullmatch(r"\w+ [-+]?\d*[.,]\d+", line.text):  # about 0.7
+        return False
+    if len(line.cells) != len(row.cells) or not line.pattern or "=" in line.text:
         return True
-    starts_alike = all(row and parse_number(row[0]) is not None for row in (cells, following))
-    garbled = all(re.fullmatch(r"[-+]?[\d.,]+\S{0,4}|", cell) for cell in cells)
-    is_above_data = all(parse_number(cell) is not None for cell in following)
-    return (starts_alike and len(cells) == len(following)) or (garbled and is_above_data)
+    numbered = all(line.cells[i].isdigit() for i in line.pattern)
+    return numbered or (len(rest) > 2 and is_ordered(np.array(rest, float)))
 
 
-def _delimiter(lines: list[str]) -> str | None:
-    """None stands for white space."""
-    for mark in ";|\t":
-        if any(mark in line.strip() for line in lines):
-            return mark if mark != "\t" or not any(" " in line.strip() for line in lines) else None
-    if not any("," in line for line in lines):
-        return None
-    if any(re.search(r""",\s|\s,|["'],|,["']|\.|^,|,$""", line.strip()) for line in lines):
-        return ","
-    # Commas between digits, and no point anywhere: decimal commas, or whole numbers in columns.
-    fields = [field.strip("\"'") for line in lines for field in line.split()]
-    if any(parse_number(field) is None for field in fields):
-        return ","
-    heads = [parse_number(field.split(",")[0]) or 0 for field in fields]
-    counts_up = len(fields) == len(lines) > 3 and set(np.diff(heads)) == {1}
-    return "," if counts_up else None
+def _wording(text: str) -> str:
+    return re.sub(r"[-+\d.eE\s]+", "", text)
 
 
-def _cells(line: str, delimiter: str | None) -> list[str]:
-    cells = (
-        line.split()
-        if delimiter is None
-        else next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-    )
-    cells = [cell.strip().strip("\"'") for cell in cells]
-    while cells and not cells[-1]:
-        cells.pop()
-    while cells and not cells[0]:
-        cells.pop(0)
-    return cells
+def _fault(line: _Line, count: int, request: Request, is_first: bool = False) -> Exception:
+    cell = _bad_cell(line) or line.label
+    what = f"{cell[:30]!r} is not a finite number"
+    if not cell:
+        what = f"it has a gap, or numbers in {len(line.pattern)} columns where others have {count}"
+    remedy = "correct it, or start the line with # to leave it out"
+    if is_first:
+        remedy = (
+            f"correct it, or if it is a heading give skip={line.number} or --skip {line.number}"
+        )
+    commas = "" if cell or "," not in line.text else " (with decimal commas, separate columns by ;)"
+    return request.refusal(f", line {line.number}: {what}; {remedy}{commas}")
+
+
+def _are_one(blocks: list[_Block]) -> bool:
+    """Whether the rows prove that the breaks between them mean nothing."""
+    if any(not set(block.headings) <= set(blocks[0].headings) for block in blocks):
+        return False
+    labels = {block.rows[0].label for block in blocks}
+    if all(len(block.rows) == 1 for block in blocks) and len(labels) in (1, len(blocks)):
+        return True  # double spacing, or a name for each row
+    numbers = [np.array([[r.values[i] for i in r.pattern] for r in b.rows]) for b in blocks]
+    rows, longest = np.concatenate(numbers), max(numbers, key=len)
+    if len(blocks) == 1 or (rows.shape[1] > 1 and is_ordered(rows[:, 0])):
+        return True
+    if rows.shape[1] > 1:  # gnuplot sets each line of a grid apart
+        return 2 < rows.shape[1] < 5 and any(is_grid(rows[:, :n].T) for n in (2, 3))
+    # Values alone must run smoothly across each break, with none missing there.
+    breaks = np.cumsum([len(block) for block in numbers[:-1]])
+    rivals = (longest, *(np.delete(rows, place, 0) for place in breaks))
+    return len(longest) > 15 and len(blocks) < 9 and all(is_smoother(rows, r, 1e3) for r in rivals)
+
+
+def _grouped(blocks: list[_Block]) -> list[list[_Block]]:
+    """The blocks, with those that only one blank line parts kept together where that is safe."""
+    groups: list[list[_Block]] = []
+    for block in blocks:
+        if not groups or [line.text for line in block.above] != [""]:
+            groups.append([])
+        groups[-1].append(block)
+    return groups if len(groups) > 1 and all(map(_are_one, groups)) else [[b] for b in blocks]
+
+
+def _names(block: _Block, width: int, delimiter: str | None) -> tuple[str, ...]:
+    """The header over a block. It may be a comment, if it names the positions."""
+    for line in block.above[::-1]:
+        if line.cells and re.search(r"\w", line.text):
+            cells = line.cells
+        else:
+            cells = cells_of(line.text.lstrip("#% "), delimiter)
+            if "=" in line.text or not set(map(bare, cells)) & set(AXIS_NAMES[0]):
+                continue
+        if delimiter is None:  # units, set apart from their name
+            cells = [cell for cell in cells if not cell.startswith(("(", "["))]
+        if len(cells) == width - 1 and block.rows[0].cells[0] == "1":  # R's row names
+            return ("", *cells)
+        is_named = line.cells and delimiter and set(map(bare, cells)) & set(VALUE_NAMES)
+        if len(cells) == width or (is_named and len(cells) > 1):
+            return (*cells, *[""] * (width - len(cells)))
+    return ()
+
+
+def _without_numeric_header(table: Table, first: _Line, request: Request) -> Table:
+    """pandas heads unnamed columns 0, 1, ..., and some programs begin with a count."""
+    rows, column = table.rows, table.rows[:, 0]
+    is_counted = first.cells == [str(len(rows) - 1)] and len(rows) > 4
+    is_numbered = len(rows) > 1 and first.cells == [str(i) for i in range(rows.shape[1])]
+    if is_numbered and rows.shape[1] > 1:
+        restarts = column[1] <= 0 and (np.diff(column[1:]) >= 0).all()
+        if rows.shape[1] > 3 or restarts:
+            return Table(rows[1:], tuple(first.cells), table.labels[1:])
+        is_counted = len(rows) > 4 and np.ptp(np.diff(column)) > 0.1 * abs(column[1])
+        is_counted &= is_ordered(column)
+    if is_counted:
+        raise request.refusal(
+            f", line {first.number}: {first.text!r} may be a header or data; give skip="
+            f"{first.number} (--skip {first.number}) to leave it out, or skip=0 to keep it"
+        )
+    return table._replace(may_have_header=first.cells[0] == "0")

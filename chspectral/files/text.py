@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import codecs
+import csv
 import re
+
+import numpy as np
 
 from ..errors import InputError
 from .format import PathLike, existing_file
@@ -15,6 +18,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([ed][+-]?\d+)?|[+-]?(nan|inf|infinity)", re.ASCII)
 
 
@@ -44,3 +48,44 @@ def parse_number(text: str) -> float | None:
     """The number that `text` spells, with a decimal point or comma, or None."""
     plain = text.strip().lower().replace("−", "-").replace(",", ".")
     return float(plain.replace("d", "e")) if _NUMBER.fullmatch(plain) else None
+
+
+def parse_cell(text: str) -> float | None:
+    """As `parse_number`, and also Mathematica's 1.2`16.*^-3 and 1/64."""
+    text = text.translate(_FULL_WIDTH)
+    if fraction := re.fullmatch(r"(-?[1-9][0-9]{0,15})/([1-9][0-9]{0,15})", text):
+        return int(fraction[1]) / int(fraction[2])
+    if "*" in text or "`" in text:
+        text = re.sub(r"`+[\d.]*", "", text).replace("*^", "e")
+    return parse_number(text)
+
+
+def delimiter_of(lines: list[str]) -> str | None:
+    """What separates the cells in these lines of numbers. None stands for white space."""
+    for mark in ";|\t":
+        if any(mark in line.strip() for line in lines):
+            spaced = any(re.search(r"\d +[-+.\d]", line) for line in lines)
+            return None if mark == "\t" and spaced else mark
+    if not any("," in line for line in lines):
+        return None
+    if any(re.search(r""",\s|\s,|["'],|,["']|\.|^,|,$""", line.strip()) for line in lines):
+        return ","
+    # Commas between digits, and no point anywhere: decimal commas, or whole numbers in columns.
+    fields = [field.strip("\"'") for line in lines for field in line.split()]
+    if any("," in field and parse_number(field) is None for field in fields):
+        return ","
+    heads = [parse_number(field.split(",")[0]) or 0 for field in fields]
+    counts_up = len(fields) == len(lines) > 3 and set(np.diff(heads[1:])) == {1}
+    return "," if counts_up else None
+
+
+def cells_of(line: str, delimiter: str | None) -> list[str]:
+    cells = (
+        line.split()
+        if delimiter is None
+        else next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    )
+    cells = [cell.strip().strip("\"'").strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells

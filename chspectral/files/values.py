@@ -43,6 +43,12 @@ def text(name: str, value: Any) -> str:
     return value
 
 
+def label(name: str, value: Any) -> str:
+    """A name or a number, or several with commas between."""
+    items = value if isinstance(value, list) else [value]
+    return ",".join(str(item) if type(item) is int else text(name, item) for item in items)
+
+
 def numbers(name: str, value: Any) -> list[float]:
     """One number, a list such as 1,2,5, or a range start:stop:count."""
     if not (isinstance(value, str) and ":" in value):

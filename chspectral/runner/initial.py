@@ -42,7 +42,7 @@ def as_series(
     tail below `limit`.
     """
     if isinstance(state, str | os.PathLike) or hasattr(state, "data_vars"):
-        from ..files.profiles import read_profile
+        from ..results.reading import read_profile
 
         state = read_profile(state, length=sides[0], width=[*sides, None][1], mean=mean)
     state = getattr(state, "final", state)

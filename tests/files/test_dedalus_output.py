@@ -155,3 +155,12 @@ def test_info_lists_the_tasks(two_ranks, capsys):
     assert main(["info", str(two_ranks), "--json"]) == 0
     tasks = {"C": [8, 6, 4], "mass/L": [1, 1, 1], "slope": [3, 8, 6, 4]}
     assert json.loads(capsys.readouterr().out) == {"files": 2, "tasks": tasks}
+
+
+def test_a_folder_reads_as_a_profile(tmp_path, two_ranks):
+    job(tmp_path / "s", (16, 8), [0, 1], low=-0.3, tasks=["u", "w"])
+    for block, t in ((None, 1), (1, 0)):
+        profile = ch.read_profile(tmp_path / "s", variable="w", block=block)
+        assert profile(0.37, 0.81) == pytest.approx(exact(t, 0.37, 0.81), abs=1e-14)
+    with pytest.raises(ch.InputError, match="one rank's part"):
+        ch.read_profile(two_ranks / "s_s1" / "s_s1_p0.h5")

@@ -96,6 +96,17 @@ def test_unclear_tables_name_the_cause(tmp_path, text, message):
         ch.read_profile(tmp_path / "p.csv")
 
 
+@pytest.mark.parametrize("layout", ["column", "row", "pairs with a title", "pandas", "two rows"])
+@pytest.mark.parametrize("junk", ["", "NA", "0.4x", "about 0.4", "-", "1e999", "#N/A", "(0.4)"])
+def test_no_damaged_value_is_dropped(tmp_path, layout, junk):
+    x, path = GRIDS["open"], tmp_path / "p.csv"
+    for place in (0, 1, 20, 49) if junk else (1, 20):
+        good = f"{shape(x[place]):.10f}"
+        path.write_text(LAYOUTS[layout](x).replace(good, junk))
+        with pytest.raises(ch.InputError):
+            ch.read_profile(path)
+
+
 def test_pickles_are_never_loaded(tmp_path):
     np.save(tmp_path / "p.npy", np.array([{"a": 1}] * 5), allow_pickle=True)
     with pytest.raises(ch.InputError, match="npy"):
