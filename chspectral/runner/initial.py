@@ -2,19 +2,31 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import os
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..arrays import Array
 from ..errors import InputError, warn
 from ..files.samples import repeats_its_end
 from ..model import Model
 from ..results.profile import Profile
+from ..results.run import Run
 from ..spectral import fourier
+from .projection import project
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+State: TypeAlias = (
+    "Profile | Run | xr.Dataset | str | os.PathLike[str] | Callable[..., ArrayLike] | ArrayLike"
+)
+"""What `initial` and `guess` take: a result, a file, a function of position, or even samples."""
 
 MEAN_SLACK = 1e-3
 """A mean this close to the model's is taken for rounding, and shifted onto it."""
@@ -34,30 +46,32 @@ def noise(sides: tuple[float, ...], eps: float, seed: int, amplitude: float) -> 
 
 
 def as_series(
-    state: Any, mean: float, sides: tuple[float, ...], shape: tuple[int, ...], limit: float
+    state: State, mean: float, sides: tuple[float, ...], shape: tuple[int, ...], limit: float
 ) -> Array:
     """The coefficients of a profile, result, dataset, file, callable or array on a box.
 
-    A callable is sampled finely enough for `shape` modes, and more finely if that brings its
-    tail below `limit`.
+    A callable is given `shape` modes, or more if that brings its tail below `limit`.
     """
     if isinstance(state, str | os.PathLike) or hasattr(state, "data_vars"):
         from ..results.reading import read_profile
 
-        state = read_profile(state, length=sides[0], width=[*sides, None][1], mean=mean)
-    state = getattr(state, "final", state)
+        width, depth = [*sides[1:], None, None][:2]
+        state = read_profile(state, length=sides[0], width=width, depth=depth, mean=mean)  # type: ignore[arg-type]
+    if isinstance(state, Run):
+        state = state.final
     if isinstance(state, Profile):
         return _fitted(state, sides)
     if callable(state):
-        return _sampled(state, sides, shape, limit)
+        return project(functools.partial(_evaluated, state, sides), shape, limit)
     values = _real_values(state, "the initial array")
     if not 1 <= values.ndim <= len(sides) or min(values.shape) < 2:
-        expected = "(eta,)" if len(sides) == 1 else "(eta,) or (eta, y)"
+        expected = " or ".join(("(eta,)", "(eta, y)", "(eta, y, z)")[: len(sides)])
         raise InputError(
             f"the initial array has shape {values.shape}; give evenly spaced values over {expected}"
         )
-    if values.ndim == 1 and repeats_its_end(values, mean):
-        values = values[:-1]
+    for axis in range(values.ndim):
+        if repeats_its_end(np.moveaxis(values, axis, 0), mean):
+            values = np.delete(values, -1, axis)
     return _extruded(fourier.from_grid(values), len(sides))
 
 
@@ -82,39 +96,36 @@ def _fitted(profile: Profile, sides: tuple[float, ...]) -> Array:
             f"the profile has length {profile.length:g}, which does not tile a box of length "
             f"{sides[0]:g}; set L and periods to suit it, or give its values as an array"
         )
-    if profile.width is not None and not math.isclose(profile.width, [*sides, 0][1]):
+    across = [s for s in (profile.width, getattr(profile, "depth", None)) if s is not None]
+    if len(across) >= len(sides) or not all(map(math.isclose, across, sides[1:])):
+        box = " and ".join(f"{n} {s:g}" for n, s in zip(("width", "depth"), across, strict=False))
         raise InputError(
-            f"the profile is two-dimensional, with width {profile.width:g}; "
-            "use it in an EvolutionProblem of that width"
+            f"the profile is {('two', 'three')[len(across) - 1]}-dimensional, with {box}; "
+            f"use it in an EvolutionProblem of that {'width' if len(across) == 1 else 'box'}"
         )
     return _extruded(fourier.tile(profile._coefficients, copies), len(sides))
 
 
 def _extruded(series: Array, dimensions: int) -> Array:
-    return series if series.ndim == dimensions else np.column_stack([series, 0 * series])
+    while series.ndim < dimensions:
+        series = np.stack([series, 0 * series], axis=-1)
+    return series
 
 
-def _sampled(
-    function: Callable[..., Any], sides: tuple[float, ...], shape: tuple[int, ...], limit: float
+def _evaluated(
+    function: Callable[..., ArrayLike], sides: tuple[float, ...], fractions: list[Array]
 ) -> Array:
-    def sample(points: list[int]) -> Array:
-        axes = [np.arange(n) * side / n for n, side in zip(points, sides, strict=True)]
-        values = _real_values(function(*np.meshgrid(*axes, indexing="ij")), "initial(...)")
-        if values.ndim and values.shape != tuple(points):
-            raise InputError(
-                f"initial(...) returned shape {values.shape} for points of shape "
-                f"{tuple(points)}; return one value for each point"
-            )
-        return fourier.from_grid(np.broadcast_to(values, points))
-
-    for factor in (2, 8) if len(shape) == 1 else (2, 4):
-        series = sample([factor * n for n in shape])
-        if all(fourier.tail(series, axis) <= limit for axis in range(len(shape))):
-            return series
-    return fourier.resample(series, shape)  # it has a jump, which no resolution would hold
+    points = [fraction * side for fraction, side in zip(fractions, sides, strict=True)]
+    values, shape = _real_values(function(*points), "initial(...)"), points[0].shape
+    if values.ndim and values.shape != shape:
+        raise InputError(
+            f"initial(...) returned shape {values.shape} for points of shape {shape}; "
+            "return one value for each point"
+        )
+    return np.broadcast_to(values, shape)
 
 
-def _real_values(values: Any, name: str) -> Array:
+def _real_values(values: object, name: str) -> Array:
     try:
         array = np.asarray(values)
     except ValueError:
