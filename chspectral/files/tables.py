@@ -172,7 +172,7 @@ def _is_heading(above: list[_Line], index: int, earlier: list[_Block], row: _Lin
             return False
     if any(other.cells and not other.pattern for other in above[index + 1 :]):
         return True  # a title, over the header
-    if any(map(_MISSING.fullmatch, line.cells)) and re.search(r"[^-*\s,;|]", line.text):
+    if any(map(_MISSING.fullmatch, line.cells)) and "---" not in line.text:
         return False
     first, rest = line.cells[0], line.values[1:]
     is_garbled = _GARBLED.fullmatch(first.split()[0] if first else "") and "=" not in first
