@@ -27,7 +27,8 @@ from .variables import Variables, binary_variables, text_variables
 
 def read_series(source: PathLike | xr.Dataset, request: Request) -> tuple[Array, list[float]]:
     """The coefficients of the profile, and the sides of its box. `request` gains the notes."""
-    samples = _samples(source, request)
+    with np.errstate(invalid="ignore", over="ignore"):  # such values are refused below
+        samples = _samples(source, request)
     if request.block in ("1", "-1", "all"):
         request.block = None
     for name in ("variable", "column", "block", "skip"):

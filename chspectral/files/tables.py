@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import csv
+import math
 import re
 from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -21,6 +23,7 @@ _MISSING = re.compile(
     re.IGNORECASE,
 )
 _GARBLED = re.compile(r"[-+(<>~≈]?[.,]?\d[\d.,]*\S{0,4}|\S{0,2}[.,]\d\S*|\S*\d[.,]\d+\S*")
+_PLAIN = re.compile(r"[-+0-9.eE,; \t]+")
 _DATE = re.compile(r"\d+([-./:])\d+\1\d+.*")
 
 
@@ -40,15 +43,10 @@ class _Line(NamedTuple):
     text: str
     cells: list[str]
     values: list[float | None]
-
-    @property
-    def pattern(self) -> tuple[int, ...]:
-        """The columns that hold numbers."""
-        return tuple(i for i, value in enumerate(self.values) if value is not None)
-
-    @property
-    def label(self) -> str:
-        return " ".join(c for c, v in zip(self.cells, self.values, strict=True) if c and v is None)
+    pattern: tuple[int, ...]
+    """The columns that hold numbers."""
+    label: str
+    """The text in the others."""
 
 
 @dataclass
@@ -95,23 +93,32 @@ def read_table(text: str, request: Request) -> Table:
 
 
 def _split(text: str, skip: int) -> tuple[list[_Line], str | None]:
-    raw = [_without_remark(line) for line in text.split("\n")]
-    content = [line for line in raw[skip:] if _holds_content(line)]
-    numeric = [line for line in content if re.fullmatch(r"""[-+0-9.,;eEdD\s"'|]*\d\W*""", line)]
-    delimiter = delimiter_of(
-        numeric if 3 * len(numeric) >= len(content) else content[1:] or content
-    )
+    raw = text.split("\n")
+    sample = [_without_remark(line) for line in raw[skip : skip + 5000] if _holds_content(line)]
+    numeric = [line for line in sample if re.fullmatch(r"""[-+0-9.,;eEdD\s"'|]*\d\W*""", line)]
+    delimiter = delimiter_of(numeric if 3 * len(numeric) >= len(sample) else sample[1:] or sample)
     lines = []
     for number, line in enumerate(raw[skip:], start=skip + 1):
-        cells = cells_of(line, delimiter) if _holds_content(line) else []
+        cells, values = _parsed(line, delimiter)
         if line.strip() == '""' and any(map(parse_cell, raw[max(0, number - 2) : number + 1])):
-            cells = ["nan"]  # as pandas writes it in a lone column
-        lines.append(_Line(number, line.strip(" \t,;\"'"), cells, [parse_cell(c) for c in cells]))
+            cells, values = ["nan"], [math.nan]  # as pandas writes it in a lone column
+        pattern = tuple(i for i, value in enumerate(values) if value is not None)
+        label = " ".join(c for c, v in zip(cells, values, strict=True) if c and v is None)
+        lines.append(_Line(number, line.strip(" \t,;\"'"), cells, values, pattern, label))
     return lines, delimiter
 
 
+def _parsed(line: str, delimiter: str | None) -> tuple[list[str], list[float | None]]:
+    if _PLAIN.fullmatch(line):  # nearly every line, and several times as quick
+        with suppress(ValueError):
+            cells = [cell.strip() for cell in line.split(delimiter)]
+            return cells, [*map(float, cells)]
+    cells = cells_of(_without_remark(line), delimiter) if _holds_content(line) else []
+    return cells, [parse_cell(cell) for cell in cells]
+
+
 def _without_remark(line: str) -> str:
-    return re.sub(r"(?<=\d)\s+[#%!] .*", "", line) if _holds_content(line) else line
+    return re.sub(r"(?<=\d)\s+[#%!] .*", "", line)
 
 
 def _holds_content(line: str) -> bool:
@@ -154,11 +161,13 @@ def _blocks(lines: list[_Line], request: Request) -> list[_Block]:
 
 def _bad_cell(row: _Line) -> str | None:
     for cell, value in zip(row.cells, row.values, strict=True):
-        is_garbled = value is None and _GARBLED.fullmatch(cell) and not _DATE.fullmatch(cell)
-        is_undefined = _MISSING.fullmatch(cell) or (
-            cell == "u" and cell == row.cells[-1]
-        )  # gnuplot
-        if is_garbled or is_undefined or not np.isfinite(value or 0):
+        if value is not None:
+            is_bad = not math.isfinite(value)
+        else:
+            is_undefined = cell == "u" == row.cells[-1]  # gnuplot's mark
+            is_garbled = _GARBLED.fullmatch(cell) and not _DATE.fullmatch(cell)
+            is_bad = bool(is_undefined or is_garbled or _MISSING.fullmatch(cell))
+        if is_bad:
             return cell
     return None
 
