@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     )
     from .files.opening import open_result as open
     from .model import Model
-    from .plots import plot
+    from .plotting import plot
     from .problems.evolution import EvolutionProblem
     from .problems.reduced import ReducedProblem, cross_validate
     from .problems.stability import StabilityProblem
@@ -52,7 +52,7 @@ _HOMES = {
     "open": "files.opening:open_result",
     "read_profile": "results.reading",
     "Model": "model",
-    "plot": "plots",
+    "plot": "plotting",
     "EvolutionProblem": "problems.evolution",
     "ReducedProblem": "problems.reduced",
     "cross_validate": "problems.reduced",

@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import itertools
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 
 import chspectral as ch
 
 from ..files.writing import check_writable
 from ..plots.runs import draw_spacetime
-from ..plots.style import VERMILION, canvas, parameters, save_figure, styled
+from ..plots.sheet import Sheet
+from ..plots.style import model_title, save_figure, styled
 from ..plots.waves import draw_eigenvalues, draw_profile
 from ..results.base import table
+from ..results.run import Run
+from ..results.spectrum import Spectrum
 from ..spectral.ranks import Ranks
 from .common import run_once
 from .parser import Settings
@@ -35,9 +38,8 @@ def _demo(settings: Settings) -> Report:
         check_writable(folder / name, overwrite=overwrite)
 
     model = ch.Model(mean=0.5, f0=1.5)
-    times = np.r_[
-        0, np.geomspace(1e-3, 10, 200)
-    ]  # separation is a thousand times quicker than locking
+    # Separation is a thousand times quicker than locking.
+    times = np.r_[0, np.geomspace(1e-3, 10, 200)]
     run = ch.EvolutionProblem(model).solve(
         10,
         snapshots=times,
@@ -93,25 +95,16 @@ def _demo(settings: Settings) -> Report:
     )
 
 
-def _figure(run: Any, spectrum: Any) -> Any:
+def _figure(run: Run, spectrum: Spectrum) -> Figure:
+    sheet, data, points = Sheet(), run.to_dataset(), np.linspace(0, 1, 41)
     with styled():
-        figure = canvas(10, 3.3, parameters(vars(run.model)))
-        history, profiles, plane = figure.subplots(1, 3)
-        draw_spacetime(history, run.to_dataset().isel(t=slice(1, None)))
-        history.set_yscale("log")
-        draw_profile(profiles, spectrum.wave.values, 1, label="A1, by Newton")
-        points = np.linspace(0, 1, 49)
-        profiles.plot(
-            points,
-            run.final(points),
-            "o",
-            color=VERMILION,
-            fillstyle="none",
-            label="run at $t$ = 10",
-        )
-        profiles.legend(loc="center right", handlelength=1.2)
+        history, profiles, plane = sheet.panels(3, (8, 2.9), model_title(data.attrs))
+        draw_spacetime(history, data)
+        draw_profile(profiles, spectrum.wave.values, 1, label="wave A1")
+        profiles.plot(points, run.final(points), "o", ms=4, mfc="none", label="run, $t$ = 10")
+        profiles.legend(loc="lower right", frameon=True, handlelength=1, fontsize="small")
         draw_eigenvalues(plane, spectrum.eigenvalues)
-        history.set_title("Noise locks on to the forcing")
-        profiles.set_title("The run ends on the wave")
-        plane.set_title("The wave's spectrum on one period")
-    return figure
+        history.set_title("a run from noise")
+        profiles.set_title("the wave it ends on")
+        plane.set_title("the wave's spectrum")
+    return sheet.figure

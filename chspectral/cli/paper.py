@@ -19,9 +19,9 @@ def reproduce(settings: Settings, ranks: Ranks) -> Report:
     numbers, folder = choose(settings["figures"]), Path(settings.get("out", "figures"))
     quick, overwrite = settings.get("quick", False), settings.get("overwrite", False)
     claims = reproduce_figures(numbers, folder, quick, overwrite, ranks, wants_progress())
-    lines = [f"Saved {len(numbers)} figure(s) in {folder}, as PNG and PDF with their data.\n"]
+    lines = [f"Saved {len(numbers)} figure(s) in {folder}: PNG, PDF, data and captions.\n"]
     widths = (3, 40, 42, 9)
-    for row in [("fig", "the paper's claim", "computed in this run", "verdict"), *claims]:
+    for row in [("fig", "claim", "computed in this run", "verdict"), *claims]:
         cells = [textwrap.wrap(str(cell), width) for cell, width in zip(row, widths, strict=True)]
         for depth in range(max(map(len, cells))):
             parts = ["".join(cell[depth : depth + 1]) for cell in cells]

@@ -1,4 +1,4 @@
-"""Pictures of a run. A large file is sampled, never read whole."""
+"""Pictures of a run, or of one profile. A large file is sampled, never read whole."""
 
 from __future__ import annotations
 
@@ -8,14 +8,18 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib import colormaps
 from matplotlib.animation import PillowWriter
-from matplotlib.figure import Figure
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.image import AxesImage
 
 from .. import analysis
 from ..arrays import Array
 from ..errors import InputError
 from ..spectral import fourier
-from .style import canvas, label, parameters
+from .sheet import Sheet
+from .style import label, model_title
 
 COLOURS = "RdBu_r"
 
@@ -34,7 +38,12 @@ def smooth(values: Array, least: int = 512) -> Array:
 
 
 def _sides(run: xr.Dataset) -> list[float]:
-    return [run.sizes[d] * float(run[d][1] - run[d][0]) for d in run["C"].dims[1:]]
+    return [run.sizes[d] * float(run[d][1] - run[d][0]) for d in run["C"].dims if d != "t"]
+
+
+def _along(run: xr.Dataset) -> str:
+    """eta, or x in the laboratory's frame."""
+    return next(str(name) for name in run["C"].dims if name != "t")
 
 
 def _reach(values: Array) -> dict[str, Any]:
@@ -45,99 +54,138 @@ def _reach(values: Array) -> dict[str, Any]:
     return {"cmap": "cividis", "vmin": values.min(), "vmax": values.max()}
 
 
-def draw_spacetime(axes: Any, run: xr.Dataset) -> None:
-    """C over space and time; in two dimensions, its average over y."""
+def _time(t: float) -> str:
+    return f"$t$ = {t:.4g}"
+
+
+def colour_bar(image: ScalarMappable, panels: list[Axes], name: str = "$C$") -> None:
+    """Its name stands above it, where it cannot be taken for the next panel's."""
+    bar = panels[0].figure.colorbar(image, ax=panels, pad=0.03 / len(panels) ** 0.5, aspect=25)
+    bar.ax.set_title(name)
+
+
+def draw_line(axes: Axes, values: Array, length: float, **style: Any) -> None:
+    """Periodic samples as a smooth curve, over one whole period."""
+    fine = smooth(values)
+    axes.plot(np.linspace(0, length, len(fine) + 1), np.append(fine, fine[0]), **style)
+    axes.set_xlim(0, length)
+
+
+def draw_plane(axes: Axes, values: Array, sides: list[float], **colours: Any) -> AxesImage:
+    """Periodic samples over (η, y) as an image."""
+    extent, colours = (0, sides[0], 0, sides[1]), colours or _reach(values)
+    return axes.imshow(smooth(values).T, origin="lower", extent=extent, **colours)
+
+
+def draw_spacetime(axes: Axes, run: xr.Dataset, *, log: bool | None = None) -> None:
+    """C over space and time; in two dimensions, its average over y.
+
+    Unless `log` says otherwise, time is logarithmic if most snapshots lie in its first tenth.
+    """
     run = thinned(run, 600)
-    flat = "y" not in run.dims
+    times, flat = run["t"].values, "y" not in run.dims
+    if log is None:
+        log = bool(len(times) > 4 and np.median(times) < times[-1] / 10)
+    if log:
+        run = run.isel(t=times > 0)
+        axes.set_yscale("log")
     rows = np.array([smooth(c.values if flat else c.values.mean(axis=1)) for c in run["C"]])
-    x = np.arange(rows.shape[1]) * _sides(run)[0] / rows.shape[1]
+    rows = np.column_stack([rows, rows[:, 0]])
+    x = np.linspace(0, _sides(run)[0], rows.shape[1])
     mesh = axes.pcolormesh(x, run["t"], rows, shading="nearest", rasterized=True, **_reach(rows))
-    axes.figure.colorbar(mesh, ax=axes, label="$C$" if flat else "$C$, averaged over $y$")
+    colour_bar(mesh, [axes], "$C$" if flat else r"$\langle C\rangle_y$")
+    axes.set_xlim(x[0], x[-1])
     if run.sizes["t"] > 1:
-        axes.set_ylim(run["t"][0], run["t"][-1])
-    label(axes, str(run["C"].dims[1]), "t")
+        axes.set_ylim(float(run["t"][0]), float(run["t"][-1]))
+    label(axes, _along(run), "t")
 
 
-def spacetime(run: xr.Dataset) -> Figure:
-    figure = canvas(5, 4, parameters(run.attrs))
-    draw_spacetime(figure.subplots(), run)
-    return figure
+def spacetime(run: xr.Dataset, sheet: Sheet) -> None:
+    (axes,) = sheet.panels(1, (4.4, 3.6), model_title(run.attrs))
+    draw_spacetime(axes, run)
 
 
-def snapshots(run: xr.Dataset) -> Figure:
-    run, sides, x = thinned(run, 6), _sides(run), str(run["C"].dims[1])
-    frames = [smooth(c.values, 256) for c in run["C"]]
-    if len(sides) == 1:
-        figure = canvas(6, 3.6, parameters(run.attrs))
-        axes = figure.subplots()
-        for t, frame in zip(run["t"].values, frames, strict=True):
-            axes.plot(np.arange(len(frame)) * sides[0] / len(frame), frame, label=f"$t$ = {t:.4g}")
-        label(axes, x, "$C$")
-        figure.legend(loc="outside right center")
-        return figure
-    columns = min(len(frames), 3 if sides[0] < 1.9 * sides[1] else 2)
-    rows = -(-len(frames) // columns)
-    height = np.clip(6.2 / columns * sides[1] / sides[0], 0.8, 3.5)
-    figure = canvas(7.5, 0.6 + rows * (height + 0.1), parameters(run.attrs))
-    grid = figure.subplots(rows, columns, squeeze=False, sharex=True, sharey=True).ravel()
-    colours = _reach(np.array(frames))
-    for axes, t, frame in zip(grid, run["t"].values, frames, strict=False):
-        image = axes.imshow(frame.T, origin="lower", extent=(0, sides[0], 0, sides[1]), **colours)
-        axes.set_title(f"$t$ = {t:.4g}")
-        label(axes, x, "y")
-        axes.label_outer()
-    for axes in grid[len(frames) :]:
-        axes.set_visible(False)
-    figure.colorbar(image, ax=grid.tolist(), label="$C$", shrink=0.8)
-    return figure
+def profile(field: xr.Dataset, sheet: Sheet) -> None:
+    sides = _sides(field)
+    if len(sides) == 2:
+        _planes(field, sheet, [field["C"].values], [])
+        return
+    (axes,) = sheet.panels(1, (4.4, 3), model_title(field.attrs))
+    draw_line(axes, field["C"].values, sides[0])
+    label(axes, _along(field), "C")
 
 
-def diagnostics(run: xr.Dataset) -> Figure:
-    figure = canvas(7.5, 5, parameters(run.attrs))
-    (energy, mass), (size, spectrum) = figure.subplots(2, 2)
+def snapshots(run: xr.Dataset, sheet: Sheet) -> None:
+    run, sides = thinned(run, 6), _sides(run)
+    frames, times = [c.values for c in run["C"]], list(map(_time, run["t"].values))
+    if len(sides) == 2:
+        _planes(run, sheet, frames, times)
+        return
+    (axes,) = panels = sheet.panels(1, (4.8, 3.6), model_title(run.attrs))
+    shades = colormaps["viridis"](np.linspace(0, 0.85, len(frames)))[::-1]
+    for frame, time, shade in zip(frames, times, shades, strict=True):
+        draw_line(axes, frame, sides[0], color=shade, label=time)
+    label(axes, _along(run), "C")
+    sheet.legend(panels, 3)
+
+
+def _planes(run: xr.Dataset, sheet: Sheet, frames: list[Array], titles: list[str]) -> None:
+    sides, colours = _sides(run), _reach(np.array(frames))
+    columns = min(len(frames), 3 if sides[0] < 1.9 * sides[1] and len(frames) != 4 else 2)
+    width = min(5.9 / columns, 3.4)
+    height = float(np.clip(width * sides[1] / sides[0], 0.8, 3.5))
+    size = 1.3 + columns * width, 0.65 + -(-len(frames) // columns) * (height + 0.2)
+    panels = sheet.panels(len(frames), size, model_title(run.attrs), columns=columns, shared=True)
+    for axes, frame in zip(panels, frames, strict=True):
+        image = draw_plane(axes, frame, sides, **colours)
+        label(axes, _along(run), "y")
+    for axes, title in zip(panels, titles, strict=False):
+        axes.set_title(title)
+    sheet.label_edges(panels)
+    colour_bar(image, panels)
+
+
+def diagnostics(run: xr.Dataset, sheet: Sheet) -> None:
     sample = thinned(run, 200)
+    energy, mass, size, spectrum = sheet.panels(4, (7, 4.8), model_title(run.attrs), columns=2)
     if "energy" in run or "eps" in run.attrs:
         series = run["energy"] if "energy" in run else analysis.free_energy(sample)
         energy.plot(series["t"], series)
     series = run["mass"] if "mass" in run else analysis.mass(sample)
     mass.plot(series["t"], series - series[0])
     size.plot(sample["t"], analysis.domain_size(sample))
-    factors = analysis.structure_factor(thinned(run, 4))
-    for factor in factors:
-        spectrum.semilogy(
-            factor["k"], np.maximum(factor, 1e-32), label=f"$t$ = {float(factor.t):.4g}"
-        )
+    for factor in analysis.structure_factor(thinned(run, 4)):
+        spectrum.semilogy(factor["k"], np.maximum(factor, 1e-32), label=_time(float(factor.t)))
     spectrum.legend()
     label(energy, "t", "free energy")
-    label(mass, "t", "change in the mean of $C$")
+    label(mass, "t", "change in the mean")
     label(size, "t", "domain size")
     label(spectrum, "wavenumber", "structure factor")
-    return figure
 
 
-def animation(run: xr.Dataset) -> tuple[Figure, bytes]:
-    """The last frame, and the whole as a GIF."""
-    run, sides, x = thinned(run, 150), _sides(run), str(run["C"].dims[1])
-    colours = _reach(thinned(run, 12)["C"].values)
-    figure = canvas(5.5, 4, parameters(run.attrs))
-    axes, first = figure.subplots(), smooth(run["C"][0].values, 256)
+def animation(run: xr.Dataset, sheet: Sheet) -> bytes:
+    """The whole as a GIF. The last frame stays on the sheet."""
+    run, sides = thinned(run, 150), _sides(run)
+    colours, first = _reach(thinned(run, 12)["C"].values), run["C"][0].values
+    (axes,) = sheet.panels(1, (5.5, 4), model_title(run.attrs))
     if len(sides) == 1:
-        (line,) = axes.plot(np.arange(len(first)) * sides[0] / len(first), first)
+        draw_line(axes, first, sides[0])
         margin = 0.1 * (colours["vmax"] - colours["vmin"]) + 1e-12
         axes.set_ylim(colours["vmin"] - margin, colours["vmax"] + margin)
-        show: Any = line.set_ydata
     else:
-        image = axes.imshow(first.T, origin="lower", extent=(0, sides[0], 0, sides[1]), **colours)
-        figure.colorbar(image, label="$C$")
-        show = image.set_data
-    label(axes, x, "$C$" if len(sides) == 1 else "y")
+        colour_bar(draw_plane(axes, first, sides, **colours), [axes])
+    label(axes, _along(run), "C" if len(sides) == 1 else "y")
     writer = PillowWriter(fps=max(2, min(15, run.sizes["t"] // 5)))
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "run.gif")
-        with writer.saving(figure, str(path), dpi=90):
+        with writer.saving(sheet.figure, str(path), dpi=90):
             for frame in run["C"]:
-                show(smooth(frame.values, 256).T)
-                axes.set_title(f"$t$ = {float(frame.t):.4g}")
+                fine = smooth(frame.values)
+                if len(sides) == 1:
+                    axes.lines[-1].set_ydata(np.append(fine, fine[0]))
+                else:
+                    axes.images[-1].set_data(fine.T)
+                axes.set_title(_time(float(frame.t)))
                 writer.grab_frame()
-                figure.set_layout_engine("none")  # or the axes would jitter
-        return figure, path.read_bytes()
+                sheet.figure.set_layout_engine("none")  # or the axes would jitter
+        return path.read_bytes()

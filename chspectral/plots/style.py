@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Mapping
+import json
+from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .. import checks
@@ -19,7 +21,8 @@ from ..files.writing import save_bytes
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = (
     "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9",
 )  # fmt: skip
-GREY = "#777777"
+GREY = "#666666"
+PALE_BLUE, PALE_ORANGE, PALE_GREEN, PALE_GREY = "#BCDCF2", "#FBE2B0", "#8FD3B6", "#EDEDED"
 PALETTE = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY)
 FORMATS = ("png", "pdf", "svg", "jpg", "eps")
 LABELS = {
@@ -27,16 +30,20 @@ LABELS = {
     "f0": "forcing $f_0$",
     "v": "speed $v$",
     "eps": r"$\epsilon$",
+    "D": "$D$",
+    "L": "period $L$",
     "eta": r"$\eta = x - vt$",
     "x": "$x$",
     "y": "$y$",
     "t": "time $t$",
+    "C": "$C$",
     "psi": r"$\psi$",
     "rms": r"rms of $\psi - \langle\psi\rangle$",
     "growth_rate": r"growth rate $\max\,\mathrm{Re}\,\lambda$",
     "bloch": "Bloch number, in units of $k$",
     "transverse": "transverse wavenumber",
-    "seed": "seed",
+    "real": r"$\mathrm{Re}\,\lambda$",
+    "imaginary": r"$\mathrm{Im}\,\lambda$",
 }
 _SYMBOLS = {
     "mean": r"\langle\psi\rangle",
@@ -47,17 +54,29 @@ _SYMBOLS = {
     "L": "L",
 }
 _SETTINGS: dict[Any, Any] = {
-    "font.size": 9,
-    "axes.titlesize": 9,
+    "font.family": ["STIXGeneral", "DejaVu Sans"],  # both come with matplotlib
+    "mathtext.fontset": "stix",
+    "font.size": 10,
+    "axes.titlesize": 10,
+    "axes.titlepad": 4,
+    "axes.linewidth": 0.7,
     "figure.titlesize": 10,
-    "legend.fontsize": 8,
+    "xtick.labelsize": 9,
+    "ytick.labelsize": 9,
+    "legend.fontsize": 9,
     "legend.frameon": False,
+    "legend.handlelength": 1.7,
+    "legend.columnspacing": 1.3,
+    "legend.handletextpad": 0.5,
     "lines.linewidth": 1.4,
     "lines.markersize": 4.5,
+    "lines.markeredgewidth": 0.8,
     "axes.prop_cycle": mpl.cycler(color=PALETTE),  # type: ignore[attr-defined]
     "axes.formatter.useoffset": False,
-    "savefig.dpi": 200,
+    "axes.formatter.use_mathtext": True,
+    "savefig.dpi": 300,
     "pdf.fonttype": 42,
+    "ps.fonttype": 42,
 }
 
 
@@ -68,18 +87,46 @@ def styled() -> AbstractContextManager[None]:
 def canvas(width: float, height: float, title: str = "") -> Figure:
     figure = Figure(figsize=(width, height), layout="constrained")
     if title:
-        figure.suptitle(title)
+        figure.suptitle(title, wrap=True)
     return figure
 
 
-def parameters(values: Mapping[Any, Any]) -> str:
-    """The model's parameters among `values`, as mathematics."""
-    shown = [n for n in _SYMBOLS if n in values and (n not in ("D", "L") or values[n] != 1)]
-    return ",  ".join(f"${_SYMBOLS[name]}$ = {values[name]:.6g}" for name in shown)
+def plain(text: object) -> str:
+    """Text that matplotlib will not read as mathematics."""
+    return str(text).replace("$", r"\$")
 
 
-def label(axes: Any, x: str, y: str) -> None:
-    axes.set(xlabel=LABELS.get(x, x), ylabel=LABELS.get(y, y))
+def equalities(values: Mapping[Any, Any]) -> str:
+    names = (f"${_SYMBOLS[n]}$" if n in _SYMBOLS else plain(n) for n in values)
+    numbers = (f"{value:.6g}".replace("-", "−") for value in values.values())
+    return ",  ".join(map("{} = {}".format, names, numbers))
+
+
+def is_standard(attrs: Mapping[Any, Any]) -> bool:
+    return bool(attrs.get("equation", "standard") == "standard")
+
+
+def model_title(attrs: Mapping[Any, Any], varied: Iterable[Any] = ()) -> str:
+    """The parameters that a dataset holds fixed, and whether its equation is a changed one."""
+    values = {n: attrs[n] for n in _SYMBOLS if n in attrs and (n not in "DL" or attrs[n] != 1)}
+    values |= json.loads(attrs.get("parameters", "{}"))
+    skipped = set(varied)
+    text = equalities({name: value for name, value in values.items() if name not in skipped})
+    return text if is_standard(attrs) else f"{text}  (not the standard equation)"
+
+
+def label(axes: Axes, x: str, y: str) -> None:
+    axes.set(xlabel=LABELS.get(x, plain(x)), ylabel=LABELS.get(y, plain(y)))
+
+
+def write(
+    axes: Axes, text: str, at: tuple[float, float], offset: Iterable[float] = (0, 0), **style: Any
+) -> None:
+    """Name a curve or a region where it lies, `offset` points away."""
+    style = {"ha": "center", "va": "center", **style}
+    right, up = offset
+    note = axes.annotate(text, at, (right, up), textcoords="offset points", **style)
+    note.set_in_layout(False)
 
 
 def picture_format(path: PathLike) -> str:

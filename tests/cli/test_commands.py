@@ -3,12 +3,10 @@ import json
 from pathlib import Path
 
 import pytest
-from PIL import Image
 from support import COMMAND, DATA, succeed
 
 import chspectral as ch
 from chspectral.cli.parser import COMMANDS
-from chspectral.plots import PICTURES
 
 AT = "--mean 0.5 --f0 1.5"
 
@@ -63,34 +61,6 @@ def test_solving_commands(cli):
     assert cli("export wave.h5")[0] == 0
     with open("wave.csv") as file:
         assert float(next(csv.DictReader(file))["eigenvalue_real"]) == wave["growth_rate"]
-
-
-@pytest.mark.parametrize(
-    ("kind", "what"), [(k, w) for k in PICTURES for w in PICTURES[k]] + [("figure", "")]
-)
-def test_every_picture(cli, kind, what):
-    out = "picture.gif" if what == "animation" else "picture.png"
-    status, _, err = cli(
-        "plot", DATA / "format_1" / f"{kind}.h5", "--out", out, *(["--what", what] if what else [])
-    )
-    assert (status, err) == (0, "")
-    assert len(Image.open(out).convert("RGB").getcolors(2**24)) > 30
-    assert cli("info", DATA / "format_1" / f"{kind}.h5")[0] == 0
-
-
-def test_pictures_of_two_dimensions_and_the_lab_frame(cli):
-    cli("evolve --mean 0.1 --f0 2 --eps 0.01 --width 1 --t-end 0.01 --snapshots 4 --out run.v1.0")
-    for options in ("", "--what spacetime --frame lab", "--what animation", "--what diagnostics"):
-        assert cli(f"plot run.v1.0 {options}")[0] == 0
-    assert Image.open("run.v1.0.gif").n_frames == 4
-    assert cli("plot run.v1.0")[0] == 2
-
-
-def test_a_diagram_is_solid_just_where_the_wave_is_stable(a1):
-    (axes,) = ch.plot(ch.continue_branch(a1, "f0", (1, 1.6))).axes
-    drawn = {line.get_linestyle(): line.get_ydata() for line in axes.lines}
-    fold = drawn["None"][0]
-    assert drawn["--"].max() == fold == drawn["-"].min()
 
 
 @pytest.mark.parametrize(

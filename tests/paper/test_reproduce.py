@@ -1,5 +1,7 @@
 import csv
 import json
+import re
+from pathlib import Path
 
 from PIL import Image
 from support import COMMAND, ROOT, succeed
@@ -22,6 +24,11 @@ def test_all_figures_under_mpi_give_the_verdicts_in_the_manual(tmp_path):
         r[1].strip(): r[3].strip(" *") for r in rows if len(r) == 4 and r[0].strip().isdigit()
     }
     assert {claim["claim"]: claim["verdict"] for claim in claims} == published
+    written = re.findall(
+        r"^\*\*Figure .*", (tmp_path / "figures" / "captions.md").read_text(), re.M
+    )
+    manual = " ".join((ROOT / "docs" / "paper.md").read_text().split())
+    assert len(written) == len(FIGURES) and all(caption in manual for caption in written)
 
 
 def test_one_figure(cli):
@@ -29,4 +36,5 @@ def test_one_figure(cli):
     assert status == 0 and "1.030071 to" in out
     with open("here/claims-7.csv") as file:
         assert [row["verdict"] for row in csv.DictReader(file)] == ["corrected"]
+    assert "**Figure 7.** Across NC3" in Path("here/captions-7.md").read_text()
     assert cli("reproduce 7 --out here")[0] == 2

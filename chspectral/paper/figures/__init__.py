@@ -8,30 +8,32 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import xarray as xr
+from matplotlib.figure import Figure
 
 from ... import checks
 from ...files.format import PathLike, header
 from ...files.writing import check_writable, save_bytes, save_dataset
 from ...monitor import progress_bar
+from ...plots.sheet import Sheet
 from ...plots.style import save_figure, styled
 from ...spectral.native import one_thread
 from ...spectral.ranks import Ranks
-from . import flow, period_map, reduced_model, spikes
+from . import existence, flow, flow_maps, period_map, reduced_model, spikes
 from .figure import PaperFigure
 
 FIGURES: tuple[type[PaperFigure], ...] = (
     reduced_model.Cusp,
-    reduced_model.Regions,
+    existence.Regions,
     period_map.PeriodMap,
     period_map.Restriction,
-    reduced_model.APriori,
-    flow.FlowMap,
+    existence.APriori,
+    flow_maps.FlowMap,
     flow.Changeover,
     spikes.Stitched,
     spikes.Guess,
     spikes.TwoSpikes,
     spikes.ManySpikes,
-    flow.OtherSpeeds,
+    flow_maps.OtherSpeeds,
     reduced_model.Validation,
     flow.SpaceTime,
 )
@@ -57,13 +59,16 @@ def choose(words: Sequence[str]) -> list[int]:
 def reproduce_figures(
     numbers: list[int], folder: Path, quick: bool, overwrite: bool, ranks: Ranks, progress: bool
 ) -> list[Row]:
-    """Write each figure with its data, and the table of claims. Every rank must call this."""
+    """Write each figure with its data, the captions and the claims. Every rank must call this."""
     stems = {n: f"{n:02d}-{FIGURES[n - 1].name}" for n in numbers}
-    whole = len(numbers) == len(FIGURES)
-    table = folder / ("claims.csv" if whole else f"claims-{'-'.join(map(str, numbers))}.csv")
+    some = "" if len(numbers) == len(FIGURES) else "".join(f"-{n}" for n in numbers)
+    table, legends = folder / f"claims{some}.csv", folder / f"captions{some}.md"
     paths = [folder / f"{stem}.{ending}" for stem in stems.values() for ending in _ENDINGS]
-    ranks.on_root(lambda: [check_writable(path, overwrite=overwrite) for path in (*paths, table)])
+    ranks.on_root(
+        lambda: [check_writable(p, overwrite=overwrite) for p in (*paths, table, legends)]
+    )
 
+    captions: dict[int, str] = {}
     rows: list[Row] = []
     with (
         one_thread(),
@@ -80,8 +85,7 @@ def reproduce_figures(
             data = shared[n] if n in shared else figure.compute()
             data = data.assign_attrs(header("figure", figure=figure.name, quick=int(quick)))
             save_dataset(data, folder / f"{stems[n]}.h5", overwrite=overwrite)
-            with styled():
-                drawing = figure.draw(data)
+            drawing, captions[n] = _drawn(figure, data), figure.caption(data)
             for ending in _ENDINGS[1:]:
                 save_figure(drawing, folder / f"{stems[n]}.{ending}", overwrite=overwrite)
                 drawing.set_layout_engine("none")  # laying out again takes longer than drawing
@@ -92,11 +96,22 @@ def reproduce_figures(
     text = io.StringIO()
     csv.writer(text).writerows([("figure", "claim", "computed", "verdict"), *rows])
     ranks.on_root(lambda: save_bytes(table, text.getvalue().encode(), overwrite=overwrite))
+    captions = {n: caption for share in ranks.allgather(captions) for n, caption in share.items()}
+    page = "\n".join(
+        f"![Figure {n}]({stems[n]}.png)\n\n**Figure {n}.** {captions[n]}\n" for n in numbers
+    )
+    ranks.on_root(lambda: save_bytes(legends, page.encode(), overwrite=overwrite))
     return rows
+
+
+def _drawn(figure: PaperFigure, data: xr.Dataset) -> Figure:
+    sheet = Sheet()
+    with styled():
+        figure.draw(data, sheet)
+    return sheet.figure
 
 
 def redraw(data: xr.Dataset, path: PathLike, overwrite: bool) -> None:
     """Draw a figure again from its saved data."""
     (number,) = choose([data.attrs["figure"]])
-    with styled():
-        save_figure(FIGURES[number - 1]().draw(data), path, overwrite=overwrite)
+    save_figure(_drawn(FIGURES[number - 1](), data), path, overwrite=overwrite)

@@ -1,4 +1,4 @@
-"""What a figure of the paper consists of: data, a drawing of them, and claims checked on them."""
+"""What a figure of the paper consists of: data, their drawing, a caption, and checked claims."""
 
 from __future__ import annotations
 
@@ -8,14 +8,17 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import xarray as xr
-from matplotlib.figure import Figure
 
+from ...model import PARAMETERS, Model
+from ...plots.sheet import Sheet
 from ...spectral.ranks import Ranks
 
 ETA = np.linspace(0, 1, 801)
 
 
 class Claim(NamedTuple):
+    """A check that could come out either way. `computed` says just what was shown."""
+
     statement: str
     computed: str
     holds: Any
@@ -34,7 +37,10 @@ class PaperFigure(ABC):
     def compute(self) -> xr.Dataset: ...
 
     @abstractmethod
-    def draw(self, data: xr.Dataset) -> Figure: ...
+    def draw(self, data: xr.Dataset, sheet: Sheet) -> None: ...
+
+    @abstractmethod
+    def caption(self, data: xr.Dataset) -> str: ...
 
     @abstractmethod
     def claims(self, data: xr.Dataset) -> Iterator[Claim]: ...
@@ -58,6 +64,10 @@ def unpack(data: xr.Dataset, key: str) -> xr.Dataset:
     return part
 
 
+def numbers(model: Model) -> dict[str, float]:
+    return {name: getattr(model, name) for name in PARAMETERS}
+
+
 def profiles(attributes: dict[str, Any] | None = None, **functions: Any) -> xr.Dataset:
     """Callables, sampled on ETA."""
     return xr.Dataset({n: ("eta", f(ETA)) for n, f in functions.items()}, {"eta": ETA}, attributes)
@@ -65,8 +75,3 @@ def profiles(attributes: dict[str, Any] | None = None, **functions: Any) -> xr.D
 
 def gap(first: Any, second: Any) -> float:
     return float(np.abs(np.asarray(first) - np.asarray(second)).max())
-
-
-def footnote(figure: Figure, text: str) -> None:
-    """Say on the figure how it departs from the paper's."""
-    figure.supxlabel(text, fontsize=8, style="italic")

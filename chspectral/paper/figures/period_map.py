@@ -6,18 +6,17 @@ from collections.abc import Iterator
 
 import numpy as np
 import xarray as xr
-from matplotlib.figure import Figure
 
 from ... import theory
 from ...model import SPINODAL, Model
-from ...plots.style import BLUE, GREY, SKY, VERMILION, canvas, label, parameters
+from ...plots.sheet import Sheet
+from ...plots.style import BLUE, GREY, PALE_BLUE, SKY, VERMILION, label, write
 from ...shooting import shoot
 from ..existence import orbit
-from .figure import ETA, Claim, PaperFigure, footnote
+from .figure import ETA, Claim, PaperFigure, numbers
 
 MODEL = Model(mean=0.1, f0=0.35, eps=0)
 DELTA = 0.01
-NOTE = "The paper's is a sketch; this is computed, in Case 1."
 
 
 class PeriodMap(PaperFigure):
@@ -31,29 +30,38 @@ class PeriodMap(PaperFigure):
             "periodic": ("eta", shoot(MODEL)(ETA)),
             "nullcline": ("eta", MODEL.mean - MODEL.f0 / MODEL.v * np.sin(MODEL.k * ETA)),
         }
-        return xr.Dataset(columns, {"start": starts, "eta": ETA}, {**vars(MODEL), "delta": DELTA})
-
-    def draw(self, data: xr.Dataset) -> Figure:
-        figure = canvas(6.4, 3.9, f"{parameters(data.attrs)},  $\\delta$ = {data.attrs['delta']}")
-        axes, (a, b) = figure.subplots(), data["start"].values[[0, -1]]
-        axes.plot(ETA, data["orbit"].values.T, color=SKY, linewidth=0.9)[0].set_label(
-            "orbits from $I$"
+        return xr.Dataset(
+            columns, {"start": starts, "eta": ETA}, {**numbers(MODEL), "delta": DELTA}
         )
+
+    def draw(self, data: xr.Dataset, sheet: Sheet) -> None:
+        (axes,) = panels = sheet.panels(1, (4.6, 3.6))
+        ends = data["start"].values[[0, -1]]
+        orbits = axes.plot(ETA, data["orbit"].values.T, color=SKY, linewidth=0.8)
+        orbits[0].set_label("orbits from $I$")
         axes.plot(ETA, data["periodic"], color=BLUE, linewidth=2, label="periodic orbit")
         axes.plot(ETA, data["nullcline"], "--", color=VERMILION, label="nullcline")
-        axes.hlines([-SPINODAL, SPINODAL], 0, 1, GREY, ":", label=r"$\pm 1/\sqrt{3}$")
-        axes.plot([0, 0], [a, b], "k_-", linewidth=3, clip_on=False, label="$I = [a, b]$")
-        axes.set_xlim(0, 1)
+        for sign, name in ((1, r"$1/\sqrt{3}$"), (-1, r"$-1/\sqrt{3}$")):
+            axes.axhline(sign * SPINODAL, color=GREY, linestyle=":", linewidth=0.9)
+            write(axes, name, (0.1, sign * SPINODAL), (0, 9 * sign), color=GREY)
+        axes.plot([0, 0], ends, "k", linewidth=3, clip_on=False, label="$I$")
+        axes.set(xlim=(0, 1), ylim=(-0.72, 0.72))
         label(axes, "eta", "psi")
-        figure.legend(loc="outside right center")
-        footnote(figure, NOTE)
-        return figure
+        sheet.legend(panels)
+
+    def caption(self, data: xr.Dataset) -> str:
+        return (
+            "Orbits of the reduced model that start in I = [m − f0/v, m + f0/v], at mean m = 0.1, "
+            "f0 = 0.35 and v = 1 (Case 1). The period map f takes ψ(0) to ψ(L). The singularity "
+            f"at ±1/√3 is smoothed over δ = {data.attrs['delta']:g}. "
+            "The paper's figure is a sketch."
+        )
 
     def claims(self, data: xr.Dataset) -> Iterator[Claim]:
         low, high = (data["orbit"][:, -1] - data["start"]).values[[0, -1]]
         yield Claim(
             "In Case 1, f(x) - x changes sign over I, so a periodic orbit exists",
-            f"it runs from {low:.3f} to {high:.3f}",
+            f"at mean 0.1, f0 0.35 it runs from {low:.3f} to {high:.3f}",
             low < 0 < high,
         )
 
@@ -65,36 +73,36 @@ class Restriction(PaperFigure):
         images = np.linspace(*theory.psi_bounds(MODEL), 21 if self.quick else 81)
         starts, slopes = np.array([theory.period_map(MODEL, y, inverse=True) for y in images]).T
         columns = {"image": ("start", images), "derivative": ("start", 1 / slopes)}
-        return xr.Dataset(columns, {"start": starts}, {**vars(MODEL), "fixed": shoot(MODEL)(0.0)})
+        return xr.Dataset(
+            columns, {"start": starts}, {**numbers(MODEL), "fixed": shoot(MODEL)(0.0)}
+        )
 
-    def draw(self, data: xr.Dataset) -> Figure:
-        figure = canvas(4.8, 4.4, parameters(data.attrs))
-        axes, interval, fixed = (
-            figure.subplots(),
-            data["image"].values[[0, -1]],
-            data.attrs["fixed"],
+    def draw(self, data: xr.Dataset, sheet: Sheet) -> None:
+        (axes,) = sheet.panels(1, (3.6, 3.4))
+        inner, outer = data["start"].values[[0, -1]], data["image"].values[[0, -1]]
+        fixed, upper = data.attrs["fixed"], data.isel(start=-data.sizes["start"] // 5)
+        axes.axvspan(*inner, color=PALE_BLUE, alpha=0.6, linewidth=0)
+        axes.plot(data["start"], data["image"])
+        axes.plot(outer, outer, "--", color=GREY, linewidth=1)
+        axes.plot(fixed, fixed, "o", color=VERMILION)
+        write(axes, "$f$", (float(upper["start"]), float(upper["image"])), (-9, 0), color=BLUE)
+        write(axes, "identity", (0.3, 0.3), (8, -8), color=GREY, rotation=45)
+        write(axes, "fixed point", (fixed, fixed), (6, -5), color=VERMILION, ha="left")
+        write(axes, "$J$", (inner.mean(), outer[0]), (0, 10))
+        axes.set(xlim=outer, ylim=outer, aspect="equal")
+        axes.set(xlabel=r"$\psi(0)$", ylabel=r"$f = \psi(L)$")
+
+    def caption(self, data: xr.Dataset) -> str:
+        return (
+            "The period map of Figure 3, without smoothing, on the interval J (shaded) that it "
+            "maps on to I. Both axes span I. The paper's figure is a sketch."
         )
-        axes.axvspan(
-            *data["start"].values[[0, -1]],
-            color=SKY,
-            alpha=0.25,
-            linewidth=0,
-            label="$J = f^{-1}(I)$",
-        )
-        axes.plot(data["start"], data["image"], label="$f$ on $J$")
-        axes.plot(interval, interval, "--", color=GREY, label="identity")
-        axes.plot(fixed, fixed, "o", color=VERMILION, label="fixed point")
-        axes.set(xlim=interval, ylim=interval, aspect="equal")
-        label(axes, r"$\psi(0)$, over $I$", r"$f = \psi(L)$, over $I$")
-        axes.legend(loc="upper left")
-        footnote(figure, NOTE)
-        return figure
 
     def claims(self, data: xr.Dataset) -> Iterator[Claim]:
         least = float(data["derivative"].min())
         yield Claim(
             "In Case 1 the period map expands, so its fixed point is unique",
-            f"f' is {least:.2f} or more on J",
+            f"at mean 0.1, f0 0.35, f' is {least:.2f} or more on J",
             least > 1,
         )
         model = Model(mean=0.9, f0=0.1)

@@ -1,0 +1,118 @@
+"""The right picture for any result, with the names and neutral curves that it needs.
+
+The solvers are imported only by the pictures that use them, since they are slow to load.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from contextlib import nullcontext, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from . import checks
+from .errors import ChspectralError, InputError
+from .files.format import PathLike
+from .files.opening import as_dataset
+from .files.writing import check_writable, save_bytes
+from .model import PARAMETERS, Model
+from .plots import PICTURES, branches, maps
+from .plots.sheet import OwnAxes, Sheet
+from .plots.style import is_standard, picture_format, save_figure, styled
+
+
+def plot(
+    source: Any,
+    out: PathLike | None = None,
+    *,
+    what: str | None = None,
+    ax: OwnAxes | None = None,
+    overwrite: bool = False,
+) -> Figure:
+    """Draw a result, and return the matplotlib Figure.
+
+    Args:
+        source: A result, a dataset, or the path of a file.
+        out: Where to save the figure, at 300 dpi. The ending chooses PNG, PDF, SVG, JPG, EPS or,
+            for an animation, GIF.
+        what: Which picture, where there are several; the first is the default. A run has
+            "spacetime", "snapshots" (the default in two dimensions), "diagnostics" and
+            "animation". A branch has "diagram" and "gallery". A spectrum or a growth curve also has
+            "profile". A map has "map" and "points". The first shades the regions between the
+            neutral curves, and marks each run that ended otherwise. The second shades a cell for
+            each run, as does the first wherever the curves do not account for the runs.
+        ax: Your own matplotlib Axes to draw in, in your own style, or a sequence with one for
+            each panel. A branch's diagram takes the first, and draws a profile in each of the rest.
+        overwrite: Whether to replace an existing `out`.
+    """
+    dataset = as_dataset(source)
+    kind = dataset.attrs.get("kind")
+    if kind not in PICTURES:
+        raise InputError(f"there is no picture of a {kind or 'foreign dataset'}; give a result")
+    is_gif = out is not None and Path(out).suffix.lower() == ".gif"
+    lacks_history = kind == "run" and ("y" in dataset.dims or dataset.sizes["t"] == 1)
+    default = "snapshots" if lacks_history else next(iter(PICTURES[kind]))
+    what = checks.choice(
+        f"picture of a {kind}", what or ("animation" if is_gif else default), PICTURES[kind]
+    )
+    if what == "animation" and not is_gif:
+        raise InputError(f"an animation is saved as a GIF, not as {out}; give a name ending .gif")
+    if out is not None:
+        if what != "animation":
+            picture_format(out)
+        check_writable(out, overwrite=overwrite)
+    sheet = Sheet(ax, f"picture {what!r} of this {kind}")
+    extras = [bounding_curves] if what == "map" else []
+    dataset = with_kinds(dataset) if what == "diagram" else dataset
+    with styled() if ax is None else nullcontext():
+        film = PICTURES[kind][what](dataset, sheet, *extras)
+    if out is not None and film is not None:
+        save_bytes(out, film, overwrite=overwrite)
+    elif out is not None:
+        save_figure(sheet.figure, out, overwrite=overwrite)
+    return sheet.figure
+
+
+def _standard_model(values: Mapping[Any, Any]) -> Model:
+    return Model(**{name: float(values[name]) for name in PARAMETERS})
+
+
+def with_kinds(branch: xr.Dataset) -> xr.Dataset:
+    """`branch` with the kind of wave at its landmarks, if its equation is the standard one."""
+    from .problems.travelling_wave import TravellingWaveProblem
+
+    parameter, kinds = branch.attrs["parameter"], np.full(branch.sizes["point"], "", object)
+    if not is_standard(branch.attrs) or parameter not in PARAMETERS:
+        return branch
+    for index in branches.landmarks(branch):
+        point = branch.isel(point=index)
+        with suppress(ChspectralError):  # the point then goes unnamed
+            model = _standard_model({**branch.attrs, parameter: point[parameter]})
+            wave = TravellingWaveProblem(model).solve(point["psi"].values)
+            if abs(wave.rms - point["rms"]) < 1e-4:
+                kinds[index] = wave.kind
+    return branch.assign(wave_kind=("point", kinds))
+
+
+def bounding_curves(panel: xr.DataArray) -> xr.Dataset | None:
+    """The neutral curves across one panel of a map, each with the `wave` that fails on it.
+
+    They are defined only for the standard equation, over (mean, f0).
+    """
+    from .studies.neutral import neutral_curves
+
+    if not is_standard(panel.attrs) or panel.dims != maps.PLANE or min(panel.shape) < 2:
+        return None
+    model, means = _standard_model({**panel.attrs, "mean": 0, "f0": 0}), panel["mean"].values
+    reach = np.abs(maps.cell_edges(np.sort(panel["f0"].values))).max()
+    curves = neutral_curves(model, mean=(means.min(), means.max()), f0=(0, reach))
+    waves = []
+    for curve in curves:
+        middle = curve.points[len(curve.points) // 2].profile.values
+        has_spike = middle.min() < 0 < middle.max()
+        waves.append({"NC1": "A1", "NC2": "A2"}.get(curve.name, "A1" if has_spike else "A2"))
+    return curves.to_dataset().assign(wave=("piece", np.array(waves, str)))
