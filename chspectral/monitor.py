@@ -141,7 +141,10 @@ def progress_bar(
 
 
 class HeldSignals:
-    """Holds back Ctrl-C and SIGTERM. One that has not been acted on is raised on leaving."""
+    """Holds back requests to stop. One that has not been acted on is raised on leaving.
+
+    SIGUSR1 is one, unless the program has a use for it: mpiexec passes it on and does not kill.
+    """
 
     def __init__(self) -> None:
         self.signal = 0
@@ -149,14 +152,15 @@ class HeldSignals:
 
     def __enter__(self) -> None:
         if threading.current_thread() is threading.main_thread():
-            for number in (signal.SIGINT, signal.SIGTERM):
+            is_free = signal.getsignal(signal.SIGUSR1) is signal.SIG_DFL
+            for number in (signal.SIGINT, signal.SIGTERM, *[signal.SIGUSR1] * is_free):
                 self._handlers[number] = signal.signal(number, self._note) or signal.SIG_DFL
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         while self._handlers:
             signal.signal(*self._handlers.popitem())
         if self.signal and not isinstance(error, KeyboardInterrupt | SystemExit):
-            if isinstance(getattr(signal.getsignal(self.signal), "__self__", None), HeldSignals):
+            if _is_held(self.signal):
                 signal.raise_signal(self.signal)  # an outer holder will choose its moment
             else:
                 _end(self.signal, f"after an error: {error}" if error else "as the work finished")
@@ -165,6 +169,10 @@ class HeldSignals:
         if self.signal == number == signal.SIGINT:  # a second Ctrl-C does not wait
             raise KeyboardInterrupt
         self.signal = number
+
+
+def _is_held(number: int) -> bool:
+    return isinstance(getattr(signal.getsignal(number), "__self__", None), HeldSignals)
 
 
 def _end(number: int, when: str) -> NoReturn:

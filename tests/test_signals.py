@@ -9,7 +9,11 @@ from support import MILD, python
 import chspectral as ch
 from chspectral.monitor import HeldSignals
 
-SIGNALS = [(signal.SIGINT, KeyboardInterrupt), (signal.SIGTERM, SystemExit)]
+SIGNALS = [
+    (signal.SIGINT, KeyboardInterrupt),
+    (signal.SIGTERM, SystemExit),
+    (signal.SIGUSR1, SystemExit),
+]
 JOBS = {
     "run": lambda path: ch.EvolutionProblem(MILD).solve(1e-3, output=path),
     "map": lambda path: ch.flow_map(mean=0.9, f0=0.1, eps=0.01, output=path),
@@ -38,6 +42,17 @@ def test_an_error_that_a_script_might_catch_does_not_hide_a_signal(number, raise
     with pytest.raises(raised, match="blew up"), HeldSignals():
         signal.raise_signal(number)
         raise ch.BlowUpError("blew up")
+
+
+def test_a_programs_own_use_of_sigusr1_is_left_alone():
+    heard = []
+    previous = signal.signal(signal.SIGUSR1, lambda number, frame: heard.append(number))
+    try:
+        with HeldSignals():
+            signal.raise_signal(signal.SIGUSR1)
+    finally:
+        signal.signal(signal.SIGUSR1, previous)
+    assert heard == [signal.SIGUSR1]
 
 
 def test_the_outermost_holder_chooses_the_moment():
