@@ -3,8 +3,10 @@
 import os
 import sys
 
+import numpy as np
 import pytest
-from support import COMMAND, python, succeed
+import xarray as xr
+from support import COMMAND, DATA, python, succeed
 
 SRUN = {
     "SLURM_JOBID": "7",
@@ -97,3 +99,18 @@ def test_the_launcher_can_be_ignored():
 def test_a_lone_process_leaves_no_scratch_folder(tmp_path):
     succeed("-c", SIZES, env={"TMPDIR": str(tmp_path)})
     assert os.listdir(tmp_path) == []
+
+
+def test_reading_files_starts_neither_dedalus_nor_mpi(tmp_path):
+    """Dedalus has a plugin for xarray, which would start MPI behind our back."""
+    eta = np.arange(16) / 16
+    profile = xr.Dataset({"C": ("eta", np.cos(2 * np.pi * eta))}, {"eta": eta})
+    for engine in ("scipy", "h5netcdf"):
+        profile.to_netcdf(tmp_path / f"{engine}.nc", engine=engine)
+    script = f"""
+import sys, chspectral as ch
+ch.open({str(DATA / "format_1" / "run.h5")!r}).load()
+ch.read_profile("scipy.nc"), ch.read_profile("h5netcdf.nc")
+assert not {{"dedalus", "mpi4py"}} & set(sys.modules)
+"""
+    assert python("-c", script, cwd=tmp_path) == (0, "", "")

@@ -8,7 +8,7 @@ from typing import BinaryIO
 
 import h5netcdf
 import xarray as xr
-from xarray.backends import H5NetCDFStore
+from xarray.backends import H5NetCDFStore, StoreBackendEntrypoint
 from xarray.core import indexing
 
 from ..errors import InputError
@@ -53,7 +53,14 @@ def _netcdf(file: BinaryIO, mode: str) -> h5netcdf.File:
 
 def _dataset(file: HeldFile) -> xr.Dataset:
     store = H5NetCDFStore(file, mode="r")
-    dataset = xr.open_dataset(store, cache=False, decode_times=False, decode_timedelta=False)
+    # Unless given an engine's class, xarray loads every plugin, and Dedalus's starts MPI.
+    dataset = xr.open_dataset(
+        store,
+        engine=StoreBackendEntrypoint,
+        cache=False,
+        decode_times=False,
+        decode_timedelta=False,
+    )
     dataset.encoding["source"] = str(file.path)
     if "C" in dataset and "checkpoint" in file.acquire().groups:
         stored = dataset["C"]

@@ -9,6 +9,7 @@ import os
 import h5py
 import numpy as np
 import xarray as xr
+from xarray.backends import H5netcdfBackendEntrypoint, ScipyBackendEntrypoint
 
 from .. import checks
 from ..arrays import Array
@@ -60,7 +61,7 @@ def _as_dataset(path: PathLike, request: Request) -> xr.Dataset | None:
             start = stream.read(4)
         if start in (b"CDF\x01", b"CDF\x02"):
             with reading(path):
-                return xr.open_dataset(path, engine="scipy", decode_times=False)
+                return xr.open_dataset(path, engine=ScipyBackendEntrypoint, decode_times=False)
         if start != b"\x89HDF":
             return None
     if is_dedalus_output(path):
@@ -70,7 +71,7 @@ def _as_dataset(path: PathLike, request: Request) -> xr.Dataset | None:
         is_ours = "format_version" in file.attrs and "kind" in file.attrs
         arrays = [item for item in file.values() if isinstance(item, h5py.Dataset)]
         if not is_ours and any("_Netcdf4Dimid" in data.attrs for data in arrays):
-            return xr.open_dataset(path, engine="h5netcdf", decode_times=False)
+            return xr.open_dataset(path, engine=H5netcdfBackendEntrypoint, decode_times=False)
     return open_result(path) if is_ours else None
 
 
