@@ -54,6 +54,10 @@ class Box:
         )
         self._grids: dict[float, Grid] = {}
 
+    def resized(self, shape: tuple[int, ...]) -> Box:
+        """The same box, on the same mesh of ranks, with other modes."""
+        return self if shape == self.shape else Box(shape, self.sides, self.ranks, self.mesh)
+
     @functools.cached_property
     def copies(self) -> Array:
         """Each mode with kx > 0 stands for its conjugate too."""
