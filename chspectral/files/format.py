@@ -130,11 +130,3 @@ def planned_times(path: PathLike) -> Any:
     """All the times at which the run in `path` takes, or took, its snapshots."""
     with reading(path), h5py.File(path, "r") as file:
         return file["checkpoint/times" if "checkpoint" in file else "t"][()]
-
-
-def is_dedalus_output(path: PathLike) -> bool:
-    """Whether `path` is a file, or a folder of files, from Dedalus's own file handler."""
-    if isinstance(path, str | os.PathLike) and os.path.isdir(path):
-        return any(Path(path).glob("*_s[0-9]*.h5"))
-    with reading(existing_file(path)), h5py.File(path, "r") as file:
-        return "tasks" in file and "scales/sim_time" in file

@@ -14,24 +14,32 @@ from xarray.core import indexing
 from ..errors import InputError
 from ..model import Model
 from .dedalus_output import open_dedalus
-from .format import PathLike, is_dedalus_output, read_header, reading
+from .dedalus_sets import is_dedalus_output
+from .format import PathLike, read_header, reading
 from .held import HeldFile
 from .parts import Index, Parts
 
 
 def open_result(
-    path: PathLike, *, model: Model | None = None, task: str | None = None
+    path: PathLike, *, model: Model | None = None, task: str | None = None, frame: str | None = None
 ) -> xr.Dataset:
     """Open one of our files, or snapshots from Dedalus's file handler. Data load when used.
 
-    Dedalus records no parameters: give the `model` if the analysis needs it, and the `task`
-    that holds the concentration if there are several.
+    The dataset gives this file's numbers or an error, even if another file later takes its name.
+
+    Args:
+        path: A file, or a folder of Dedalus's.
+        model: For Dedalus's snapshots, which record no parameters, if the analysis needs them.
+        task: For Dedalus's snapshots, the task that holds the concentration if there are several.
+        frame: For Dedalus's snapshots, "moving" or "lab". Those in the lab frame lie over x.
     """
     if is_dedalus_output(path):
-        return open_dedalus(path, model, task)
-    if model is not None or task is not None:
+        return open_dedalus(path, model, task, frame)
+    if not (model is None and task is None and frame is None):
         read_header(path)
-        raise InputError(f"{path} records its own model; model= and task= are for Dedalus's files")
+        raise InputError(
+            f"{path} records its own model; model=, task= and frame= are for Dedalus's files"
+        )
     while True:  # again, if a running job replaces the file in the meantime
         with reading(path):
             file = HeldFile(Path(path).resolve(), _netcdf)
