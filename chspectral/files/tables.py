@@ -181,7 +181,9 @@ def _is_heading(above: list[_Line], index: int, earlier: list[_Block], row: _Lin
             return False
     if any(other.cells and not other.pattern for other in above[index + 1 :]):
         return True  # a title, over the header
-    if any(map(_MISSING.fullmatch, line.cells)) and "---" not in line.text:
+    may_be_units = len(row.cells) > 1 and not line.pattern and any(a.cells for a in above[:index])
+    marks = [c for c in line.cells if "---" not in c and not (c == "-" and may_be_units)]
+    if any(map(_MISSING.fullmatch, marks)):
         return False
     first, rest = line.cells[0], line.values[1:]
     is_garbled = _GARBLED.fullmatch(first.split()[0] if first else "") and "=" not in first

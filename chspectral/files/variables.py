@@ -113,6 +113,8 @@ def text_variables(text: str, name: str) -> Variables | None:
     """The arrays in Octave's text format, or in brackets; None if the text is a plain table."""
     if re.search(r"^# name: .*\n# type: ", text, re.MULTILINE):
         found = list(_from_octave(text))
+    elif not any(bracket in text for bracket in "[{("):
+        return None
     else:
         text = re.sub(r"(?m)^\s*[#%].*$|\(\*.*?\*\)|\\\n", "", text)
         text = re.sub(r",\s*dtype=\w+|np\.float\d\d\(([^()]*)\)", r"\1", text).strip()

@@ -108,6 +108,7 @@ CLEAR = {
     "r vector": text('"","x"\n' + rows('"{i}",{c}\n', values=V)),
     "r dump": text("x <-\nc(" + rows("{x}, ")[:-2] + ")\nC <-\nc(" + rows("{c}, \n")[:-3] + ")\n"),
     "json": text(json.dumps({"t": 0.5, "x": X.tolist(), "C": C.tolist()})),
+    "a row of units": text("x,C\nm,-\n" + rows("{x},{c}\n")),
     "double spaced": text(rows("{c}\n\n", values=V)),
     "a stray blank": text(rows("{c}\n", values=V).replace(f"{V[5]}\n", f"{V[5]}\n\n")),
     "a title with brackets": text("x = [0, 1]\n" + rows("{x} {c}\n")),
