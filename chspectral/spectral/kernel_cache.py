@@ -20,6 +20,7 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core import caching, config, serialize
+from numba.core.runtime import rtsys
 
 _KNOWN_BY_VERSION = {"builtins", "math", "cmath", "numpy", "numba", "llvmlite"}
 _SETTINGS = ("OPT", "BOUNDSCHECK", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT")
@@ -45,7 +46,7 @@ class KernelCache(caching.FunctionCache):
         digest, payload = stored[:_DIGEST_BYTES], stored[_DIGEST_BYTES:]
         if digest != self._digest(payload):
             return None
-        target_context.refresh()
+        rtsys.initialize(target_context)  # all that running needs; the compiler loads slowly
         return self._impl.rebuild(target_context, pickle.loads(payload))
 
     def save_overload(self, sig: Any, data: Any) -> None:
