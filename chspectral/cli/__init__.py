@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import importlib
 import os
 import sys
+import threading
 import warnings
 from collections.abc import Sequence
 from contextlib import nullcontext
@@ -28,6 +31,8 @@ EXIT_CODES: dict[type[BaseException], int] = {
 
 def main(argv: Sequence[str] | None = None) -> int:
     words = sys.argv[1:] if argv is None else list(argv)
+    if argv is None:
+        _spare_the_collector()
     ranks = failures = Ranks()
     try:
         with warnings.catch_warnings():
@@ -43,6 +48,15 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(error, SystemExit) and not isinstance(error.code, str):
             return error.code or 0
         return _fail(error, failures)
+
+
+def _spare_the_collector() -> None:
+    """Searching the libraries for garbage, as they load and at exit, slows a short job."""
+    gc.disable()
+    timer = threading.Timer(3, gc.enable)
+    timer.daemon = True
+    timer.start()
+    atexit.register(gc.freeze)
 
 
 def _run(words: list[str], ranks: Ranks) -> int:
