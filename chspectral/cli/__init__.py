@@ -52,8 +52,13 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _spare_the_collector() -> None:
     """Searching the libraries for garbage, as they load and at exit, slows a short job."""
+
+    def resume() -> None:
+        gc.freeze()
+        gc.enable()
+
     gc.disable()
-    timer = threading.Timer(3, gc.enable)
+    timer = threading.Timer(3, resume)
     timer.daemon = True
     timer.start()
     atexit.register(gc.freeze)
