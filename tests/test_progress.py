@@ -2,7 +2,9 @@ import functools
 import time
 
 import pytest
+from support import MILD
 
+import chspectral as ch
 from chspectral import monitor
 from chspectral.cli.report import Report
 from chspectral.monitor import progress_bar, reporting, say, tick
@@ -69,3 +71,18 @@ def test_a_slow_command_logs_plain_lines_when_not_at_a_terminal(cli, wait_for, m
     monkeypatch.setattr("chspectral.cli.reporting", functools.partial(reporting, delay=0))
     assert cli("wave --mean 0.5 --f0 1.5")[:2] == (0, "done\n")
     assert logged[0].startswith("chspectral: wave [") and "\r" not in logged[0]
+
+
+def test_the_solvers_loops_leave_notes(monkeypatch):
+    class Line:
+        bar = None
+
+        def __setattr__(self, name, value):
+            notes.add(str(value).split()[0].rstrip(":"))
+
+    notes = set()
+    monkeypatch.setattr(monitor, "_line", Line())
+    wave = ch.TravellingWaveProblem(MILD.replace(mean=0.8)).solve("A2")
+    ch.continue_branch(wave, "f0", (1.4, 1.6))
+    ch.EvolutionProblem(MILD).solve(1e-3)
+    assert notes >= {"Newton", "continuing", "eigenvalues", "t"}

@@ -19,6 +19,7 @@ from ..arrays import Array
 from ..equations.equation import Equation
 from ..equations.line import Line
 from ..errors import ConvergenceError, InputError
+from ..monitor import tick
 from ..spectral import fourier
 from .linear import Border, Solver, factorise
 from .linearisation import PeriodicLinearisation, unknowns, with_mean
@@ -177,6 +178,7 @@ def follow(
         modes = needed if needed < 0.8 * family.modes(point.z) else family.modes(point.z)
         z, tangent, bend = (family.resized(x, modes) for x in (point.z, point.tangent, bend))
         guess = z + step * tangent + step**2 / 2 * bend
+        tick(f"continuing on {modes} modes, by a step of {step:.1e}")
         try:
             new = family.point(guess, tangent)
             turn = distance(new.tangent, tangent)

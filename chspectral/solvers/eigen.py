@@ -15,6 +15,7 @@ from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 from ..arrays import Array
 from ..errors import ConvergenceError
 from ..model import Model
+from ..monitor import tick
 from ..spectral import fourier
 from .linear import factorise
 from .linearisation import Linearisation
@@ -79,6 +80,7 @@ def _condensed(
         spinodal = operator.length / (2 * math.pi * math.sqrt(model.eps))
         visible = fourier.significant(np.abs(operator.state), 1e-4)
         slow = min(slow, 2 * int(generosity * max(visible, 4 * spinodal, spinodal + count + 6)))
+    tick(f"eigenvalues of a dense matrix of order {slow}")
     slaved = np.zeros((0, slow))
     if slow < operator.size:
         slaved = -np.linalg.solve(matrix[slow:, slow:], matrix[slow:, :slow])
@@ -114,6 +116,7 @@ def shift_invert(operator: Linearisation, count: int) -> tuple[Array, Array]:
     height = frequency_bound(operator, 0)
     basis: Array = np.zeros((operator.size, 0), operator.dtype)
     while shift > 20 * unit + 2 * height:
+        tick(f"eigenvalues: searching left from {shift:.3g}")
         inverses, _ = _nearest(_inverse(operator, shift, 1e-5), basis, 1, 0.03, random)
         radius = 0.85 / abs(inverses[0])
         if radius < max(0.2 * shift, 2 * height):
@@ -123,6 +126,7 @@ def shift_invert(operator: Linearisation, count: int) -> tuple[Array, Array]:
     inverse = _inverse(operator, shift, 1e-11)
     wanted = count + 4
     while basis.shape[1] + 3 * wanted + 20 < operator.size:
+        tick(f"eigenvalues: {basis.shape[1]} found")
         _, found = _nearest(inverse, basis, wanted, 1e-11, random)
         if operator.dtype is float:
             found = np.hstack([found.real, found.imag])

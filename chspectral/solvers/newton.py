@@ -12,6 +12,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import ConvergenceError
+from ..monitor import tick
 
 Correction = Callable[[Array], Array]
 """x → −J⁻¹ F(x), for one frozen Jacobian J."""
@@ -36,6 +37,7 @@ def newton(
         step = correct(x)
         size = float(np.linalg.norm(step))
         history.append(size)
+        tick(f"Newton step {len(history)} on {len(x)} unknowns: correction {size:.0e}")
         if size <= CONVERGED:
             return x + step, history
         damping = min(1.0, 4 * damping, longest_step / size)

@@ -9,6 +9,7 @@ from typing import Protocol
 
 from ..arrays import Array
 from ..errors import ConvergenceError
+from ..monitor import tick
 
 Attempt = tuple[Array, float, float]
 """The new state, and the rms of its estimated error and of the change made."""
@@ -71,6 +72,7 @@ def adaptive_step(
                 clock.last_error, clock.last_h = max(error, 1e-2), h
             clock.t = until if arrives else clock.t + h
             clock.steps += 1
+            tick(f"t = {clock.t:.4g} after {clock.steps} steps")
             return new
         clock.rejected += 1
         clock.h = h * (min(max(0.8 * error**-exponent, 0.2), 0.8) if error > 1 else 0.25)
