@@ -1,0 +1,1 @@
+"""Formulas as mathematics: reading them safely, and a little algebra on them."""

@@ -1,0 +1,130 @@
+"""Reading a formula. Dedalus passes text to `eval`, so it only ever sees what is rebuilt here."""
+
+from __future__ import annotations
+
+import ast
+import difflib
+import functools
+import math
+from collections.abc import Collection, Mapping
+
+from ..errors import InputError
+from .algebra import Expression, call, of, substituted
+from .calculus import SLOPES, evaluate
+from .operators import PARTIALS
+
+FUNCTIONS = tuple(SLOPES)
+OPERATORS = (*PARTIALS, "lap")
+LONGEST = 20_000
+_SPELLINGS = {"^": "**", "η": "eta", "π": "pi", "−": "-", "\n": " ", "\r": " "}
+_HINTS = {"ln": "log", "x": "eta", "psi": "C", "c": "C", "atan": "arctan", "e": "exp(1)"}
+
+
+def parse(
+    label: str,
+    text: str,
+    names: Collection[str],
+    functions: Collection[str] = FUNCTIONS,
+    exponents: Mapping[str, float] | None = None,
+) -> Expression:
+    """The formula `text`, which may use only numbers, arithmetic, `names` and `functions`.
+
+    In an exponent, the names in `exponents` give way to their values, so that C**n is a power.
+    """
+    try:
+        expression = _Reader(names, functions, exponents or {}).read(_tree(text))
+        if not all(math.isfinite(weight) for _, weight in expression.terms):
+            raise OverflowError
+        return expression
+    except InputError as error:
+        reason = str(error)
+    except SyntaxError:
+        reason = "it is not a formula; match its brackets, and write products with *, as in 2*C"
+    except (ArithmeticError, ValueError):
+        reason = "part of it has no finite real value; correct its numbers"
+    except (RecursionError, MemoryError):
+        reason = "it is too long or too deeply nested; shorten it"
+    shown = text if len(text) < 200 else f"{text[:200]}…"
+    raise InputError(f"{label} = {shown!r}: {reason}")
+
+
+@functools.lru_cache(maxsize=256)
+def names_in_exponents(text: str) -> tuple[str, ...]:
+    try:
+        nodes = list(ast.walk(_tree(text)))
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        return ()  # `parse` will say what is wrong
+    powers = [n.right for n in nodes if isinstance(n, ast.BinOp) and isinstance(n.op, ast.Pow)]
+    return tuple(sorted({n.id for p in powers for n in ast.walk(p) if isinstance(n, ast.Name)}))
+
+
+def _tree(text: str) -> ast.expr:
+    if len(text) > LONGEST:
+        raise RecursionError
+    if "#" in text:  # Python would drop the rest as a comment
+        raise SyntaxError
+    return ast.parse(text.translate(str.maketrans(_SPELLINGS)).strip(), mode="eval").body
+
+
+class _Reader:
+    def __init__(
+        self, names: Collection[str], functions: Collection[str], exponents: Mapping[str, float]
+    ) -> None:
+        self._names, self._functions, self._exponents = names, functions, exponents
+
+    def read(self, node: ast.expr) -> Expression:
+        match node:
+            case ast.Constant(int() | float() as value) if not isinstance(value, bool):
+                if not math.isfinite(value):
+                    raise OverflowError
+                return of(value)
+            case ast.Name("pi"):
+                return of(math.pi)
+            case ast.Name(name):
+                return of(_known("name", name, self._names))
+            case ast.UnaryOp(ast.USub() | ast.UAdd() as sign, operand):
+                return self.read(operand) * (-1 if isinstance(sign, ast.USub) else 1)
+            case ast.BinOp(left, ast.Add(), right):
+                return self.read(left) + self.read(right)
+            case ast.BinOp(left, ast.Sub(), right):
+                return self.read(left) - self.read(right)
+            case ast.BinOp(left, ast.Mult(), right):
+                return self.read(left) * self.read(right)
+            case ast.BinOp(left, ast.Div(), right):
+                return self.read(left) * self.read(right) ** -1
+            case ast.BinOp(left, ast.Pow(), right):
+                return self._power(self.read(left), self.read(right))
+            case ast.Call(ast.Name(name), [argument], []):
+                return _called(_known("function", name, self._functions), self.read(argument))
+        raise InputError(
+            f"{ast.unparse(node)[:60]!r} is not allowed; use only numbers, names, + - * / ** and "
+            f"these functions of one argument: {', '.join(self._functions)}"
+        )
+
+    def _power(self, base: Expression, exponent: Expression) -> Expression:
+        if exponent.names <= set(self._exponents):
+            return base ** _value(substituted(exponent, self._exponents))
+        return call("exp", exponent * _called("log", base))
+
+
+def _called(function: str, argument: Expression) -> Expression:
+    if argument.names:
+        return call(function, argument)
+    return of(0 if function in OPERATORS else _value(call(function, argument)))
+
+
+def _value(expression: Expression) -> float:
+    value = float(evaluate(expression, lambda symbol: math.nan))
+    if not math.isfinite(value):
+        raise OverflowError
+    return value
+
+
+def _known(what: str, name: str, known: Collection[str]) -> str:
+    if name in known:
+        return name
+    alike = [other for other in known if other.lower() == name.lower()]
+    alike += [_HINTS[name]] if name in _HINTS else difflib.get_close_matches(name, known, 1, 0.5)
+    hint = f"did you mean {alike[0]!r}? " if alike else ""
+    remedy = ", or give it a value in parameters" if what == "name" else ""
+    raise InputError(f"unknown {what} {name!r}: {hint}choose from {', '.join(known)}{remedy}")
