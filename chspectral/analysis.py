@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -10,9 +11,12 @@ import xarray as xr
 
 from . import checks
 from .arrays import Array
+from .equations.form import padding_for
 from .errors import InputError, warn
 from .files.format import model_of
 from .files.opening import as_dataset
+from .formulas.calculus import degree, evaluate
+from .formulas.operators import COORDINATES
 from .spectral import fourier
 from .spectral.drift import drift_speed, leading_mode
 
@@ -81,13 +85,23 @@ def mass(run: Any) -> xr.DataArray:
 
 
 def free_energy(run: Any) -> xr.DataArray:
-    """The integral over the box of (C² − 1)²/4 + eps |∇C|²/2, against time."""
+    """The integral over the box of the model's potential + eps |∇C|²/2, against time."""
     snapshots = _Snapshots(run)
-    eps, k_squared = model_of(snapshots.dataset.attrs).eps, snapshots.wavenumbers() ** 2
+    model, k_squared = model_of(snapshots.dataset.attrs), snapshots.wavenumbers() ** 2
+    potential, times = model.formula("potential"), iter(snapshots.times)
+    padding = max(2, padding_for(degree(potential, ["C"], COORDINATES) - 1))
+    shape = tuple(math.ceil(padding * n) for n in snapshots.data.shape[1:])
+    starts = [float(snapshots.data[axis][0]) for axis in snapshots.axes]
+    spans = zip(starts, snapshots.sides, shape, strict=True)
+    grid = np.ix_(*(start + np.arange(n) * side / n for start, side, n in spans))
+    speed = model.v if snapshots.axes[0] == "x" else 0
 
     def energy(snapshot: Array) -> float:
-        fine = fourier.to_grid(fourier.from_grid(snapshot), tuple(2 * n for n in snapshot.shape))
-        density = np.mean((fine**2 - 1) ** 2) / 4 + eps * np.sum(k_squared * _power(snapshot)) / 2
+        t, fine = next(times), fourier.to_grid(fourier.from_grid(snapshot), shape)
+        values: dict[str, Any] = {**model.numbers, "k": model.k, "m": model.mean, "C": fine, "t": t}
+        values |= zip(COORDINATES, (grid[0] - speed * t, *grid[1:]), strict=False)
+        bulk = np.mean(evaluate(potential, lambda symbol: values[symbol.name]))
+        density = bulk + model.eps * np.sum(k_squared * _power(snapshot)) / 2
         return float(density * np.prod(snapshots.sides))
 
     return snapshots.series("energy", energy)

@@ -1,23 +1,81 @@
-"""The parameters of the forced Cahn–Hilliard equation."""
+"""The physics: the numbers and the formulas of a forced Cahn–Hilliard equation."""
 
 from __future__ import annotations
 
 import dataclasses
+import functools
+import keyword
 import math
-from typing import Any
+from collections.abc import Mapping
+from numbers import Real
+from typing import TYPE_CHECKING, NoReturn
 
 from . import checks
 from .errors import InputError
+from .formulas import parsing
+from .formulas.algebra import Expression
+from .formulas.operators import COORDINATES
 
 SPINODAL = 1 / math.sqrt(3)
-"""The uniform state is unstable where |C| is below this; 3C² − 1 vanishes at it."""
+"""In the standard equation, the uniform state is unstable where |C| is below this."""
+PARAMETERS = ("mean", "f0", "v", "eps", "D", "L")
+"""The numbers that every model has."""
+FORMULAS = {
+    "potential": "(C**2 - 1)**2/4",
+    "mobility": "1",
+    "forcing": "f0*sin(k*eta)",
+    "extra": "0",
+}
+"""With their defaults, which make the standard equation."""
+OWN_FORCING = "standard, with own forcing"
+"""What files call the equation when only a subclass's `forcing` differs."""
+_NAMES = ("C", *COORDINATES, "t", "m", "k", *PARAMETERS)
+_RESERVED = {
+    *(*_NAMES, *FORMULAS, *parsing.FUNCTIONS, *parsing.OPERATORS),
+    *("pi", "sign", "dt", "div", "grad", "integ", "f", "psi", "tau", "u", "lam", "S", "linearised"),
+    *("parameters", "replace", "formula", "numbers", "changes", "seed", "point", "rms", "period"),
+    *("drift", "frequency", "growth_rate", "unstable", "outcome", "bloch", "kind", "name"),
+}
+"""What equations, models and datasets already use."""
+
+
+class _Parameters(dict[str, float]):
+    """A dictionary that cannot change, so that a model is frozen and has a hash."""
+
+    def _refuse(self, *arguments: object, **more: object) -> NoReturn:
+        raise TypeError("a model is frozen; use model.replace(name=value)")
+
+    __setitem__ = __delitem__ = __ior__ = _refuse  # type: ignore[assignment]
+    update = pop = popitem = clear = setdefault = _refuse  # type: ignore[assignment]
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(frozenset(self.items()))
+
+    def __reduce__(self) -> tuple[type, tuple[dict[str, float]]]:
+        return _Parameters, (dict(self),)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Model:
-    """C_t − v C_η = D∇²(C³ − C − eps ∇²C) + f0 k cos kη, with k = 2π/L and η = x − vt.
+    """C_t − v C_η = D ∇·(mobility ∇(∂potential/∂C − eps ∇²C)) + ∂forcing/∂η + extra.
 
-    `mean` is the conserved average of C. `eps` = 0 is the reduced model.
+    Here η = x − vt. A formula may use numbers, + - * / **, the names `C`, `eta`, `y`, `z`, `t`,
+    `pi`, `k` = 2π/L, `m` = mean, the six numbers below and your `parameters`, and the functions
+    exp, log, sqrt, sin, cos, tan, sinh, cosh, tanh, arctan, erf and abs.
+
+    Args:
+        mean: The average of C. If `extra` does not conserve it, its value at the start.
+        f0: The forcing's amplitude.
+        v: The forcing's speed, and so that of the frame in which results are given.
+        eps: The coefficient of the gradient term. Zero gives the reduced model.
+        D: The scale of the mobility.
+        L: The forcing's period.
+        potential: The free energy density of a uniform mixture.
+        mobility: A factor on D, which must not turn negative.
+        forcing: The periodic function whose derivative along η is the source of C.
+        extra: Any other terms. These may also use the derivatives dx, dy, dz and lap.
+        parameters: Values for the formulas' own names, which are case-sensitive. Each is also an
+            attribute of the model.
     """
 
     mean: float
@@ -26,39 +84,141 @@ class Model:
     eps: float = 5e-4
     D: float = 1.0
     L: float = 1.0
+    potential: str = FORMULAS["potential"]
+    mobility: str = FORMULAS["mobility"]
+    forcing: str = FORMULAS["forcing"]
+    extra: str = FORMULAS["extra"]
+    parameters: Mapping[str, float] = _Parameters()
 
     def __post_init__(self) -> None:
-        # The limits only keep powers of these values clear of overflow.
-        checked = {
-            "mean": checks.within("mean", self.mean, -1e3, 1e3),
-            "f0": checks.within("f0", self.f0, -1e30, 1e30),
-            "v": checks.within("v", self.v, -1e30, 1e30),
-            "eps": checks.within("eps", self.eps, 0, 1e30),
-            "D": checks.within("D", checks.positive("D", self.D), 1e-30, 1e30),
-            "L": checks.within("L", checks.positive("L", self.L), 1e-15, 1e15),
-        }
-        for name, value in checked.items():
-            object.__setattr__(self, name, value)
+        fields = vars(self)
+        for name in PARAMETERS:
+            fields[name] = _checked_number(name, fields[name])
+        fields["parameters"] = _checked_parameters(self.parameters)
+        for name in FORMULAS:
+            if isinstance(fields[name], Real):
+                fields[name] = f"{checks.finite(name, fields[name]):.17g}"
+            if not isinstance(fields[name], str):
+                raise InputError(
+                    f"{name} = {fields[name]!r} is not a formula; give text, such as "
+                    f"{FORMULAS[name]!r}"
+                )
+            self.formula(name)
 
     @property
     def k(self) -> float:
-        """The forcing's wavenumber."""
+        """The forcing's wavenumber, 2π/L."""
         return 2 * math.pi / self.L
 
-    def replace(self, **changes: Any) -> Model:
-        """A copy with some parameters changed."""
-        names = [checks.choice("parameter", name, PARAMETERS) for name in changes]
-        return dataclasses.replace(self, **dict(zip(names, changes.values(), strict=True)))
+    @property
+    def numbers(self) -> dict[str, float]:
+        """The six numbers and the `parameters`, by name."""
+        fields = vars(self)
+        return {name: fields[name] for name in PARAMETERS} | fields["parameters"]
+
+    @property
+    def changes(self) -> dict[str, str]:
+        """The formulas that differ from the standard equation's."""
+        return {
+            name: getattr(self, name)
+            for name, default in FORMULAS.items()
+            if getattr(self, name) != default and self.formula(name) != _parsed(name, default)
+        }
+
+    def formula(self, name: str) -> Expression:
+        """One of the four formulas, parsed.
+
+        Args:
+            name: "potential", "mobility", "forcing" or "extra".
+        """
+        text, exponents = getattr(self, name), {}
+        if powers := parsing.names_in_exponents(text):
+            numbers = {**self.numbers, "k": self.k, "m": self.mean}
+            exponents = {power: numbers[power] for power in powers if power in numbers}
+        return _parsed(name, text, tuple(self.parameters), tuple(exponents.items()))
+
+    def replace(self, **changes: float | str | Mapping[str, float]) -> Model:
+        """A copy with some numbers, formulas or `parameters` changed.
+
+        Args:
+            **changes: The new values, as in `model.replace(f0=2, chi=1.5)`.
+        """
+        fields = dict(vars(self))
+        own = changes.get("parameters", self.parameters)
+        own = dict(_checked_parameters(own)) if "parameters" in changes else own
+        assert isinstance(own, Mapping)
+        for name, value in changes.items():
+            if name in own:
+                own = {**own, name: value}  # type: ignore[dict-item]
+            else:
+                fields[parameter_name(self, name, *FORMULAS, "parameters")] = value
+        if changes.keys() <= _NUMBERS and not self.parameters:  # continuation does this often
+            twin = object.__new__(type(self))
+            vars(twin).update(fields, **{n: _checked_number(n, fields[n]) for n in changes})
+            return twin
+        return type(self)(**{**fields, "parameters": own})
 
     def __str__(self) -> str:
-        shown = [n for n in PARAMETERS if n not in ("D", "L") or getattr(self, n) != 1]
-        return ", ".join(f"{name} = {getattr(self, name):.8g}" for name in shown)
+        shown = [
+            f"{name} = {value:.8g}"
+            for name, value in self.numbers.items()
+            if name not in ("D", "L") or value != 1
+        ]
+        return ", ".join([*shown, *(f"{name} = {text}" for name, text in self.changes.items())])
+
+    if not TYPE_CHECKING:  # so that a type checker still reports a misspelt name
+
+        def __getattr__(self, name: str) -> float:
+            try:
+                return vars(self)["parameters"][name]
+            except KeyError:
+                raise AttributeError(f"a Model has no {name!r}") from None
 
 
-PARAMETERS = tuple(field.name for field in dataclasses.fields(Model))
+_NUMBERS = frozenset(PARAMETERS)
+# These limits only keep powers of the values clear of overflow.
+_RANGES = {"mean": (-1e3, 1e3), "eps": (0, 1e30), "D": (1e-30, 1e30), "L": (1e-15, 1e15)}
 
 
-def checked_model(model: Any, *, full: bool = False) -> Model:
+def _checked_number(name: str, value: object) -> float:
+    if name in ("D", "L"):
+        checks.positive(name, value)
+    return checks.within(name, value, *_RANGES.get(name, (-1e30, 1e30)))
+
+
+def _checked_parameters(parameters: object) -> _Parameters:
+    if not isinstance(parameters, Mapping):
+        raise InputError(f"parameters = {parameters!r} has no names; give a dict, as {{'a': 0.9}}")
+    for name in parameters:
+        if not (isinstance(name, str) and name.isascii() and name.isidentifier()) or name[0] == "_":
+            raise InputError(f"{name!r} cannot name a parameter; use letters, then digits or _")
+        if name in _RESERVED or keyword.iskeyword(name):
+            raise InputError(
+                f"{name!r} already has a meaning, so it cannot be one of the parameters; "
+                + ("give it to the model itself" if name in PARAMETERS else f"call it {name}1")
+            )
+    return _Parameters({n: checks.within(n, x, -1e30, 1e30) for n, x in parameters.items()})
+
+
+@functools.lru_cache(maxsize=256)
+def _parsed(
+    name: str, text: str, own: tuple[str, ...] = (), exponents: tuple[tuple[str, float], ...] = ()
+) -> Expression:
+    functions = parsing.FUNCTIONS + (parsing.OPERATORS if name == "extra" else ())
+    return parsing.parse(name, text, (*_NAMES, *own), functions, dict(exponents))
+
+
+def parameter_name(model: Model, name: str, *others: str) -> str:
+    """The parameter that `name` spells. Only the model's own `parameters` heed letter case."""
+    if name in _NUMBERS or (isinstance(name, str) and name in model.parameters):
+        return name
+    found = checks.choice("parameter", name, (*PARAMETERS, *others, *model.parameters))
+    if found in model.parameters:
+        raise InputError(f"unknown parameter {name!r}: did you mean {found!r}? Letter case matters")
+    return found
+
+
+def checked_model(model: object, *, full: bool = False) -> Model:
     """`model`, if it is a Model and, where the `full` equation is needed, has eps > 0."""
     if not isinstance(model, Model):
         raise InputError(f"model = {model!r} is not a Model; give ch.Model(mean=..., f0=...)")
@@ -66,5 +226,17 @@ def checked_model(model: Any, *, full: bool = False) -> Model:
         raise InputError(
             "eps = 0, but the full model needs eps > 0; for eps = 0 use ReducedProblem or "
             "shoot (the command `chspectral reduced`)"
+        )
+    return model
+
+
+def standard_model(model: object, tool: str, *, full: bool = False) -> Model:
+    """`model`, if it has the standard equation, which is all that `tool` knows."""
+    model = checked_model(model, full=full)
+    if changes := model.changes:
+        name = next(iter(changes))
+        raise InputError(
+            f"{tool} holds only for the standard equation, but this model has {name} = "
+            f"{changes[name]!r}; the problem classes, continuation and maps take any model"
         )
     return model

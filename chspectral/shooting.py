@@ -20,7 +20,7 @@ from scipy.optimize import brentq
 
 from . import checks
 from .errors import ConvergenceError, NoSolutionError
-from .model import SPINODAL, Model, checked_model
+from .model import SPINODAL, Model, standard_model
 
 X_TURN = 2 / (3 * math.sqrt(3))
 """The size of X where the cubic turns."""
@@ -82,7 +82,7 @@ def shoot(model: Model, *, form: str = "X") -> ShotWave:
 
     The model's own eps is ignored. Raises NoSolutionError if there is no smooth solution.
     """
-    model = checked_model(model).replace(eps=0)
+    model = standard_model(model, "shooting").replace(eps=0)
     form = checks.choice("form", form, ("X", "psi"))
     if model.f0 == 0:
         return ShotWave(model, form, lambda eta: np.full(len(eta), model.mean), 0.0)
@@ -108,7 +108,7 @@ def breakdown_forcing(model: Model) -> float:
     At breakdown the orbit touches the spinodal where X′ = 0. That fixes a point on it, and
     leaves one equation, for the mean, in f0.
     """
-    model = checked_model(model).replace(mean=abs(model.mean), v=abs(model.v))
+    model = standard_model(model, "shooting").replace(mean=abs(model.mean), v=abs(model.v))
     gap = model.mean - SPINODAL
     if abs(gap) < 1e-9:
         return model.v * abs(gap)

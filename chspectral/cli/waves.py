@@ -50,7 +50,7 @@ def _wave(settings: Settings) -> Any:
 
 
 def _wave_data(wave: Any) -> Settings:
-    facts = wave._facts()
+    facts = wave.facts()
     return {"kind": facts.pop("wave_kind"), **facts}
 
 

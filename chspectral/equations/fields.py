@@ -2,50 +2,38 @@
 
 from __future__ import annotations
 
+import functools
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
-from ..errors import InputError
+from ..formulas.operators import COORDINATES, PARTIALS
 from ..spectral import fourier
-from ..spectral.exchange import Shares
-from ..spectral.ranks import Ranks
+from ..spectral.distribution import choose_mesh, distributor
 from ..system import load_dedalus, load_mpi
 
 EXACT = {"ncc_cutoff": 1e-15, "entry_cutoff": 0}
 """Solver options. Dedalus's default cutoffs are absolute, and shift eigenvalues."""
 
-_distributors: list[tuple[tuple[Any, ...], Any]] = []
 
-
-def _distributor(dimensions: int, dtype: type, comm: Any) -> Any:
-    """Distributors are reused, since each makes a communicator that it never frees."""
-    key = (dimensions, dtype, comm)
-    for known, distributor in _distributors:
-        if known == key:
-            return distributor
-    d3 = load_dedalus()
-    coordinates = d3.CartesianCoordinates(*("eta", "y")[:dimensions])
-    _distributors.append((key, d3.Distributor(coordinates, dtype=dtype, comm=comm)))
-    return _distributors[-1][1]
-
-
-class Box:
-    """Fourier bases over `sides`, dealiased for a cubic term."""
+class Bases:
+    """Dedalus's Fourier bases over `sides`, with `dealias` grid points for each mode."""
 
     def __init__(
         self,
         shape: tuple[int, ...],
         sides: tuple[float, ...],
+        dealias: float = 2,
         comm: Any = None,
         dtype: type = np.float64,
     ) -> None:
-        self.d3 = load_dedalus()
-        self.dist = _distributor(len(shape), dtype, load_mpi().COMM_SELF if comm is None else comm)
+        self.d3, self._dealias = load_dedalus(), dealias
+        comm = load_mpi().COMM_SELF if comm is None else comm
+        self.dist = distributor(comm, choose_mesh(shape, comm.size), dtype)
         basis = self.d3.RealFourier if dtype is np.float64 else self.d3.ComplexFourier
         self.bases = tuple(
-            basis(coordinate, size=size, bounds=(0, side), dealias=2)
+            basis(coordinate, size=size, bounds=(0, side), dealias=dealias)
             for coordinate, size, side in zip(self.dist.coords, shape, sides, strict=True)
         )
 
@@ -57,29 +45,33 @@ class Box:
             field["g"] = values.reshape(-1, *[1] * (len(self.bases) - 1))
         return field
 
-    def constant(self, name: str) -> Any:
-        return self.dist.Field(name=name)
+    def constant(self, name: str, value: float = 0.0) -> Any:
+        field = self.dist.Field(name=name)
+        field["g"] = value
+        return field
+
+    def coordinate(self, name: str) -> Any:
+        """η, y or z. It is held on the grid, since it has no Fourier series."""
+        field = self.d3.LockedField(self.dist, self.bases, name=name)
+        field.preset_scales(self._dealias)
+        field.preset_layout("g")
+        field.data[...] = self.dist.local_grid(self.bases[COORDINATES.index(name)], self._dealias)
+        field.lock_to_layouts(self.dist.grid_layout)
+        return field
 
     def operators(self) -> dict[str, Any]:
-        """The operators that an equation may name, beside Dedalus's own."""
-        return {"dx": lambda field: self.d3.Differentiate(field, self.dist.coords[0])}
+        """The derivatives that an equation may name. Those of a constant are zero."""
 
+        def along(axis: int, operand: Any) -> Any:
+            varies = axis < len(self.bases)
+            return self.d3.Differentiate(operand, self.dist.coords[axis]) if varies else 0
 
-def shares(shape: tuple[int, ...], ranks: Ranks) -> Shares:
-    """How Dedalus's distributor splits a rectangle's modes and its doubled grid."""
-    if ranks.size == 1:
-        return [shape[0] // 2], [2 * shape[1]]
-    if ranks.size > min(shape) // 2:
-        raise InputError(
-            f"{ranks.size} ranks are too many for {shape[0]} × {shape[1]} modes; use at most "
-            f"{min(shape) // 2} ranks, or more modes"
-        )
-    box = Box(shape, (1.0, 1.0), ranks.comm)
-    domain = box.field("C").domain
-    rows = ranks.allgather(int(box.dist.coeff_layout.local_shape(domain, scales=1)[0]) // 2)
-    columns = ranks.allgather(int(box.dist.grid_layout.local_shape(domain, scales=2)[1]))
-    ends = np.cumsum(columns) // 2 * 2  # lines are transformed in pairs
-    return rows, np.diff(ends, prepend=0).tolist()
+        def laplacian(operand: Any) -> Any:
+            varies = hasattr(operand, "domain") and operand.domain.bases
+            return self.d3.Laplacian(operand) if varies else 0
+
+        partials = {name: functools.partial(along, axis) for axis, name in enumerate(PARTIALS)}
+        return {**partials, "lap": laplacian}
 
 
 def _pair_weights(field: Any) -> Array:

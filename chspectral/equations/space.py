@@ -1,79 +1,265 @@
-"""What a line and a plane share: the equation's terms on a set of Fourier modes."""
+"""An equation on a box of one to three dimensions, on this rank's modes."""
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
+import functools
+import math
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Array
-from ..spectral.native import kernel
-from ..spectral.ranks import Ranks
+from ..formulas.algebra import Expression, call
+from ..formulas.calculus import degree
+from ..formulas.operators import COORDINATES, IDENTITY, Operator
+from ..spectral.box import Box
+from ..spectral.grid import Grid
+from ..spectral.tape import ADD_SCALED, MULTIPLY, SCALE, Tape
+from . import traits
 from .equation import Equation
+from .form import Form, padding_for
+from .recipe import FIELD, Recipe
 
 
-class Space(ABC):
-    """The Galerkin equation c_t = linear c − diffusion (c³) + source, on this rank's modes."""
+class Space:
+    """The rate is `linear` c + `source` + Σ `outer` × the series of a formula on the grid."""
 
-    shape: tuple[int, ...]
-    volume: float
+    def __init__(self, equation: Equation, box: Box) -> None:
+        self.equation, self.box = equation, box
+        self._fixed: dict[tuple[Recipe, Grid], list[Array]] = {}
+        self._symbols: dict[Operator, Array] = {}
+        self._last: tuple[Array | None, float, Array, float] = (None, 0.0, np.empty(0), 0.0)
 
-    def __init__(
-        self, equation: Equation, kx: Array, k_squared: Array, source: Array, ranks: Ranks
-    ) -> None:
-        model = equation.model
-        self.equation, self.ranks = equation, ranks
-        self.kx, self.k_squared, self.source = kx, k_squared, source
-        self.diffusion = model.D * k_squared
-        self.linear = 1j * model.v * kx + self.diffusion * (1 - model.eps * k_squared)
+    def symbol(self, operator: Operator) -> Array:
+        """It broadcasts against a state, and is real where it can be."""
+        if operator not in self._symbols:
+            symbol = np.asarray(operator.symbol(self.box.wavevector))
+            is_even = all(sum(orders) % 2 == 0 for orders, _ in operator.terms)
+            self._symbols[operator] = symbol.real.copy() if is_even else symbol
+        return self._symbols[operator]
 
-    @abstractmethod
-    def cube(self, state: Array, out: Array | None = None) -> Array:
-        """The coefficients of C³, free of aliasing."""
+    def diagonal(self, form: Form, scalars: Array) -> Array:
+        """The sum of a form's linear terms."""
+        result = np.zeros(self.box.local_shape, complex)
+        for term, scale in zip(form.linear, scalars, strict=False):
+            result += scale * self.symbol(term.outer)
+        return result
 
-    @abstractmethod
-    def tails(self, state: Array) -> list[float]:
-        """The spectral tail along each axis."""
-
-    @abstractmethod
-    def gather(self, state: Array) -> Array:
-        """The whole field, on every rank."""
-
-    @abstractmethod
-    def local(self, field: Array) -> Array:
-        """This rank's part of a whole field."""
-
-    def make_real(self, state: Array) -> None:  # noqa: B027
-        """Remove, in place, any part of `state` that no real field has. A line has none."""
-
-    def rate(self, state: Array) -> Array:
-        return self.linear * state - self.diffusion * self.cube(state) + self.source
+    def weights(self, form: Form, scalars: Array) -> list[Array]:
+        """What multiplies the series of each of a form's formulas."""
+        scales = scalars[len(form.linear) :]
+        return [s * self.symbol(t.outer) for t, s in zip(form.pointwise, scales, strict=False)]
 
     @cached_property
-    def copies(self) -> Array:
-        """Each mode with kx > 0 stands for its conjugate too."""
-        return np.where(self.kx > 0, 2.0, 1.0) * np.ones(self.k_squared.shape)
+    def linear(self) -> Array:
+        return self.diagonal(self.equation.program.rate, self.equation.scalars[0])
 
-    def average(self, first: Array, second: Array) -> float:
-        """The average over the box of the product of two fields."""
-        return float(self.ranks.sum(np.vdot(self.copies * first, second).real))
+    @cached_property
+    def outer(self) -> list[Array]:
+        return self.weights(self.equation.program.rate, self.equation.scalars[0])
 
-    def energy(self, state: Array) -> float:
-        """∫ (C² − 1)²/4 + eps |∇C|²/2, exactly, by Parseval's theorem."""
-        fields = self.copies, self.k_squared, state, self.cube(state)
-        density = _energy_density(self.equation.model.eps, *(field.ravel() for field in fields))
-        return self.volume * (0.25 + float(self.ranks.sum(density)))
+    @cached_property
+    def source(self) -> Array:
+        return self.box.local(self.equation.source_on(self.box.shape[0]))
+
+    @cached_property
+    def padding(self) -> float:
+        return padding_for(self.equation.program.rate.degree)
+
+    @cached_property
+    def mean_mode(self) -> Array:
+        """The flat index of the mean, if this rank has it and it must not change."""
+        is_mean = sum(np.abs(k) for k in self.box.wavevector) == 0
+        return np.flatnonzero(is_mean & traits.holds_mean(self.equation))
+
+    def apply(
+        self,
+        recipe: Recipe,
+        state: Array,
+        t: float,
+        padding: float,
+        series_out: Sequence[Array] = (),
+        stored_out: Sequence[Array] = (),
+        averages: int = 0,
+        equation: Equation | None = None,
+    ) -> Array:
+        """Compute a recipe's formulas of `state` on the grid; see `Grid.apply`."""
+        equation, grid = equation or self.equation, self.box.grid(padding)
+        if (recipe, grid) not in self._fixed:
+            values = (equation.evaluate(formula, grid.coordinates) for formula in recipe.fixed)
+            self._fixed[recipe, grid] = [grid.stored(value) for value in values]
+        inputs = [state if d == IDENTITY else self.symbol(d) * state for d in recipe.inputs]
+        tape = _tape(recipe, equation, t if recipe.is_timed else 0.0)
+        return grid.apply(tape, inputs, self._fixed[recipe, grid], series_out, stored_out, averages)
+
+    def formulas(self, state: Array, t: float, out: Array | None = None) -> Array:
+        """The series of the rate's formulas, stacked. Without `out`, the last answer is kept.
+
+        A step's last evaluation then serves its energy, and the next step too.
+        """
+        form = self.equation.program.rate
+        if out is not None:
+            self.apply(form.recipe, state, t, self.padding, list(out))
+            return out
+        if state is not self._last[0] or (t != self._last[1] and form.recipe.is_timed):
+            out, bulk = np.empty((len(form.pointwise), *state.shape), complex), math.nan
+            if self._potential_comes_free:
+                recipe = _with_potential(form, self.equation.model.formula("potential"))
+                (bulk,) = self.apply(recipe, state, t, self.padding, list(out), averages=1)
+            else:
+                self.formulas(state, t, out)
+            self._last = (state, t, out, bulk)
+        return self._last[2]
+
+    def rate(self, state: Array, t: float = 0.0) -> Array:
+        """NaN outside the domain of a formula."""
+        return self._summed(self.linear * state + self.source, self.outer, self.formulas(state, t))
+
+    def _summed(self, result: Array, weights: Sequence[Array], series: Array) -> Array:
+        for weight, part in zip(weights, series, strict=True):
+            result += weight * part
+        result.flat[self.mean_mode] = 0
+        return result
+
+    def ageing(self, state: Array, t: float) -> Array:
+        """The rate's partial derivative with respect to time."""
+        if not self.equation.program.rate.recipe.is_timed:
+            return np.zeros_like(state)
+        form = self.equation.program.derivative("t")
+        scalars = form.recipe.scalars(self.equation.values, (t,))[0]
+        series = np.empty((len(form.pointwise), *state.shape), complex)
+        self.apply(form.recipe, state, t, self.padding, list(series))
+        source = self.box.local(self.equation.source_of(form, scalars))
+        result = self.diagonal(form, scalars) * state + source
+        return self._summed(result, self.weights(form, scalars), series)
+
+    def jacobian(self, state: Array, t: float = 0.0, padding: float | None = None) -> Jacobian:
+        """On a smaller `padding` than the rate's it is quicker, and only approximate."""
+        return Jacobian(self, state, t, padding or self.padding)
+
+    def aliasing(self, state: Array, t: float) -> float:
+        """About how far aliasing moves a coefficient: 0 for a polynomial."""
+        form = self.equation.program.rate
+        if form.degree < math.inf:
+            return 0.0
+        finer = np.empty_like(series := self.formulas(state, t))
+        self.apply(form.recipe, state, t, self.padding + 0.5, list(finer))
+        gap = self._summed(np.zeros_like(state), self.outer, finer - series)
+        return float(self.box.ranks.max(np.abs(gap / self._stiffness).max(initial=0)))
+
+    @cached_property
+    def _stiffness(self) -> Array:
+        return traits.stiffness(self.equation, self.box.wavevector)
+
+    def has_negative_mobility(self, state: Array, t: float) -> bool:
+        if (mobility := traits.variable_mobility(self.equation)) is None:
+            return False
+        deficit = _recipe(call("abs", mobility) - mobility)
+        return bool(self.apply(deficit, state, t, 2, averages=1, equation=self._plain)[0] > 1e-14)
+
+    def energy(self, state: Array, t: float = 0.0) -> float:
+        """∫ potential + eps |∇C|²/2, with the model's own potential and eps."""
+        if self._potential_comes_free:
+            self.formulas(state, t)
+            bulk = self._last[3]
+        else:
+            recipe = _recipe(self.equation.model.formula("potential"))
+            padding = self._potential_padding
+            (bulk,) = self.apply(recipe, state, t, padding, averages=1, equation=self._plain)
+        gradient = self.box.average(self._k_squared * state, state)
+        return float(self.box.volume * (bulk + self.equation.model.eps * gradient / 2))
+
+    @cached_property
+    def _k_squared(self) -> Array:
+        return sum((k**2 for k in self.box.wavevector), np.zeros(()))
+
+    @cached_property
+    def _potential_padding(self) -> float:
+        potential = self.equation.model.formula("potential")
+        return max(2, padding_for(degree(potential, [FIELD], COORDINATES) - 1))
+
+    @cached_property
+    def _potential_comes_free(self) -> bool:
+        is_needed = len(self.box.shape) > 1 and traits.is_gradient_flow(self.equation)
+        return is_needed and self._potential_padding <= self.padding
+
+    @cached_property
+    def _plain(self) -> Equation:
+        """With the model's own numbers, whatever a subclass's `symbols` made of them."""
+        equation, model = self.equation, self.equation.model
+        if equation.origin.is_from_model:
+            return equation
+        values = {**model.numbers, "k": model.k, "m": model.mean}
+        return Equation(model, equation.sides, equation.origin, equation.lowered, values)
 
 
-@kernel
-def _energy_density(
-    eps: float, copies: Array, k_squared: Array, state: Array, cube: Array
-) -> float:
-    total = lost = 0.0
-    for j in range(len(state)):
-        partner = 0.25 * cube[j] + 0.5 * (eps * k_squared[j] - 1) * state[j]
-        term = copies[j] * (state[j].real * partner.real + state[j].imag * partner.imag) - lost
-        lost = (total + term - total) - term  # Kahan's sum: steps are judged by tiny changes
-        total += term
-    return total
+class Jacobian:
+    """The rate's derivative at one state, with its coefficients kept on the grid."""
+
+    def __init__(self, space: Space, state: Array, t: float, padding: float) -> None:
+        form = space.equation.program.jacobian
+        scalars = _tape(form.recipe, space.equation, t if form.recipe.is_timed else 0.0).scalars
+        self._space, self._form, self._grid = space, form, space.box.grid(padding)
+        self.linear = space.diagonal(form, scalars)
+        self.coefficients = [self._grid.empty() for _ in form.pointwise]
+        recipe, count = _with_averages(form), len(form.pointwise)
+        means = space.apply(recipe, state, t, padding, (), self.coefficients, count)
+        self._scales = scalars[len(form.linear) :][:count]
+        self.means = self._scales * means
+        """Of each term's coefficient, with its scale."""
+
+    @cached_property
+    def symbol(self) -> Array:
+        """The Jacobian's diagonal: what it would be if each coefficient were at its mean."""
+        terms, symbol = self._form.pointwise, self._space.symbol
+        parts = (m * symbol(t.outer.after(t.inner)) for t, m in zip(terms, self.means, strict=True))
+        return sum(parts, self.linear)
+
+    def apply(self, direction: Array) -> Array:
+        space, (inners, outers, tape) = self._space, _products(self._form)
+        inputs = [direction if d == IDENTITY else space.symbol(d) * direction for d in inners]
+        series = np.empty((len(outers), *direction.shape), complex)
+        tape = tape._replace(scalars=np.append(self._scales, 1.0))
+        self._grid.apply(tape, inputs, self.coefficients, list(series))
+        result = self.linear * direction
+        for outer, part in zip(outers, series, strict=True):
+            result += space.symbol(outer) * part
+        result.flat[space.mean_mode] = 0
+        return result
+
+
+@functools.lru_cache(maxsize=64)
+def _tape(recipe: Recipe, equation: Equation, t: float) -> Tape:
+    return recipe.tape(equation.values, t)
+
+
+@functools.lru_cache(maxsize=64)
+def _recipe(formula: Expression) -> Recipe:
+    return Recipe([formula], COORDINATES)
+
+
+@functools.lru_cache(maxsize=64)
+def _with_potential(form: Form, potential: Expression) -> Recipe:
+    return Recipe([*form.formulas, potential], form.places)
+
+
+@functools.lru_cache(maxsize=64)
+def _with_averages(form: Form) -> Recipe:
+    return Recipe(form.formulas * 2, form.places)
+
+
+@functools.lru_cache(maxsize=64)
+def _products(form: Form) -> tuple[list[Operator], list[Operator], Tape]:
+    """A tape from each inner(u) and then each coefficient, to what each outer acts on."""
+    inners = list(dict.fromkeys(term.inner for term in form.pointwise))
+    outers = list(dict.fromkeys(term.outer for term in form.pointwise))
+    sums: dict[Operator, int] = {}
+    code, row = [], len(inners) + len(form.pointwise)
+    for n, term in enumerate(form.pointwise):
+        code.append((MULTIPLY, row, inners.index(term.inner), len(inners) + n, n))
+        operation = ADD_SCALED if term.outer in sums else SCALE
+        code.append((operation, row + 1, row, sums.get(term.outer, 0), n))
+        sums[term.outer], row = row + 1, row + 2
+    results = np.array([sums[outer] for outer in outers], np.int64)
+    return inners, outers, Tape(np.array(code, np.int64).reshape(-1, 5), np.empty(0), results, row)

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import dataclasses
 import functools
 import importlib.metadata
+import json
 import os
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +16,11 @@ import numpy as np
 
 from .. import __version__
 from ..errors import ChspectralError, InputError
-from ..model import PARAMETERS, Model
+from ..model import FORMULAS, OWN_FORCING, PARAMETERS, Model
 
 PathLike = str | os.PathLike[str]
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 HDF5_LAYOUT = ("v110", "v110")
 """Older layouts have no checksum on the index of chunks, and read a lost chunk as zeros."""
 VARIABLES = {
@@ -48,10 +48,26 @@ def _versions() -> dict[str, str]:
 
 def header(kind: str, model: Model | None = None, **details: Any) -> dict[str, Any]:
     """The attributes of a dataset of this `kind`. Details that are None are left out."""
-    parameters = dataclasses.asdict(model) if model else {}
+    parameters = model_attributes(model) if model else {}
     identity = {"format": "chspectral", "format_version": FORMAT_VERSION, "kind": kind}
     attributes = {**identity, "status": "finished", **parameters, **details, **_versions()}
     return {name: value for name, value in attributes.items() if value is not None}
+
+
+def model_attributes(model: Model) -> dict[str, float | str]:
+    given = {name: getattr(model, name) for name in (*PARAMETERS, *FORMULAS)}
+    return {**given, "parameters": json.dumps(model.parameters, sort_keys=True)}
+
+
+def as_current(attributes: Mapping[Any, Any]) -> dict[str, Any]:
+    """A header as this version would have written it. Version 1 had no formulas."""
+    current = {**FORMULAS, "parameters": "{}", "equation": "standard", **attributes}
+    if attributes.get("format_version") == 1:
+        if not isinstance(current["forcing"], str):
+            current |= {"own_forcing": current["forcing"], "forcing": FORMULAS["forcing"]}
+        text = str(current["equation"]).partition(": ")[2]
+        current["equation"] = {"": "standard", "own forcing": OWN_FORCING}.get(text, text)
+    return current
 
 
 def model_of(attributes: Mapping[Any, Any]) -> Model:
@@ -62,7 +78,12 @@ def model_of(attributes: Mapping[Any, Any]) -> Model:
             f"this dataset does not record {', '.join(missing)}; "
             "for Dedalus snapshots, give them with ch.open(path, model=ch.Model(...))"
         )
-    return Model(**{name: attributes[name] for name in PARAMETERS})
+    current = as_current(attributes)
+    given = {name: current[name] for name in (*PARAMETERS, *FORMULAS, "parameters")}
+    if isinstance(given["parameters"], str):
+        with suppress(ValueError):  # the model then says what is wrong
+            given["parameters"] = json.loads(given["parameters"])
+    return Model(**given)
 
 
 def existing_file(path: PathLike) -> Path:

@@ -14,7 +14,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..errors import ChspectralError, InputError, OutputError, warn
-from .format import HDF5_LAYOUT, PathLike, read_header
+from ..model import OWN_FORCING
+from .format import HDF5_LAYOUT, PathLike, as_current, read_header
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -141,7 +142,13 @@ def save_dataset(dataset: xr.Dataset, path: PathLike, *, overwrite: bool = False
 
 def check_same_job(path: Path, kind: str, request: Mapping[str, Any], **stored: Any) -> None:
     """Refuse to resume a file that was started with other settings, and name them."""
-    stored = {**read_header(path), **stored}
+    stored = {**as_current(read_header(path)), **stored}
+    if stored["format_version"] == 1:  # which said less of a subclass's equation
+        unsaid = [
+            "rate",
+            *["equation", "own_forcing"] * (stored["equation"] not in ("standard", OWN_FORCING)),
+        ]
+        request = {name: value for name, value in request.items() if name not in unsaid}
     if stored["kind"] != kind:
         raise InputError(f"{path} holds a {stored['kind']}, not a {kind}; choose another name")
     differences = [

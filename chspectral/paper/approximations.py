@@ -13,7 +13,7 @@ from scipy.optimize import brentq
 from .. import checks
 from ..arrays import Array
 from ..errors import InputError, NoSolutionError
-from ..model import Model, checked_model
+from ..model import Model, standard_model
 from ..results.profile import Profile
 from ..shooting import X_RANGES, cubic_root
 
@@ -22,7 +22,7 @@ _roots = np.vectorize(cubic_root, otypes=[float])
 
 def small_forcing_profile(model: Model, *, reduced: bool = False) -> Profile:
     """The wave to first order in f0, in the full model or the `reduced` one."""
-    model = checked_model(model)
+    model = standard_model(model, "ch.theory")
     stiffness = 3 * model.mean**2 - 1 + (0 if reduced else model.eps * model.k**2)
     response = complex(model.v, model.D * model.k * stiffness)
     if abs(response) < 1e-14 * model.D * model.k:
@@ -38,7 +38,7 @@ def outer_solutions(model: Model, eta: ArrayLike, beta: float = 0.0) -> Array:
 
     This is the balance away from the interfaces, for small v.
     """
-    x = _potential(checked_model(model), eta) + checks.finite("beta", beta)
+    x = _potential(standard_model(model, "ch.theory"), eta) + checks.finite("beta", beta)
     return np.array(
         [
             np.where((low <= x) & (x <= high), _roots(x, j), np.nan)
@@ -79,7 +79,7 @@ def stitched_profile(
     One well lies at `centre`, by default where the identity puts a single well of this `kind`.
     The plateaus are ±1, or with `outer` the outer solutions that vanish in μ at the edges.
     """
-    model = checked_model(model, full=True)
+    model = standard_model(model, "ch.theory", full=True)
     kind, spikes = checks.choice("kind", kind, ("A1", "A3")), checks.integer("spikes", spikes, 1)
     checks.within("mean", model.mean, -1 + 1e-9, 1 - 1e-9)
     middle = well_centre(model, kind) if centre is None else checks.finite("centre", centre)

@@ -11,13 +11,13 @@ from scipy.integrate import solve_ivp
 
 from .. import checks
 from ..errors import ConvergenceError
-from ..model import SPINODAL, Model, checked_model
+from ..model import SPINODAL, Model, standard_model
 from ..shooting import S_MARGIN, breakdown_forcing, region_of
 
 
 def psi_bounds(model: Model) -> tuple[float, float]:
     """mean ∓ |f0/v|, between which any smooth reduced solution lies. Infinite at v = 0."""
-    model = checked_model(model)
+    model = standard_model(model, "ch.theory")
     reach = abs(model.f0 / model.v) if model.v else math.inf if model.f0 else 0.0
     return model.mean - reach, model.mean + reach
 
@@ -47,7 +47,9 @@ def existence_region(model: Model) -> int | None:
 def regularised_slope(model: Model, psi: ArrayLike, eta: ArrayLike, delta: float = 0.0) -> Any:
     """ψ′ in the reduced model, with 1/S replaced by S/(S² + δ²) as in the existence proof."""
     delta = checks.within("delta", delta, 0, 1e6)
-    return slope_and_gradient(checked_model(model), np.asarray(psi, float), eta, delta)[0]
+    return slope_and_gradient(
+        standard_model(model, "ch.theory"), np.asarray(psi, float), eta, delta
+    )[0]
 
 
 def slope_and_gradient(model: Model, psi: Any, eta: Any, delta: float) -> tuple[Any, Any]:
@@ -77,7 +79,7 @@ def period_map(model: Model, start: float, *, delta: float = 0.0, inverse: bool 
 
 def orbit(model: Model, start: float, *, delta: float = 0.0, inverse: bool = False) -> Any:
     """SciPy's solution for ψ and log ∂ψ/∂start over a period; None if it starts singular."""
-    model, start = checked_model(model), checks.finite("start", start)
+    model, start = standard_model(model, "ch.theory"), checks.finite("start", start)
     delta, side = checks.within("delta", delta, 0, 1e6), np.sign(3 * start**2 - 1)
 
     def singular(eta: float, y: Any) -> float:

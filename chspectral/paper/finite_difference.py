@@ -12,7 +12,7 @@ from scipy.sparse.linalg import splu
 from .. import checks
 from ..arrays import Array
 from ..errors import ConvergenceError, InputError
-from ..model import Model, checked_model
+from ..model import Model, standard_model
 from ..shooting import region_of, shoot
 from .approximations import small_forcing_profile
 
@@ -43,7 +43,11 @@ def finite_difference_wave(
 
     Its line search is Armijo's on the residual, so a wave with spikes needs a close guess.
     """
-    model = checked_model(model).replace(eps=0) if reduced else checked_model(model)
+    model = (
+        standard_model(model, "ch.theory").replace(eps=0)
+        if reduced
+        else standard_model(model, "ch.theory")
+    )
     points = checks.integer("points", points, 8, 20_000)
     if model.v == 0 and points % 2 == 0:
         raise InputError(f"at v = 0, {points} points leave a sawtooth free; use {points + 1}")

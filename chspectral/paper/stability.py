@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..model import Model
+from ..model import Model, standard_model
 from ..problems.reduced import ReducedProblem
 from ..problems.stability import StabilityProblem
 from ..results.spectrum import Spectrum
@@ -15,9 +15,9 @@ from .existence import slope_and_gradient
 
 def a_priori_margin(model: Model) -> float:
     """k² min |S| − ½ max |S″|. D multiplies both terms of the estimate, and so drops out."""
-    wave = ReducedProblem(model).solve(method="tuned")
+    wave = ReducedProblem(standard_model(model, "ch.theory")).solve(method="tuned")
     points = max(2048, 4 * wave.modes)
-    psi, eta = fourier.to_grid(wave._coefficients, (points,)), np.arange(points) * model.L / points
+    psi, eta = fourier.to_grid(wave.coefficients, (points,)), np.arange(points) * model.L / points
     s = 3 * psi**2 - 1
     if not model.f0:
         return float(model.k**2 * abs(s[0]))
@@ -39,4 +39,6 @@ def a_priori_stability(model: Model) -> str:
 
 def reduced_spectrum(model: Model, *, count: int = 8) -> Spectrum:
     """The reduced wave's leading eigenvalues. In Region 1 there are none: NoSolutionError."""
-    return StabilityProblem(ReducedProblem(model).solve(method="tuned")).solve(count=count)
+    return StabilityProblem(
+        ReducedProblem(standard_model(model, "ch.theory")).solve(method="tuned")
+    ).solve(count=count)

@@ -1,89 +1,170 @@
-"""What the problem classes share: the hooks that a subclass uses to change the equation."""
+"""What the problem classes share: the hooks that change an equation, and its compilation."""
 
 from __future__ import annotations
 
 import copy
-import dataclasses
-from typing import Any, ClassVar, TypeVar
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
 
 from .. import checks
 from ..arrays import Array
-from ..equations.equation import Equation
+from ..equations import declaring, statements
+from ..equations.compiling import compiled
+from ..equations.declaring import Declaration
+from ..equations.equation import Equation, Origin, not_periodic
+from ..equations.sampling import periodic_series
+from ..errors import InputError, warn
+from ..formulas.calculus import Values, evaluate
 from ..model import Model
 
 P = TypeVar("P", bound="Problem")
-_DECLARING_HOOKS = ("equation", "symbols", "declare")
+F = TypeVar("F")
+_STANDARD = Model(mean=0, f0=0)
+_built_in: set[object] = set()
+
+
+def built_in(hook: F) -> F:
+    """Mark one of our own hooks, so that a subclass's can be told from it."""
+    _built_in.add(hook)
+    return hook
+
+
+class FromModel:
+    """An `equation` that is written from the model. On the class, it is the standard one."""
+
+    def __init__(self, write: Callable[[Model], str]) -> None:
+        self._write = write
+
+    def __get__(self, problem: Problem | None, owner: type) -> str:
+        return self._write(_STANDARD if problem is None else problem.model)
 
 
 class Problem:
-    """An equation declared to Dedalus, and solved by a tuned path for as long as that is valid.
+    """An equation that is declared to Dedalus, and solved by compiling that declaration."""
 
-    The tuned path follows a change to `forcing`. After a change to `equation`, `symbols` or
-    `declare`, stock Dedalus takes over.
-    """
-
-    equation: str
-    _tuned_for: ClassVar[list[Any]]
-
-    def __init_subclass__(cls) -> None:
-        if cls.__module__.startswith("chspectral."):
-            cls._tuned_for = [getattr(cls, hook) for hook in _DECLARING_HOOKS]
+    equation = FromModel(statements.evolution)
+    """The equation, as text for Dedalus."""
 
     def __init__(self, model: Model, modes: int | None) -> None:
         self.model = model
         self.modes = None if modes is None else checks.mode_count(modes)
 
+    @built_in
     def forcing(self, eta: Array) -> Array:
-        """The periodic function f(η) whose derivative is the source of C."""
-        return self.model.f0 * np.sin(self.model.k * eta)
+        """The periodic function f whose derivative is the source of C.
 
+        Args:
+            eta: The points at which to give it.
+        """
+        formula, model = self.model.formula("forcing"), self.model
+        if others := formula.names & {"C", "t", "y", "z"}:
+            raise InputError(
+                f"forcing = {model.forcing!r} depends on {min(others)}, not on eta alone"
+            )
+        values: dict[str, Values] = {
+            **model.numbers,
+            "k": model.k,
+            "m": model.mean,
+            "eta": np.asarray(eta, float),
+        }
+        return evaluate(formula, lambda symbol: values[symbol.name]) + np.zeros(np.shape(eta))
+
+    @built_in
     def symbols(self) -> dict[str, Any]:
         """The constants that `equation` may name."""
-        return {**dataclasses.asdict(self.model), "k": self.model.k, "m": self.model.mean}
+        return {**self.model.numbers, "k": self.model.k, "m": self.model.mean}
 
+    @built_in
     def declare(self) -> Any:
         """A new Dedalus problem for `equation`."""
         raise NotImplementedError
 
-    def _hook(self, name: str) -> Any:
-        hook = getattr(self, name)
-        return getattr(hook, "__func__", hook)
+    def compiled(self) -> Equation:
+        """The declaration, lowered to what the solvers run."""
+        return copy.copy(self)._compiled_at(self.model, self._sides)
+
+    @property
+    def _sides(self) -> tuple[float, ...]:
+        return (self.model.L,)
+
+    def _compiled_at(self, model: Model, sides: tuple[float, ...]) -> Equation:
+        """By default, the time evolution that follows from the model."""
+        twin = self._with(model=model)
+        declaration = twin._declaration(sides, statements.evolution(model))
+        return compiled(declaration, twin._origin(declaration), declaring.initial_value_problem)
+
+    def _overrides(self, hook: str) -> bool:
+        if hook != "equation":
+            return getattr(getattr(self, hook), "__func__", None) not in _built_in
+        owner = next(x for x in (self, *type(self).__mro__) if hook in vars(x))
+        return not isinstance(vars(owner)[hook], FromModel)
 
     @property
     def _is_redeclared(self) -> bool:
-        return [self._hook(name) for name in _DECLARING_HOOKS] != self._tuned_for
+        return self._overrides("equation") or self._overrides("declare")
 
-    @property
-    def _is_reforced(self) -> bool:
-        return self._hook("forcing") is not _STANDARD_FORCING
+    def _declaration(self, sides: tuple[float, ...], text: str) -> Declaration:
+        self._check_formulas(len(sides))
+        series, names = None, self.model.formula("forcing").names
+        is_sampled = self._overrides("symbols") and names.isdisjoint({"C", "t", "y", "z"})
+        if is_sampled or self._overrides("forcing"):
+            if (series := periodic_series(self.forcing, self.model.L)) is None:
+                raise not_periodic("forcing(eta)", "eta", self.model.L)
+            series = np.r_[0, series[1:], [0] * (len(series) < 2)].astype(complex)
+        return Declaration(self.model, text, self.symbols(), series, sides)
 
-    @property
-    def _variant(self) -> str:
-        """What files record about the equation."""
-        name = f"{type(self).__module__}.{type(self).__qualname__}"
-        if self._is_redeclared:
-            return f"{name}: {self.equation}"
-        return f"{name}: own forcing" if self._is_reforced else "standard"
+    def _check_formulas(self, dimensions: int) -> None:
+        model = self.model
+        for name, text in model.changes.items():
+            hook = "forcing" if name == "forcing" else "equation"
+            if self._overrides(hook):
+                raise InputError(
+                    f"the model sets {name} = {text!r}, but {type(self).__name__} has its own "
+                    f"`{hook}`, which would ignore that; change the equation in one place only"
+                )
+            for coordinate, side in (("y", "width"), ("z", "depth"))[dimensions - 1 :]:
+                if coordinate in model.formula(name).names:
+                    raise InputError(
+                        f"{name} = {text!r} depends on {coordinate}, which this problem lacks; "
+                        f"only an EvolutionProblem with a {side} has it"
+                    )
+        mobility = model.formula("mobility")
+        is_number = mobility.names <= model.numbers.keys() and mobility.number != 1
+        if is_number and not evaluate(mobility, lambda symbol: model.numbers[symbol.name]) >= 0:
+            raise InputError(f"mobility = {model.mobility!r} is negative; give a positive one")
 
-    def _uses_dedalus(self, method: str) -> bool:
-        asked = checks.choice("method", method, ("tuned", "dedalus"))
-        return asked == "dedalus" or self._is_redeclared
+    def _origin(self, declaration: Declaration) -> Origin:
+        is_from_model = not (self._is_redeclared or self._overrides("symbols"))
+        changes = self.model.changes.keys()
+        is_additive = self.model.formula("forcing").names.isdisjoint({"C", "t", "y", "z"})
+        has_standard_bulk = is_from_model and changes <= {"forcing"} and is_additive
+        is_standard = has_standard_bulk and not changes and declaration.forcing is None
+        text = declaration.text
+        if self._overrides("declare"):
+            text = f"as declared by {type(self).__module__}.{type(self).__qualname__}"
+        return Origin(self._compiled_at, text, is_from_model, has_standard_bulk, is_standard)
 
-    def _with(self: P, **attributes: Any) -> P:
+    def _require_steady(self) -> None:
+        for name in self.model.changes:
+            if "t" in self.model.formula(name).names:
+                raise InputError(
+                    f"{name} = {getattr(self.model, name)!r} depends on t, so there is no steady "
+                    "wave; evolve it, or look for a periodic orbit"
+                )
+
+    def _uses_dedalus(self, method: str, equation: Equation) -> bool:
+        if checks.choice("method", method, ("tuned", "dedalus")) == "dedalus":
+            return True
+        if not equation.is_lowered:
+            warn(f"this equation goes to stock Dedalus, which is far slower: {equation.lowered}")
+        return not equation.is_lowered
+
+    def _with(self: P, **attributes: object) -> P:
         twin = copy.copy(self)
         vars(twin).update(attributes)
         return twin
 
-    def _equation(self, model: Model | None = None) -> Equation:
-        model = model or self.model
-        if not self._is_reforced:
-            return Equation.standard(model)
-        return Equation.sampled(model, self._with(model=model).forcing)
-
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.model}; modes {self.modes or 'automatic'}>"
-
-
-_STANDARD_FORCING = Problem.forcing

@@ -2,52 +2,96 @@
 
 from __future__ import annotations
 
+import functools
+from collections.abc import Sequence
 from typing import Any
 
 from ..arrays import Array
-from ..equations.fields import Box
-from ..errors import ConvergenceError, ResolutionWarning, warn
+from ..equations import declaring, statements, traits
+from ..equations.compiling import compiled, with_dynamics
+from ..equations.equation import Equation
+from ..errors import ConvergenceError, InputError, ResolutionWarning, warn
+from ..model import Model
+from ..results.wave import Wave
 from ..solvers import steady
-from ..solvers.stock import stock_newton
+from ..solvers.stock import stock_newton, stock_residual
 from ..spectral import fourier
-from .base import Problem
+from ..system import dedalus_lock
+from .base import Problem, built_in
 
 ACCEPTABLE_TAIL = 1e-7
 
 
+def wave_equation(model: Model, reduced: bool = False) -> str:
+    is_conserved = statements.flux_of(model.formula("extra")) is not None
+    holds_mean = is_conserved or traits.holds_mean(Problem(model, None).compiled())
+    return statements.wave(model, reduced=reduced, holds_mean=holds_mean)
+
+
 class BoundaryValueProblem(Problem):
-    equation = ""
+    def __init__(self, model: Model, modes: int | None) -> None:
+        super().__init__(model, modes)
+        self._require_steady()
 
+    @built_in
     def declare(self) -> Any:
-        """A new Dedalus NLBVP in psi and a constant tau.
+        """A new Dedalus NLBVP in psi and, where the mean is conserved, a constant tau.
 
-        The mean is an equation of its own, since at v = 0 nothing else fixes it. Its partner
+        The mean is then an equation of its own, since at v = 0 nothing else fixes it. Its partner
         among the unknowns is tau, which comes out as zero.
         """
         model = self.model
         modes = self.modes or fourier.modes_for_interfaces(model.eps or 1e-3, model.L, 1e-12)
-        box = Box((modes,), (model.L,))
-        psi, tau = box.field("psi"), box.constant("tau")
-        fields = {"psi": psi, "tau": tau, "f": box.field("f", self._equation().forcing)}
-        problem = box.d3.NLBVP(
-            [psi, tau], namespace={**self.symbols(), **box.operators(), **fields}
-        )
-        problem.add_equation(self.equation)
-        problem.add_equation("integ(psi) = m*L")
-        return problem
+        with dedalus_lock:
+            declaration = self._declaration(self._sides, self.equation)
+            return declaring.boundary_value_problem(declaration, (modes,))
 
-    def _converge(self, guess: Array, stock: bool) -> tuple[Array, list[float]]:
-        """Newton's method from `guess`, at the modes asked for or as many as it takes."""
-        equation = self._equation()
+    def _compiled_at(self, model: Model, sides: tuple[float, ...]) -> Equation:
+        """A wave is a steady state of the model's evolution, unless a subclass says otherwise."""
+        if not self._is_redeclared:
+            return super()._compiled_at(model, sides)
+        if sides != (sides[0],) or round(sides[0] / model.L) != 1:
+            raise InputError(
+                f"{type(self).__name__} declares a wave on one period of a line, which does not "
+                "say what happens in a larger box; subclass StabilityProblem or EvolutionProblem "
+                "too, or put the physics in the model"
+            )
 
+        def lowered(model: Model, is_flux: bool) -> Equation:
+            twin = self._with(model=model)
+            declaration = twin._declaration(sides, twin.equation)
+            own = twin._declared_on if twin._overrides("declare") else None
+            origin = twin._origin(declaration)
+            return compiled(declaration, origin, declaring.boundary_value_problem, own, is_flux)
+
+        return with_dynamics(lowered, model)
+
+    def _declared_on(self, shape: tuple[int, ...]) -> Any:
+        return self._with(modes=shape[0]).declare()
+
+    def refined(self, guess: Array, stock: bool = False, kind: str | None = None) -> Wave:
+        """The wave that Newton's method reaches from a series, at the modes asked for."""
+        equation = self.compiled()
+        state, history = self._converge(equation, guess, stock)
+        return self._wave(equation, state, history, kind)
+
+    def _wave(
+        self, equation: Equation, state: Array, history: Sequence[float], kind: str | None
+    ) -> Wave:
+        declare = functools.partial(self._declared_on, (2 * len(state),))
+        residual = None if equation.is_lowered else stock_residual(declare, state)
+        return Wave(equation, state, history, kind, residual)
+
+    def _converge(self, equation: Equation, guess: Array, stock: bool) -> tuple[Array, list[float]]:
         def solve(state: Array) -> tuple[Array, list[float]]:
             if stock:
-                return stock_newton(self._with(modes=2 * len(state)).declare(), state)
+                return stock_newton(functools.partial(self._declared_on, (2 * len(state),)), state)
             return steady.solve_steady(equation, state)
 
         if self.modes is None:
-            return steady.resolve(solve, guess)
-        equation.source(self.modes)
+            return steady.resolve(equation, solve, guess)
+        if equation.is_lowered:
+            equation.source_on(self.modes)
         try:
             state, history = solve(fourier.resample(guess, (self.modes,)))
         except ConvergenceError as error:
@@ -58,14 +102,15 @@ class BoundaryValueProblem(Problem):
             raise ConvergenceError(
                 f"{error}; {self.modes} modes are too few, use modes={needed}"
             ) from None
-        if fourier.tail(state) > ACCEPTABLE_TAIL:
+        steady.require_wave(equation, state)
+        if (tail := steady.unresolved(equation, state)) > ACCEPTABLE_TAIL:
             finer = max(guess, state, key=len)
             needed = fourier.modes_to_reach(abs(finer), ACCEPTABLE_TAIL / 100)
             try:
-                needed = 2 * len(steady.resolve(solve, finer, ACCEPTABLE_TAIL / 100)[0])
+                needed = 2 * len(steady.resolve(equation, solve, finer, ACCEPTABLE_TAIL / 100)[0])
             except ConvergenceError:
                 needed = max(needed, 2 * self.modes)
-            self._warn_too_few(fourier.tail(state), needed)
+            self._warn_too_few(tail, needed)
         return state, history
 
     def _warn_too_few(self, tail: float, needed: int) -> None:

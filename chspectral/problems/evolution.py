@@ -5,28 +5,36 @@ from __future__ import annotations
 import math
 import os
 import sys
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .. import checks
 from ..arrays import Array
-from ..equations.fields import Box, shares
-from ..equations.line import Line
-from ..equations.plane import Plane
-from ..equations.space import Space
+from ..equations import declaring, statements
+from ..equations.compiling import compiled
+from ..equations.equation import Equation
+from ..equations.record import record
 from ..errors import InputError
 from ..model import Model, checked_model
 from ..monitor import Watch
 from ..results.run import Run
-from ..runner import initial as starts
+from ..runner.domain import Domain, allowed
+from ..runner.event import Until
+from ..runner.initial import State
 from ..runner.recording import Recording
-from ..runner.schedule import DEFAULT_TOL, Stepping, choose_stepping, snapshot_times
-from ..spectral import fourier
+from ..runner.schedule import (
+    DEFAULT_TOL,
+    DOUBLING,
+    Snapshots,
+    Stepping,
+    choose_stepping,
+    snapshot_times,
+)
 from ..spectral.native import one_thread
 from ..spectral.ranks import Ranks, run_once_notice
-from .base import Problem
+from ..system import dedalus_lock, load_mpi
+from .base import FromModel, Problem, built_in
 
 if TYPE_CHECKING:
     from ..files.format import PathLike
@@ -41,7 +49,7 @@ class EvolutionProblem(Problem):
     A two-dimensional run is shared among the ranks of `comm`, by default the whole job.
     """
 
-    equation = "dt(C) - v*dx(C) + D*eps*lap(lap(C)) = D*lap(C**3 - C) + dx(f)"
+    equation = FromModel(statements.evolution)
 
     def __init__(
         self,
@@ -62,28 +70,43 @@ class EvolutionProblem(Problem):
         self._comm = comm
         Ranks.of(comm)  # under a launcher, from here on an exception on one rank ends the job
 
+    @built_in
     def declare(self) -> Any:
         """A new Dedalus IVP, whose one variable is C."""
-        box = Box(self._shape(), self._sides, self._ranks.comm)
-        f = box.field("f", fourier.tile(self._equation().forcing, self.periods))
-        names = {**self.symbols(), **box.operators(), "C": box.field("C"), "f": f}
-        names["t"] = box.constant("t")
-        problem = box.d3.IVP([names["C"]], time=names["t"], namespace=names)
-        problem.add_equation(self.equation)
-        return problem
+        shape = self._fixed_shape or self._domain().modes_for(DEFAULT_TOL[len(self._sides)])
+        with dedalus_lock:
+            declaration = self._declaration(self._sides, self.equation)
+            return declaring.initial_value_problem(declaration, shape, comm=self._ranks.comm)
+
+    def _compiled_at(self, model: Model, sides: tuple[float, ...]) -> Equation:
+        width = sides[1] if len(sides) > 1 else None
+        twin = self._with(model=model, periods=round(sides[0] / model.L), width=width)
+        declaration, own = twin._declaration(sides, twin.equation), None
+        if self._overrides("declare"):
+            own = twin._with(_comm=load_mpi().COMM_SELF)._declared_on
+        return compiled(
+            declaration, twin._origin(declaration), declaring.initial_value_problem, own
+        )
+
+    def _declared_on(self, shape: tuple[int, ...]) -> Any:
+        return self._with(modes=shape[0], _y_modes=shape[1] if len(shape) > 1 else None).declare()
+
+    def _domain(self) -> Domain:
+        return Domain(self.compiled(), self._ranks, self._fixed_shape, self._with()._declared_on)
 
     def solve(
         self,
         t_end: float,
         *,
         seed: int | None = None,
-        initial: Any = None,
+        initial: State | None = None,
         noise: float | None = None,
-        snapshots: int | Sequence[float] | Array | None = None,
+        snapshots: Snapshots | None = None,
         tol: float | None = None,
         scheme: str | None = None,
         dt: float | None = None,
         method: str = "tuned",
+        until: Until | None = None,
         output: PathLike | None = None,
         resume: bool = False,
         overwrite: bool = False,
@@ -98,16 +121,23 @@ class EvolutionProblem(Problem):
         given. With `output`, the run is written as it goes, stops cleanly on a signal or after
         `wall_time` seconds, and can `resume`.
         """
-        dimensions = len(self._sides)
-        stepping = choose_stepping(scheme, tol, dt, dimensions, self._uses_dedalus(method))
+        dimensions, domain = len(self._sides), self._domain()
+        stock = self._uses_dedalus(method, domain.equation)
+        stepping = choose_stepping(scheme, tol, dt, dimensions, stock)
+        if resume and scheme is None and output is not None and os.path.isfile(output):
+            stepping = _as_begun(stepping, domain.ranks.on_root(lambda: _scheme_in(output)))
+        if not (until is None or callable(until)):
+            raise InputError(
+                f"until = {until!r} is not a function; give one such as lambda t, C: C(0)"
+            )
         times = snapshot_times(t_end, snapshots, stepping.dt, dimensions)
         watch = Watch(output, resume, wall_time)
         seed = checks.integer("seed", 0 if seed is None else seed, 0, 2**63 - 1)
         if noise is None:
             noise = DEFAULT_NOISE if initial is None else 0.0
         noise = checks.within("noise", noise, 0, 10)
-        _check_size(len(times), self._shape(stepping.tol), output is not None)
-        start = self._ranks.on_root(lambda: self._start(initial, seed, noise, stepping))
+        _check_size(len(times), domain.modes or domain.modes_for(stepping.tol), output is not None)
+        start = self._ranks.on_root(lambda: domain.start(initial, seed, noise, stepping))
         request = {
             "t_end": float(times[-1]),
             "seed": seed if noise else None,
@@ -120,19 +150,21 @@ class EvolutionProblem(Problem):
             "periods": self.periods,
             "width": self.width,
             "frame": "moving",
-            "equation": self._variant,
-            "forcing": self._equation().forcing.view(float) if self._is_reforced else None,
+            "until": None if until is None else 1,
+            **record(domain.equation),
             "initial": None if initial is None else _fingerprint(start),
         }
         with one_thread():
             if output is None:
-                return Recording(self, stepping, times, request).run(start, watch, progress)
+                return Recording(domain, stepping, times, request, until).run(
+                    start, watch, progress
+                )
             from ..runner.file_recording import FileRecording, reopened
 
-            recording = FileRecording(self, stepping, times, request)
+            recording = FileRecording(domain, stepping, times, request, until)
             writers = self._sharing(output)
             return reopened(
-                self,
+                domain,
                 writers.on_root(
                     lambda: recording.write(start, watch, progress, output, resume, overwrite)
                 ),
@@ -154,26 +186,6 @@ class EvolutionProblem(Problem):
             print(run_once_notice(job.size), file=sys.stderr)
         return job
 
-    def _start(self, initial: Any, seed: int, noise: float, stepping: Stepping) -> Array:
-        # A fixed step cannot add modes on the way, so it starts with a margin.
-        limit = stepping.tol if stepping.dt is None else stepping.tol / 10
-        shape = self._shape(limit)
-        if initial is None:
-            field = np.zeros((1, 2)[: len(shape)], complex)
-            field.flat[0] = self.model.mean
-        else:
-            field = starts.as_series(initial, self.model.mean, self._sides, shape, limit)
-            field = starts.with_model_mean(field, self.model)
-            held = [
-                fourier.significant(fourier.envelope(field, a), limit) for a in range(len(shape))
-            ]
-            if self.modes is None:
-                shape = self._allowed(list(map(max, shape, map(fourier.modes_holding, held))))
-        field = fourier.resample(field, shape)
-        if noise:
-            field += fourier.resample(starts.noise(self._sides, self.model.eps, seed, noise), shape)
-        return field
-
     @property
     def _sides(self) -> tuple[float, ...]:
         length = self.periods * self.model.L
@@ -183,35 +195,26 @@ class EvolutionProblem(Problem):
     def _ranks(self) -> Ranks:
         return Ranks() if self.width is None else Ranks.to_share(self._comm)
 
-    def _shape(self, limit: float | None = None) -> tuple[int, ...]:
-        """The modes along each side: those asked for, or enough for a tail below `limit`."""
-        sides = self._sides
+    @property
+    def _fixed_shape(self) -> tuple[int, ...] | None:
+        """The modes along each side, if they were asked for."""
         if self.modes is None:
-            limit = limit or DEFAULT_TOL[len(sides)]
-            shape = [fourier.modes_for_interfaces(self.model.eps, side, limit) for side in sides]
-            harmonics = self.periods * (len(self._equation().forcing) + 2)
-            return self._allowed([max(shape[0], fourier.modes_holding(harmonics)), *shape[1:]])
+            return None
+        sides = self._sides
         alike = [max(8, 2 * math.ceil(self.modes * side / sides[0] / 2)) for side in sides[1:]]
-        return self._allowed([self.modes, *([self._y_modes] if self._y_modes else alike)])
+        return allowed([self.modes, *([self._y_modes] if self._y_modes else alike)])
 
-    @staticmethod
-    def _allowed(shape: list[int]) -> tuple[int, ...]:
-        if math.prod(shape) > checks.MAX_GRID_POINTS:
-            raise InputError(
-                f"{' × '.join(map(str, shape))} modes would need about "
-                f"{math.prod(shape) * 400 / 1e9:.0f} GB, and are past the limit of "
-                f"{checks.MAX_GRID_POINTS} in all; use a larger eps or a smaller box"
-            )
-        return tuple(shape)
 
-    def _at(self, shape: tuple[int, ...]) -> EvolutionProblem:
-        return self._with(modes=shape[0], _y_modes=shape[1] if len(shape) > 1 else None)
+def _scheme_in(path: PathLike) -> str | None:
+    from ..files.format import read_header
 
-    def _space(self) -> Space:
-        shape, ranks = self._shape(), self._ranks
-        if self.width is None:
-            return Line(self._equation(), shape[0], self.periods)
-        return Plane(self._equation(), shape, self.periods, self.width, ranks, shares(shape, ranks))
+    return read_header(path).get("scheme")
+
+
+def _as_begun(stepping: Stepping, scheme: str | None) -> Stepping:
+    """A run goes on with the scheme that was the default when it began."""
+    was_default = scheme in (("RK443", "ETDRK4") if stepping.dt else (DOUBLING, "ETDRK4"))
+    return Stepping(scheme, stepping.tol, stepping.dt) if scheme and was_default else stepping
 
 
 def _fingerprint(field: Array) -> Array:

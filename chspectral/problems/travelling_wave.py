@@ -6,52 +6,50 @@ import itertools
 import os
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 
 from .. import checks
 from ..arrays import Array
+from ..equations import traits
 from ..equations.equation import Equation
 from ..errors import ConvergenceError, InputError, NoSolutionError
-from ..model import Model, checked_model
+from ..model import FORMULAS, Model, checked_model
 from ..results.wave import Wave
-from ..runner.initial import as_series
-from ..solvers import candidates, kinds, steady
+from ..runner.initial import State, as_series
+from ..solvers import candidates, kinds, steady, wells
 from ..spectral import fourier
 from ..spectral.native import one_thread
-from .boundary_value import BoundaryValueProblem
+from .base import FromModel
+from .boundary_value import BoundaryValueProblem, wave_equation
 
 
 class TravellingWaveProblem(BoundaryValueProblem):
     """Periodic solutions C = ψ(x − vt), by Newton's method with a line search."""
 
-    equation = "D*dx(psi**3 - psi - eps*lap(psi)) + v*(psi - m) + f + tau = 0"
+    equation = FromModel(wave_equation)
 
     def __init__(self, model: Model, *, modes: int | None = None) -> None:
         super().__init__(checked_model(model, full=True), modes)
 
-    def solve(self, guess: Any = None, *, spikes: int | None = None, method: str = "tuned") -> Wave:
+    def solve(
+        self, guess: State | None = None, *, spikes: int | None = None, method: str = "tuned"
+    ) -> Wave:
         """Find a wave: "A1", "A2" or "A3"; the one near a `guess`; or one with so many `spikes`.
 
         A guess is a profile, a run, a callable, an array or a file. Raises NoSolutionError if the
         wave is shown not to exist, and ConvergenceError if it is not found.
         """
-        stock = self._uses_dedalus(method)
         if spikes is not None:
             spikes = checks.integer("spikes", spikes, 0, 10_000)
         if guess is None and spikes is None:
             raise InputError("say which wave to find: 'A1', 'A2', 'A3', a guess, or spikes=N")
         with one_thread():
-            try:
-                wave = self._solve(guess, spikes, stock)
-            except NoSolutionError as error:
-                if not self._is_redeclared:
-                    raise
-                raise ConvergenceError(
-                    f"the standard equation supplies the first guess, and there {error}. "
-                    "Give a guess of your own"
-                ) from None
+            equation = self.compiled()
+            # Any wave with interfaces needs so many modes: past the limit, say so at once.
+            if guess != "A2" if isinstance(guess, str) else spikes != 0:
+                fourier.modes_for_interfaces(traits.scales(equation).eps, self.model.L, 1e-5)
+            wave = self._solve(equation, guess, spikes, self._uses_dedalus(method, equation))
             if spikes is not None and wave.spikes != spikes:
                 raise ConvergenceError(
                     f"the wave found has {wave.spikes} spikes, not {spikes}; try spikes={spikes} "
@@ -59,63 +57,64 @@ class TravellingWaveProblem(BoundaryValueProblem):
                 )
             return wave
 
-    def _solve(self, guess: Any, spikes: int | None, stock: bool) -> Wave:
+    def _solve(
+        self, equation: Equation, guess: State | None, spikes: int | None, stock: bool
+    ) -> Wave:
+        if guess is None and spikes:
+            return self._with_spikes(equation, spikes, stock)
         if guess is None:
-            return self._with_spikes(spikes, stock) if spikes else self._named("A2", stock)
+            return self._named(equation, "A2", stock)
         if isinstance(guess, str) and (guess.upper() in kinds.KINDS or not os.path.exists(guess)):
-            return self._named(checks.choice("kind", guess, kinds.KINDS), stock)
-        equation, model = self._equation(), self.model
-        shape = (self.modes or fourier.modes_for_interfaces(model.eps, model.L, steady.WORKING),)
-        series = as_series(guess, model.mean, (model.L,), shape, steady.WORKING)
-        state = fourier.resample(
-            series, (max(shape[0], fourier.modes_holding(len(equation.forcing))),)
-        )
-        state[0] = model.mean
-        if not stock:
-            state = steady.slide_to_steady(equation, state)
+            return self._named(equation, checks.choice("kind", guess, kinds.KINDS), stock)
+        model, eps = self.model, traits.scales(equation).eps
+        modes = self.modes or fourier.modes_for_interfaces(eps, model.L, steady.WORKING)
+        series = as_series(guess, model.mean, (model.L,), (modes,), steady.WORKING)
+        modes = max(modes, fourier.modes_holding(traits.harmonics(equation)[0]))
+        state = fourier.resample(series, (modes,))
+        if traits.holds_mean(equation) or (not equation.is_lowered and "tau" in self.equation):
+            state[0] = model.mean
         try:
-            return Wave(self, *self._converge(state, stock))
+            return self.refined(state if stock else steady.slide_to_steady(equation, state), stock)
         except ConvergenceError as error:
-            if kinds.wells(equation, state) and not self._is_redeclared:
-                kinds.require_room_for_spikes(equation, "spiked")
+            if wells.count(equation, state):
+                wells.require_room(equation, "spiked")
             raise ConvergenceError(
                 f"{error}. Start nearer a wave, or ask for one by name: 'A1', 'A2', 'A3', spikes=N"
             ) from None
 
-    def _named(self, kind: str, stock: bool) -> Wave:
-        equation = self._equation()
-        found = kinds.find(equation, kind)
-        state, history = self._converge(found, stock)
-        if steady.sign_changes(state) != steady.sign_changes(found) or (
-            self._is_redeclared and self._is_nearer_rival(equation, kind, state, found)
+    def _named(self, equation: Equation, kind: str, stock: bool) -> Wave:
+        guide = self._guide(equation)
+        try:
+            found = kinds.find(guide, kind)
+        except NoSolutionError as error:
+            if guide is equation:
+                raise
+            raise _misguided(error) from None
+        wave = self.refined(found, stock, kind)
+        if wave.sign_changes != wells.crossings(guide, found) or (
+            guide is not equation and _is_nearer_rival(guide, kind, wave.coefficients, found)
         ):
-            cause = "this equation" if self._is_redeclared else f"{2 * len(state)} modes"
+            cause = f"{wave.modes} modes" if guide is equation else "this equation"
             raise ConvergenceError(
                 f"with {cause}, the {kind} wave turned into another kind; "
                 "leave modes out, or give a guess of your own"
             )
-        return Wave(self, state, history, kind)
+        return wave
 
-    @staticmethod
-    def _is_nearer_rival(equation: Equation, kind: str, state: Array, found: Array) -> bool:
-        """Whether a changed equation took Newton from A1 towards A3, or the reverse."""
-        if kind != "A2":
-            with suppress(ConvergenceError, NoSolutionError):
-                rival = kinds.find(equation, "A3" if kind == "A1" else "A1")
-                gaps = [
-                    fourier.resample(s, fourier.shape_of(state)) - state for s in (rival, found)
-                ]
-                return bool(np.linalg.norm(gaps[0]) < np.linalg.norm(gaps[1]))
-        return False
+    def _guide(self, equation: Equation) -> Equation:
+        """The equation to search: this one, or if it cannot be run in time, the standard one."""
+        if equation.is_lowered and equation.origin.has_dynamics:
+            return equation
+        return TravellingWaveProblem(self.model.replace(**FORMULAS)).compiled()
 
-    def _with_spikes(self, count: int, stock: bool) -> Wave:
-        equation = self._equation()
-        kinds.require_room_for_spikes(equation, f"{count}-spike")
-        most = candidates.most_spikes(equation)
-        for state in self._spiked_states(equation, count) if count <= 2 * most else ():
-            if kinds.wells(equation, state) == count:
+    def _with_spikes(self, equation: Equation, count: int, stock: bool) -> Wave:
+        guide = self._guide(equation)
+        wells.require_room(equation, f"{count}-spike")
+        most = wells.most(guide)
+        for state in _spiked_states(guide, count) if count <= 2 * most else ():
+            if wells.count(guide, state) == count:
                 with suppress(ConvergenceError):
-                    wave = Wave(self, *self._converge(state, stock))
+                    wave = self.refined(state, stock)
                     if wave.spikes == count:
                         return wave
         raise ConvergenceError(
@@ -123,11 +122,28 @@ class TravellingWaveProblem(BoundaryValueProblem):
             "fit; try v = 0 or a smaller eps, or see find_waves for the waves that exist"
         )
 
-    @staticmethod
-    def _spiked_states(equation: Equation, count: int) -> Iterator[Array]:
-        for kind in ("A1", "A3") if count == 1 else ():
-            with suppress(ConvergenceError, NoSolutionError):
-                yield kinds.find(equation, kind)
-        yield from itertools.chain(
-            candidates.with_spikes(equation, count), candidates.on_main_branch(equation)
-        )
+
+def _misguided(error: NoSolutionError) -> ConvergenceError:
+    return ConvergenceError(
+        f"the standard equation supplies the first guess, and there {error}. "
+        "Give a guess of your own"
+    )
+
+
+def _is_nearer_rival(guide: Equation, kind: str, state: Array, found: Array) -> bool:
+    """Whether a changed equation took Newton from A1 towards A3, or the reverse."""
+    if kind != "A2":
+        with suppress(ConvergenceError, NoSolutionError):
+            rival = kinds.find(guide, "A3" if kind == "A1" else "A1")
+            gaps = [fourier.resample(s, fourier.shape_of(state)) - state for s in (rival, found)]
+            return bool(np.linalg.norm(gaps[0]) < np.linalg.norm(gaps[1]))
+    return False
+
+
+def _spiked_states(equation: Equation, count: int) -> Iterator[Array]:
+    for kind in ("A1", "A3") if count == 1 else ():
+        with suppress(ConvergenceError, NoSolutionError):
+            yield kinds.find(equation, kind)
+    yield from itertools.chain(
+        candidates.with_spikes(equation, count), candidates.on_main_branch(equation)
+    )

@@ -10,9 +10,10 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from ..arrays import Array
+from ..equations import traits
 from ..solvers.eigen import neutral_margin
 from .base import Result, describe
-from .spectrum import Spectrum
+from .spectrum import Spectrum, with_linearisation
 from .wave import Wave
 
 if TYPE_CHECKING:
@@ -33,6 +34,7 @@ class Dispersion(Result):
     """The wavenumber of fastest growth, refined between the samples."""
     growth_rate: float
     """The rate at `worst`. For a stable wave both are 0: the limit of ever longer waves."""
+    linearisation: str | None = None
 
     @property
     def verdict(self) -> str:
@@ -43,7 +45,9 @@ class Dispersion(Result):
         return f"stable to perturbations of {name} {first:g} to {last:g}"
 
     def to_dataset(self) -> xr.Dataset:
-        dataset = self.wave.to_dataset().assign_coords({self.against: self.wavenumbers})
+        dataset = with_linearisation(self.wave.to_dataset(), self.linearisation).assign_coords(
+            {self.against: self.wavenumbers}
+        )
         dataset["growth_rate"] = (self.against, self.growth_rates)
         dataset["frequency"] = (self.against, self.frequencies)
         return dataset.assign_attrs(
@@ -64,7 +68,8 @@ def scan(
     wave: Wave, against: str, numbers: Array, spectrum: Callable[[float], Spectrum]
 ) -> Dispersion:
     """Sample the growth rate at `numbers`, and refine every peak."""
-    leading = np.array([spectrum(q).eigenvalues[0] for q in numbers])
+    spectra = [spectrum(q) for q in numbers]
+    leading = np.array([sample.eigenvalues[0] for sample in spectra])
     rates = leading.real
     peaks = [(float(rates.max()), float(numbers[rates.argmax()]))]
     bordered = np.r_[-np.inf, rates, -np.inf]
@@ -79,6 +84,10 @@ def scan(
             )
             peaks.append((-float(best.fun), float(best.x)))
     rate, worst = max(peaks)
-    if numbers[0] == 0 and len(numbers) > 1 and rate <= neutral_margin(wave.model):
+    # A reaction that restores the mean leaves no slow long waves, and the samples then stand.
+    is_conserved = not wave.equation.is_lowered or traits.is_conservation_law(wave.equation)
+    if is_conserved and numbers[0] == 0 and len(numbers) > 1 and rate <= neutral_margin(wave.model):
         rate, worst = 0.0, 0.0  # mass is conserved, so ever longer waves decay ever more slowly
-    return Dispersion(wave, against, numbers, rates, np.abs(leading.imag), worst, rate)
+    return Dispersion(
+        wave, against, numbers, rates, np.abs(leading.imag), worst, rate, spectra[0].linearisation
+    )

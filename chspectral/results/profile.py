@@ -17,8 +17,8 @@ class Profile:
     """A real Fourier series over `length` in η and, in two dimensions, `width` in y."""
 
     def __init__(self, coefficients: Array, length: float, width: float | None = None) -> None:
-        self._coefficients = np.array(coefficients, complex)
-        self._coefficients.flags.writeable = False
+        self.coefficients = np.array(coefficients, complex)
+        self.coefficients.flags.writeable = False
         self.length = length
         self.width = width
 
@@ -27,14 +27,14 @@ class Profile:
         if self.width is None:
             if y is not None:
                 raise InputError("this profile is one-dimensional; call it with eta alone")
-            return sum_series(self._coefficients, self._wavenumbers, eta, real=True)
+            return sum_series(self.coefficients, self._wavenumbers, eta, real=True)
         if y is None:
             raise InputError("this profile is two-dimensional; call it with eta and y")
         along, across = np.broadcast_arrays(np.asarray(eta, float), np.asarray(y, float))
-        ky = 2 * np.pi / self.width * fourier.signed_indices(self._coefficients.shape[1])
+        ky = 2 * np.pi / self.width * fourier.signed_indices(self.coefficients.shape[1])
         values = np.empty(along.shape)
         for level in np.unique(across):
-            row = self._coefficients @ np.exp(1j * ky * level)
+            row = self.coefficients @ np.exp(1j * ky * level)
             here = across == level
             values[here] = sum_series(row, self._wavenumbers, along[here], real=True)
         values[np.isnan(across)] = np.nan
@@ -42,12 +42,12 @@ class Profile:
 
     @property
     def _wavenumbers(self) -> Array:
-        return 2 * np.pi / self.length * np.arange(len(self._coefficients))
+        return 2 * np.pi / self.length * np.arange(len(self.coefficients))
 
     @property
     def modes(self) -> int:
         """The number of modes, and of grid points, along η."""
-        return 2 * len(self._coefficients)
+        return 2 * len(self.coefficients)
 
     @property
     def eta(self) -> Array:
@@ -56,36 +56,36 @@ class Profile:
 
     @property
     def values(self) -> Array:
-        return fourier.to_grid(self._coefficients)
+        return fourier.to_grid(self.coefficients)
 
     @property
     def mean(self) -> float:
-        return float(self._coefficients.flat[0].real)
+        return float(self.coefficients.flat[0].real)
 
     @property
     def rms(self) -> float:
         """The root mean square of the field less its mean."""
-        power = np.abs(self._coefficients) ** 2
+        power = np.abs(self.coefficients) ** 2
         return math.sqrt(2 * power[1:].sum() + np.ravel(power[0])[1:].sum())
 
     @property
     def tail(self) -> float:
         """The largest Fourier coefficient among the top eighth of the modes."""
-        axes = range(self._coefficients.ndim)
-        return max(fourier.tail(self._coefficients, axis) for axis in axes)
+        axes = range(self.coefficients.ndim)
+        return max(fourier.tail(self.coefficients, axis) for axis in axes)
 
     def derivative(self, order: int = 1) -> Profile:
         """The derivative with respect to η."""
         factors = (1j * self._wavenumbers) ** order
-        return Profile((self._coefficients.T * factors).T, self.length, self.width)
+        return Profile((self.coefficients.T * factors).T, self.length, self.width)
 
     def shifted(self, distance: float) -> Profile:
         """The field moved by `distance` towards larger η."""
-        moved = fourier.shift(self._coefficients, distance / self.length)
+        moved = fourier.shift(self.coefficients, distance / self.length)
         return Profile(moved, self.length, self.width)
 
     def __repr__(self) -> str:
-        modes = " × ".join(map(str, fourier.shape_of(self._coefficients)))
+        modes = " × ".join(map(str, fourier.shape_of(self.coefficients)))
         return f"<Profile: mean {self.mean:.6g}, rms {self.rms:.6g}, {modes} modes>"
 
 

@@ -65,7 +65,7 @@ class Run(Result):
         if self._dataset is not None:
             return self._dataset.copy()
         assert isinstance(self._snapshots, list)
-        shape = fourier.shape_of(self.final._coefficients)
+        shape = fourier.shape_of(self.final.coefficients)
         values = np.array([fourier.to_grid(field, shape) for field in self._snapshots])
         return run_dataset(header("run", self.model, **self._details), self._series, shape, values)
 
@@ -82,7 +82,7 @@ class Run(Result):
         return Path(path)
 
     def __repr__(self) -> str:
-        modes = " × ".join(map(str, fourier.shape_of(self.final._coefficients)))
+        modes = " × ".join(map(str, fourier.shape_of(self.final.coefficients)))
         facts = {
             "scheme": f"{self._details['scheme']}, {self.steps} steps",
             "modes": f"{modes}, worst tail {self.tail:.1e}",

@@ -13,11 +13,10 @@ from ..model import Model
 from ..solvers.eigen import count_unstable, neutral_margin
 from .base import Result, table
 from .profile import sum_series
+from .wave import Wave
 
 if TYPE_CHECKING:
     import xarray as xr
-
-    from .wave import Wave
 
 ONE_PERIOD = "one-dimensional perturbations with the period of the forcing"
 
@@ -50,6 +49,8 @@ class Spectrum(Result):
     bloch: float
     transverse: float
     modes: int
+    linearisation: str | None = None
+    """The equation solved, if a subclass changed it from that of the wave."""
 
     @property
     def model(self) -> Model:
@@ -73,7 +74,7 @@ class Spectrum(Result):
         return f"{_word(self.growth_rate, self.model)} to {scope}"
 
     def to_dataset(self) -> xr.Dataset:
-        dataset = self.wave.to_dataset()
+        dataset = with_linearisation(self.wave.to_dataset(), self.linearisation)
         dataset["eigenvalue"] = ("index", self.eigenvalues)
         dataset["eigenvalue_error"] = ("index", self.errors)
         points = np.arange(self.modes) * self.model.L / self.modes
@@ -100,3 +101,10 @@ class Spectrum(Result):
 def _word(rate: float, model: Model) -> str:
     margin = neutral_margin(model)
     return "unstable" if rate > margin else "stable" if rate < -margin else "neutral"
+
+
+def with_linearisation(wave: xr.Dataset, linearisation: str | None) -> xr.Dataset:
+    """A wave's dataset, recording any other equation that its stability comes from."""
+    if linearisation is None:
+        return wave
+    return wave.assign_attrs(equation=linearisation, wave_equation=wave.attrs["equation"])

@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-import dataclasses
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from ..arrays import Array
 from ..errors import BlowUpError
-from ..files.format import PathLike, header, planned_times, read_header
+from ..files.format import PathLike, header, model_attributes, planned_times, read_header
 from ..files.opening import open_result
 from ..files.run_writer import RunWriter, run_dataset
 from ..files.writing import check_same_job, claim
@@ -20,11 +19,9 @@ from ..monitor import Watch
 from ..results.profile import Profile
 from ..results.run import Run
 from ..spectral import fourier
+from .domain import Domain
 from .integrator import Integrator
 from .recording import Recording
-
-if TYPE_CHECKING:
-    from ..problems.evolution import EvolutionProblem
 
 BUFFER_BYTES = 32e6
 
@@ -53,9 +50,9 @@ class FileRecording(Recording):
                 return path
             if saved:
                 self._series = [tuple(row) for row in saved["series"]]
-                integrator = Integrator.restored(self._problem, self._stepping, saved)
+                integrator = Integrator.restored(self._domain, self._stepping, saved)
             else:
-                integrator = Integrator(self._problem, self._stepping, start)
+                integrator = Integrator.starting(self._domain, self._stepping, start)
                 self._checkpoint(integrator, watch, "running")
                 on_root(self._writer.discard_parts)  # of any run that this one replaces
             try:
@@ -72,13 +69,16 @@ class FileRecording(Recording):
         """The checkpoint in `path`: empty if there is no file, and None if the run is finished."""
         if not path.exists():
             return {}
-        request = {**dataclasses.asdict(self._problem.model), **self._request}
+        request = {**model_attributes(self._domain.equation.model), **self._request}
         if request["initial"] is None and not request["noise"]:
             del request["initial"]  # the checkpoint has taken its place, so it need not be repeated
-        is_run = read_header(path)["kind"] == "run"
-        snapshots = planned_times(path) if is_run else None
+        stored = read_header(path)
+        is_finished = stored["status"] == "finished"
+        snapshots = planned_times(path) if stored["kind"] == "run" else None
+        if is_finished and stored.get("until"):  # it may have ended before its last snapshots
+            snapshots = self._times
         check_same_job(path, "run", {**request, "snapshots": self._times}, snapshots=snapshots)
-        return None if read_header(path)["status"] == "finished" else self._writer.restore()
+        return None if is_finished else self._writer.restore()
 
     def _keep(self, field: Array) -> None:
         self._buffered += field.nbytes
@@ -101,13 +101,15 @@ class FileRecording(Recording):
             self._buffered = 0
 
     def _outline(self, integrator: Integrator, status: str) -> xr.Dataset:
-        attributes = header("run", self._problem.model, **self._details(integrator), status=status)
-        return run_dataset(attributes, np.array(self._series), integrator.space.shape)
+        attributes = header(
+            "run", self._domain.equation.model, **self._details(integrator), status=status
+        )
+        return run_dataset(attributes, np.array(self._series), integrator.space.box.shape)
 
 
-def reopened(problem: EvolutionProblem, path: Path) -> Run:
+def reopened(domain: Domain, path: Path) -> Run:
     """The finished run in `path`."""
     with open_result(path) as dataset:
         series = np.column_stack([dataset[name].values for name in ("t", "mass", "energy")])
-        final = Profile(fourier.from_grid(dataset["C"][-1].values), *problem._sides)
-        return Run(problem.model, dict(dataset.attrs), series, final, path)
+        final = Profile(fourier.from_grid(dataset["C"][-1].values), *domain.sides)
+        return Run(domain.equation.model, dict(dataset.attrs), series, final, path)

@@ -103,7 +103,7 @@ def _fitted(profile: Profile, sides: tuple[float, ...]) -> Array:
             f"the profile is {('two', 'three')[len(across) - 1]}-dimensional, with {box}; "
             f"use it in an EvolutionProblem of that {'width' if len(across) == 1 else 'box'}"
         )
-    return _extruded(fourier.tile(profile._coefficients, copies), len(sides))
+    return _extruded(fourier.tile(profile.coefficients, copies), len(sides))
 
 
 def _extruded(series: Array, dimensions: int) -> Array:

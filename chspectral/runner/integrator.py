@@ -3,92 +3,123 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import math
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
+from ..equations import traits
 from ..equations.line import Line
-from ..errors import BlowUpError, ConvergenceError
+from ..equations.space import Space
+from ..errors import BlowUpError, ConvergenceError, InputError
 from ..results.profile import Profile
 from ..solvers.exponential import Exponential
 from ..solvers.rosenbrock import Rosenbrock
 from ..solvers.step_control import Clock, Stepper, adaptive_step
 from ..solvers.stock import StepDoubling, StockScheme
 from ..spectral import fourier
+from ..spectral.box import Box
+from ..spectral.native import kernel
+from .domain import Domain, allowed
 from .schedule import DOUBLING, Stepping
-
-if TYPE_CHECKING:
-    from ..problems.evolution import EvolutionProblem
 
 
 class Integrator:
+    """`state` is this rank's part of the field, on `space.box`."""
+
     def __init__(
-        self,
-        problem: EvolutionProblem,
-        stepping: Stepping,
-        field: Array,
-        clock: Clock | None = None,
+        self, domain: Domain, stepping: Stepping, box: Box, state: Array, clock: Clock | None = None
     ) -> None:
-        model = problem.model
-        self._problem, self._stepping = problem, stepping
-        self.clock = clock or Clock(h=0.05 * min(model.eps, model.k**-2) / model.D)
-        self._may_refine = problem.modes is None and stepping.dt is None
+        equation = domain.equation
+        eps, mobility, _, _ = traits.scales(equation)
+        self._domain, self._stepping = domain, stepping
+        self.clock = clock or Clock(h=0.05 * min(eps, equation.model.k**-2) / mobility)
+        self._may_refine = domain.modes is None and stepping.dt is None
+        self._is_dissipative = traits.is_gradient_flow(equation)
+        self._is_polynomial = not equation.is_lowered or equation.program.rate.degree < math.inf
+        self._has_mobility = traits.variable_mobility(equation) is not None
         self._energy: tuple[Array | None, float] = (None, 0.0)
-        self._adopt(field)
-        equation = self.space.equation
-        self._dissipative = equation.is_unforced and not problem._is_redeclared
-        forced_size = (equation.forcing_rms / (model.D * model.k)) ** (1 / 3)
-        self._ceiling = 10 * (
-            1 + forced_size + math.sqrt(self.space.average(self.state, self.state))
-        )
-        self.worst_tails = [0.0] * field.ndim
-        self.needed_modes = np.zeros(field.ndim, int)
+        self._aliasing = 0.0
+        self._adopt(box, state)
+        if not self._is_in_domain(state, self.clock.t):
+            raise InputError(
+                f"the initial state leaves the domain of a formula of {equation.model}; "
+                "use less noise, or a state that stays inside it"
+            )
+        if self._has_mobility and self.space.has_negative_mobility(state, self.clock.t):
+            raise InputError(f"on the initial state {traits.negative_mobility(equation)}")
+        force = equation.forcing_rms if equation.is_lowered else abs(equation.model.f0)
+        forced_size = (force / (mobility * equation.model.k)) ** (1 / 3)
+        self._ceiling = 10 * (1 + forced_size + math.sqrt(box.average(state, state)))
+        if not equation.origin.has_standard_bulk:  # whose solutions may be of any size
+            self._ceiling *= 1e4
+        self.worst_tails = [0.0] * state.ndim
+        self.needed_modes = np.zeros(state.ndim, int)
         # A rough start is no fault of the resolution, until its top modes have had time to die.
         self._grace = 0.0
-        if max(self.space.tails(self.state)) > stepping.tol:
-            top = min(
-                2.7 * n / side for n, side in zip(self.space.shape, problem._sides, strict=True)
-            )
-            self._grace = min(model.eps / model.D, 40 / (model.D * model.eps * top**4))
+        if max(self._tails(state)) > stepping.tol:
+            top = min(2.7 * n / side for n, side in zip(box.shape, box.sides, strict=True))
+            self._grace = min(eps / mobility, 40 / (mobility * eps * top**4))
 
-    def _adopt(self, field: Array) -> None:
-        problem, scheme = self._problem._at(fourier.shape_of(field)), self._stepping.scheme
-        self.space = problem._space()
-        self.state = self.space.local(field)
+    @classmethod
+    def starting(
+        cls, domain: Domain, stepping: Stepping, series: Array, clock: Clock | None = None
+    ) -> Integrator:
+        """From a whole series, at its own resolution."""
+        box = Box(fourier.shape_of(series), domain.sides, domain.ranks)
+        return cls(domain, stepping, box, series if series.ndim == 1 else box.local(series), clock)
+
+    def _adopt(self, box: Box, state: Array) -> None:
+        equation, scheme = self._domain.equation, self._stepping.scheme
+        self.space, self.state = Space(equation, box), state
+        self._line = Line(equation, box.shape[0]) if scheme == "Rodas5P" else None
         self._stepper: Stepper
-        if isinstance(self.space, Line) and scheme == "Rodas5P":
-            self._stepper = Rosenbrock(self.space, 0.0 if self._stepping.dt else self._stepping.tol)
+        if self._line is not None:
+            self._stepper = Rosenbrock(self._line, 0.0 if self._stepping.dt else self._stepping.tol)
         elif scheme == "ETDRK4":
             self._stepper = Exponential(self.space)
         elif scheme == DOUBLING:
-            self._stepper = StepDoubling(problem.declare, self.space, self.clock)
+            self._stepper = StepDoubling(self._declare, box)
         else:
-            self._stepper = StockScheme(problem.declare, scheme, self.clock)
+            self._stepper = StockScheme(self._declare, scheme)
 
-    def field(self) -> Array:
-        return self.space.gather(self.state)
+    def _declare(self) -> Any:
+        assert self._domain.declare is not None
+        return self._domain.declare(self.space.box.shape)
 
-    def profile(self) -> Profile:
-        return Profile(self.field(), *self._problem._sides)
+    def profile(self, state: Array | None = None) -> Profile:
+        """The whole field, on every rank."""
+        series = self.space.box.gather(self.state if state is None else state)
+        return Profile(series, *self._domain.sides)
 
     def step(self, until: float) -> None:
         """Take one step, which goes no further than `until`."""
-        before = vars(self.clock).copy()
+        before, dt, tol = vars(self.clock).copy(), self._stepping.dt, self._stepping.tol
         try:
-            dt = self._stepping.dt
-            new = self._adaptive_step(until) if dt is None else self._fixed_step(until, dt)
+            if dt is None:
+                is_plain = self._is_polynomial and not self._is_dissipative
+                admissible = None if is_plain else self._is_admissible
+                new = adaptive_step(self._stepper, self.state, self.clock, until, tol, admissible)
+            else:
+                new = self._fixed_step(until, dt)
+            if self._has_mobility and self.space.has_negative_mobility(new, self.clock.t):
+                raise ConvergenceError(traits.negative_mobility(self._domain.equation))
         except ConvergenceError as error:
+            vars(self.clock).update(before)
             raise BlowUpError(
                 f"the run blew up after t = {before['t']:.6g}: {error}", self.profile(), before["t"]
             ) from None
-        tails = self.space.tails(new)
-        if max(tails) > self._stepping.tol and self.clock.t >= self._grace:
+        tails = self._tails(new)
+        if max(tails) > tol and self.clock.t >= self._grace:
+            box = self.space.box
             if self._may_refine:  # and take the step again
                 vars(self.clock).update(before)
-                shape = np.maximum(self.space.shape, self._modes_for(new, tails))
-                self._adopt(fourier.resample(self.field(), self._problem._allowed(shape.tolist())))
+                shape = allowed(np.maximum(box.shape, self._modes_for(new, tails)).tolist())
+                finer = Box(shape, box.sides, box.ranks)
+                self._adopt(finer, box.resampled(self.state, finer))
                 return
             if any(tail > 1.5 * worst for tail, worst in zip(tails, self.worst_tails, strict=True)):
                 self.needed_modes = np.maximum(self.needed_modes, self._modes_for(new, tails))
@@ -96,26 +127,38 @@ class Integrator:
             self.worst_tails = list(map(max, self.worst_tails, tails))
         self.state = new
 
-    def preview(self, state: Array, h: float) -> Array:
-        """Where one step of `h` would take `state`. The run itself stays where it is."""
-        return self._stepper.attempt(state, h)[0]
+    def previewer(self, state: Array, t: float) -> Callable[[float], Array]:
+        """Gives where one step of any length would take `state`. The run stays where it is."""
+        stepper = self._stepper
+        if isinstance(stepper, StockScheme):  # which may remember its steps
+            stepper = StockScheme(self._declare, "RK443")
+        return functools.cache(lambda h: stepper.attempt(state, t, h)[0] if h else state)
+
+    def _tails(self, state: Array) -> list[float]:
+        """Aliasing is watched as the tail is."""
+        if state.ndim == 1:
+            return [max(_largest(state, fourier.tail_start(len(state))), self._aliasing)]
+        return [max(tail, self._aliasing) for tail in self.space.box.tails(state)]
 
     def _modes_for(self, state: Array, tails: list[float]) -> list[int]:
-        field, tol = self.space.gather(state), self._stepping.tol
+        box, tol = self.space.box, self._stepping.tol
         return [
-            fourier.modes_to_reach(fourier.envelope(field, axis), tol / 2) if tail > tol else 0
+            fourier.modes_to_reach(box.envelope(state, axis), tol / 2) if tail > tol else 0
             for axis, tail in enumerate(tails)
         ]
 
-    def _adaptive_step(self, until: float) -> Array:
-        admissible = self._lowers_energy if self._dissipative else None
-        tol = self._stepping.tol
-        return adaptive_step(self._stepper, self.state, self.clock, until, tol, admissible)
+    def _is_in_domain(self, state: Array, t: float) -> bool:
+        if not self._is_polynomial:
+            self._aliasing = (self._line or self.space).aliasing(state, t)
+        return math.isfinite(self._aliasing)
 
-    def _lowers_energy(self, new: Array) -> bool:
+    def _is_admissible(self, new: Array, t: float) -> bool:
+        if not self._is_dissipative:
+            return self._is_in_domain(new, t)
         before = self._energy[1] if self._energy[0] is self.state else self.space.energy(self.state)
         self._energy = (new, self.space.energy(new))
-        return self._energy[1] <= before + 4e-15 * (self.space.volume + before)  # rounding
+        rounding = 4e-15 * (self.space.box.volume + abs(before))
+        return self._energy[1] <= before + rounding and self._is_in_domain(new, t)
 
     def _fixed_step(self, until: float, dt: float) -> Array:
         clock = self.clock
@@ -124,38 +167,45 @@ class Integrator:
         for usual in (clock.last_h, dt):  # rounding alone must not force a new factorisation
             if abs(h - usual) * count <= 1e-10 * dt + 4 * math.ulp(until):
                 h = usual
-        new, error, _ = self._stepper.attempt(self.state, h)
+        new, error, _ = self._stepper.attempt(self.state, clock.t, h)
         with np.errstate(all="ignore"):
-            if not (self.space.average(new, new) < self._ceiling**2 and error < math.inf):
-                raise ConvergenceError(
-                    f"dt = {dt:g} is too long for {self._stepping.scheme}; use a smaller dt, "
-                    "or leave out scheme and dt for adaptive steps"
-                )
+            is_bounded = self.space.box.average(new, new) < self._ceiling**2 and error < math.inf
+        if not (is_bounded and self._is_in_domain(new, clock.t + h)):
+            raise ConvergenceError(
+                f"dt = {dt:g} is too long for {self._stepping.scheme}; use a smaller dt, "
+                "or leave out scheme and dt for adaptive steps"
+            )
         clock.t, clock.last_h, clock.steps = until - (count - 1) * h, h, clock.steps + 1
         return new
 
     def checkpoint(self) -> dict[str, Any]:
         """All that `restored` needs, in a form that does not depend on the ranks."""
-        history = getattr(self._stepper, "history", ())
+        history, gather = getattr(self._stepper, "history", ()), self.space.box.gather
         return {
             **dataclasses.asdict(self.clock),
-            "field": self.field(),
+            "field": gather(self.state),
             "worst_tails": self.worst_tails,
             "needed_modes": self.needed_modes,
             "limits": np.array([self._grace, self._ceiling]),
-            "earlier_fields": np.array([self.space.gather(state) for state, _, _ in history]),
+            "earlier_fields": np.array([gather(state) for state, _, _ in history]),
             "earlier_steps": np.array([(t, h) for _, t, h in history]),
         }
 
     @classmethod
-    def restored(
-        cls, problem: EvolutionProblem, stepping: Stepping, saved: dict[str, Any]
-    ) -> Integrator:
+    def restored(cls, domain: Domain, stepping: Stepping, saved: dict[str, Any]) -> Integrator:
         clock = Clock(**{f.name: saved[f.name].item() for f in dataclasses.fields(Clock)})
-        self = cls(problem, stepping, saved["field"], clock)
+        self = cls.starting(domain, stepping, saved["field"], clock)
         self.worst_tails, self.needed_modes = saved["worst_tails"].tolist(), saved["needed_modes"]
         self._grace, self._ceiling = saved["limits"]
         if isinstance(self._stepper, StockScheme):
             for field, (t, h) in zip(saved["earlier_fields"], saved["earlier_steps"], strict=True):
-                self._stepper.remember(self.space.local(field), t, h)
+                self._stepper.remember(self.space.box.local(field), t, h)
         return self
+
+
+@kernel
+def _largest(state: Array, start: int) -> float:
+    square = 0.0
+    for value in state[start:]:
+        square = max(square, value.real**2 + value.imag**2)
+    return square**0.5

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -10,42 +10,51 @@ from ..arrays import Array
 from ..errors import ResolutionWarning, warn
 from ..monitor import Watch, progress_bar
 from ..results.run import Run
+from .domain import Domain
+from .event import Event, Until
 from .integrator import Integrator
 from .schedule import Stepping
-
-if TYPE_CHECKING:
-    from ..problems.evolution import EvolutionProblem
 
 
 class Recording:
     """A run held in memory. `request` is the record of how it was asked for."""
 
     def __init__(
-        self, problem: EvolutionProblem, stepping: Stepping, times: Array, request: dict[str, Any]
+        self,
+        domain: Domain,
+        stepping: Stepping,
+        times: Array,
+        request: dict[str, Any],
+        until: Until | None = None,
     ) -> None:
-        self._problem, self._stepping, self._times = problem, stepping, times
-        self._request, self._ranks = request, problem._ranks
+        self._domain, self._stepping, self._times = domain, stepping, times
+        self._request, self._ranks, self._until = request, domain.ranks, until
         self._series: list[tuple[float, float, float]] = []
         self._fields: list[Array] = []
 
     def run(self, start: Array, watch: Watch, progress: bool) -> Run:
-        integrator = Integrator(self._problem, self._stepping, start)
+        integrator = Integrator.starting(self._domain, self._stepping, start)
         self._advance(integrator, watch, progress)
         details, series = self._details(integrator), np.array(self._series)
-        return Run(self._problem.model, details, series, integrator.profile(), self._fields)
+        return Run(self._domain.equation.model, details, series, integrator.profile(), self._fields)
 
     def _advance(self, integrator: Integrator, watch: Watch, progress: bool) -> None:
         clock, times = integrator.clock, self._times.tolist()
+        event = self._until and Event(self._until, integrator, self._stepping.tol)
         with progress_bar(progress and self._ranks.is_root, "evolving", times[-1]) as show:
             while len(self._series) < len(times):
-                target = times[len(self._series)]
+                target, has_ended = times[len(self._series)], False
                 if clock.t < target:
-                    integrator.step(target)
+                    has_ended = bool((event or integrator).step(target))
                     show(clock.t)
-                if clock.t >= target:
-                    field, energy = integrator.field(), integrator.space.energy(integrator.state)
-                    self._series.append((target, field.flat[0].real, energy))
-                    self._keep(field)
+                if has_ended or clock.t >= target:
+                    space, state = integrator.space, integrator.state
+                    self._series.append(
+                        (clock.t, space.box.mean(state), space.energy(state, clock.t))
+                    )
+                    self._keep(space.box.gather(state))
+                if has_ended:
+                    break
                 self._after_step(integrator, watch)
         self._check_resolution(integrator)
 
@@ -60,9 +69,9 @@ class Recording:
         return {**self._request, "steps": clock.steps, "rejected": clock.rejected, "tail": tail}
 
     def _check_resolution(self, integrator: Integrator) -> None:
-        tail, shape = max(integrator.worst_tails), integrator.space.shape
+        tail, shape = max(integrator.worst_tails), integrator.space.box.shape
         if tail > max(10 * self._stepping.tol, 1e-7) and self._ranks.is_root:
-            usual = self._problem._with(modes=None)._shape(max(self._stepping.tol, 1e-8))
+            usual = self._domain.modes_for(max(self._stepping.tol, 1e-8))
             needed = list(map(max, integrator.needed_modes.tolist(), usual, shape))
             warn(
                 f"{' × '.join(map(str, shape))} modes are too few: the spectral tail reached "

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from ..solvers.stock import SCHEMES
 
 TUNED_SCHEMES = ("Rodas5P", "ETDRK4")
 DOUBLING = "RK443, adaptive"
+Snapshots = int | Sequence[float] | Array
 DEFAULT_TOL = {1: 1e-8, 2: 1e-6}
 DEFAULT_SNAPSHOTS = {1: 201, 2: 11}
 
@@ -53,7 +54,9 @@ def choose_stepping(
     return Stepping(scheme, tol, dt)
 
 
-def snapshot_times(t_end: float, snapshots: Any, dt: float | None, dimensions: int) -> Array:
+def snapshot_times(
+    t_end: float, snapshots: Snapshots | None, dt: float | None, dimensions: int
+) -> Array:
     """The times to record, from a count or a list. The last is always `t_end`."""
     t_end = checks.positive("t_end", t_end)
     if dt is not None and t_end / dt > checks.MAX_FIXED_STEPS:
@@ -68,9 +71,13 @@ def snapshot_times(t_end: float, snapshots: Any, dt: float | None, dimensions: i
     if snapshots is None or np.ndim(snapshots) == 0:
         count = DEFAULT_SNAPSHOTS[dimensions] if snapshots is None else snapshots
         return np.linspace(0, t_end, checks.integer("snapshots", count, 2, checks.MAX_SNAPSHOTS))
+    assert not isinstance(snapshots, int)
     checks.integer("the number of snapshots", len(snapshots), 1, checks.MAX_SNAPSHOTS)
-    slack = 1e-12 * t_end
-    times = np.array([checks.within("a snapshot time", t, 0, t_end + slack) for t in snapshots])
+    kind = getattr(snapshots, "dtype", None) or getattr(snapshots[-1], "dtype", np.dtype(float))
+    slack = max(1e-12, 2 * float(np.finfo(kind).eps) if kind.kind == "f" else 0) * t_end
+    # Single precision's 0.1 stands for 0.1, which is what `at` will be asked for.
+    written = (float(str(t)) if isinstance(t, np.floating) else t for t in snapshots)
+    times = np.array([checks.within("a snapshot time", t, 0, t_end + slack) for t in written])
     if (np.diff(times) <= 0).any():
         raise InputError("the snapshot times do not rise; list each once, in order")
     return np.append(times[times < t_end - slack], t_end)

@@ -7,7 +7,7 @@ of resolution only pads or trims it.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -16,15 +16,16 @@ import numpy as np
 from scipy.optimize import brentq
 
 from ..arrays import Array
+from ..equations import traits
 from ..equations.equation import Equation
 from ..equations.line import Line
 from ..errors import ConvergenceError, InputError
 from ..monitor import tick
 from ..spectral import fourier
 from .linear import Border, Solver, factorise
-from .linearisation import PeriodicLinearisation, unknowns, with_mean
+from .linearisation import PeriodicLinearisation
 from .newton import Correction, newton
-from .steady import WORKING, least_modes
+from .steady import WORKING, least_modes, require_wave, unresolved
 
 LONGEST_STEP = 0.2
 SHORTEST_STEP = 1e-8
@@ -63,9 +64,33 @@ class Family:
     equation_at: Callable[..., Equation]
     count: int = 1
     even: bool = False
+    pinned: bool = False
+    """Whether translates of a solution are solutions, so that its phase must be held."""
+    first: int = 1
+    """The first mode that is an unknown."""
     limit: float = WORKING
     """The largest spectral tail allowed."""
     _lines: dict[tuple[float, ...], Line] = field(default_factory=dict, compare=False, repr=False)
+
+    @classmethod
+    def through(
+        cls,
+        equation_at: Callable[..., Equation],
+        start: Sequence[float],
+        even: bool = True,
+        limit: float = WORKING,
+    ) -> Family:
+        """With the symmetries that hold at `start` and beside it. `even` allows the mirror."""
+        samples = [equation_at(*(start + 1e-2 * x)) for x in np.eye(len(start) + 1, len(start))]
+        conserved = {traits.holds_mean(equation) for equation in samples}
+        if len(conserved) > 1:
+            raise InputError(
+                f"the mean is conserved at {samples[-1].model}, but not beside it, so no one "
+                "branch passes through; start from other values, or vary another parameter"
+            )
+        even = even and all(map(traits.has_mirror_symmetry, samples))
+        pinned = not even and all(map(traits.is_homogeneous, samples))
+        return cls(equation_at, len(start), even, pinned, int(conserved.pop()), limit)
 
     def equation(self, z: Array) -> Equation:
         return self._line(z).equation
@@ -76,32 +101,45 @@ class Family:
         if key not in self._lines:
             if len(self._lines) > 8:
                 self._lines.clear()
-            try:
-                self._lines[key] = Line(self.equation_at(*key[1:]), self.modes(z))
-            except (InputError, OverflowError) as error:
-                raise ConvergenceError(f"the parameters left their range: {error}") from None
+            self._lines[key] = Line(self._equation_at(key[1:]), self.modes(z))
         return self._lines[key]
 
+    def _equation_at(self, coordinates: Sequence[float]) -> Equation:
+        try:
+            return self.equation_at(*coordinates)
+        except (InputError, OverflowError) as error:
+            raise ConvergenceError(f"the parameters left their range: {error}") from None
+
     def state(self, z: Array) -> Array:
-        return with_mean(z[self.count :], self.equation(z).model.mean)
+        return self._line(z).state(z[self.count :])
+
+    def vector(self, coordinates: Sequence[float], state: Array) -> Array:
+        """The inverse of `state`."""
+        state = state.real + 0j if self.even else state
+        return np.concatenate((coordinates, state[self.first :].view(float)))
 
     def modes(self, z: Array) -> int:
-        return len(z) - self.count + 2
+        return len(z) - self.count + 2 * self.first
 
     def resized(self, vector: Array, modes: int) -> Array:
-        return padded(vector, modes - 2 + self.count)
+        return padded(vector, modes - 2 * self.first + self.count)
 
     def operator(self, z: Array) -> PeriodicLinearisation:
         return PeriodicLinearisation(self._line(z), self.state(z))
 
     def _residual(self, z: Array) -> Array:
-        return unknowns(self._line(z).rate(self.state(z)))
+        line = self._line(z)
+        return line.unknowns(line.rate(line.state(z[self.count :])))
 
     def solver(self, z: Array, rows: Array) -> Solver:
         """The Jacobian in z, bordered by one of `rows` for each parameter."""
-        here, nudges = self._residual(z), 1e-7 * np.eye(self.count, len(z))
-        columns = np.column_stack([(self._residual(z + nudge) - here) / 1e-7 for nudge in nudges])
-        return factorise(self.operator(z), border=Border(columns, rows), even=self.even)
+        operator, columns = self.operator(z), np.empty((len(z) - self.count, self.count))
+        for index in range(self.count):
+            nudged = z[: self.count].tolist()
+            nudged[index] += 1e-7
+            change = operator.line.change(self._equation_at(nudged), operator.state)
+            columns[:, index] = operator.line.unknowns(change) / 1e-7
+        return factorise(operator, border=Border(columns, rows), even=self.even, pinned=self.pinned)
 
     def correct(self, guess: Array, rows: Array) -> tuple[Array, Solver]:
         """The solution that differs from `guess` only at right angles to `rows`."""
@@ -113,6 +151,7 @@ class Family:
             return lambda x: -solve(np.concatenate((rows @ (x - guess), self._residual(x))))
 
         root, _ = newton(linearise, guess, iterations=7, least_damping=1)
+        require_wave(self.equation(root), self.state(root))
         return root, solvers[-1]
 
     def directions(self, solve: Solver, size: int) -> Array:
@@ -132,7 +171,7 @@ class Family:
         state, model = self.state(z), self.equation(z).model
         sizes = np.abs(state)
         try:
-            if fourier.tail(state) > self.limit:
+            if unresolved(self.equation(z), state) > self.limit:
                 return fourier.modes_to_reach(sizes, self.limit / 10)
             held = fourier.modes_holding(fourier.significant(sizes, self.limit / 10))
             return max(min(held, self.modes(z)), least_modes(self.equation(z), state))
@@ -141,12 +180,12 @@ class Family:
 
     def start(self, state: Array, parameter: float, direction: float) -> Point:
         """The point near `state`, heading so that the parameter moves in `direction`."""
-        z = np.concatenate(([parameter], unknowns(state.real + 0j if self.even else state)))
+        z = self.vector([parameter], state)
         return self.point(z, padded(np.array([math.copysign(1, direction)]), len(z)))
 
     def start_anywhere(self, state: Array, parameter: float) -> Point:
         """Like `start`, heading upwards, but for an exact solution, which may lie on a fold."""
-        z = np.concatenate(([parameter], unknowns(state.real + 0j if self.even else state)))
+        z = self.vector([parameter], state)
         oblique = np.r_[1, 1e-3 * np.cos(np.arange(len(z) - 1))]
         tangent = unit(self.directions(self.solver(z, oblique[None]), len(z))[0])
         return self.point(z, math.copysign(1, tangent[0]) * tangent)
@@ -173,6 +212,7 @@ def follow(
 ) -> Iterator[tuple[Point, Point]]:
     """Yield the two ends of each step for ever. `accept` may ask for a shorter step."""
     step, bend, may_grow = first_step, np.zeros(1), True
+    reason = ""
     while step >= SHORTEST_STEP:
         needed = family.modes_needed(point.z)
         modes = needed if needed < 0.8 * family.modes(point.z) else family.modes(point.z)
@@ -186,16 +226,16 @@ def follow(
             crossed = new.orientation * point.orientation < 0
             good = strain <= 1 and not (crossed and step > CROSSING_STEP)
             good = good and (accept is None or accept(point, new))
-        except ConvergenceError:
-            good = False
+        except ConvergenceError as error:
+            good, reason = False, f": {error}"
         if not good:
             step, bend, may_grow = step / 2, bend / 2, False
             continue
         yield point, new
         bend = (new.tangent - padded(tangent, len(new.z))) / step
         step = min(step * min(0.7 / (strain + 1e-9), 2 if may_grow else 1), LONGEST_STEP)
-        point, may_grow = new, True
-    raise ConvergenceError(f"continuation stalled at {family.equation(point.z).model}")
+        point, may_grow, reason = new, True, ""
+    raise ConvergenceError(f"continuation stalled at {family.equation(point.z).model}{reason}")
 
 
 class Arc:

@@ -3,19 +3,38 @@
 from __future__ import annotations
 
 import functools
+import math
 
 import numpy as np
 from scipy.linalg import get_lapack_funcs
 
 from ..arrays import Array
+from ..errors import ConvergenceError
 from .linearisation import Linearisation
 
 # High order matters: an interface's position is so soft a mode that low orders misplace it.
 OFFSETS = np.arange(-4, 5)
-FIRST = np.array([3, -32, 168, -672, 0, 672, -168, 32, -3]) / 840
-SECOND = np.array([-9, 128, -1008, 8064, -14350, 8064, -1008, 128, -9]) / 5040
-FOURTH = np.array([7, -96, 676, -1952, 2730, -1952, 676, -96, 7]) / 240
 BANDWIDTH = 8
+
+
+@functools.cache
+def _stencil(order: int) -> Array:
+    """For a derivative at unit spacing: that of the polynomial through the points."""
+    weights = [np.poly(OFFSETS[j != OFFSETS]) / np.prod(j - OFFSETS[j != OFFSETS]) for j in OFFSETS]
+    return math.factorial(order) * np.array(weights)[:, -1 - order]
+
+
+def _outermost(operator: Linearisation) -> dict[int, Array]:
+    """The b of each order n, such that the operator is Σ ∂^n (b u)."""
+    ik = 2j * np.pi / operator.length * np.fft.fftfreq(operator.points, 1 / operator.points)
+    ik[operator.points // 2] = 0
+    terms: dict[int, Array] = {}
+    for (p, q), a in operator.terms.items():
+        for r in range(q + 1 if a.ndim else 1):
+            slope = np.fft.ifft(ik**r * np.fft.fft(a)) if r else a
+            slope = slope.real if operator.dtype is float else slope
+            terms[p + q - r] = terms.get(p + q - r, 0) + (-1) ** r * math.comb(q, r) * slope
+    return terms
 
 
 @functools.lru_cache(maxsize=8)
@@ -36,15 +55,16 @@ class BandedInverse:
     """An approximation to (A − shift)⁻¹ that costs O(modes)."""
 
     def __init__(self, operator: Linearisation, shift: float) -> None:
-        model, points = operator.model, 2 * operator.modes
-        h, across = operator.length / points, operator.transverse**2
-        centre = (OFFSETS == 0).astype(float)
-        laplacian = SECOND / h**2 - across * centre
-        biharmonic = FOURTH / h**4 - 2 * across * SECOND / h**2 + across**2 * centre
+        points, terms = operator.points, _outermost(operator)
+        if max(terms) >= len(OFFSETS):
+            raise ConvergenceError(
+                f"an equation of order {max(terms)} needs dense solves; use fewer modes"
+            )
+        h = operator.length / points
         self._place, self._order, neighbours, storage = _folding(points)
-        entries = model.D * laplacian * operator.s_on_grid[neighbours] + (
-            model.v * FIRST / h - model.D * model.eps * biharmonic - shift * centre
-        )
+        entries = np.zeros(neighbours.shape) - shift * _stencil(0)
+        for order, b in terms.items():
+            entries = entries + _stencil(order) / h**order * (b[neighbours] if np.ndim(b) else b)
         band: Array = np.zeros((3 * BANDWIDTH + 1, points), operator.dtype, order="F")
         phases = np.exp(1j * operator.offset * h * OFFSETS) if operator.offset else 1
         band[storage] = entries * phases
@@ -54,7 +74,7 @@ class BandedInverse:
         diagonal[diagonal == 0] = 1e-16 * np.abs(diagonal).max()
         self._operator = operator
         self._mass_mode = None
-        if operator.dtype is float:
+        if operator.lacks_mean:
             response = self._solve(np.ones(points))
             self._mass_mode = response / response.mean()
 
@@ -64,7 +84,7 @@ class BandedInverse:
         return solution[self._place]
 
     def __call__(self, vector: Array) -> Array:
-        values = self._solve(self._operator.to_grid(vector))
+        values = self._solve(self._operator.to_grid(self._operator.coefficients(vector)))
         if self._mass_mode is not None:  # the grid has the mode that the operator leaves out
             values -= values.mean() * self._mass_mode
-        return self._operator.from_grid(values)
+        return self._operator.vector(self._operator.from_grid(values))

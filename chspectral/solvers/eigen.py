@@ -1,7 +1,8 @@
 """The rightmost eigenvalues of the linearised operator.
 
-Dividing each unknown by its wavenumber (the H⁻¹ norm) splits A into a Hermitian part and the
-skew advection. That keeps the eigenvalues well conditioned, and bounds where they can lie.
+Dividing each unknown by its wavenumber (the H⁻¹ norm) keeps the eigenvalues well conditioned.
+With a constant mobility it also splits the operator into a Hermitian part and the skew advection,
+which bounds where they can lie. Only then can a search without the dense matrix be complete.
 """
 
 from __future__ import annotations
@@ -13,12 +14,13 @@ import scipy.linalg
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
 from ..arrays import Array
+from ..equations import traits
 from ..errors import ConvergenceError
 from ..model import Model
 from ..monitor import tick
 from ..spectral import fourier
 from .linear import factorise
-from .linearisation import Linearisation
+from .linearisation import CahnHilliard, Linearisation
 
 DENSE_MODES = 480
 DENSE_LIMIT = 4096
@@ -32,8 +34,9 @@ def rightmost(
 
     `generosity` scales the number of modes that the dense method treats in full.
     """
-    many = count + _unstable_estimate(operator) > operator.size / 24
-    if operator.modes <= DENSE_MODES or (many and operator.modes <= DENSE_LIMIT):
+    if operator.modes <= DENSE_MODES or (
+        operator.modes <= DENSE_LIMIT and count + _unstable_estimate(operator) > operator.size / 24
+    ):
         values, modes = _condensed(operator, count, vectors, generosity)
     else:
         values, modes = shift_invert(operator, count)
@@ -60,9 +63,10 @@ def leading(values: Array, vectors: Array, count: int) -> tuple[Array, Array]:
 
 def _unstable_estimate(operator: Linearisation) -> float:
     """The number of spinodal wavelengths that fit where S < 0, for choosing a method."""
-    if operator.model.eps == 0:
+    form = operator.cahn_hilliard
+    if form is None or form.stiffness <= 0:
         return math.inf
-    cutoffs = np.sqrt(np.maximum(-operator.s_on_grid, 0) / operator.model.eps)
+    cutoffs = np.sqrt(np.maximum(-form.diffusivity, 0) / form.stiffness)
     return float(cutoffs.mean()) * operator.length / math.pi
 
 
@@ -73,12 +77,15 @@ def _condensed(
 
     That is exact at λ = 0, and otherwise errs by the square of the slaved part of the mode.
     """
-    k, model = operator.magnitudes, operator.model
+    k, eps = operator.magnitudes, traits.scales(operator.equation).eps
     matrix = operator.matrix() * k / k[:, None]
     slow = operator.size
-    if model.eps > 0:
-        spinodal = operator.length / (2 * math.pi * math.sqrt(model.eps))
+    if eps > 0:
+        spinodal = operator.length / (2 * math.pi * math.sqrt(eps))
         visible = fourier.significant(np.abs(operator.state), 1e-4)
+        if not operator.equation.origin.has_standard_bulk:  # whose fast modes are less well known
+            visible = max(visible, traits.harmonics(operator.equation)[0])
+            generosity *= 1.5
         slow = min(slow, 2 * int(generosity * max(visible, 4 * spinodal, spinodal + count + 6)))
     tick(f"eigenvalues of a dense matrix of order {slow}")
     slaved = np.zeros((0, slow))
@@ -91,16 +98,16 @@ def _condensed(
     return values, k[:, None] * np.vstack([modes, slaved @ modes])
 
 
-def frequency_bound(operator: Linearisation, rate: float) -> float:
+def frequency_bound(form: CahnHilliard, rate: float) -> float:
     """No eigenvalue with real part above `rate` has a larger imaginary part than this.
 
-    For a mode of unit H⁻¹ norm and squared L² norm a, Re λ ≤ −D a (min S + eps a) and
-    |Im λ| ≤ |v| √a.
+    For a mode of unit H⁻¹ norm and squared L² norm a, |Im λ| ≤ |speed| √a, and
+    Re λ ≤ growth − a (min diffusivity + stiffness a).
     """
-    model, low = operator.model, float(operator.s_on_grid.min())
-    root = math.sqrt(max(low**2 - 4 * model.eps * rate / model.D, 0))
-    a = (root - low) / (2 * model.eps) if model.eps else -rate / (model.D * low)
-    return abs(model.v) * math.sqrt(max(a, 0))
+    low, stiffness, rate = float(form.diffusivity.min()), form.stiffness, rate - form.growth
+    root = math.sqrt(max(low**2 - 4 * stiffness * rate, 0))
+    a = (root - low) / (2 * stiffness) if stiffness else -rate / low
+    return abs(form.speed) * math.sqrt(max(a, 0))
 
 
 def shift_invert(operator: Linearisation, count: int) -> tuple[Array, Array]:
@@ -108,12 +115,18 @@ def shift_invert(operator: Linearisation, count: int) -> tuple[Array, Array]:
 
     The shift starts right of every eigenvalue and walks left through discs found to be empty.
     """
-    model, k = operator.model, operator.magnitudes
-    depth = max(-float(operator.s_on_grid.min()), 0)
-    unit = model.D * model.k**2
-    shift = unit + (model.D * depth**2 / (4 * model.eps) if depth else 0)
+    form, k = operator.cahn_hilliard, operator.magnitudes
+    if form is None:
+        raise ConvergenceError(
+            f"this wave needs {operator.modes} modes, but nothing is known to confine this "
+            f"equation's eigenvalues, so they are found densely, on at most {DENSE_LIMIT}; "
+            "use a larger eps"
+        )
+    depth = max(-float(form.diffusivity.min()), 0)
+    unit = operator.model.D * operator.model.k**2 + max(form.growth, 0)
+    shift = unit + (depth**2 / (4 * form.stiffness) if depth else 0)
     random = np.random.default_rng(0)
-    height = frequency_bound(operator, 0)
+    height = frequency_bound(form, 0)
     basis: Array = np.zeros((operator.size, 0), operator.dtype)
     while shift > 20 * unit + 2 * height:
         tick(f"eigenvalues: searching left from {shift:.3g}")
@@ -138,9 +151,7 @@ def shift_invert(operator: Linearisation, count: int) -> tuple[Array, Array]:
         # A fresh start on what is left also catches the second copy of a double eigenvalue.
         remaining, _ = _nearest(inverse, basis, 1, 1e-2, random)
         edge = values[-1].real
-        covered = 0.98 / abs(remaining[0]) > math.hypot(
-            shift - edge, frequency_bound(operator, edge)
-        )
+        covered = 0.98 / abs(remaining[0]) > math.hypot(shift - edge, frequency_bound(form, edge))
         if covered and np.count_nonzero(values.real <= 0) >= count:
             return values, k[:, None] * (images @ mixtures)
         wanted = max(wanted, basis.shape[1] // 2)

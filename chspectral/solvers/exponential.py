@@ -13,12 +13,11 @@ import math
 import numpy as np
 
 from ..arrays import Array
+from ..equations import traits
 from ..equations.space import Space
 from ..spectral.native import kernel
 from .step_control import FRAME_BAND, Attempt
 
-STABILISER = 1.0
-"""This much of S is treated exactly, and 3C² − 1 − STABILISER explicitly."""
 NODES = (0.0, 0.5, 0.5, 1.0)
 
 
@@ -49,12 +48,14 @@ def _tableau(linear: Array, h: float) -> Array:
 
 
 @kernel
-def _explicit(diffusion: Array, kx: Array, v: float, point: Array, cube: Array, out: Array) -> None:
+def _explicit(
+    rest: Array, kx: Array, speed: float, point: Array, outer: Array, series: Array, out: Array
+) -> None:
     for j in range(len(out)):
-        c, turning = point[j], v * kx[j]
-        real = diffusion[j] * ((1 + STABILISER) * c.real - cube[j].real) - turning * c.imag
-        imag = diffusion[j] * ((1 + STABILISER) * c.imag - cube[j].imag) + turning * c.real
-        out[j] = complex(real, imag)
+        out[j] = complex(rest[j].real, rest[j].imag + speed * kx[j]) * point[j]
+    for n in range(len(outer)):
+        for j in range(len(out)):
+            out[j] += outer[n, j] * series[n, j]
 
 
 @kernel
@@ -98,57 +99,64 @@ class Exponential:
     prefers_repeats = True
 
     def __init__(self, space: Space) -> None:
-        model, shape = space.equation.model, space.k_squared.shape
-        self._space, self._v = space, model.v
-        self._kx, self._diffusion = (
-            np.broadcast_to(space.kx, shape).flatten(),
-            space.diffusion.ravel(),
-        )
-        self._linear = space.linear.real.ravel() - (1 + STABILISER) * self._diffusion
+        equation, box, shape = space.equation, space.box, space.box.local_shape
+
+        def flat(values: Array) -> Array:
+            return np.broadcast_to(values, shape).flatten()
+
+        self._space, self._kx = space, flat(box.wavevector[0])
+        self._limit = 0.0 if traits.is_textured(equation) else 2 * abs(equation.model.v)
+        self._linear = flat(traits.damping(equation, box.wavevector))
+        self._linear[space.mean_mode] = 0
+        self._rest = space.linear.ravel() - self._linear
+        self._outer = np.reshape([flat(outer) for outer in space.outer], (-1, len(self._kx)))
         self._tableau = functools.lru_cache(maxsize=3)(functools.partial(_tableau, self._linear))
         self._forced = np.flatnonzero(space.source)
-        self._band = np.flatnonzero(
-            model.eps * space.k_squared < max(FRAME_BAND, 1.1 * model.eps * model.k**2)
-        )
+        reach = max(FRAME_BAND / traits.scales(equation).eps, 1.1 * equation.model.k**2)
+        self._band = np.flatnonzero(sum(k**2 for k in box.wavevector) < reach)
         self._terms = np.empty((4, len(self._kx)), complex)
-        self._point, self._cube = np.empty(shape, complex), np.empty(shape, complex)
+        self._point, self._series = (
+            np.empty(shape, complex),
+            np.empty((len(self._outer), *shape), complex),
+        )
 
-    def attempt(self, state: Array, h: float) -> Attempt:
-        space, weights, terms = self._space, self._tableau(h), self._terms
-        speed = self._frame_speed(state) if self._v else 0.0
+    def attempt(self, state: Array, t: float, h: float) -> Attempt:
+        space, box, weights, terms = self._space, self._space.box, self._tableau(h), self._terms
+        speed = self._frame_speed(state, t) if self._limit else 0.0
         for index, node in enumerate(NODES):
             point = self._point if index else state
-            cube = space.cube(point, self._cube if index else None)
-            self._explicit(point, cube, speed, node * h, terms[index])
+            series = space.formulas(point, t + node * h, self._series if index else None)
+            self._explicit(point, series, speed, node * h, terms[index])
             flat = state.ravel().view(float), terms.view(float), self._point.ravel().view(float)
             _next_point(index, weights, self._linear, *flat)
         if speed:  # back to the forcing's frame
-            back = np.exp(-1j * speed * h * space.kx)
+            back = np.exp(-1j * speed * h * box.wavevector[0])
             new = self._point * back
             terms[3].reshape(state.shape)[...] *= back
         else:
             new = self._point.copy()
-        space.make_real(new)
-        self._explicit(new, space.cube(new), speed, 0.0, terms[0])
-        squares = _squares(weights, space.copies.ravel(), terms, new.ravel(), state.ravel())
-        error, change = space.ranks.sum(squares)
+        box.make_real(new)
+        self._explicit(new, space.formulas(new, t + h), speed, 0.0, terms[0])
+        squares = _squares(weights, box.copies.ravel(), terms, new.ravel(), state.ravel())
+        error, change = box.ranks.sum(squares)
         return new, math.sqrt(error), math.sqrt(change)
 
-    def _explicit(self, point: Array, cube: Array, speed: float, t: float, out: Array) -> None:
-        _explicit(self._diffusion, self._kx, self._v + speed, point.ravel(), cube.ravel(), out)
+    def _explicit(self, point: Array, series: Array, speed: float, t: float, out: Array) -> None:
+        series = series.reshape(self._outer.shape)
+        _explicit(self._rest, self._kx, speed, point.ravel(), self._outer, series, out)
         if len(forced := self._forced):  # in the riding frame the forcing slides
             out[forced] += self._space.source.flat[forced] * np.exp(
                 1j * speed * t * self._kx[forced]
             )
+        out[self._space.mean_mode] = 0
 
-    def _frame_speed(self, state: Array) -> float:
+    def _frame_speed(self, state: Array, t: float) -> float:
         space, band = self._space, self._band
-        c, cube = state.ravel()[band], space.cube(state).ravel()[band]
-        rate = (
-            space.linear.ravel()[band] * c
-            - self._diffusion[band] * cube
-            + space.source.ravel()[band]
-        )
+        c, series = state.ravel()[band], space.formulas(state, t).reshape(self._outer.shape)
+        rate = space.linear.ravel()[band] * c + space.source.ravel()[band]
+        rate += (self._outer[:, band] * series[:, band]).sum(axis=0)
         slope = 1j * self._kx[band] * c
-        drift, weight = space.ranks.sum((-np.vdot(slope, rate).real, np.vdot(slope, slope).real))
-        return float(np.clip(drift / (weight + 1e-300), -2 * abs(self._v), 2 * abs(self._v)))
+        drift, weight = space.box.ranks.sum(
+            (-np.vdot(slope, rate).real, np.vdot(slope, slope).real)
+        )
+        return float(np.clip(drift / (weight + 1e-300), -self._limit, self._limit))

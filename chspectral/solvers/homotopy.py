@@ -6,9 +6,13 @@ import itertools
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from ..arrays import Array
+from ..equations import traits
 from ..equations.equation import Equation
 from ..errors import ConvergenceError
+from ..spectral import fourier
 from .arclength import Arc, Family, Point, follow
 
 MOST_STEPS = 4000
@@ -23,39 +27,44 @@ class FoldReached(ConvergenceError):
 
 
 class NoFold(ConvergenceError):
-    """The parameter fell through zero before the branch had turned."""
+    """The parameter fell through zero, or ran away, before the branch had turned."""
 
 
 def speed_unit(equation: Equation) -> float:
     """The natural size of f0 and of v."""
-    model = equation.model
-    return max(model.D / model.L * (1 + model.eps * model.k**2), abs(model.v))
+    model, (eps, mobility, _, _) = equation.model, traits.scales(equation)
+    return max(mobility / model.L * (1 + eps * model.k**2), abs(model.v))
 
 
 def in_strength(equation: Equation) -> tuple[Family, float]:
-    """The family in the forcing's amplitude, and the parameter at which it gives `equation`."""
+    """The family in the source's amplitude, and the parameter at which it gives `equation`."""
     target = math.sqrt(2) * equation.forcing_rms / speed_unit(equation)
-    if target:
-        base = equation.scaled(1 / target)
-    else:
-        base = Equation.standard(equation.model.replace(f0=speed_unit(equation)))
-    return Family(base.scaled, even=equation.has_mirror_symmetry), target
+    steady = equation.source * (np.arange(len(equation.source)) == 0)
+    sine = np.array([0, speed_unit(equation) * equation.model.k / 2 + 0j])
+    shape = (
+        (equation.source - steady) / target
+        if target
+        else fourier.resample(sine, (2 * len(steady),))
+    )
+    return Family.through(lambda p: equation.driven(steady + p * shape), [target]), target
 
 
 def in_speed(equation: Equation) -> tuple[Family, float]:
-    """The family from v = 0 to the equation's own v, where the parameter is 1."""
+    """The family from v = 0, where the parameter is 0, and the parameter at the equation's v."""
     model = equation.model
-    return Family(lambda p: Equation(model.replace(v=p * model.v), equation.forcing)), 1.0
+    unit = model.v or speed_unit(equation)
+    family = Family.through(
+        lambda p: equation.at(model.replace(v=p * unit)), [model.v / unit], False
+    )
+    return family, model.v / unit
 
 
 def in_eps(equation: Equation) -> Family:
     """The family with eps multiplied by exp(4p)."""
-
-    def equation_at(p: float) -> Equation:
-        model = equation.model.replace(eps=equation.model.eps * math.exp(4 * p))
-        return Equation(model, equation.forcing)
-
-    return Family(equation_at, even=equation.has_mirror_symmetry)
+    model = equation.model
+    return Family.through(
+        lambda p: equation.at(model.replace(eps=model.eps * math.exp(4 * p))), [0.0]
+    )
 
 
 def arcs(family: Family, start: Point, most: int = MOST_STEPS) -> Iterator[Arc]:
@@ -75,7 +84,7 @@ def reach(family: Family, start: Point, target: float, *, folds: int = 0) -> Poi
         passed += fold is not None
         if fold is not None and passed > folds:
             raise FoldReached(arc.at(fold))
-        if passed < folds and arc.at(1).z[0] < 0:
+        if passed < folds and not 0 <= arc.at(1).z[0] < 100 * (1 + abs(start.z[0])):
             raise NoFold
         heading_away = (arc.at(1).z[0] - target) * arc.at(1).tangent[0] > 0
         if heading_away and passed == folds:

@@ -3,6 +3,7 @@
 A2 grows out of the uniform state, up to its first fold. A1 is the one-well wave of strong forcing,
 down to its first fold, and A3 is the one-well wave that it meets there. As in the paper's flow
 map, any stable wave also counts as A1 if it has one well, and as A2 if it has none.
+Where position enters in some other way than as a source, slowness plays the part of strength.
 """
 
 from __future__ import annotations
@@ -13,22 +14,18 @@ from contextlib import suppress
 import numpy as np
 
 from ..arrays import Array
+from ..equations import traits
 from ..equations.equation import Equation
-from ..equations.line import Line
 from ..errors import ConvergenceError, NoSolutionError
 from ..model import SPINODAL
 from ..spectral import fourier
-from . import eigen, homotopy
+from . import homotopy, wells
 from .arclength import Family, Point
 from .homotopy import FoldReached, NoFold
-from .linearisation import PeriodicLinearisation
-from .rosenbrock import Rosenbrock
-from .steady import WORKING, least_modes, resolved_steady, sign_changes
-from .step_control import Clock, adaptive_step
+from .settling import is_stable, settled
+from .steady import WORKING, least_modes, resolved_steady
 
 KINDS = ("A1", "A2", "A3")
-RIPPLE_RMS = 0.1
-"""Inside the spinodal, a wave of smaller rms is a ripple, even where it crosses zero."""
 EASY_EPS = 2e-4
 """Times L². Sharper waves are found here first, where an interface moves in fewer steps."""
 
@@ -36,21 +33,24 @@ EASY_EPS = 2e-4
 def find(equation: Equation, kind: str) -> Array:
     """The wave of this `kind`, at working resolution."""
     if kind != "A2":
-        require_room_for_spikes(equation, kind)
-    state = _weak(equation) if kind == "A2" else _strong(equation, kind)
+        wells.require_room(equation, kind)
+    strong = _strong if equation.origin.has_standard_bulk else _strong_from_a_run
+    state = _weak(equation) if kind == "A2" else strong(equation, kind)
     if not _looks_like(equation, state, kind) or (kind != "A2" and _is_a2(equation, state)):
         raise ConvergenceError(
             f"no {kind} wave was found at {equation.model}: its branch does reach these "
-            f"parameters, but there it changes sign {sign_changes(state)} times and is of another "
-            "kind; find_waves lists the waves that exist"
+            f"parameters, but there it changes sign {wells.crossings(equation, state)} times and "
+            "is of another kind; find_waves lists the waves that exist"
         )
     return state
 
 
 def classify(equation: Equation, state: Array) -> str:
     """One of KINDS, "multi-spike" or "other"."""
-    if wells(equation, state) > 1:
+    if wells.count(equation, state) > 1:
         return "multi-spike"
+    if not (equation.is_lowered and equation.origin.has_dynamics):
+        return "other"
     possible = [kind for kind in ("A2", "A1", "A3") if _looks_like(equation, state, kind)]
     if len(possible) != 3 and possible and is_stable(equation, state):
         return possible[0]
@@ -61,81 +61,101 @@ def classify(equation: Equation, state: Array) -> str:
     return "other"
 
 
-def wells(equation: Equation, state: Array) -> int:
-    """Half the number of sign changes, or 0 for a ripple."""
-    rms = math.sqrt(2) * np.linalg.norm(state[1:])
-    is_ripple = abs(equation.model.mean) < SPINODAL and rms < RIPPLE_RMS
-    return 0 if is_ripple else sign_changes(state) // 2
-
-
-def could_be_a2(equation: Equation, state: Array) -> bool:
-    """About a mean inside the spinodal, A2 may cross zero, but never reaches both phases."""
-    values = fourier.to_grid(state)
-    unseparated = (
-        abs(equation.model.mean) < SPINODAL and min(values.max(), -values.min()) < SPINODAL
-    )
-    return wells(equation, state) <= (1 if unseparated else 0)
-
-
-def is_stable(equation: Equation, state: Array) -> bool:
-    modes = max(2 * len(state), least_modes(equation, state))
-    operator = PeriodicLinearisation(Line(equation, modes), fourier.resample(state, (modes,)))
-    return bool(eigen.rightmost(operator, 1)[0][0].real < -eigen.neutral_margin(equation.model))
-
-
 def same_wave(equation: Equation, first: Array, second: Array) -> bool:
     shape = (2 * max(len(first), len(second)),)
     first, second = fourier.resample(first, shape), fourier.resample(second, shape)
-    if equation.is_unforced:  # translates are one wave
+    if traits.is_homogeneous(equation):  # translates are one wave
         first, second = np.abs(first), np.abs(second)
     return bool(np.linalg.norm(first - second) < 1e-5)
 
 
-def require_room_for_spikes(equation: Equation, wanted: str) -> None:
-    """Raise NoSolutionError if the identity leaves no room for a wave with a spike."""
-    model, force = equation.model, equation.forcing_rms
-    if force >= 1e6 * abs(model.v) and (force or not model.v):
-        return
-    cap = force / abs(model.v)
-    # The identity also gives rms(Dμ′) ≤ rms(f). That bounds ⟨μ(ψ − m)⟩, so the slope, so the peak.
-    gradient_energy = max(1 - 0.75 * model.mean**2, 0) * cap**2 + force * cap / (model.D * model.k)
-    peak = math.sqrt(model.L * cap * math.sqrt(gradient_energy / model.eps))
-    if abs(model.mean) < SPINODAL and cap < RIPPLE_RMS:
-        reason = f"and a spike needs {RIPPLE_RMS} or more"
-    elif peak < abs(model.mean):
-        reason = f"which keeps ψ within {peak:.3g} of its mean, so that it cannot change sign"
-    else:
-        return
-    raise NoSolutionError(
-        f"no {wanted} wave exists at {model}: every travelling wave obeys the bound "
-        f"rms(ψ − mean) ≤ |f0| / (√2 |v|) = {cap:.4g}, {reason}; raise |f0| or lower |v|"
-    )
-
-
 def _looks_like(equation: Equation, state: Array, kind: str) -> bool:
-    return could_be_a2(equation, state) if kind == "A2" else wells(equation, state) == 1
+    return wells.could_be_a2(equation, state) if kind == "A2" else wells.count(equation, state) == 1
 
 
 def _is_a2(equation: Equation, state: Array) -> bool:
     """Where the branch has no fold, one wave is both the weak and the strong one."""
     with suppress(ConvergenceError):
-        return could_be_a2(equation, state) and same_wave(equation, state, _weak(equation))
+        return wells.could_be_a2(equation, state) and same_wave(equation, state, _weak(equation))
     return False
 
 
-def uniform_start(family: Family, equation: Equation) -> Point:
+def _uniform(equation: Equation) -> Array:
     state = np.array([equation.model.mean + 0j])
-    return family.start(fourier.resample(state, (least_modes(equation, state),)), 0, 1)
+    return fourier.resample(state, (least_modes(equation, state),))
+
+
+def uniform_start(family: Family, equation: Equation) -> Point:
+    return family.start(_uniform(equation), 0, 1)
 
 
 def _weak(equation: Equation) -> Array:
-    family, target = homotopy.in_strength(equation)
-    if not target:
-        return fourier.resample(np.array([equation.model.mean + 0j]), (32,))
+    if traits.is_homogeneous(equation):
+        state = fourier.resample(_uniform(equation), (32,))
+        return state if traits.holds_mean(equation) else resolved_steady(equation, state)
+    if in_speed := traits.is_textured(equation):
+        family, target = homotopy.in_speed(equation)
+        unit = abs(family.equation_at(1).model.v)
+        fast = max(target, 5 * traits.scales(equation).D * equation.model.k / unit)
+        state = resolved_steady(family.equation_at(fast), _uniform(equation), WORKING)
+        start = family.start(state, fast, -1)
+    else:
+        family, target = homotopy.in_strength(equation)
+        start = uniform_start(family, equation)
     try:
-        return family.state(homotopy.reach(family, uniform_start(family, equation), target).z)
+        return family.state(homotopy.reach(family, start, target).z)
     except FoldReached as fold:
-        raise _ended(equation, "A2", fold, target) from None
+        raise _ended(equation, "A2", family, fold, None if in_speed else target) from None
+
+
+def main_path(equation: Equation, kind: str = "A1") -> tuple[Family, float, bool]:
+    """A family on which A1 folds into A3, its parameter here, and whether that is the speed."""
+    in_speed = equation.is_unforced or (kind == "A3" and equation.model.v == 0)
+    return *(homotopy.in_speed if in_speed else homotopy.in_strength)(equation), in_speed
+
+
+def _strong_from_a_run(equation: Equation, kind: str) -> Array:
+    """Very strong forcing may break another equation, so start from the nearest stable well."""
+    if traits.is_homogeneous(equation):
+        if kind == "A3":
+            raise ConvergenceError(
+                f"nothing holds a well in place at {equation.model}, so A3 has no meaning"
+            )
+        return _stable_well(equation)
+    family, target, in_speed = main_path(equation, kind)
+    failures = []
+    factors = (1, 0.5, 0) if in_speed else (1, 1.3, 2, 0.7, 4, 0.5, 8)
+    for parameter in dict.fromkeys(target * factor for factor in factors):
+        try:
+            state = _stable_well(family.equation_at(parameter))
+        except ConvergenceError as error:
+            failures.append(error)
+            continue
+        try:
+            state = homotopy.carry(family, state, parameter, target)
+            if kind == "A1":
+                return state
+            start = family.start(state, target, 1 if in_speed else -1)
+            return family.state(homotopy.reach(family, start, target, folds=1).z)
+        except FoldReached as fold:
+            raise _ended(equation, kind, family, fold, None if in_speed else target) from None
+        except NoFold:
+            raise _unfolded(equation) from None
+    raise ConvergenceError(
+        f"no {kind} wave was found at {equation.model}: {failures[0]}; give a guess"
+    )
+
+
+def _stable_well(equation: Equation) -> Array:
+    failure = ConvergenceError("no run from one well settled on a stable wave with one well")
+    for centre in (0.4, 0.9):
+        try:
+            state = settled(equation, wells.guess(equation, 1, centre))
+            if wells.count(equation, state) == 1 and is_stable(equation, state):
+                return state
+        except ConvergenceError as error:
+            failure = error if traits.is_homogeneous(equation) else failure
+    raise failure
 
 
 def _strong(equation: Equation, kind: str) -> Array:
@@ -151,7 +171,7 @@ def _strong(equation: Equation, kind: str) -> Array:
             if abs(model.mean) < SPINODAL or (kind == "A1" and is_stable(equation, state)):
                 return state
     if kind == "A3" and 0 < abs(model.v) < 1e-4 * equation.forcing_rms:  # too sharp a fold to round
-        still = _strong(Equation(model.replace(v=0), equation.forcing), kind)
+        still = _strong(equation.at(model.replace(v=0)), kind)
         return homotopy.carry(homotopy.in_speed(equation)[0], still, 0, 1)
     try:
         start = strong_start(equation, family, target)
@@ -164,12 +184,9 @@ def _strong(equation: Equation, kind: str) -> Array:
         folds = int(kind == "A3" and start.tangent[0] < 0)
         return family.state(homotopy.reach(family, start, target, folds=folds).z)
     except FoldReached as fold:
-        raise _ended(equation, kind, fold, target) from None
+        raise _ended(equation, kind, family, fold, target) from None
     except NoFold:
-        raise ConvergenceError(
-            f"no A3 wave was found at {model}: A1 fades into A2 without the fold that begins A3; "
-            "see find_waves for the waves that exist"
-        ) from None
+        raise _unfolded(equation) from None
 
 
 def _eased(equation: Equation) -> tuple[Equation, float]:
@@ -203,19 +220,31 @@ def _settled(equation: Equation) -> Array:
         return homotopy.carry(homotopy.in_eps(equation), _settled(easy), origin, 0)
     size = max(1, (equation.forcing_rms / (model.D * model.k)) ** (1 / 3))
     modes = fourier.modes_for_interfaces(model.eps / size**2, model.L, 1e-5)
-    line = Line(equation, max(modes, fourier.modes_holding(4 * len(equation.forcing))))
-    state = line.source / np.abs(line.source).max() / 2
-    state[0] = model.mean
-    stepper, clock = Rosenbrock(line, 1e-3), Clock(h=1e-3 * model.eps / model.D)
-    until = 10 * model.L**2 / model.D
-    while clock.t < until and clock.steps < 200:
-        state = adaptive_step(stepper, state, clock, until, 1e-3)
-    return resolved_steady(equation, state, WORKING)
+    source = equation.source_on(max(modes, fourier.modes_holding(4 * len(equation.source))))
+    return settled(equation, np.r_[model.mean, source[1:] / np.abs(source).max() / 2])
 
 
-def _ended(equation: Equation, kind: str, fold: FoldReached, target: float) -> ConvergenceError:
-    where = f"f0 = {equation.model.f0 * fold.point.z[0] / target:.7g}" if target else "f0 > 0"
+def _ended(
+    equation: Equation, kind: str, family: Family, fold: FoldReached, strength: float | None
+) -> ConvergenceError:
+    """`strength` is the family's parameter at `equation`, or None if that is the speed."""
+    model, z = equation.model, fold.point.z
+    if strength is None:
+        name, where = "v", f"v = {family.equation(z).model.v:.7g}"
+    elif not strength:
+        name, where = "f0", "f0 > 0"
+    elif "forcing" in model.changes or equation.data:
+        name, where = "the forcing", f"{z[0] / strength:.7g} times this forcing"
+    else:
+        name, where = "f0", f"f0 = {model.f0 * z[0] / strength:.7g}"
     return ConvergenceError(
-        f"no {kind} wave was found at {equation.model}: its branch ends in a fold at {where}; "
-        "choose f0 on the other side of that, or see find_waves for the waves that exist"
+        f"no {kind} wave was found at {model}: its branch ends in a fold at {where}; "
+        f"choose {name} on the other side of that, or see find_waves for the waves that exist"
+    )
+
+
+def _unfolded(equation: Equation) -> ConvergenceError:
+    return ConvergenceError(
+        f"no A3 wave was found at {equation.model}: A1 fades into A2 without the fold that "
+        "begins A3; see find_waves for the waves that exist"
     )

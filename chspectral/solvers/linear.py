@@ -36,12 +36,35 @@ def factorise(
     *,
     border: Border | None = None,
     even: bool = False,
+    pinned: bool = False,
     accuracy: float = 1e-9,
 ) -> Solver:
-    """A solver for (A − shift) x = b, with any `border`, and on `even` functions if asked."""
+    """A solver for (A − shift) x = b, with any `border`, and on `even` functions if asked.
+
+    Where translates of the state are solutions too, A is singular. If `pinned`, x does not move
+    the state along η, and b is met up to a multiple of that motion.
+    """
+    if pinned and np.abs(operator.state[1:]).max() > 1e-9:
+        return _PinnedSolver(operator, shift, border, accuracy)
     if operator.modes <= DENSE_MODES:
         return DenseSolver(operator, shift, border, even)
     return KrylovSolver(operator, shift, border, even, accuracy)
+
+
+class _PinnedSolver:
+    def __init__(
+        self, operator: Linearisation, shift: float, border: Border | None, accuracy: float
+    ) -> None:
+        slope = operator.vector(1j * operator.kx * operator.state[-len(operator.kx) :])
+        slope = slope / np.linalg.norm(slope)
+        columns, rows = border or Border(np.empty((len(slope), 0)), np.empty((0, len(slope))))
+        pin = np.r_[np.zeros(len(rows) + 1), slope]
+        wider = Border(np.c_[slope, columns], np.vstack([pin, np.c_[np.zeros(len(rows)), rows]]))
+        self._solve = factorise(operator, shift, border=wider, accuracy=accuracy)
+        self.sign = self._solve.sign
+
+    def __call__(self, right: Array) -> Array:
+        return self._solve(np.r_[0, right])[1:]
 
 
 class DenseSolver:

@@ -12,12 +12,12 @@ import math
 import numpy as np
 
 from ..arrays import Array
-from ..equations.equation import Equation
-from ..equations.line import Line, Transform, jacobian_transposed, polynomial
+from ..equations import traits
+from ..equations.line import Line, Terms, Transform, evaluate, jacobian_transposed
 from ..errors import ConvergenceError
 from ..spectral.native import dgetrf, dgetrs, kernel
 from . import linear
-from .linearisation import PeriodicLinearisation, unknowns
+from .linearisation import PeriodicLinearisation
 from .step_control import FRAME_BAND, Attempt
 
 
@@ -61,18 +61,22 @@ The stages correct what that leaves out, and the error estimate sees the rest. T
 which is most of a step, becomes several times cheaper.
 """
 
-Terms = tuple[Array, Array, Array, Array]
-"""A Line's kx, linear, diffusion and source."""
+Rate = tuple[Transform, Terms, Array, Array, Array, Array, int]
+"""A Line's rate kernel; its scalars at each stage; its source; its derivative in time; its
+wavenumbers; and its first unknown mode."""
 
 
 @kernel
 def _survey(
-    transform: Transform, terms: Terms, state: Array, eps: float, limit: float, tol: float
+    rate: Rate, state: Array, eps: float, limit: float, tol: float, stages: Array
 ) -> tuple[float, int]:
-    """The frame's speed, at most `limit`, and how many modes the Jacobian must couple."""
-    kx, linear_part, diffusion, source = terms
-    cube = np.empty_like(state)
-    polynomial(transform, state, True, cube)
+    """The frame's speed, at most `limit`, and the last mode that the Jacobian must couple.
+
+    The rate, less its source, is left in stages[0].
+    """
+    transform, terms, scalars, source, _, kx, _ = rate
+    change = stages[0]
+    evaluate(transform, terms, scalars[0], state, change)
     drift, weight, mean_square, coupled = 0.0, 1e-300, state[0].real ** 2, 1
     for j in range(1, len(state)):
         square = state[j].real ** 2 + state[j].imag ** 2
@@ -80,82 +84,86 @@ def _survey(
         if square >= (VISIBLE * tol) ** 2 or eps * kx[j] ** 2 < STIFF * max(1.0, mean_square):
             coupled = j
         if eps * kx[j] ** 2 < FRAME_BAND or j == 1:
-            rate = linear_part[j] * state[j] - diffusion[j] * cube[j] + source[j]
-            drift -= (rate * (1j * kx[j] * state[j]).conjugate()).real
+            drift -= ((change[j] + source[j]) * (1j * kx[j] * state[j]).conjugate()).real
             weight += kx[j] ** 2 * square
     return min(max(drift / weight, -limit), limit), coupled
 
 
 @kernel
 def _prepare_stage(
-    transform: Transform,
-    terms: Terms,
-    state: Array,
-    h: float,
-    speed: float,
-    stages: Array,
-    i: int,
-    point: Array,
+    rate: Rate, state: Array, h: float, speed: float, stages: Array, i: int, point: Array
 ) -> None:
-    """Put stage i's evaluation `point` in place, and its negated right-hand side in stages[i]."""
-    kx, linear_part, diffusion, source = terms
-    right = stages[i]
+    """Put stage i's evaluation `point` in place, and its right-hand side in stages[i]."""
+    transform, terms, scalars, source, ageing, kx, first = rate
+    right, flat, all_flat = stages[i], point.view(np.float64), stages.view(np.float64)
     for j in range(len(state)):
         point[j] = state[j]
     for n in range(i):
-        for j in range(len(state)):
-            point[j] += STATE_WEIGHTS[i, n] * stages[n, j]
-    polynomial(transform, point, True, right)
+        weight, other = STATE_WEIGHTS[i, n], STAGE_WEIGHTS[i, n] / h
+        for j in range(len(flat)):
+            flat[j] -= weight * all_flat[n, j]
+        for j in range(len(flat)):
+            all_flat[i, j] -= other * all_flat[n, j]
+    if i:
+        evaluate(transform, terms, scalars[min(i, len(scalars) - 1)], point, right)
     for j in range(len(state)):
-        turning = 1j * speed * kx[j]
-        right[j] = diffusion[j] * right[j] - (linear_part[j] + turning) * point[j]
+        turning = speed * kx[j]
+        right[j] += complex(-turning * point[j].imag, turning * point[j].real)
         if source[j] != 0:  # in this frame the forcing slides, and so depends on time
-            right[j] -= source[j] * (np.exp(turning * h * NODES[i]) + turning * h * TIME_WEIGHTS[i])
-    for n in range(i):
-        weight = STAGE_WEIGHTS[i, n] / h
-        for j in range(len(state)):
-            right[j] -= weight * stages[n, j]
+            angle = turning * h
+            right[j] += source[j] * (np.exp(1j * angle * NODES[i]) + 1j * angle * TIME_WEIGHTS[i])
+    for j in range(len(ageing)):
+        right[j] += h * TIME_WEIGHTS[i] * ageing[j]
+    right[0] = 0 if first else right[0].real
 
 
 @kernel
-def _conclude(
-    kx: Array, state: Array, point: Array, last: Array, distance: float
-) -> tuple[Array, float, float]:
+def _conclude(kx: Array, state: Array, point: Array, last: Array, distance: float) -> Attempt:
     """The new state back in the forcing's frame, the error estimate, and the change made."""
     new = np.empty_like(state)
     error, change = 0.0, 0.0
+    turn, phase = np.exp(-1j * kx[1] * distance), 1 + 0j
     for j in range(len(state)):
-        new[j] = (point[j] + last[j]) * np.exp(-1j * kx[j] * distance)
-        difference = new[j] - state[j]
-        error += last[j].real ** 2 + last[j].imag ** 2
-        change += difference.real**2 + difference.imag**2
-    return new, math.sqrt(2 * error), math.sqrt(2 * change)
+        phase = phase * turn if j % 16 else np.exp(-1j * kx[j] * distance)
+        new[j] = (point[j] - last[j]) * phase
+        difference, copies = new[j] - state[j], 2 if j else 1
+        error += copies * (last[j].real ** 2 + last[j].imag ** 2)
+        change += copies * (difference.real**2 + difference.imag**2)
+    return new, math.sqrt(error), math.sqrt(change)
 
 
 @kernel
 def _dense_step(
-    transform: Transform, terms: Terms, state: Array, h: float, speed: float, coupled: int
-) -> tuple[Array, float, float]:
-    kx, linear_part, diffusion, _ = terms
+    rate: Rate,
+    jacobian: tuple[Transform, Terms, Array],
+    state: Array,
+    h: float,
+    limits: tuple[float, float, float],
+    most: int,
+) -> Attempt:
+    """The stages hold minus their usual values. Past `most` coupled modes, the error is −1."""
+    kx, first = rate[5], rate[6]
+    stages, point = np.zeros((8, len(state)), np.complex128), np.empty_like(state)
+    speed, last = _survey(rate, state, *limits, stages)
+    if last > most:
+        return state, -1.0, 0.0
     diagonal = np.empty_like(state)
     for j in range(len(state)):
-        diagonal[j] = linear_part[j] - diffusion[j] + 1j * speed * kx[j] - 1 / (GAMMA * h)
-    matrix = jacobian_transposed(transform, state, diffusion, diagonal, coupled)
-    mean_s = 3 * (2 * np.vdot(state, state).real - state[0].real ** 2) - 1
-    for j in range(coupled + 1, len(state)):
-        diagonal[j] = 1 / (diagonal[j] - diffusion[j] * mean_s)
+        diagonal[j] = complex(-1 / (GAMMA * h), speed * kx[j])
+    matrix = jacobian_transposed(*jacobian, state, kx, diagonal, first, last + 1 - first)
+    for j in range(last + 1, len(state)):
+        diagonal[j] = diagonal[j].conjugate() / (diagonal[j].real ** 2 + diagonal[j].imag ** 2)
     # Fortran takes even its scalars by address: the size, one column, "N" and the status.
     scalars, pivots = np.empty(4, np.int32), np.empty(len(matrix), np.int32)
     scalars[0], scalars[1], scalars[2] = len(matrix), 1, ord("N")
     size, one = scalars.ctypes.data, scalars[1:].ctypes.data
     plain, status = scalars[2:].ctypes.data, scalars[3:].ctypes.data
     dgetrf(size, size, matrix.ctypes.data, size, pivots.ctypes.data, status)
-    stages, point = np.empty((8, len(state)), np.complex128), np.empty_like(state)
     for i in range(8):
-        _prepare_stage(transform, terms, state, h, speed, stages, i, point)
-        right = stages[i, 1:].ctypes.data
+        _prepare_stage(rate, state, h, speed, stages, i, point)
+        right = stages[i, first:].ctypes.data
         dgetrs(plain, size, one, matrix.ctypes.data, size, pivots.ctypes.data, right, size, status)
-        for j in range(coupled + 1, len(state)):
+        for j in range(last + 1, len(state)):
             stages[i, j] *= diagonal[j]
     new, error, change = _conclude(kx, state, point, stages[7], speed * h)
     # Reading these last keeps them alive while LAPACK holds only their addresses.
@@ -170,27 +178,41 @@ class Rosenbrock:
 
     def __init__(self, line: Line, tol: float) -> None:
         """With `tol` = 0 the Jacobian is exact, as a fixed step needs."""
-        model = line.equation.model
-        self._line, self._terms = line, (line.kx, line.linear, line.diffusion, line.source)
-        self._limits = (model.eps, 2 * abs(model.v), tol)
+        equation, jacobian = line.equation, line.equation.program.jacobian
+        self._line, self._is_timed = line, equation.program.rate.recipe.is_timed
+        steady = np.zeros(0, complex)
+        self._rate = (*line.rate_kernel, equation.scalars, line.source, steady, line.kx, line.first)
+        self._jacobian = (*line.jacobian_kernel, line.jacobian_scalars)
+        # The diagonal stands for the fast modes only if the stiffest term is on it.
+        stiffest = max((term.outer.order for term in jacobian.linear), default=0)
+        is_diagonal = all(t.outer.order + t.inner.order < stiffest for t in jacobian.pointwise)
+        limit = 0.0 if traits.is_textured(equation) else 2 * abs(equation.model.v)
+        self._limits = (traits.scales(equation).eps, limit, tol if is_diagonal else 0.0)
 
-    def attempt(self, state: Array, h: float) -> Attempt:
-        transform, terms = self._line.transform, self._terms
-        speed, coupled = _survey(transform, terms, state, *self._limits)
-        if 2 * coupled > linear.DENSE_MODES:
-            return self._krylov_step(state, h, speed)
-        return _dense_step(transform, terms, state, h, speed, coupled)
+    def attempt(self, state: Array, t: float, h: float) -> Attempt:
+        rate, jacobian = self._at(state, t, h) if self._is_timed else (self._rate, self._jacobian)
+        step = _dense_step(rate, jacobian, state, h, self._limits, linear.DENSE_MODES // 2)
+        return self._krylov_step(rate, state, t, h) if step[1] == -1 else step
 
-    def _krylov_step(self, state: Array, h: float, speed: float) -> Attempt:
-        model = self._line.equation.model
-        riding = Equation.standard(model.replace(v=model.v + speed))
-        line = Line(riding, self._line.shape[0], round(self._line.volume / model.L))
-        solve = linear.factorise(PeriodicLinearisation(line, state), 1 / (GAMMA * h))
-        stages, point = np.empty((8, len(state)), complex), np.empty_like(state)
+    def _at(self, state: Array, t: float, h: float) -> tuple[Rate, tuple[Transform, Terms, Array]]:
+        line, program, values = self._line, self._line.equation.program, self._line.equation.values
+        scalars, ageing = (
+            program.rate.recipe.scalars(values, t + h * NODES),
+            line.derivative("t", state, t),
+        )
+        return (
+            (*line.rate_kernel, scalars, line.source, ageing, line.kx, line.first),
+            (*line.jacobian_kernel, program.jacobian.recipe.scalars(values, (t,))[0]),
+        )
+
+    def _krylov_step(self, rate: Rate, state: Array, t: float, h: float) -> Attempt:
+        line, stages, point = self._line, np.zeros((8, len(state)), complex), np.empty_like(state)
+        speed, _ = _survey(rate, state, *self._limits, stages)
         try:
+            solve = linear.factorise(PeriodicLinearisation(line, state, t, speed), 1 / (GAMMA * h))
             for i in range(8):
-                _prepare_stage(line.transform, self._terms, state, h, speed, stages, i, point)
-                unknowns(stages[i])[:] = solve(unknowns(stages[i]))
+                _prepare_stage(rate, state, h, speed, stages, i, point)
+                line.unknowns(stages[i])[:] = solve(line.unknowns(stages[i]))
         except ConvergenceError:
             return state, math.inf, 0.0
         return _conclude(line.kx, state, point, stages[7], speed * h)

@@ -27,7 +27,7 @@ class Stepper(Protocol):
     prefers_repeats: bool
     """Whether a new step size is costly, so that sizes should come from a short ladder."""
 
-    def attempt(self, state: Array, h: float) -> Attempt: ...
+    def attempt(self, state: Array, t: float, h: float) -> Attempt: ...
 
 
 @dataclass
@@ -48,9 +48,12 @@ def adaptive_step(
     clock: Clock,
     until: float,
     tol: float,
-    admissible: Callable[[Array], bool] | None = None,
+    admissible: Callable[[Array, float], bool] | None = None,
 ) -> Array:
-    """Take one accepted step, landing exactly on `until` if it is within reach."""
+    """Take one accepted step, landing exactly on `until` if it is within reach.
+
+    A step whose estimate is NaN, having left the domain of a formula, is retried shorter.
+    """
     exponent, ceiling = 1 / stepper.error_order, 5.0
     for _ in range(60):
         h = 2 ** (math.floor(4 * math.log2(clock.h)) / 4) if stepper.prefers_repeats else clock.h
@@ -59,11 +62,11 @@ def adaptive_step(
             h = until - clock.t
         elif clock.t + h == clock.t:
             break
-        new, estimate, change = stepper.attempt(state, h)
+        new, estimate, change = stepper.attempt(state, clock.t, h)
         # The error must also be small beside the change. Otherwise a long step would damp a
         # disturbance that is still below tol, and an unstable state would pass for stable.
         error = estimate / min(tol, max(math.sqrt(tol) * change, ROUNDING)) + 1e-10
-        if error <= 1 and (admissible is None or admissible(new)):
+        if error <= 1 and (admissible is None or admissible(new, clock.t + h)):
             factor = 0.9 * error**-exponent
             if clock.last_error:  # Gustafsson's rule: expect a growing error to go on growing
                 factor *= min(1.0, h / clock.last_h * (clock.last_error / error) ** exponent)

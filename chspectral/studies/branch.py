@@ -12,6 +12,8 @@ import numpy as np
 
 from .. import checks
 from ..arrays import Array
+from ..equations import traits
+from ..equations.record import record
 from ..errors import ConvergenceError, InputError, warn
 from ..monitor import progress_bar
 from ..results.base import Result, table
@@ -22,7 +24,7 @@ from ..solvers.arclength import Arc, Point, follow
 from ..spectral import fourier
 from ..spectral.native import one_thread
 from .bifurcations import Bifurcation, BranchPoint, Inspector
-from .sweep import Axis, Sweep, continuable_problem
+from .sweep import Axis, Sweep, continuable
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -82,7 +84,7 @@ class Branch(Result):
         columns[self.parameter] = ("point", self.values)
         columns["special"] = ("point", [point.kind or "" for point in self.points])
         columns["frequency"] = ("point", [getattr(p, "frequency", np.nan) for p in self.points])
-        grids = [fourier.to_grid(p.profile._coefficients, (finest.modes,)) for p in self.points]
+        grids = [fourier.to_grid(p.profile.coefficients, (finest.modes,)) for p in self.points]
         columns["psi"] = (("point", "eta"), grids)
         attributes = header(
             "branch",
@@ -92,9 +94,9 @@ class Branch(Result):
             last_end=self.ends[1],
             status="finished" if self.complete else "incomplete",
             stability_to=ONE_PERIOD,
-            equation=first._sweep.problem._variant,
+            **record(first._sweep.equation),
         )
-        del attributes[self.parameter]
+        attributes.pop(self.parameter, None)
         return xr.Dataset(columns, {"eta": finest.eta}, attributes)
 
     def __repr__(self) -> str:
@@ -160,22 +162,25 @@ def switch_branch(
     if bounds is not None:
         checked = Axis.checked(old.family.equation(point._z), axis.name, bounds)
         axis = Axis(axis.name, checked.low, checked.high, axis.scale)
-    sweep = Sweep(old.problem, (axis,), old.family.even and point._keeps_symmetry)
+    sweep = Sweep(old.family.equation(point._z), (axis,), old.family.even and point._keeps_symmetry)
     with one_thread():
         start = sweep.family.off_branch(point._z, point._point.tangent)
         return _both_ways(sweep, start, stop, max_points, progress)
 
 
 def _begin(wave: Wave, parameter: str, bounds: Bounds) -> tuple[Sweep, Point]:
-    problem, equation, state = continuable_problem(wave), wave._equation, wave._coefficients
+    if not isinstance(wave, Wave):
+        raise InputError(
+            f"continuation starts from a wave, not a {type(wave).__name__}; "
+            "get one from TravellingWaveProblem(model).solve(...)"
+        )
+    equation, state = continuable(wave.equation), wave.coefficients
     axis = Axis.checked(equation, parameter, bounds)
-    if (
-        equation.is_unforced
-        and equation.has_mirror_symmetry
-        and not steady.is_even(equation, state)
-    ):
-        state = fourier.shift(state, -steady.centre_of_symmetry(state)).real + 0j
-    sweep = Sweep(problem, (axis,), steady.is_even(equation, state))
+    if traits.is_homogeneous(equation) and traits.has_mirror_symmetry(equation):
+        centred = fourier.shift(state, -steady.centre_of_symmetry(state))
+        if np.abs(centred.imag).max() < 1e-6 and not steady.is_even(equation, state):
+            state = centred.real + 0j
+    sweep = Sweep(equation, (axis,), steady.is_even(equation, state))
     with one_thread():
         return sweep, sweep.family.start_anywhere(
             state, axis.coordinate(getattr(wave.model, axis.name))

@@ -11,7 +11,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..equations.equation import Equation
-from ..errors import ConvergenceError, InputError, NoSolutionError
+from ..equations.record import record
+from ..errors import ConvergenceError, NoSolutionError
 from ..model import Model
 from ..monitor import progress_bar
 from ..problems.stability import StabilityProblem
@@ -19,9 +20,10 @@ from ..problems.travelling_wave import TravellingWaveProblem
 from ..results.base import Result, table
 from ..results.spectrum import ONE_PERIOD, Spectrum
 from ..results.wave import Wave
-from ..solvers import candidates, kinds
+from ..solvers import candidates, kinds, wells
 from ..spectral import fourier
 from ..spectral.native import one_thread
+from .sweep import continuable
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -49,9 +51,9 @@ class CountedWave(Wave):
 class Waves(list[CountedWave], Result):
     """A list of coexisting waves, of largest rms first. It need not be complete."""
 
-    def __init__(self, waves: list[CountedWave], model: Model) -> None:
+    def __init__(self, waves: list[CountedWave], equation: Equation) -> None:
         super().__init__(waves)
-        self.model = model
+        self.model, self.equation = equation.model, equation
 
     def to_dataset(self) -> xr.Dataset:
         import xarray as xr
@@ -62,9 +64,11 @@ class Waves(list[CountedWave], Result):
         names = ("spikes", "sign_changes", "rms", "unstable", "growth_rate", "residual")
         columns: dict[str, Any] = {n: ("wave", [getattr(wave, n) for wave in self]) for n in names}
         columns["wave_kind"] = ("wave", np.array([wave.kind for wave in self], str))
-        grids = [fourier.to_grid(wave._coefficients, (modes,)) for wave in self]
+        grids = [fourier.to_grid(wave.coefficients, (modes,)) for wave in self]
         columns["psi"] = (("wave", "eta"), np.reshape(grids, (-1, modes)))
-        attributes = header("waves", self.model, stability_to=ONE_PERIOD, note=CAVEAT)
+        attributes = header(
+            "waves", self.model, stability_to=ONE_PERIOD, note=CAVEAT, **record(self.equation)
+        )
         return xr.Dataset(columns, {"eta": np.arange(modes) * self.model.L / modes}, attributes)
 
     def __repr__(self) -> str:
@@ -77,21 +81,17 @@ class Waves(list[CountedWave], Result):
 def find_waves(model: Model | TravellingWaveProblem, *, progress: bool = False) -> Waves:
     """The waves found at `model`: the named ones, the main branch's, and those from spike guesses.
 
-    Give a problem in place of the model to use a forcing of your own.
+    Give a problem in place of the model to use a subclass of your own.
     """
     problem = model if isinstance(model, TravellingWaveProblem) else TravellingWaveProblem(model)
-    if problem._is_redeclared:
-        raise InputError(
-            f"{type(problem).__name__} redeclares the equation, and find_waves can follow only a "
-            "change of `forcing`; call its solve with guesses of your own"
-        )
-    equation, waves = problem._equation(), []
+    equation, waves = continuable(problem.compiled()), []
     with one_thread(), progress_bar(progress, "waves found") as show:
         for state in candidates.distinct(equation, _with_images(equation, _states(equation))):
             with suppress(ConvergenceError):
-                waves.append(CountedWave(problem, *problem._converge(state, stock=False)))
+                wave = problem.refined(state)
+                waves.append(CountedWave(equation, wave.coefficients, wave.history))
                 show(len(waves))
-    return Waves(sorted(waves, key=lambda wave: -wave.rms), problem.model)
+    return Waves(sorted(waves, key=lambda wave: -wave.rms), equation)
 
 
 def _states(equation: Equation) -> Iterator[Array]:
@@ -99,9 +99,9 @@ def _states(equation: Equation) -> Iterator[Array]:
         with suppress(ConvergenceError, NoSolutionError):
             yield kinds.find(equation, kind)
     with suppress(NoSolutionError):
-        kinds.require_room_for_spikes(equation, "spiked")
+        wells.require_room(equation, "spiked")
         yield from candidates.on_main_branch(equation)
-        for count in range(1, candidates.most_spikes(equation) + 1):
+        for count in range(1, wells.most(equation) + 1):
             yield from candidates.with_spikes(equation, count)
 
 
@@ -109,5 +109,7 @@ def _with_images(equation: Equation, states: Iterator[Array]) -> Iterator[Array]
     """At zero mean, −ψ(η + L/2) is a wave whenever ψ is."""
     for state in states:
         yield state
-        if equation.model.mean == 0 and not equation.forcing[::2].any():
+        if equation.origin.has_standard_bulk and not (
+            equation.model.mean or equation.source[::2].any()
+        ):
             yield -fourier.shift(state, 0.5)

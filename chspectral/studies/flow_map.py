@@ -19,7 +19,7 @@ from ..files.opening import open_result
 from ..files.writing import check_same_job, claim, encode, write_bytes
 from ..model import Model, checked_model
 from ..monitor import Watch, progress_bar
-from ..problems.evolution import DEFAULT_NOISE
+from ..problems.evolution import DEFAULT_NOISE, EvolutionProblem
 from ..results.spectrum import ONE_PERIOD
 from ..spectral.native import one_thread
 from ..spectral.ranks import Ranks
@@ -157,7 +157,12 @@ class _Grid:
         }
         seed = point.pop("seed")
         try:
-            return run_to_outcome(self._base.replace(**point), seed, poll=poll, **self._settings)
+            return run_to_outcome(
+                EvolutionProblem(self._base.replace(**point)).compiled(),
+                seed,
+                poll=poll,
+                **self._settings,
+            )
         except OSError:  # from saving, which `poll` does on rank 0
             raise
         except Exception as error:

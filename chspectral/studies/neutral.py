@@ -12,7 +12,7 @@ import numpy as np
 from .. import checks
 from ..arrays import Array
 from ..errors import ConvergenceError, InputError, warn
-from ..model import SPINODAL, Model, checked_model
+from ..model import SPINODAL, Model, standard_model
 from ..monitor import progress_bar
 from ..problems.travelling_wave import TravellingWaveProblem
 from ..results.base import Result, table
@@ -121,13 +121,13 @@ def neutral_curves(
     where A1 and A2 hand over: A1's Hopf curve, and A2's fold beside it. A name may have several
     pieces. Stability is to perturbations with the period of the forcing.
     """
-    model = checked_model(model, full=True)
+    model = standard_model(model, "neutral_curves, with its names NC1 to NC3,", full=True)
     means, forcings = checks.interval("mean", mean), checks.interval("f0", f0)
     if forcings[0] < 0:
         raise InputError(
             f"f0 = {f0} takes in negative values, which only mirror the others; start at 0"
         )
-    corner = TravellingWaveProblem(model.replace(mean=means[0], f0=forcings[0]))._equation()
+    corner = TravellingWaveProblem(model.replace(mean=means[0], f0=forcings[0])).compiled()
     axes = Axis.checked(corner, "mean", means), Axis.checked(corner, "f0", forcings)
     curves: list[Curve] = []
     scans = np.linspace(*means, 21)[[*range(1, 21), 0]]  # an edge is the likeliest to be degenerate
@@ -149,7 +149,7 @@ def neutral_curves(
 def _first_instability(model: Model, wave: str, bounds: Bounds) -> Bifurcation | None:
     """Where A2 first fails as the forcing rises, or A1 as it falls, if that is within bounds."""
     problem = TravellingWaveProblem(model.replace(f0=bounds[1]))
-    equation = problem._equation()
+    equation = problem.compiled()
     family, target = homotopy.in_strength(equation)
     scale = homotopy.speed_unit(equation)
     try:
@@ -158,7 +158,7 @@ def _first_instability(model: Model, wave: str, bounds: Bounds) -> Bifurcation |
         else:
             start = kinds.strong_start(equation, family, target)
         axis = Axis("f0", 0, max(start.z[0] * scale, bounds[1]), scale)
-        sweep = Sweep(problem, (axis,), family.even)
+        sweep = Sweep(equation, (axis,), family.even)
         first = BranchPoint(sweep, start)
         found = (point for point in walk(sweep, first) if isinstance(point, Bifurcation))
         seed = None if first.unstable else next(found, None)
@@ -171,7 +171,7 @@ def _first_instability(model: Model, wave: str, bounds: Bounds) -> Bifurcation |
 
 def _curve_through(seed: Bifurcation, axes: tuple[Axis, Axis], stable_only: bool) -> Curve:
     old = seed._sweep
-    sweep = Sweep(old.problem._with(model=seed.model), axes, old.family.even)
+    sweep = Sweep(old.family.equation(seed._z), axes, old.family.even)
     z = np.r_[[axis.coordinate(getattr(seed.model, axis.name)) for axis in axes], seed._z[1:]]
     tangent = seed._point.tangent
     along_branch = unit(np.r_[0, tangent[0] * old.axes[0].scale / axes[1].scale, tangent[1:]])

@@ -13,13 +13,12 @@ from ..arrays import Array
 from ..equations.equation import Equation
 from ..equations.line import Line
 from ..errors import ConvergenceError
-from ..model import Model
-from ..problems.evolution import EvolutionProblem
+from ..runner.domain import Domain
 from ..runner.integrator import Integrator
 from ..runner.schedule import Stepping
-from ..solvers import eigen, kinds, steady
+from ..solvers import eigen, steady, wells
 from ..solvers.arclength import distance
-from ..solvers.linearisation import PeriodicLinearisation, unknowns
+from ..solvers.linearisation import PeriodicLinearisation
 from ..spectral.drift import drift_speed
 
 BESIDE = 0.03
@@ -39,11 +38,11 @@ class Outcome(NamedTuple):
 
 
 def run_to_outcome(
-    model: Model, seed: int, t_end: float, tol: float, noise: float, poll: Callable[[], None]
+    equation: Equation, seed: int, t_end: float, tol: float, noise: float, poll: Callable[[], None]
 ) -> Outcome:
     """`poll` is called at every step."""
-    problem, stepping = EvolutionProblem(model), Stepping("Rodas5P", tol)
-    run = Integrator(problem, stepping, problem._start(None, seed, noise, stepping))
+    domain, stepping = Domain(equation), Stepping("Rodas5P", tol)
+    run = Integrator.starting(domain, stepping, domain.start(None, seed, noise, stepping))
     clock, wave, cycle = run.clock, _WaveFinder(run.space.equation), _CycleFinder(run, tol)
     while clock.t < t_end:
         poll()
@@ -64,7 +63,7 @@ def _gap(first: Array, second: Array) -> float:
     if len(first) == len(second):
         difference = first - second
         return math.sqrt(2 * np.vdot(difference, difference).real)
-    return math.sqrt(2) * distance(unknowns(first), unknowns(second))
+    return math.sqrt(2) * distance(first.view(float), second.view(float))
 
 
 def _rms(state: Array) -> float:
@@ -109,7 +108,7 @@ class _WaveFinder:
             return steady.solve_steady(equation, guess, iterations=8, least_damping=1)
 
         try:
-            wave, _ = steady.resolve(solve, state, 1e-6)
+            wave, _ = steady.resolve(equation, solve, state, 1e-6)
         except ConvergenceError:
             return
         if _gap(state, wave) < 3 * BESIDE:
@@ -121,11 +120,11 @@ class _WaveFinder:
 
     def _outcome(self, t: float) -> Outcome:
         assert self._wave is not None
-        wells = kinds.wells(self._equation, self._wave)
-        kind = "A2" if kinds.could_be_a2(self._equation, self._wave) else "A1"
+        count = wells.count(self._equation, self._wave)
+        kind = "A2" if wells.could_be_a2(self._equation, self._wave) else "A1"
         found = Outcome(kind, t, _rms(self._wave), self._growth_rate, drift=0.0)
-        if wells > 1:
-            return found._replace(outcome="undecided", reason=f"settled on {wells} spikes")
+        if count > 1:
+            return found._replace(outcome="undecided", reason=f"settled on {count} spikes")
         return found
 
 
@@ -176,12 +175,12 @@ class _CycleFinder:
     def _crossing(self, before: Array, then: float, start: float) -> tuple[float, Array]:
         """Where the last step met the section, by the secant method on its length."""
         (a, at_a), (b, at_b) = (0.0, start), (self._run.clock.t - then, self._height)
-        whole, state = b, self._run.state
+        whole, state, preview = b, self._run.state, self._run.previewer(before, then)
         for _ in range(5):
             if abs(at_b) <= 1e-5 * (self._height - start) or at_a == at_b:
                 break
             h = min(max(b - at_b * (b - a) / (at_b - at_a), 1e-6 * whole), whole)
-            state = self._run.preview(before, h)
+            state = preview(h)
             (a, at_a), (b, at_b) = (b, at_b), (h, self._above(state))
         return then + b, state
 

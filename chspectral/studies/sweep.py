@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -13,17 +12,16 @@ from .. import checks
 from ..arrays import Array
 from ..equations.equation import Equation
 from ..errors import InputError
-from ..model import Model, checked_model
-from ..problems.base import Problem
+from ..model import checked_model, parameter_name
 from ..results.profile import Profile
 from ..results.wave import Wave
-from ..solvers import eigen, steady
+from ..solvers import eigen, steady, wells
 from ..solvers.arclength import Family, padded
 from ..solvers.homotopy import speed_unit
 from ..spectral import fourier
 from ..spectral.native import one_thread
 
-CONTINUABLE = ("f0", "mean", "v", "eps")
+LOGARITHMIC = ("eps", "D", "L")
 TAIL = 1e-8
 """Along a branch. A bifurcation's error is about the square of this, times the stiffness."""
 
@@ -38,8 +36,8 @@ class Axis:
     scale: float
 
     @classmethod
-    def checked(cls, equation: Equation, name: str, bounds: Any) -> Axis:
-        name = checks.choice("parameter", name, CONTINUABLE)
+    def checked(cls, equation: Equation, name: str, bounds: object) -> Axis:
+        name = parameter_name(equation.model, name)
         low, high = checks.interval("bounds", bounds)
         for end in (low, high):
             checked_model(equation.model.replace(**{name: end}), full=True)
@@ -49,12 +47,14 @@ class Axis:
                 f"the wave has {name} = {value:g}, outside the bounds ({low:g}, {high:g}); "
                 "widen them to take it in"
             )
-        natural = {"eps": 2.0, "mean": 0.3}.get(name, speed_unit(equation))
-        span = math.log(high / low) if name == "eps" else high - low
+        natural = {"mean": 0.3, "f0": speed_unit(equation), "v": speed_unit(equation)}.get(
+            name, 2.0 if name in LOGARITHMIC else max(abs(value), (high - low) / 4)
+        )
+        span = math.log(high / low) if name in LOGARITHMIC else high - low
         return cls(name, low, high, min(max(span / 4, natural / 100), 3 * natural))
 
     def coordinate(self, value: float) -> float:
-        return (math.log(value) if self.name == "eps" else value) / self.scale
+        return (math.log(value) if self.name in LOGARITHMIC else value) / self.scale
 
     def value(self, coordinate: float) -> float:
         """A coordinate within rounding of a bound gives that bound."""
@@ -62,7 +62,7 @@ class Axis:
             if abs(coordinate - self.coordinate(end)) < 1e-12:
                 return end
         scaled = coordinate * self.scale
-        return math.exp(scaled) if self.name == "eps" else scaled
+        return math.exp(scaled) if self.name in LOGARITHMIC else scaled
 
     @property
     def ends(self) -> tuple[float, float]:
@@ -70,32 +70,27 @@ class Axis:
 
 
 class Sweep:
-    def __init__(self, problem: Problem, axes: tuple[Axis, ...], even: bool) -> None:
-        self.problem, self.axes = problem._with(modes=None), axes
-        even = even and all(axis.name != "v" for axis in axes)
-        self.family = Family(self._equation_at, len(axes), even, TAIL)
+    def __init__(self, equation: Equation, axes: tuple[Axis, ...], even: bool) -> None:
+        self.equation, self.axes = equation, axes
+        start = [axis.coordinate(getattr(equation.model, axis.name)) for axis in axes]
+        self.family = Family.through(self._equation_at, start, even, TAIL)
 
     def _equation_at(self, *coordinates: float) -> Equation:
         values = {axis.name: axis.value(p) for axis, p in zip(self.axes, coordinates, strict=True)}
-        return self.problem._equation(Model(**{**vars(self.problem.model), **values}))
+        return self.equation.at(self.equation.model.replace(**values))
 
     def eigenvalues(self, z: Array) -> Array:
         return eigen.rightmost(self.family.operator(z), 4)[0]
 
 
-def continuable_problem(wave: Any) -> Problem:
-    if not isinstance(wave, Wave):
+def continuable(equation: Equation) -> Equation:
+    checked_model(equation.model, full=True)
+    if not (equation.program and equation.origin.has_dynamics):
         raise InputError(
-            f"continuation starts from a wave, not a {type(wave).__name__}; "
-            "get one from TravellingWaveProblem(model).solve(...)"
+            f"{equation} does not show how a wave changes in time, which its stability along "
+            "a branch needs; write it with the term v*psi or v*dx(psi), and v nowhere else"
         )
-    checked_model(wave.model, full=True)
-    if wave._problem._is_redeclared:
-        raise InputError(
-            f"{type(wave._problem).__name__} redeclares the equation, and continuation can follow "
-            "only a change of `forcing`; step the parameter yourself, with each wave as a guess"
-        )
-    return wave._problem
+    return equation
 
 
 class SweepPoint:
@@ -114,7 +109,7 @@ class SweepPoint:
 
     @property
     def sign_changes(self) -> int:
-        return steady.sign_changes(self.profile._coefficients)
+        return wells.crossings(self._sweep.family.equation(self._z), self.profile.coefficients)
 
     @property
     def growth_rate(self) -> float:
@@ -130,10 +125,10 @@ class SweepPoint:
         """The fully resolved wave. The constraints of its step hold it even at a fold."""
         family, z = self._sweep.family, self._z
         with one_thread():
-            while fourier.tail(state := family.state(z)) > steady.RESOLVED:
+            while steady.unresolved(family.equation(z), state := family.state(z)) > steady.RESOLVED:
                 z = family.resized(z, fourier.modes_to_reach(np.abs(state), steady.RESOLVED))
                 z, _ = family.correct(z, np.array([padded(row, len(z)) for row in self._rows]))
-        return Wave(self._sweep.problem._with(model=family.equation(z).model), state)
+        return Wave(family.equation(z), state)
 
     def __repr__(self) -> str:
         return f"<Point at {self.model}: rms {self.rms:.7g}, {self.unstable} unstable>"

@@ -113,7 +113,7 @@ def dedalus_solver(
     ]
     c, source = dist.Field(bases=bases), dist.Field(bases=bases)
     c["g"], source["g"] = start, _source(model, start.shape)
-    names = {**vars(model), "C": c, "source": source, "a": stabiliser or 0, "x": dist.coords[0]}
+    names = {**model.numbers, "C": c, "source": source, "a": stabiliser or 0, "x": dist.coords[0]}
     problem = d3.IVP([c], namespace=names)
     problem.add_equation(
         "dt(C) - v*Differentiate(C, x) + D*lap(eps*lap(C) - a*C) = D*lap(C*(C*C - (1 + a)))"

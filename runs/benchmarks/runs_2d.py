@@ -12,9 +12,11 @@ import xarray as xr
 from harness import OURS, Job, Row, compared, final, ladder, race, steps
 
 import chspectral as ch
+from chspectral.equations.space import Space
 from chspectral.solvers.exponential import Exponential
 from chspectral.solvers.step_control import Clock, adaptive_step
 from chspectral.spectral import fourier
+from chspectral.spectral.box import Box
 from chspectral.system import load_dedalus
 
 
@@ -22,8 +24,8 @@ def right_hand_side() -> list[Row]:
     """Whole steps, over the evaluations in them, so that everything else is counted too."""
     model, n = ch.Model(mean=0.1, f0=2.0, eps=1e-4), 256
     problem = ch.EvolutionProblem(model, width=1.0, modes=n)
-    state = np.array(problem.solve(2e-3, tol=1e-4, snapshots=2).final._coefficients)
-    stepper, clock = Exponential(problem._space()), Clock(h=1e-6)
+    state = np.array(problem.solve(2e-3, tol=1e-4, snapshots=2).final.coefficients)
+    stepper, clock = Exponential(Space(problem.compiled(), Box((n, n), (1.0, 1.0)))), Clock(h=1e-6)
     solver = peers.dedalus_solver(model, fourier.to_grid(state), "SBDF2", 2, None)
 
     def ours() -> None:

@@ -14,7 +14,7 @@ import chspectral as ch
 from chspectral.equations.fields import store
 from chspectral.equations.line import Line
 from chspectral.solvers import eigen, steady
-from chspectral.solvers.linearisation import PeriodicLinearisation, unknowns
+from chspectral.solvers.linearisation import PeriodicLinearisation
 from chspectral.spectral import fourier
 
 MODEL = ch.Model(mean=0.5, f0=1.5)
@@ -24,7 +24,7 @@ MODES = 128
 
 def _near_a1() -> Any:
     wave = ch.TravellingWaveProblem(MODEL, modes=MODES).solve("A1")
-    return fourier.shift(wave._coefficients, 1e-3)
+    return fourier.shift(wave.coefficients, 1e-3)
 
 
 def _stock_iteration(state: Any) -> Job:
@@ -38,8 +38,8 @@ def _stock_iteration(state: Any) -> Job:
 
 
 def newton() -> list[Row]:
-    state, line = _near_a1(), Line(ch.TravellingWaveProblem(MODEL)._equation(), MODES)
-    x, settings = unknowns(state), f"{MODES} modes"
+    state, line = _near_a1(), Line(ch.TravellingWaveProblem(MODEL).compiled(), MODES)
+    x, settings = line.unknowns(state), f"{MODES} modes"
     jobs = {
         OURS: (settings, lambda: steady.linearised(line, x)(x)),
         "stock Dedalus": (settings, _stock_iteration(state)),
@@ -49,7 +49,7 @@ def newton() -> list[Row]:
 
 def spectrum() -> list[Row]:
     wave = ch.TravellingWaveProblem(MODEL, modes=MODES).solve("A1")
-    line, state = Line(wave._equation, MODES), np.array(wave._coefficients)
+    line, state = Line(wave.equation, MODES), np.array(wave.coefficients)
     problem = ch.StabilityProblem(wave, modes=MODES).declare()
 
     def ours() -> Any:

@@ -13,7 +13,7 @@ AT = "--mean 0.5 --f0 1.5"
 
 def result_of(cli, line):
     status, out, err = cli(f"{line} --json")
-    assert (status, err) == (0, "")
+    assert status == 0 and (err.startswith("Read ") if "--initial" in line else not err), err
     return json.loads(out)
 
 

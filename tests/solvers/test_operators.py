@@ -3,46 +3,47 @@ import pytest
 from support import gap, wave_at
 
 import chspectral as ch
-from chspectral.equations.equation import Equation
 from chspectral.equations.line import Line
+from chspectral.equations.space import Space
 from chspectral.solvers import eigen
 from chspectral.solvers.linear import Border, DenseSolver, KrylovSolver
-from chspectral.solvers.linearisation import (
-    BlochLinearisation,
-    PeriodicLinearisation,
-    unknowns,
-    with_mean,
-)
+from chspectral.solvers.linearisation import BlochLinearisation, PeriodicLinearisation
 from chspectral.spectral import fourier
+from chspectral.spectral.box import Box
 
 MODEL = ch.Model(mean=0.2, f0=1.3, v=-0.7, eps=0.01, D=1.7, L=2.0)
 RANDOM = np.random.default_rng
 
 
 def operator_of(wave, modes, bloch=0.0, transverse=0.0):
-    state = fourier.resample(wave._coefficients, (modes,))
+    state = fourier.resample(wave.coefficients, (modes,))
     if bloch or transverse:
-        return BlochLinearisation(wave.model, state, bloch, transverse)
-    return PeriodicLinearisation(Line(Equation.standard(wave.model), modes), state)
+        return BlochLinearisation(
+            ch.EvolutionProblem(wave.model, width=1).compiled(), state, bloch, transverse
+        )
+    return PeriodicLinearisation(Line(wave.equation, modes), state)
 
 
+@pytest.mark.parametrize("degree", [2, 3, 5, 8])
 @pytest.mark.parametrize("shape", [(24,), (16, 10), (10, 28)])
-def test_cube_is_free_of_aliasing(shape):
-    options = {"modes": shape[0]} if len(shape) == 1 else {"modes": shape, "width": 1.0}
-    state = fourier.from_grid(RANDOM(0).standard_normal(shape))
-    exact = fourier.from_grid(fourier.to_grid(state, tuple(5 * n for n in shape)) ** 3)
-    cube = ch.EvolutionProblem(MODEL, **options)._space().cube(state)
-    assert gap(cube, fourier.resample(exact, shape)) < 1e-13
+def test_polynomials_are_free_of_aliasing(shape, degree):
+    model = MODEL.replace(potential="0", mobility="0", forcing="0", v=0, extra=f"C**{degree}")
+    equation = ch.EvolutionProblem(model, width=None if len(shape) == 1 else 1).compiled()
+    state = fourier.from_grid(RANDOM(0).uniform(-1, 1, shape))
+    exact = fourier.from_grid(fourier.to_grid(state, tuple(9 * n for n in shape)) ** degree)
+    rates = [Space(equation, Box(shape, equation.sides)).rate(state)]
+    rates += [Line(equation, *shape).rate(state)] if len(shape) == 1 else []
+    assert gap(rates, fourier.resample(exact, shape)) < 1e-13
 
 
 def test_matrix_and_product_are_the_derivative_of_the_rate():
     line, state = (
-        Line(Equation.standard(MODEL), 32),
+        Line(ch.EvolutionProblem(MODEL).compiled(), 32),
         fourier.from_grid(RANDOM(1).standard_normal(32)),
     )
     operator, direction = PeriodicLinearisation(line, state), RANDOM(2).standard_normal(30)
-    nudge = 1e-5 * with_mean(direction, 0)
-    derivative = unknowns(line.rate(state + nudge) - line.rate(state - nudge)) / 2e-5
+    nudge = 1e-5 * np.r_[0, direction.view(complex)]
+    derivative = line.unknowns(line.rate(state + nudge) - line.rate(state - nudge)) / 2e-5
     assert gap(operator.matrix() @ direction, derivative) < 1e-8 * np.abs(derivative).max()
     assert gap(operator.apply(direction), derivative) < 1e-8 * np.abs(derivative).max()
 
@@ -86,7 +87,19 @@ def test_matrix_free_spectrum_misses_nothing(make, options):
     assert gap(values.real, dense.real[: len(values)]) < 1e-4
     assert gap(np.sort(np.abs(values.imag)), np.sort(np.abs(dense.imag[: len(values)]))) < 1e-4
     assert (
-        np.abs(dense.imag) <= [eigen.frequency_bound(operator, z.real) + 1e-4 for z in dense]
+        np.abs(dense.imag)
+        <= [eigen.frequency_bound(operator.cahn_hilliard, z.real) + 1e-4 for z in dense]
     ).all()
     image = operator.matrix() @ vectors[:, 0]
     assert gap(image / k**2, values[0] * vectors[:, 0] / k**2) < 1e-6 * np.abs(vectors[:, 0]).max()
+
+
+@pytest.mark.parametrize("extra", ["-C*dx(C)", "-C**3 + 0.1*cos(k*eta)*dx(C)"])
+@pytest.mark.parametrize("bloch", [0, 0.3])
+def test_krylov_equals_dense_for_any_equation(extra, bloch):
+    model = ch.Model(mean=0.3, f0=2, eps=2e-3, mobility="1 - C**2/2", extra=extra)
+    operator = operator_of(ch.TravellingWaveProblem(model).solve("A1"), 128, bloch)
+    right = operator.matrix() @ RANDOM(5).standard_normal(operator.size)
+    right = operator.vector(operator.from_grid(operator.to_grid(operator.coefficients(right))))
+    dense = DenseSolver(operator, 3.0, None, False)(right)
+    assert gap(KrylovSolver(operator, 3.0, None, False, 1e-11)(right), dense) < 1e-8

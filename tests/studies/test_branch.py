@@ -103,8 +103,12 @@ def test_starting_on_a_fold():
 
 
 def test_the_same_bifurcations_without_a_dense_solver(monkeypatch):
-    monkeypatch.setattr("chspectral.solvers.linear.DENSE_MODES", 0)
-    branch = ch.continue_branch(wave_at("A2", mean=0.8, f0=1), "f0", (0.9, 1.1))
+    wave = wave_at("A2", mean=0.8, f0=1)
+    for module in ("linear", "eigen"):
+        monkeypatch.setattr(f"chspectral.solvers.{module}.DENSE_MODES", 0)
+    monkeypatch.setattr("chspectral.solvers.eigen.DENSE_LIMIT", 0)
+    monkeypatch.delattr("chspectral.equations.line.jacobian_transposed")
+    branch = ch.continue_branch(wave, "f0", (1, 1.1), stop=lambda point: point.kind)
     assert [(b.kind, round(b.model.f0, 6)) for b in branch.bifurcations] == [("fold", 1.070917)]
 
 
@@ -141,7 +145,8 @@ def test_a_failure_keeps_what_was_computed(a1, monkeypatch, failure):
         ("f0", (2, 1), "reversed"),
         ("f0", (2, 3), "outside"),
         ("eps", (0, 1), "eps"),
-        ("L", (0, 2), "unknown"),
+        ("L", (0, 2), "positive"),
+        ("chi", (0, 2), "unknown"),
     ],
 )
 def test_bad_input(a1, parameter, bounds, message):

@@ -1,0 +1,54 @@
+"""What files say of the equation that was solved."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..arrays import Array
+from ..formulas.algebra import Expression, call, of, substituted, total
+from ..model import OWN_FORCING
+from .equation import Equation
+from .recipe import FIELD
+from .sampling import Series
+
+MOST_HARMONICS = 64
+
+
+def record(equation: Equation) -> dict[str, str | Array | None]:
+    """The model's formulas tell the rest, unless a subclass changed the equation."""
+    origin, forcing = equation.origin, equation.data.get("f")
+    has_own_forcing = origin.has_standard_bulk and forcing is not None
+    label = "standard" if origin.is_standard else OWN_FORCING if has_own_forcing else origin.text
+    is_own = not origin.is_from_model or forcing is not None
+    return {
+        "equation": label,
+        "own_forcing": None if forcing is None else forcing.coefficients.view(float),
+        "rate": _rate(equation) if is_own and equation.is_lowered and origin.has_dynamics else None,
+    }
+
+
+def _rate(equation: Equation) -> str | None:
+    """The lowered rate of change as a formula, with numbers in place of its parameters."""
+    form = equation.program.rate
+    values: dict[str, Expression | float] = dict(equation.values)
+    for name in form.names & equation.data.keys():
+        if (formula := _written_out(equation.data[name])) is None:
+            return None
+        values[name] = formula
+    parts = [(term.outer, term.scale * of(FIELD)) for term in form.linear]
+    parts += [(term.outer, term.whole) for term in (*form.sources, *form.pointwise)]
+    return " + ".join(outer.applied_to(f"({substituted(x, values)})") for outer, x in parts) or "0"
+
+
+def _written_out(series: Series) -> Expression | None:
+    coefficients = series.coefficients
+    numbers = np.flatnonzero(np.abs(coefficients) > 1e-14 * np.abs(coefficients).max()).tolist()
+    if coefficients.ndim > 1 or len(numbers) > MOST_HARMONICS:
+        return None
+    terms = [of(coefficients[0].real)]
+    for j in filter(None, numbers):
+        phase, c = of("eta") * (2 * math.pi * j / series.sides[0]), 2 * complex(coefficients[j])
+        terms += [call("cos", phase) * c.real, call("sin", phase) * -c.imag]
+    return total(terms)

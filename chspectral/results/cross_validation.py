@@ -1,0 +1,56 @@
+"""The reduced wave, found in two independent ways."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..shooting import ShotWave, region_of
+from ..spectral import fourier
+from .base import Result, describe
+from .wave import Wave
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class CrossValidation(Result):
+    """The reduced wave by a Fourier basis and by shooting in X and in ψ."""
+
+    spectral: Wave
+    shooting: dict[str, ShotWave]
+
+    @property
+    def differences(self) -> dict[str, float]:
+        """The largest gap between the spectral solution and each form of shooting."""
+        points = 4 * self.spectral.modes
+        eta = np.arange(points) * self.spectral.length / points
+        values = fourier.to_grid(self.spectral.coefficients, (points,))
+        return {
+            form: float(np.abs(shot(eta) - values).max()) for form, shot in self.shooting.items()
+        }
+
+    @property
+    def difference(self) -> float:
+        return max(self.differences.values())
+
+    def to_dataset(self) -> xr.Dataset:
+        dataset = self.spectral.to_dataset()
+        for form, shot in self.shooting.items():
+            dataset[f"shooting_{form}"] = ("eta", shot(self.spectral.eta))
+        region = region_of(self.spectral.model.mean)
+        return dataset.assign_attrs(kind="reduced", difference=self.difference, region=region)
+
+    def __repr__(self) -> str:
+        facts = {
+            "region": region_of(self.spectral.model.mean),
+            "rms": self.spectral.rms,
+            "modes": f"{self.spectral.modes}, tail {self.spectral.tail:.1e}",
+            **{
+                f"gap to shooting in {form}": f"{gap:.1e}" for form, gap in self.differences.items()
+            },
+        }
+        return describe(f"Reduced wave at {self.spectral.model}", facts)

@@ -1,0 +1,99 @@
+"""The wells of a wave: counting them, guessing them, and when the identity rules them out.
+
+Levels and sizes are those of the standard equation. Another equation is first mapped on to it
+by the centre and the width of its own spinodal.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..arrays import Array
+from ..equations import traits
+from ..equations.equation import Equation
+from ..errors import NoSolutionError
+from ..model import SPINODAL
+from ..spectral import fourier
+from .steady import WORKING, sign_changes
+
+RIPPLE_RMS = 0.1
+"""Inside the spinodal, a wave of smaller rms is a ripple, even where it crosses zero."""
+
+
+def _standardised(equation: Equation, state: Array) -> Array:
+    _, _, centre, unit = traits.scales(equation)
+    return np.r_[state[0] - centre, state[1:]] / unit
+
+
+def standard_mean(equation: Equation) -> float:
+    return float(_standardised(equation, np.array([equation.model.mean]))[0])
+
+
+def crossings(equation: Equation, state: Array) -> int:
+    """How often the wave crosses the middle of the spinodal."""
+    return sign_changes(state, traits.scales(equation).centre)
+
+
+def count(equation: Equation, state: Array) -> int:
+    """Half the number of crossings, or 0 for a ripple."""
+    state = _standardised(equation, state)
+    is_ripple = abs(state[0]) < SPINODAL and math.sqrt(2) * np.linalg.norm(state[1:]) < RIPPLE_RMS
+    return 0 if is_ripple else sign_changes(state) // 2
+
+
+def could_be_a2(equation: Equation, state: Array) -> bool:
+    """About a mean inside the spinodal, A2 may cross zero, but never reaches both phases."""
+    values = fourier.to_grid(_standardised(equation, state))
+    unseparated = abs(values.mean()) < SPINODAL and min(values.max(), -values.min()) < SPINODAL
+    return count(equation, state) <= (1 if unseparated else 0)
+
+
+def most(equation: Equation) -> int:
+    """About the most that fit: one for each unstable wavelength, or each of their widths."""
+    mean = standard_mean(equation)
+    room = equation.model.L / (2 * math.pi * math.sqrt(traits.scales(equation).eps))
+    return int(room * max(math.sqrt(max(1 - 3 * mean**2, 0)), 1 - abs(mean))) + 1
+
+
+def guess(equation: Equation, wells: int, centre: float, spread: float = 1.0) -> Array:
+    """Equal tanh wells about the fraction `centre`. At a `spread` of 1 they are evenly spaced."""
+    model, mean, (eps, _, _, unit) = (
+        equation.model,
+        standard_mean(equation),
+        traits.scales(equation),
+    )
+    least = fourier.modes_holding(traits.harmonics(equation)[0])
+    j = np.arange(max(fourier.modes_for_interfaces(eps, model.L, WORKING), least) // 2)
+    well = max(1 - abs(mean), 0.05) / (2 * wells)
+    pitch = well + spread * (1 / wells - well)
+    places = centre + pitch * (np.arange(wells) - (wells - 1) / 2)
+    smoothing = np.minimum(math.pi**2 * math.sqrt(2 * eps) / model.L * j + 1e-12, 300)
+    shape = 2 * unit * well * np.sinc(j * well) * smoothing / np.sinh(smoothing)
+    state = -math.copysign(1, mean) * shape * np.exp(-2j * np.pi * np.outer(j, places)).sum(1)
+    state[0] = model.mean
+    return state
+
+
+def require_room(equation: Equation, wanted: str) -> None:
+    """Raise NoSolutionError if the standard equation's identity leaves no room for a well."""
+    if not equation.origin.has_standard_bulk:
+        return
+    model, force = equation.model, equation.forcing_rms
+    if force >= 1e6 * abs(model.v) and (force or not model.v):
+        return
+    cap = force / abs(model.v)
+    # The identity also gives rms(Dμ′) ≤ rms(f). That bounds ⟨μ(ψ − m)⟩, so the slope, so the peak.
+    gradient_energy = max(1 - 0.75 * model.mean**2, 0) * cap**2 + force * cap / (model.D * model.k)
+    peak = math.sqrt(model.L * cap * math.sqrt(gradient_energy / model.eps))
+    if abs(model.mean) < SPINODAL and cap < RIPPLE_RMS:
+        reason = f"and a spike needs {RIPPLE_RMS} or more"
+    elif peak < abs(model.mean):
+        reason = f"which keeps ψ within {peak:.3g} of its mean, so that it cannot change sign"
+    else:
+        return
+    raise NoSolutionError(
+        f"no {wanted} wave exists at {model}: every travelling wave obeys the bound "
+        f"rms(ψ − mean) ≤ |f0| / (√2 |v|) = {cap:.4g}, {reason}; raise |f0| or lower |v|"
+    )
