@@ -188,7 +188,9 @@ def _import_dedalus() -> Any:
     numexpr_was_set = "NUMEXPR_MAX_THREADS" in os.environ
     logging.disable(logging.WARNING)
     try:
-        import dedalus.public
+        with warnings.catch_warnings():  # heard where the installer did not compile Dedalus
+            warnings.filterwarnings("ignore", ".*invalid escape sequence")
+            import dedalus.public
     except ImportError as error:
         raise missing_library(f"Dedalus cannot be loaded ({error})") from None
     finally:
