@@ -78,7 +78,7 @@ def plot(
 
 
 def _standard_model(values: Mapping[Any, Any]) -> Model:
-    return Model(**{name: float(values[name]) for name in PARAMETERS})
+    return Model(mean=0, f0=0).replace(**{name: float(values[name]) for name in PARAMETERS})
 
 
 def with_kinds(branch: xr.Dataset) -> xr.Dataset:

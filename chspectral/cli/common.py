@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import difflib
+import re
 import sys
 from collections.abc import Callable
 from typing import Any
@@ -9,11 +11,11 @@ from typing import Any
 import chspectral as ch
 
 from ..errors import InputError
-from ..model import PARAMETERS, Model
+from ..model import FORMULAS, PARAMETERS, Model
 from ..monitor import say
 from ..results.profile import Profile
 from ..spectral.ranks import Ranks, run_once_notice
-from .options import READING
+from .options import CASE_KEYS, READING
 from .parser import Settings
 from .report import Report
 
@@ -32,7 +34,18 @@ def require(settings: Settings, *names: str) -> None:
 
 def model_from(settings: Settings) -> Model:
     require(settings, "mean", "f0")
-    return Model(**take(settings, *PARAMETERS))
+    return Model(**take(settings, *PARAMETERS), **physics_from(settings))
+
+
+def physics_from(settings: Settings) -> Settings:
+    """The formulas and their parameters. One that no formula uses is likely a misspelt setting."""
+    physics = take(settings, *FORMULAS, "parameters")
+    used = set(re.findall(r"\w+", " ".join(physics.get(name, "") for name in FORMULAS)))
+    for name in sorted(physics.get("parameters", {}).keys() - used - set(PARAMETERS)):
+        near = difflib.get_close_matches(name, [*used, *CASE_KEYS], 1, 0.5)
+        hint = f"did you mean {near[0]!r}? " if near else ""
+        raise InputError(f"no formula uses the parameter {name!r}: {hint}use it, or remove it")
+    return physics
 
 
 def initial_from(settings: Settings) -> Profile | None:

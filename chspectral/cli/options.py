@@ -23,10 +23,18 @@ F0 = Option("f0", values.number, "the forcing's amplitude (required)")
 V = Option("v", values.number, "the forcing's speed (default 1)")
 EPS = Option("eps", values.number, "the coefficient of the gradient term (default 5e-4)")
 UNITS = (
-    Option("D", values.number, "the mobility (default 1)"),
+    Option("D", values.number, "the scale of the mobility (default 1)"),
     Option("L", values.number, "the forcing's period (default 1)"),
 )
-MODEL = (MEAN, F0, V, EPS, *UNITS)
+FORMULAS = (
+    Option("potential", values.formula, "the free energy density (default '(C**2 - 1)**2/4')"),
+    Option("mobility", values.formula, "a factor on D, such as '1 - C**2' (default 1)"),
+    Option("forcing", values.formula, "what the source is the slope of (default 'f0*sin(k*eta)')"),
+    Option("extra", values.formula, "any other terms, such as '-s*(C - m)' (default 0)"),
+)
+PARAMETERS = Option("parameters", values.named_numbers, "the formulas' own numbers, as a=1,b=2")
+PHYSICS = (*FORMULAS, PARAMETERS)
+MODEL = (MEAN, F0, V, EPS, *UNITS, *PHYSICS)
 MODES = Option("modes", values.mode_counts, "the number of Fourier modes (default: automatic)")
 OVERWRITE = Option("overwrite", values.switch, "replace existing output")
 SAVING = (Option("out", values.text, "the HDF5 file to write"), OVERWRITE)
@@ -87,13 +95,18 @@ REDUCED = (
     V,
     Option("eps", values.number, "ignored: the reduced model has eps = 0"),
     *UNITS,
+    *PHYSICS,
     MODES,
     *SAVING,
 )
 BRANCH = (
     *MODEL,
     *WHICH_WAVE,
-    Option("parameter", values.text, "the parameter to vary: f0 (default), mean, v or eps"),
+    Option(
+        "parameter",
+        values.text,
+        "the parameter to vary: f0 (default), or any other, your own included",
+    ),
     Option("bounds", values.pair, "its range, as low:high (required)"),
     Option("switch", values.whole, "give instead the other branch through the nth branch point"),
     Option("until_unstable", values.switch, "stop each way at the first instability"),
@@ -105,12 +118,14 @@ CURVES = (
     V,
     EPS,
     *UNITS,
+    *PHYSICS,
     *SAVING,
 )
 MAP = (
-    *(o._replace(parse=values.numbers, help=f"{o.help}; may be a range") for o in MODEL[:4]),
+    *(o._replace(parse=values.numbers, help=f"{o.help}; may be a range") for o in MODEL[:6]),
     Option("seed", values.wholes, "the seed of the initial noise (default 0); may be a range"),
-    *UNITS,
+    *FORMULAS,
+    PARAMETERS._replace(parse=values.named_ranges, help=f"{PARAMETERS.help}; may be ranges"),
     Option("t_end", values.number, "the longest that a run may last (default 10)"),
     Option("tol", values.number, "the error allowed in a step (default 1e-3)"),
     NOISE,

@@ -90,6 +90,7 @@ def build_parser() -> argparse.ArgumentParser:
             style: dict[str, Any] = (
                 {"action": "store_true"} if option.parse is values.switch else {}
             )
+            style |= {"action": "append"} if option.name == "parameters" else {}
             sub.add_argument(option.flag, default=None, help=option.help, **style)
         sub.add_argument("--json", action="store_true", help="print the result as JSON alone")
     return parser
@@ -112,6 +113,8 @@ def parse(words: Sequence[str]) -> tuple[str | None, Settings]:
         for flag in given:
             for rival in options.RIVALS.get(flag, ()):
                 case.pop(rival, None)
+        if "parameters" in case and "parameters" in given:
+            given["parameters"] = [case["parameters"], *given["parameters"]]
         given = {**{o.name: case[o.name] for o in known if o.name in case}, **given}
     return name, given | {o.name: o.parse(o.name, given[o.name]) for o in known if o.name in given}
 
@@ -121,7 +124,8 @@ def _with_negatives_attached(words: Sequence[str]) -> list[str]:
     joined: list[str] = []
     for word in words:
         after_flag = joined and re.fullmatch(r"--[\w-]+", joined[-1])
-        if after_flag and re.match(r"-([\d.]|inf|nan)", word, re.IGNORECASE):
+        is_formula = after_flag and joined[-1] in (option.flag for option in options.FORMULAS)
+        if after_flag and re.match(r"-[^-]" if is_formula else r"(?i)-([\d.]|inf|nan)", word):
             joined[-1] += f"={word}"
         else:
             joined.append(word)

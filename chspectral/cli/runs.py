@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import json
 import os
 from collections import Counter
 from collections.abc import Callable
@@ -10,12 +11,20 @@ from collections.abc import Callable
 import chspectral as ch
 
 from ..errors import InputError
-from ..files.format import planned_times, read_header
-from ..model import PARAMETERS
+from ..files.format import as_current, model_of, planned_times, read_header
+from ..model import FORMULAS, PARAMETERS
 from ..results.base import describe
 from ..spectral.ranks import Ranks
 from ..system import load_mpi
-from .common import initial_from, model_from, require, run_once, take, with_output_note
+from .common import (
+    initial_from,
+    model_from,
+    physics_from,
+    require,
+    run_once,
+    take,
+    with_output_note,
+)
 from .parser import Settings
 from .report import Report, wants_progress
 
@@ -31,7 +40,8 @@ def _with_stored(settings: Settings, ranks: Ranks, read: Callable[[str], Setting
     stored = ranks.on_root(lambda: read(out) if os.path.isfile(out) else {})
     if settings.get("t_end", stored.get("t_end")) != stored.get("t_end"):
         stored.pop("snapshots", None)  # so that the refusal names t_end
-    return {**stored, **settings}
+    own = {**stored.get("parameters", {}), **settings.get("parameters", {})}
+    return {**stored, **settings, "parameters": own}
 
 
 def _stored_run(path: str) -> Settings:
@@ -39,7 +49,9 @@ def _stored_run(path: str) -> Settings:
     if stored["kind"] != "run":
         raise InputError(f"{path} holds a {stored['kind']}, not a run; choose another name")
     names = ("t_end", "seed", "noise", "scheme", "tol", "dt", "periods", "width", "modes")
-    settings = take(stored, *PARAMETERS, *names)
+    if "rate" in stored or "own_forcing" in as_current(stored) or stored.get("until"):
+        raise InputError(f"{path} needs code from the script that began it; resume it from there")
+    settings = vars(model_of(stored)) | take(stored, *names)
     if "y_modes" in stored:
         settings["modes"] = (stored["modes"], stored["y_modes"])
     if settings["scheme"].endswith("adaptive"):
@@ -83,7 +95,11 @@ def evolve(settings: Settings, ranks: Ranks) -> Report:
 def _stored_map(path: str) -> Settings:
     with ch.open(path) as dataset:
         axes = {str(name): axis.values for name, axis in dataset.coords.items()}
-    return take({**read_header(path), **axes}, *_MAP_SETTINGS)
+    stored = {**as_current(read_header(path)), **axes}
+    own = json.loads(stored["parameters"]) | {
+        n: x for n, x in axes.items() if n not in _MAP_SETTINGS
+    }
+    return {**take(stored, *_MAP_SETTINGS, *FORMULAS), "parameters": own}
 
 
 def map(settings: Settings, ranks: Ranks) -> Report:
@@ -91,7 +107,10 @@ def map(settings: Settings, ranks: Ranks) -> Report:
     require(settings, "mean", "f0")
     names = (*_MAP_SETTINGS, *_SAVING)
     result = ch.flow_map(
-        **take(settings, *names), output=settings.get("out"), progress=wants_progress()
+        **take(settings, *names),
+        **physics_from(settings),
+        output=settings.get("out"),
+        progress=wants_progress(),
     )
     outcome = result["outcome"]
     counts = dict(sorted(Counter(outcome.values.ravel().tolist()).items()))

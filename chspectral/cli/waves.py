@@ -13,9 +13,18 @@ import chspectral as ch
 from .. import checks
 from ..errors import InputError
 from ..files.writing import claim, encode, write_bytes
-from ..model import PARAMETERS, Model
+from ..model import PARAMETERS, Model, parameter_name
 from ..spectral.ranks import Ranks
-from .common import exclusive, initial_from, model_from, require, run_once, take, with_output_note
+from .common import (
+    exclusive,
+    initial_from,
+    model_from,
+    physics_from,
+    require,
+    run_once,
+    take,
+    with_output_note,
+)
 from .parser import Settings
 from .report import Report, wants_progress
 
@@ -95,7 +104,16 @@ def wave(settings: Settings) -> tuple[Any, str, Settings]:
 
 @_once
 def reduced(settings: Settings) -> tuple[Any, str, Settings]:
-    check = ch.cross_validate(model_from(settings), **take(settings, "modes"))
+    model = model_from(settings)
+    if model.changes:
+        wave = ch.ReducedProblem(model, **take(settings, "modes")).solve()
+        note = "  Not checked by shooting, which knows only the standard equation."
+        return (
+            wave,
+            f"{wave!r}\n{note}",
+            {"model": dataclasses.asdict(wave.model), **_wave_data(wave)},
+        )
+    check = ch.cross_validate(model, **take(settings, "modes"))
     data = {"model": dataclasses.asdict(check.spectral.model), **_wave_data(check.spectral)}
     return check, repr(check), {**data, "difference": check.difference}
 
@@ -103,7 +121,7 @@ def reduced(settings: Settings) -> tuple[Any, str, Settings]:
 @_once
 def branch(settings: Settings) -> tuple[Any, str, Settings]:
     require(settings, "bounds")
-    parameter = checks.choice("parameter", settings.get("parameter", "f0"), PARAMETERS[:4])
+    parameter = parameter_name(model_from(settings), settings.get("parameter", "f0"))
     options: Settings = {"progress": wants_progress()}
     if settings.get("until_unstable"):
         options["stop"] = lambda point: bool(point.kind or point.unstable)
@@ -137,7 +155,7 @@ def branch(settings: Settings) -> tuple[Any, str, Settings]:
 
 @_once
 def curves(settings: Settings) -> tuple[Any, str, Settings]:
-    model = Model(mean=0, f0=0, **take(settings, *PARAMETERS[2:]))
+    model = Model(mean=0, f0=0, **take(settings, *PARAMETERS[2:]), **physics_from(settings))
     result = ch.neutral_curves(model, progress=wants_progress(), **take(settings, "mean", "f0"))
     rows = [{"name": c.name, "kind": c.kind, "mean": c["mean"], "f0": c["f0"]} for c in result]
     return result, repr(result), {"curves": rows}

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import re
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
 from .. import checks
 from ..errors import InputError, warn
+from ..model import FORMULAS, PARAMETERS
 from .format import PathLike
 from .text import read_text
 
@@ -18,8 +20,12 @@ else:
     import tomli as tomllib
 
 
-def read_case(path: PathLike, known: Iterable[str]) -> dict[str, Any]:
-    """The settings in a case, under their `known` names. Tables only group; they add no meaning."""
+def read_case(path: PathLike, known: Collection[str]) -> dict[str, Any]:
+    """The settings in a case, under their `known` names. Tables only group, but for one.
+
+    In `[parameters]`, a key is one of the formulas' own names unless it spells a setting that no
+    formula uses.
+    """
     text, guessed = read_text(path)
     try:
         document = tomllib.loads(text)
@@ -29,9 +35,21 @@ def read_case(path: PathLike, known: Iterable[str]) -> dict[str, Any]:
             "point, and put names and ranges in quotes"
         ) from None
     settings: dict[str, Any] = {}
-    for key, value in _entries(document):
+    entries, spellings = list(_entries(document)), {name.lower() for name in known}
+    formulas = " ".join(str(x) for _, key, x in entries if key.strip().lower() in FORMULAS)
+    used = set(re.findall(r"\w+", formulas)) - set(PARAMETERS)
+    for table, key, value in entries:
+        spelt = key.strip().replace("-", "_").replace(" ", "_")
+        if table == "parameters" and (key in used or spelt.lower() not in spellings):
+            if (
+                not isinstance(settings.setdefault("parameters", {}), dict)
+                or key in settings["parameters"]
+            ):
+                raise InputError(f"{path} sets {key} or parameters twice; keep one")
+            settings["parameters"][key] = value
+            continue
         try:
-            name = checks.choice("key", key.strip().replace("-", "_").replace(" ", "_"), known)
+            name = checks.choice("key", spelt, known)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
         if name in settings:
@@ -44,9 +62,9 @@ def read_case(path: PathLike, known: Iterable[str]) -> dict[str, Any]:
     return settings
 
 
-def _entries(table: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+def _entries(table: dict[str, Any], title: str = "") -> Iterator[tuple[str, str, Any]]:
     for key, value in table.items():
         if isinstance(value, dict):
-            yield from _entries(value)
+            yield from _entries(value, key.strip().lower())
         else:
-            yield key, value
+            yield title, key, value

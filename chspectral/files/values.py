@@ -96,3 +96,30 @@ def mode_counts(name: str, value: Any) -> int | tuple[int, ...]:
     """One count, or one for η and one for y."""
     counts = wholes(name, value.lower().replace("x", ",") if isinstance(value, str) else value)
     return counts[0] if len(counts) == 1 else tuple(counts)
+
+
+def formula(name: str, value: Any) -> str:
+    """The model checks the text."""
+    return value if isinstance(value, str) else repr(number(name, value))
+
+
+def assignments(name: str, value: Any) -> dict[str, Any]:
+    """A table, or texts such as a=1,b=0:1:5. A later text overrides an earlier table."""
+    table: dict[str, Any] = {}
+    for part in value if isinstance(value, list) else [value]:
+        if isinstance(part, dict):
+            table |= part
+            continue
+        before, *pieces = re.split(r"[,;\s]*\b([A-Za-z]\w*)\s*=", str(part))
+        if before.strip() or not pieces or len(set(pieces[::2])) < len(pieces[::2]):
+            raise InputError(f"{name} = {part!r} is not allowed; give each name once, as a=1,b=2")
+        table |= zip(pieces[::2], pieces[1::2], strict=True)
+    return table
+
+
+def named_numbers(name: str, value: Any) -> dict[str, float]:
+    return {key: number(key, x) for key, x in assignments(name, value).items()}
+
+
+def named_ranges(name: str, value: Any) -> dict[str, list[float]]:
+    return {key: numbers(key, x) for key, x in assignments(name, value).items()}

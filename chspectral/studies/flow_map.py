@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import json
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -14,10 +15,10 @@ import xarray as xr
 from .. import checks
 from ..arrays import Array
 from ..errors import ChspectralError, InputError
-from ..files.format import PathLike, header
+from ..files.format import PathLike, header, model_attributes
 from ..files.opening import open_result
 from ..files.writing import check_same_job, claim, encode, write_bytes
-from ..model import Model, checked_model
+from ..model import PARAMETERS, Model, checked_model
 from ..monitor import Watch, progress_bar
 from ..problems.evolution import DEFAULT_NOISE, EvolutionProblem
 from ..results.spectrum import ONE_PERIOD
@@ -26,6 +27,7 @@ from ..spectral.ranks import Ranks
 from .outcome import Outcome, run_to_outcome
 from .task_sharing import share_tasks
 
+Range = float | Sequence[float] | Array
 PENDING = "pending"
 _DESCRIPTIONS = {
     "outcome": "A1, A2, unsteady, undecided or failed; pending if not yet run",
@@ -40,13 +42,18 @@ _DESCRIPTIONS = {
 
 def flow_map(
     *,
-    mean: Any,
-    f0: Any,
-    v: Any = Model.v,
-    eps: Any = Model.eps,
-    seed: Any = 0,
-    D: float = Model.D,
-    L: float = Model.L,
+    mean: Range,
+    f0: Range,
+    v: Range = Model.v,
+    eps: Range = Model.eps,
+    seed: Range = 0,
+    D: Range = Model.D,
+    L: Range = Model.L,
+    potential: str = Model.potential,
+    mobility: str = Model.mobility,
+    forcing: str = Model.forcing,
+    extra: str = Model.extra,
+    parameters: Mapping[str, Range] | None = None,
     t_end: float = 10.0,
     tol: float = 1e-3,
     noise: float = DEFAULT_NOISE,
@@ -57,11 +64,33 @@ def flow_map(
     progress: bool = False,
     comm: Any = None,
 ) -> xr.Dataset:
-    """Run every combination of the values given, shared among the ranks of `comm`.
+    """What runs from noise become, for every combination of the values given.
 
-    Each of `mean`, `f0`, `v`, `eps` and `seed` is a number or a list. The result lies over
-    (mean, f0) and whichever others have several values. Every rank must call this, and every
-    rank gets the result.
+    Each number of the model, and `seed`, may be a list. The result lies over (mean, f0) and
+    whichever others have several values. Every rank must call this, and every rank gets the result.
+
+    Args:
+        mean: The averages of C.
+        f0: The forcing's amplitudes.
+        v: Its speeds.
+        eps: The coefficients of the gradient term.
+        seed: The seeds of the initial noise.
+        D: The scales of the mobility.
+        L: The forcing's periods.
+        potential: A formula, as for `Model`.
+        mobility: Likewise.
+        forcing: Likewise.
+        extra: Likewise.
+        parameters: The value, or the list of values, of each of the formulas' own names.
+        t_end: The longest that a run may last. Most end sooner, once their outcome is certain.
+        tol: The rms error allowed in a step.
+        noise: The peak of the initial noise.
+        output: A file to write as the map fills.
+        resume: Whether to carry on with `output`, if it exists.
+        overwrite: Whether to replace an existing `output`.
+        wall_time: The seconds after which to save and raise WallTimeError.
+        progress: Whether to show a bar on standard error.
+        comm: The MPI communicator whose ranks share the work; by default the whole job's.
     """
     ranks, watch = Ranks.to_share(comm), Watch(output, resume, wall_time)
     settings = {
@@ -69,7 +98,12 @@ def flow_map(
         "tol": checks.within("tol", tol, 1e-10, 1e-3),
         "noise": checks.within("noise", noise, 0, 10),
     }
-    grid = _Grid({"mean": mean, "f0": f0, "v": v, "eps": eps, "seed": seed}, D, L, settings)
+    if not isinstance(own := {} if parameters is None else parameters, Mapping):
+        raise InputError(f"parameters = {own!r} has no names; give a dict, as {{'a': [0.8, 0.9]}}")
+    formulas = {"potential": potential, "mobility": mobility, "forcing": forcing, "extra": extra}
+    base = Model(mean=0, f0=0, parameters=dict.fromkeys(own, 1.0), **formulas)  # type: ignore[arg-type]
+    ranges = {"mean": mean, "f0": f0, "v": v, "eps": eps, "D": D, "L": L, **own, "seed": seed}
+    grid = _Grid(base, ranges, settings)
     with ExitStack() as stack, watch, one_thread():
         path = ranks.on_root(lambda: _prepare(grid, stack, output, resume, overwrite))
         show = stack.enter_context(progress_bar(progress and ranks.is_root, "map", grid.size))
@@ -113,9 +147,7 @@ class _Stopped(BaseException):
 class _Grid:
     """The points of a map, and their outcomes so far."""
 
-    def __init__(
-        self, values: dict[str, Any], mobility: float, length: float, settings: dict[str, float]
-    ) -> None:
+    def __init__(self, base: Model, values: dict[str, Any], settings: dict[str, float]) -> None:
         count = math.prod(
             len(v) if hasattr(v, "__len__") and np.ndim(v) else 1 for v in values.values()
         )
@@ -124,7 +156,7 @@ class _Grid:
                 f"the map has {count} points, about {count * 0.03 / 3600:.0f} core-hours, past "
                 f"the limit of {checks.MAX_MAP_POINTS}; split it, or use coarser ranges"
             )
-        self._base, self._settings = Model(mean=0, f0=0, D=mobility, L=length), settings
+        self._base, self._settings = base, settings
         self.axes = {name: self._axis(name, given) for name, given in values.items()}
         self.shape, self.size, self.done = tuple(map(len, self.axes.values())), count, 0
         self._columns = {
@@ -145,7 +177,13 @@ class _Grid:
 
     @property
     def request(self) -> dict[str, Any]:
-        return {"D": self._base.D, "L": self._base.L, **self._settings}
+        """All but the model's six numbers, the seed, and any parameter with several values."""
+        base = self._base
+        fixed = {
+            n: self.axes[n][0].item() for n in sorted(base.parameters) if len(self.axes[n]) == 1
+        }
+        formulas = {n: x for n, x in model_attributes(base).items() if n not in PARAMETERS}
+        return {**formulas, "parameters": json.dumps(fixed), **self._settings}
 
     def pending(self) -> list[int]:
         return np.flatnonzero(self._columns["outcome"] == PENDING).tolist()
@@ -181,12 +219,20 @@ class _Grid:
 
     def to_dataset(self, status: str) -> xr.Dataset:
         swept = {n: axis for n, axis in self.axes.items() if len(axis) > 1 or n in ("mean", "f0")}
-        fixed = {name: axis[0].item() for name, axis in self.axes.items() if name not in swept}
+        fixed = {
+            name: axis[0].item()
+            for name, axis in self.axes.items()
+            if name in {*PARAMETERS, "seed"} - set(swept)
+        }
         shape = tuple(map(len, swept.values()))
         variables = {
             name: (tuple(swept), column.reshape(shape), {"long_name": _DESCRIPTIONS[name]})
             for name, column in self._columns.items()
         }
+        own = EvolutionProblem(
+            self._base.replace(**{n: x[0] for n, x in self.axes.items() if n != "seed"})
+        )
+        fixed["equation"] = own.equation if own.model.changes else "standard"
         attributes = header("map", **fixed, **self.request, status=status, stability_to=ONE_PERIOD)
         return xr.Dataset(variables, swept, attributes)
 
@@ -201,7 +247,8 @@ def _prepare(
     if resume and path.exists():
         with open_result(path) as dataset:
             axes = {name: dataset[name].values for name in grid.axes if name in dataset.coords}
-            check_same_job(path, "map", {**grid.request, **grid.axes}, **axes)
+            fixed = json.loads(dataset.attrs.get("parameters", "{}"))
+            check_same_job(path, "map", {**grid.request, **grid.axes}, **fixed, **axes)
             grid.adopt(dataset)
     else:
         write_bytes(path, encode(grid.to_dataset("running")).getbuffer())

@@ -103,6 +103,8 @@ class _WaveFinder:
 
     def _search(self, state: Array) -> None:
         equation = self._equation
+        if equation.program.rate.recipe.is_timed:  # nothing is steady
+            return
 
         def solve(guess: Array) -> tuple[Array, list[float]]:
             return steady.solve_steady(equation, guess, iterations=8, least_damping=1)

@@ -88,6 +88,8 @@ COMMANDS = {
     "a1_wave": ["wave", "branch", "evolve"],
     "a2_two_periods": ["wave", "evolve"],
     "fifteen_spikes": ["wave"],
+    "flory_huggins": ["wave", "branch", "evolve", "map"],
+    "standing_wave": ["evolve"],
     "flow_map": ["map --mean 0.5"],
     "reduced": ["reduced"],
     "stripes_2d": ["evolve"],
@@ -101,3 +103,51 @@ def test_the_ready_cases_run(cli, case):
     for command in COMMANDS[case.stem]:
         status, _, err = cli(*command.split(), case)
         assert (status, err) == (0, "")
+
+
+def test_formulas_and_parameters_in_cases_and_flags(tmp_path):
+    case = (
+        b'mobility = 1\nextra = "-s*C - d*C**3"\n[parameters]\nMean = 0.1\ns = 3\nd = "1,5"\nl = 2'
+    )
+    found = settings_of(tmp_path, case, "--parameters", "s=-4e-1", "--potential", "-C**2")
+    assert found == {
+        "mean": 0.1,
+        "L": 2,
+        "json": False,
+        "parameters": {"s": -0.4, "d": 1.5},
+        "mobility": "1.0",
+        "extra": "-s*C - d*C**3",
+        "potential": "-C**2",
+    }
+    ranges = parse("map --parameters a=0:1:3,B=1,2 --parameters c=5".split())[1]["parameters"]
+    assert ranges == {"a": [0, 0.5, 1], "B": [1, 2], "c": [5]}
+
+
+def test_a_misspelt_setting_does_not_pass_for_a_parameter(cli, tmp_path):
+    (tmp_path / "case.toml").write_text("[parameters]\nmean = 0.5\nf0 = 1.5\nepss = 0.01")
+    status, _, err = cli("wave case.toml")
+    assert status == 2 and "did you mean 'eps'" in err
+
+
+def test_runs_and_maps_of_another_equation_resume_from_their_files(cli):
+    physics = "--mean 0.3 --f0 2 --eps 4e-3 --extra -s*(C-m)"
+    assert (
+        cli(f"evolve {physics} --parameters s=3 --t-end 1 --out run.h5 --wall-time 1e-9")[0] == 75
+    )
+    status, _, err = cli("evolve --out run.h5 --resume --parameters s=2")
+    assert status == 2 and "parameters is" in err
+    assert cli("evolve --out run.h5 --resume")[0] == 0
+    model = ch.Model(mean=0.3, f0=2, eps=4e-3, extra="-s*(C-m)", parameters={"s": 3})
+    assert ch.read_profile("run.h5").rms == pytest.approx(
+        ch.EvolutionProblem(model).solve(1).final.rms
+    )
+    assert (
+        cli(f"map {physics} --parameters s=3,300 --L 1,1.1 --out map.h5 --wall-time 1e-9")[0] == 75
+    )
+    assert cli("map --out map.h5 --resume")[0] == 0
+    result = ch.open("map.h5").squeeze()
+    assert result["outcome"].dims == ("L", "s")
+    assert result["outcome"].values.tolist() == [["A1", "A2"]] * 2
+    wave = ch.TravellingWaveProblem(model).solve("A1")
+    assert float(result["rms"][0, 0]) == pytest.approx(wave.rms, abs=1e-5)
+    assert "C - m" in result.attrs["equation"]
