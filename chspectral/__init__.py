@@ -23,15 +23,21 @@ if TYPE_CHECKING:
         WallTimeError,
     )
     from .files.opening import open_result as open
+    from .loading import load
     from .model import Model
     from .plotting import plot
     from .problems.evolution import EvolutionProblem
     from .problems.reduced import ReducedProblem, cross_validate
     from .problems.stability import StabilityProblem
     from .problems.travelling_wave import TravellingWaveProblem
+    from .results.dispersion import Dispersion
     from .results.exporting import export_csv
+    from .results.profile import Profile
     from .results.reading import read_profile
-    from .shooting import shoot
+    from .results.run import Run
+    from .results.shot import shoot
+    from .results.spectrum import Spectrum
+    from .results.wave import Wave
     from .studies.branch import continue_branch, follow_branch, switch_branch
     from .studies.census import find_waves
     from .studies.flow_map import flow_map
@@ -58,7 +64,13 @@ _HOMES = {
     "cross_validate": "problems.reduced",
     "StabilityProblem": "problems.stability",
     "TravellingWaveProblem": "problems.travelling_wave",
-    "shoot": "shooting",
+    "shoot": "results.shot",
+    "load": "loading",
+    "Profile": "results.profile",
+    "Run": "results.run",
+    "Wave": "results.wave",
+    "Spectrum": "results.spectrum",
+    "Dispersion": "results.dispersion",
     "continue_branch": "studies.branch",
     "follow_branch": "studies.branch",
     "switch_branch": "studies.branch",
@@ -73,16 +85,21 @@ __all__ = [
     "BlowUpError",
     "ChspectralError",
     "ConvergenceError",
+    "Dispersion",
     "EvolutionProblem",
     "InputError",
     "Model",
     "NoSolutionError",
     "OutputError",
+    "Profile",
     "ReducedProblem",
     "ResolutionWarning",
+    "Run",
+    "Spectrum",
     "StabilityProblem",
     "TravellingWaveProblem",
     "WallTimeError",
+    "Wave",
     "analysis",
     "continue_bifurcation",
     "continue_branch",
@@ -91,6 +108,7 @@ __all__ = [
     "find_waves",
     "flow_map",
     "follow_branch",
+    "load",
     "neutral_curves",
     "open",
     "plot",

@@ -9,6 +9,7 @@ the mean of ψ is monotone in the starting value, and the periodic orbit is the 
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -19,6 +20,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
 from . import checks
+from .arrays import Array
 from .errors import ConvergenceError, NoSolutionError
 from .model import SPINODAL, Model, standard_model
 
@@ -50,20 +52,20 @@ def cubic_root(x: float, region: int) -> float:
     return 2 * SPINODAL * math.cos(math.acos(ratio) / 3)
 
 
-class ShotWave:
+class Solution:
     """A periodic solution of the reduced model, callable at any points."""
 
     def __init__(
-        self, model: Model, form: str, orbit: Callable[[Any], Any], residual: float
+        self, model: Model, form: str, function: Callable[[Array], Array], residual: float
     ) -> None:
-        self.model, self.form, self._orbit = model, form, orbit
+        self.model, self.form, self.function = model, form, function
         self.region = region_of(model.mean)
         self.residual = residual
         """The larger of the mismatch across a period and the error in the mean."""
 
     def __call__(self, eta: ArrayLike) -> Any:
         points = np.asarray(eta, float)
-        values = self._orbit(points.ravel() % self.model.L) if points.size else np.empty(0)
+        values = self.function(points.ravel() % self.model.L) if points.size else np.empty(0)
         return values.reshape(points.shape)[()]
 
     @property
@@ -77,7 +79,7 @@ class ShotWave:
         )
 
 
-def shoot(model: Model, *, form: str = "X") -> ShotWave:
+def shoot(model: Model, *, form: str = "X") -> Solution:
     """The smooth periodic solution at eps = 0, by shooting in "X" or in "psi".
 
     The model's own eps is ignored. Raises NoSolutionError if there is no smooth solution.
@@ -85,7 +87,7 @@ def shoot(model: Model, *, form: str = "X") -> ShotWave:
     model = standard_model(model, "shooting").replace(eps=0)
     form = checks.choice("form", form, ("X", "psi"))
     if model.f0 == 0:
-        return ShotWave(model, form, lambda eta: np.full(len(eta), model.mean), 0.0)
+        return Solution(model, form, functools.partial(np.full_like, fill_value=model.mean), 0.0)
     low, high = X_RANGES[region_of(model.mean)]
     centre = model.mean**3 - model.mean
     if not low + 1e-15 < centre < high - 1e-15:
@@ -133,6 +135,12 @@ def _no_solution(model: Model) -> NoSolutionError:
         f"singular, once |f0| passes {breakdown_forcing(model):.5g}; lower |f0|, or use the full "
         "model (TravellingWaveProblem, `chspectral wave`)"
     )
+
+
+def _psi(orbit: Callable[[Array], Array], offset: float, region: int | None, eta: Array) -> Array:
+    """With a `region`, the orbit is of X."""
+    values = orbit(eta + offset)[0]
+    return values if region is None else np.vectorize(cubic_root, otypes=[float])(values, region)
 
 
 class _Shot:
@@ -189,7 +197,7 @@ class _Shot:
             psi = orbit.y[0, -1]
         return math.copysign(1, psi - self.model.mean)
 
-    def periodic(self, low: float, high: float) -> ShotWave | None:
+    def periodic(self, low: float, high: float) -> Solution | None:
         """The periodic orbit that starts between these values of X, if it is smooth."""
         if self._excess(low) * self._excess(high) > 0:
             return None
@@ -197,15 +205,13 @@ class _Shot:
         orbit = self.integrate(start, 0.0, 1e-13, dense=True)
         if orbit.status != 0:
             return None
-        offset, root = min(self.span, 0), np.vectorize(cubic_root, otypes=[float])
-
-        def profile(eta: Any) -> Any:
-            values = orbit.sol(eta + offset)[0]
-            return root(values, self.region) if self.form == "X" else values
-
+        offset = min(self.span, 0)
+        profile = functools.partial(
+            _psi, orbit.sol, offset, self.region if self.form == "X" else None
+        )
         # The integrator's own points crowd into any brief excursion across the spinodal.
         values = profile(np.union1d(np.linspace(0, self.model.L, 2049), orbit.t - offset))
         if min(self._clearance(values.min()), self._clearance(values.max())) <= 0:
             return None
         residual = max(abs(values[-1] - values[0]), abs(orbit.y[1, -1]))
-        return ShotWave(self.model, self.form, profile, residual) if residual < 1e-8 else None
+        return Solution(self.model, self.form, profile, residual) if residual < 1e-8 else None

@@ -13,8 +13,8 @@ from ..equations.line import Line
 from ..errors import ConvergenceError
 from ..model import FORMULAS, Model, checked_model, standard_model
 from ..results.cross_validation import CrossValidation
+from ..results.shot import shoot
 from ..results.wave import Wave
-from ..shooting import shoot
 from ..solvers import steady
 from ..solvers.linearisation import PeriodicLinearisation
 from ..spectral import fourier

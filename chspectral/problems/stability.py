@@ -20,9 +20,9 @@ from ..equations.sampling import Series
 from ..errors import InputError, NoSolutionError
 from ..model import Model
 from ..results.dispersion import Dispersion, scan
+from ..results.shot import ShotWave
 from ..results.spectrum import Eigenfunction, Spectrum
 from ..results.wave import Wave
-from ..shooting import ShotWave
 from ..solvers import eigen
 from ..solvers.confirming import Pairs, confirmed
 from ..solvers.linearisation import BlochLinearisation, Linearisation, PeriodicLinearisation
@@ -33,6 +33,7 @@ from ..spectral.native import one_thread
 from ..system import dedalus_lock
 from .base import FromModel, Problem, built_in
 from .reduced import ReducedProblem
+from .restoring import Stored, as_wave
 
 
 class StabilityProblem(Problem):
@@ -40,14 +41,10 @@ class StabilityProblem(Problem):
 
     equation = FromModel(statements.stability)
 
-    def __init__(self, wave: Wave | ShotWave, *, modes: int | None = None) -> None:
+    def __init__(self, wave: Wave | ShotWave | Stored, *, modes: int | None = None) -> None:
         if isinstance(wave, ShotWave):
             wave = ReducedProblem(wave.model).solve(method="tuned")
-        if not isinstance(wave, Wave):
-            raise InputError(
-                f"stability needs a wave, not a {type(wave).__name__}; "
-                "get one from TravellingWaveProblem(model).solve(...)"
-            )
+        wave = as_wave(wave, "stability")
         super().__init__(wave.model, modes)
         self.wave = wave
         self._bloch = self._transverse = 0.0
@@ -100,8 +97,9 @@ class StabilityProblem(Problem):
     def _of_wave(self) -> Equation:
         equation, model = self.wave.equation, self.model
         if not (equation.is_lowered and equation.origin.has_dynamics):
+            reason = f" ({equation.lowered})" if isinstance(equation.lowered, str) else ""
             raise InputError(
-                f"this wave solves an equation of your own ({equation}), whose linearisation in "
+                f"this wave solves an equation of your own{reason}, whose linearisation in "
                 "time is not known here; subclass StabilityProblem and set its `equation` to match"
             )
         return equation.origin.remake(model, (model.L, model.L)) if self._transverse else equation

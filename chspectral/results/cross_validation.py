@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..shooting import ShotWave, region_of
+from ..shooting import region_of
 from ..spectral import fourier
 from .base import Result, describe
+from .shot import ShotWave
 from .wave import Wave
 
 if TYPE_CHECKING:

@@ -13,7 +13,7 @@ from ..arrays import Array
 from ..equations import traits
 from ..solvers.eigen import neutral_margin
 from .base import Result, describe
-from .spectrum import Spectrum, with_linearisation
+from .spectrum import Spectrum, linearisation_in, with_linearisation
 from .wave import Wave
 
 if TYPE_CHECKING:
@@ -56,6 +56,18 @@ class Dispersion(Result):
             worst=self.worst,
             worst_growth_rate=self.growth_rate,
             verdict=self.verdict,
+        )
+
+    @classmethod
+    def from_dataset(cls, dataset: xr.Dataset, wave: Wave) -> Dispersion:
+        """The inverse of `to_dataset`, given the wave that the dataset holds."""
+        against = dataset.attrs["against"]
+        numbers, rates, frequencies = (
+            dataset[n].values for n in (against, "growth_rate", "frequency")
+        )
+        worst, rate = (float(dataset.attrs[name]) for name in ("worst", "worst_growth_rate"))
+        return cls(
+            wave, against, numbers, rates, frequencies, worst, rate, linearisation_in(dataset)
         )
 
     def __repr__(self) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -89,6 +90,21 @@ class Spectrum(Result):
             verdict=self.verdict,
         )
 
+    @classmethod
+    def from_dataset(cls, dataset: xr.Dataset, wave: Wave) -> Spectrum:
+        """The inverse of `to_dataset`, given the wave that the dataset holds."""
+        bloch, transverse = float(dataset.attrs["bloch"]), float(dataset.attrs["transverse"])
+        eta, k = dataset["eta_mode"].values, wave.model.k
+        offset = math.remainder(bloch, 1) * k
+        periodic = dataset["eigenfunction"].values * np.exp(-1j * offset * eta)
+        kept = np.arange(1 - len(eta) // 2, len(eta) // 2)
+        series = np.fft.fft(periodic, norm="forward")[:, kept]
+        functions = tuple(Eigenfunction(row, offset + k * kept) for row in series)
+        values, errors = dataset["eigenvalue"].values, dataset["eigenvalue_error"].values
+        return cls(
+            wave, values, functions, errors, bloch, transverse, len(eta), linearisation_in(dataset)
+        )
+
     def __repr__(self) -> str:
         rows = [
             (complex(z), f"{e:.0e}") for z, e in zip(self.eigenvalues, self.errors, strict=True)
@@ -108,3 +124,7 @@ def with_linearisation(wave: xr.Dataset, linearisation: str | None) -> xr.Datase
     if linearisation is None:
         return wave
     return wave.assign_attrs(equation=linearisation, wave_equation=wave.attrs["equation"])
+
+
+def linearisation_in(dataset: xr.Dataset) -> str | None:
+    return dataset.attrs["equation"] if "wave_equation" in dataset.attrs else None

@@ -1,0 +1,81 @@
+"""Getting any result back from its file."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .equations.equation import Equation
+from .errors import InputError
+from .files.format import model_of
+from .files.opening import as_dataset
+from .problems.base import Problem
+from .problems.restoring import Stored, equation_of, wave_in
+from .results.base import Result
+from .results.cross_validation import CrossValidation
+from .results.dispersion import Dispersion
+from .results.profile import Profile
+from .results.reading import read_profile
+from .results.shot import ShotWave
+from .results.spectrum import Spectrum
+from .spectral import fourier
+
+Loader = Callable[[xr.Dataset, type[Problem] | None], Result | Profile | xr.Dataset]
+
+
+def load(path: Stored, *, problem: type[Problem] | None = None) -> Any:
+    """The result that was saved, with its equation. A map or a figure's data is a dataset.
+
+    Args:
+        path: One of our files, or its dataset.
+        problem: The subclass that made it, if any. A file holds such an equation only at its own
+            parameters, which is enough for stability on a line, but not for continuation.
+    """
+    dataset = as_dataset(path)
+    kind = dataset.attrs.get("kind")
+    if kind not in LOADERS or "source" in dataset.attrs:
+        raise InputError("this is not one of our results; ch.open gives it as a dataset")
+    return LOADERS[kind](dataset, problem)
+
+
+def _solving(build: Callable[[xr.Dataset, Equation], Result]) -> Loader:
+    """The loader of a result that needs its equation. A parameter that varies takes one value."""
+
+    def loader(dataset: xr.Dataset, problem: type[Problem] | None) -> Result:
+        dataset = dataset.load()
+        varied = [dataset.attrs[key] for key in ("parameter", "x", "y") if key in dataset.attrs]
+        first = {name: dataset[name].values[0] for name in varied if dataset[name].size}
+        return build(dataset, equation_of(dataset.attrs, problem, first))
+
+    return loader
+
+
+def _reduced(dataset: xr.Dataset, equation: Equation) -> Result:
+    model = model_of(dataset.attrs)
+
+    def shot(form: str, name: str, residual: float) -> ShotWave:
+        series = fourier.from_grid(dataset[name].values)
+        return ShotWave(model, form, Profile(series, model.L), residual)
+
+    if "form" in dataset.attrs:
+        return shot(dataset.attrs["form"], "psi", dataset.attrs["residual"])
+    shots = {form: shot(form, f"shooting_{form}", np.nan) for form in ("X", "psi")}
+    return CrossValidation(wave_in(dataset, equation), shots)
+
+
+LOADERS: dict[str, Loader] = {
+    "profile": lambda dataset, _: read_profile(dataset),
+    "wave": _solving(wave_in),
+    "reduced": _solving(_reduced),
+    "spectrum": _solving(
+        lambda data, equation: Spectrum.from_dataset(data, wave_in(data, equation))
+    ),
+    "dispersion": _solving(
+        lambda data, equation: Dispersion.from_dataset(data, wave_in(data, equation))
+    ),
+    "map": lambda dataset, _: dataset.load(),
+    "figure": lambda dataset, _: dataset.load(),
+}
