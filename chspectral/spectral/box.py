@@ -52,7 +52,7 @@ class Box:
         self.wavevector = np.ix_(
             *(2 * np.pi / side * n for side, n in zip(sides, self.numbers, strict=True))
         )
-        self._grids: dict[float, Grid] = {}
+        self._grids: dict[tuple[float, bool], Grid] = {}
 
     def resized(self, shape: tuple[int, ...]) -> Box:
         """The same box, on the same mesh of ranks, with other modes."""
@@ -63,17 +63,22 @@ class Box:
         """Each mode with kx > 0 stands for its conjugate too."""
         return np.where(self.wavevector[0] > 0, 2.0, 1.0) * np.ones(self.local_shape)
 
-    def grid(self, padding: float) -> Grid:
-        """The grid with `padding` times as many points as modes, rounded up to an even number."""
-        if padding not in self._grids:
+    def grid(self, padding: float, quick: bool = False) -> Grid:
+        """The grid with `padding` times as many points as modes, rounded up to an even number.
+
+        If `quick`, they are rounded up further, to a number that transforms fast.
+        """
+        if (padding, quick) not in self._grids:
             numbers = list(self.numbers)
             if len(numbers) == 3 and self._comms[1] is not None:
                 numbers[1] = np.concatenate(self._comms[1].allgather(numbers[1]))
             points = tuple(2 * math.ceil(padding * modes / 2) for modes in self.shape)
-            self._grids[padding] = Grid(
+            if quick:
+                points = tuple(map(fourier.quick_points, points))
+            self._grids[padding, quick] = Grid(
                 self.shape, self.sides, points, numbers, self.ranks, self._comms
             )
-        return self._grids[padding]
+        return self._grids[padding, quick]
 
     def average(self, first: Array, second: Array) -> float:
         """The average over the box of the product of two fields."""

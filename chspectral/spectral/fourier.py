@@ -106,6 +106,14 @@ def round_modes(modes: float) -> int:
     return 16 * int(next_fast_len(max(1, math.ceil(modes / 16))))
 
 
+def quick_points(points: int) -> int:
+    """The next count that FFTW's untimed plans do well: 192 points take longer than 224."""
+    if points <= 96:
+        return 8 * math.ceil(points / 8)
+    unit = 2 ** ((points - 1).bit_length() - 6)
+    return next(unit * n for n in (40, 50, 56, 60, 64) if unit * n >= points)
+
+
 def modes_holding(count: float) -> int:
     """Enough modes to keep `count` coefficients clear of the tail."""
     return round_modes(2 * count / (1 - TAIL_FRACTION))

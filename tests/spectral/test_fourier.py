@@ -52,3 +52,9 @@ def test_modes_from_eps_resolve_a_pair_of_interfaces(eps):
     series = fourier.from_grid(np.prod(wells, axis=0))
     assert fourier.tail(fourier.resample(series, (modes,))) < 1e-8
     assert fourier.tail(fourier.resample(series, (int(0.35 * modes) * 2,))) > 1e-8
+
+
+def test_quick_points_are_even_and_at_most_a_quarter_more():
+    for points in range(32, 5000):
+        quick = fourier.quick_points(points)
+        assert quick % 2 == 0 and points <= quick <= 1.25 * points
