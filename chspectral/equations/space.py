@@ -15,7 +15,8 @@ from ..formulas.calculus import degree
 from ..formulas.operators import COORDINATES, IDENTITY, Operator
 from ..spectral.box import Box
 from ..spectral.grid import Grid
-from ..spectral.tape import ADD_SCALED, MULTIPLY, SCALE, Tape
+from ..spectral.native import kernel
+from ..spectral.tape import Tape
 from . import traits
 from .equation import Equation
 from .form import Form, padding_for
@@ -46,17 +47,23 @@ class Space:
             result += scale * self.symbol(term.outer)
         return result
 
-    def weights(self, form: Form, scalars: Array) -> list[Array]:
+    def weights(self, form: Form, scalars: Array) -> Array:
         """What multiplies the series of each of a form's formulas."""
-        scales = scalars[len(form.linear) :]
-        return [s * self.symbol(t.outer) for t, s in zip(form.pointwise, scales, strict=False)]
+        pairs = zip(form.pointwise, scalars[len(form.linear) :], strict=False)
+        return self.stacked([scale * self.symbol(term.outer) for term, scale in pairs])
+
+    def stacked(self, symbols: Sequence[Array]) -> Array:
+        """A flat row for each, real if all are."""
+        shape = self.box.local_shape
+        rows = [np.broadcast_to(symbol, shape) for symbol in symbols]
+        return np.reshape(rows, (len(rows), math.prod(shape)))
 
     @cached_property
     def linear(self) -> Array:
         return self.diagonal(self.equation.program.rate, self.equation.scalars[0])
 
     @cached_property
-    def outer(self) -> list[Array]:
+    def outer(self) -> Array:
         return self.weights(self.equation.program.rate, self.equation.scalars[0])
 
     @cached_property
@@ -73,6 +80,9 @@ class Space:
         is_mean = sum(np.abs(k) for k in self.box.wavevector) == 0
         return np.flatnonzero(is_mean & traits.holds_mean(self.equation))
 
+    def grid(self, padding: float) -> Grid:
+        return self.box.grid(padding, quick=len(self.box.shape) > 1)
+
     def apply(
         self,
         recipe: Recipe,
@@ -85,7 +95,7 @@ class Space:
         equation: Equation | None = None,
     ) -> Array:
         """Compute a recipe's formulas of `state` on the grid; see `Grid.apply`."""
-        equation, grid = equation or self.equation, self.box.grid(padding)
+        equation, grid = equation or self.equation, self.grid(padding)
         if (recipe, grid) not in self._fixed:
             values = (equation.evaluate(formula, grid.coordinates) for formula in recipe.fixed)
             self._fixed[recipe, grid] = [grid.stored(value) for value in values]
@@ -114,11 +124,17 @@ class Space:
 
     def rate(self, state: Array, t: float = 0.0) -> Array:
         """NaN outside the domain of a formula."""
-        return self._summed(self.linear * state + self.source, self.outer, self.formulas(state, t))
+        series = self.formulas(state, t, np.empty((len(self.outer), *state.shape), complex))
+        result = self.linear * state
+        result.flat[self._forced] += self.source.flat[self._forced]
+        return self._summed(result, self.outer, series)
 
-    def _summed(self, result: Array, weights: Sequence[Array], series: Array) -> Array:
-        for weight, part in zip(weights, series, strict=True):
-            result += weight * part
+    @cached_property
+    def _forced(self) -> Array:
+        return np.flatnonzero(self.source)
+
+    def _summed(self, result: Array, weights: Array, series: Array) -> Array:
+        add_products(weights, series.reshape(weights.shape), result.reshape(-1))
         result.flat[self.mean_mode] = 0
         return result
 
@@ -133,10 +149,6 @@ class Space:
         source = self.box.local(self.equation.source_of(form, scalars))
         result = self.diagonal(form, scalars) * state + source
         return self._summed(result, self.weights(form, scalars), series)
-
-    def jacobian(self, state: Array, t: float = 0.0, padding: float | None = None) -> Jacobian:
-        """On a smaller `padding` than the rate's it is quicker, and only approximate."""
-        return Jacobian(self, state, t, padding or self.padding)
 
     def aliasing(self, state: Array, t: float) -> float:
         """About how far aliasing moves a coefficient: 0 for a polynomial."""
@@ -160,19 +172,19 @@ class Space:
 
     def energy(self, state: Array, t: float = 0.0) -> float:
         """∫ potential + eps |∇C|²/2, with the model's own potential and eps."""
-        if self._potential_comes_free:
-            self.formulas(state, t)
+        if self._potential_comes_free and state is self._last[0]:
             bulk = self._last[3]
         else:
             recipe = _recipe(self.equation.model.formula("potential"))
             padding = self._potential_padding
             (bulk,) = self.apply(recipe, state, t, padding, averages=1, equation=self._plain)
-        gradient = self.box.average(self._k_squared * state, state)
+        gradient = self.box.ranks.sum(_weighted_squares(self._k_squared, state.reshape(-1)))
         return float(self.box.volume * (bulk + self.equation.model.eps * gradient / 2))
 
     @cached_property
     def _k_squared(self) -> Array:
-        return sum((k**2 for k in self.box.wavevector), np.zeros(()))
+        """Counting each mode's conjugate too."""
+        return (self.box.copies * sum(k**2 for k in self.box.wavevector)).reshape(-1)
 
     @cached_property
     def _potential_padding(self) -> float:
@@ -194,39 +206,23 @@ class Space:
         return Equation(model, equation.sides, equation.origin, equation.lowered, values)
 
 
-class Jacobian:
-    """The rate's derivative at one state, with its coefficients kept on the grid."""
+@kernel
+def _weighted_squares(weights: Array, state: Array) -> float:
+    """In short runs, which keeps the rounding small: steps are judged by tiny changes."""
+    total = 0.0
+    for start in range(0, len(state), 64):
+        part = 0.0
+        for j in range(start, min(start + 64, len(state))):
+            part += weights[j] * (state[j].real ** 2 + state[j].imag ** 2)
+        total += part
+    return total
 
-    def __init__(self, space: Space, state: Array, t: float, padding: float) -> None:
-        form = space.equation.program.jacobian
-        scalars = _tape(form.recipe, space.equation, t if form.recipe.is_timed else 0.0).scalars
-        self._space, self._form, self._grid = space, form, space.box.grid(padding)
-        self.linear = space.diagonal(form, scalars)
-        self.coefficients = [self._grid.empty() for _ in form.pointwise]
-        recipe, count = _with_averages(form), len(form.pointwise)
-        means = space.apply(recipe, state, t, padding, (), self.coefficients, count)
-        self._scales = scalars[len(form.linear) :][:count]
-        self.means = self._scales * means
-        """Of each term's coefficient, with its scale."""
 
-    @cached_property
-    def symbol(self) -> Array:
-        """The Jacobian's diagonal: what it would be if each coefficient were at its mean."""
-        terms, symbol = self._form.pointwise, self._space.symbol
-        parts = (m * symbol(t.outer.after(t.inner)) for t, m in zip(terms, self.means, strict=True))
-        return sum(parts, self.linear)
-
-    def apply(self, direction: Array) -> Array:
-        space, (inners, outers, tape) = self._space, _products(self._form)
-        inputs = [direction if d == IDENTITY else space.symbol(d) * direction for d in inners]
-        series = np.empty((len(outers), *direction.shape), complex)
-        tape = tape._replace(scalars=np.append(self._scales, 1.0))
-        self._grid.apply(tape, inputs, self.coefficients, list(series))
-        result = self.linear * direction
-        for outer, part in zip(outers, series, strict=True):
-            result += space.symbol(outer) * part
-        result.flat[space.mean_mode] = 0
-        return result
+@kernel
+def add_products(weights: Array, series: Array, out: Array) -> None:
+    for n in range(len(weights)):
+        for j in range(len(out)):
+            out[j] += weights[n, j] * series[n, j]
 
 
 @functools.lru_cache(maxsize=64)
@@ -242,24 +238,3 @@ def _recipe(formula: Expression) -> Recipe:
 @functools.lru_cache(maxsize=64)
 def _with_potential(form: Form, potential: Expression) -> Recipe:
     return Recipe([*form.formulas, potential], form.places)
-
-
-@functools.lru_cache(maxsize=64)
-def _with_averages(form: Form) -> Recipe:
-    return Recipe(form.formulas * 2, form.places)
-
-
-@functools.lru_cache(maxsize=64)
-def _products(form: Form) -> tuple[list[Operator], list[Operator], Tape]:
-    """A tape from each inner(u) and then each coefficient, to what each outer acts on."""
-    inners = list(dict.fromkeys(term.inner for term in form.pointwise))
-    outers = list(dict.fromkeys(term.outer for term in form.pointwise))
-    sums: dict[Operator, int] = {}
-    code, row = [], len(inners) + len(form.pointwise)
-    for n, term in enumerate(form.pointwise):
-        code.append((MULTIPLY, row, inners.index(term.inner), len(inners) + n, n))
-        operation = ADD_SCALED if term.outer in sums else SCALE
-        code.append((operation, row + 1, row, sums.get(term.outer, 0), n))
-        sums[term.outer], row = row + 1, row + 2
-    results = np.array([sums[outer] for outer in outers], np.int64)
-    return inners, outers, Tape(np.array(code, np.int64).reshape(-1, 5), np.empty(0), results, row)

@@ -13,6 +13,7 @@ from ..spectral import fourier
 from ..spectral.box import Box
 from . import traits
 from .equation import Equation
+from .jacobian import Jacobians
 from .line import Line
 from .sampling import ripple
 from .space import Space
@@ -61,7 +62,7 @@ def _gap(equation: Equation, size: float) -> float:
         ours = line.rate(state, TIME), image
     else:
         space = Space(equation, Box(shape, equation.sides))
-        ours = space.rate(state, TIME), space.jacobian(state, TIME).apply(direction)
+        ours = space.rate(state, TIME), Jacobians(space).at(state, TIME).apply(direction)
     gaps = []
     with np.errstate(all="ignore"):
         for mine, tree in zip(ours, (program.tree, program.differential), strict=True):

@@ -6,6 +6,7 @@ from support import ETA, MILD, gap, ripple
 
 import chspectral as ch
 from chspectral.equations import compiling, lowering
+from chspectral.equations.jacobian import Jacobians
 from chspectral.equations.line import Line
 from chspectral.equations.sampling import ripple as random_series
 from chspectral.equations.space import Space
@@ -67,7 +68,7 @@ def test_the_lowered_rate_and_jacobian_equal_stock_dedaluss(plane, mobility, pot
     image = stock_values(tree.frechet_differential([field], [nudge]), shape)
 
     space = Space(equation, Box(shape, equation.sides))
-    pairs = [(space.rate(state, 1.3), rate), (space.jacobian(state, 1.3).apply(u), image)]
+    pairs = [(space.rate(state, 1.3), rate), (Jacobians(space).at(state, 1.3).apply(u), image)]
     if not plane:
         line = Line(equation, 80)
         operator, wanted = PeriodicLinearisation(line, state, 1.3), line.unknowns(image)
