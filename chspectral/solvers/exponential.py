@@ -106,10 +106,11 @@ class Exponential:
 
         self._space, self._kx = space, flat(box.wavevector[0])
         self._limit = 0.0 if traits.is_textured(equation) else 2 * abs(equation.model.v)
+        self._is_homogeneous = traits.is_homogeneous(equation)
         self._linear = flat(traits.damping(equation, box.wavevector))
         self._linear[space.mean_mode] = 0
         self._rest = space.linear.ravel() - self._linear
-        self._outer = np.reshape([flat(outer) for outer in space.outer], (-1, len(self._kx)))
+        self._outer = space.outer
         self._tableau = functools.lru_cache(maxsize=3)(functools.partial(_tableau, self._linear))
         self._forced = np.flatnonzero(space.source)
         reach = max(FRAME_BAND / traits.scales(equation).eps, 1.1 * equation.model.k**2)
@@ -137,7 +138,8 @@ class Exponential:
             new = self._point.copy()
         box.make_real(new)
         self._explicit(new, space.formulas(new, t + h), speed, 0.0, terms[0])
-        squares = _squares(weights, box.copies.ravel(), terms, new.ravel(), state.ravel())
+        moved = self._point if self._is_homogeneous else new
+        squares = _squares(weights, box.copies.ravel(), terms, moved.ravel(), state.ravel())
         error, change = box.ranks.sum(squares)
         return new, math.sqrt(error), math.sqrt(change)
 
