@@ -71,7 +71,7 @@ EVOLVE = (
     MODES,
     Option("snapshots", values.count_or_times, "how many snapshots, or their times as a,b,c"),
     Option("tol", values.number, "the error allowed in a step (default 1e-8; 1e-6 in 2D)"),
-    Option("scheme", values.text, "Rodas5P, ETDRK4, or one of Dedalus's, such as SBDF1 or RK443"),
+    Option("scheme", values.text, "Rodas5P, BDF, ETDRK4, or one of Dedalus's, such as SBDF1"),
     Option("dt", values.number, "a fixed time step, in place of --tol"),
     METHOD,
     *SAVING,

@@ -65,7 +65,7 @@ class Run(Result):
         if self._dataset is not None:
             return self._dataset.copy()
         assert isinstance(self._snapshots, list)
-        shape = fourier.shape_of(self.final.coefficients)
+        shape = tuple(map(max, zip(*map(fourier.shape_of, self._snapshots), strict=True)))
         values = np.array([fourier.to_grid(field, shape) for field in self._snapshots])
         return run_dataset(header("run", self.model, **self._details), self._series, shape, values)
 

@@ -104,7 +104,7 @@ class FileRecording(Recording):
         attributes = header(
             "run", self._domain.equation.model, **self._details(integrator), status=status
         )
-        return run_dataset(attributes, np.array(self._series), integrator.space.box.shape)
+        return run_dataset(attributes, np.array(self._series), integrator.largest_shape)
 
 
 def reopened(domain: Domain, path: Path) -> Run:

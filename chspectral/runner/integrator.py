@@ -1,4 +1,4 @@
-"""A state moving forward in time, with its resolution watched and, if allowed, raised."""
+"""A state moving forward in time, with its resolution watched and, if allowed, changed."""
 
 from __future__ import annotations
 
@@ -18,13 +18,17 @@ from ..errors import BlowUpError, ConvergenceError, InputError
 from ..results.profile import Profile
 from ..solvers.exponential import Exponential
 from ..solvers.rosenbrock import Rosenbrock
-from ..solvers.step_control import Clock, Stepper, adaptive_step
+from ..solvers.step_control import Clock, Stepper, adaptive_step, allowed_error
 from ..solvers.stock import StepDoubling, StockScheme
+from ..solvers.switching import Switching
 from ..spectral import fourier
 from ..spectral.box import Box
 from ..spectral.native import kernel
 from .domain import Domain, allowed
-from .schedule import DOUBLING, Stepping
+from .schedule import DOUBLING, SWITCHING, Stepping
+
+HOLD = 32
+"""Steps for which modes that were found to be needed are kept."""
 
 
 class Integrator:
@@ -44,6 +48,9 @@ class Integrator:
         self._energy: tuple[Array | None, float] = (None, 0.0)
         self._aliasing = 0.0
         self._adopt(box, state)
+        self.largest_shape = box.shape
+        """The most modes that each axis has had."""
+        self._fewest = domain.modes_for(1e-2) if self._may_refine else box.shape
         if not self._is_in_domain(state, self.clock.t):
             raise InputError(
                 f"the initial state leaves the domain of a formula of {equation.model}; "
@@ -81,6 +88,9 @@ class Integrator:
             self._stepper = Rosenbrock(self._line, 0.0 if self._stepping.dt else self._stepping.tol)
         elif scheme == "ETDRK4":
             self._stepper = Exponential(self.space)
+        elif scheme in ("BDF", SWITCHING):
+            tol = self._stepping.tol
+            self._stepper = Switching(self.space, self.clock, tol, may_return=scheme == SWITCHING)
         elif scheme == DOUBLING:
             self._stepper = StepDoubling(self._declare, box)
         else:
@@ -96,15 +106,13 @@ class Integrator:
         return Profile(series, *self._domain.sides)
 
     def step(self, until: float) -> None:
-        """Take one step, which goes no further than `until`."""
+        """Take one step, which goes no further than `until`, or else change the resolution."""
+        if self._may_refine and self.clock.earlier and (coarser := self._coarser_box()):
+            self._resample(coarser)
+            return
         before, dt, tol = vars(self.clock).copy(), self._stepping.dt, self._stepping.tol
         try:
-            if dt is None:
-                is_plain = self._is_polynomial and not self._is_dissipative
-                admissible = None if is_plain else self._is_admissible
-                new = adaptive_step(self._stepper, self.state, self.clock, until, tol, admissible)
-            else:
-                new = self._fixed_step(until, dt)
+            new = self._adaptive_step(until) if dt is None else self._fixed_step(until, dt)
             if self._has_mobility and self.space.has_negative_mobility(new, self.clock.t):
                 raise ConvergenceError(traits.negative_mobility(self._domain.equation))
         except ConvergenceError as error:
@@ -118,14 +126,43 @@ class Integrator:
             if self._may_refine:  # and take the step again
                 vars(self.clock).update(before)
                 shape = allowed(np.maximum(box.shape, self._modes_for(new, tails)).tolist())
-                finer = Box(shape, box.sides, box.ranks)
-                self._adopt(finer, box.resampled(self.state, finer))
+                self._resample(box.resized(shape))
+                self.clock.hold = self.clock.steps + HOLD
                 return
             if any(tail > 1.5 * worst for tail, worst in zip(tails, self.worst_tails, strict=True)):
                 self.needed_modes = np.maximum(self.needed_modes, self._modes_for(new, tails))
         if self.clock.t >= self._grace:
             self.worst_tails = list(map(max, self.worst_tails, tails))
         self.state = new
+
+    def _resample(self, other: Box) -> None:
+        move = functools.partial(self.space.box.resampled, other=other)
+        self.clock.earlier = tuple((t, move(state)) for t, state in self.clock.earlier)
+        self.largest_shape = tuple(map(max, self.largest_shape, other.shape))
+        self._adopt(other, move(self.state))
+
+    def _coarser_box(self) -> Box | None:
+        """One without the modes that hold much less than the last step might have got wrong."""
+        box, clock, tol = self.space.box, self.clock, self._stepping.tol
+        if clock.steps < clock.hold:
+            return None
+        clock.hold = clock.steps + (4 if clock.t >= self._grace else 1)
+        axes = zip(box.shape, self._fewest, self._tails(self.state), strict=True)
+        if not any(modes > fewest and tail < tol / 8 for modes, fewest, tail in axes):
+            return None
+        change = self.state - (old := clock.earlier[0][1])
+        limit = allowed_error(tol, math.sqrt(box.average(change, change))) / 4
+        held = (fourier.significant(box.envelope(self.state, n), limit) for n in range(old.ndim))
+        shape = np.clip([fourier.modes_holding(count) for count in held], self._fewest, box.shape)
+        if shape.prod() > 0.85 * math.prod(box.shape):
+            return None
+        coarser = box.resized(tuple(shape.tolist()))
+        if self._is_dissipative:
+            energy = Space(self.space.equation, coarser).energy(box.resampled(self.state, coarser))
+            if energy > self.space.energy(old):
+                clock.hold += HOLD
+                return None
+        return coarser
 
     def previewer(self, state: Array, t: float) -> Callable[[float], Array]:
         """Gives where one step of any length would take `state`. The run stays where it is."""
@@ -160,6 +197,13 @@ class Integrator:
         rounding = 4e-15 * (self.space.box.volume + abs(before))
         return self._energy[1] <= before + rounding and self._is_in_domain(new, t)
 
+    def _adaptive_step(self, until: float) -> Array:
+        is_plain = self._is_polynomial and not self._is_dissipative
+        stepper, admissible = self._stepper, None if is_plain else self._is_admissible
+        if isinstance(stepper, Switching):
+            return stepper.step(self.state, until, admissible)
+        return adaptive_step(stepper, self.state, self.clock, until, self._stepping.tol, admissible)
+
     def _fixed_step(self, until: float, dt: float) -> Array:
         clock = self.clock
         count = max(1, math.ceil((until - clock.t) / dt - 1e-6))
@@ -180,12 +224,15 @@ class Integrator:
 
     def checkpoint(self) -> dict[str, Any]:
         """All that `restored` needs, in a form that does not depend on the ranks."""
-        history, gather = getattr(self._stepper, "history", ()), self.space.box.gather
+        clock, gather = vars(self.clock).copy(), self.space.box.gather
+        history = [(state, t, 0.0) for t, state in clock.pop("earlier")]
+        history += getattr(self._stepper, "history", ())
         return {
-            **dataclasses.asdict(self.clock),
+            **clock,
             "field": gather(self.state),
             "worst_tails": self.worst_tails,
             "needed_modes": self.needed_modes,
+            "largest_shape": self.largest_shape,
             "limits": np.array([self._grace, self._ceiling]),
             "earlier_fields": np.array([gather(state) for state, _, _ in history]),
             "earlier_steps": np.array([(t, h) for _, t, h in history]),
@@ -193,13 +240,17 @@ class Integrator:
 
     @classmethod
     def restored(cls, domain: Domain, stepping: Stepping, saved: dict[str, Any]) -> Integrator:
-        clock = Clock(**{f.name: saved[f.name].item() for f in dataclasses.fields(Clock)})
+        names = (field.name for field in dataclasses.fields(Clock))
+        clock = Clock(**{name: saved[name].item() for name in names if name in saved})
         self = cls.starting(domain, stepping, saved["field"], clock)
         self.worst_tails, self.needed_modes = saved["worst_tails"].tolist(), saved["needed_modes"]
+        self.largest_shape = tuple(map(int, saved.get("largest_shape", self.largest_shape)))
         self._grace, self._ceiling = saved["limits"]
-        if isinstance(self._stepper, StockScheme):
-            for field, (t, h) in zip(saved["earlier_fields"], saved["earlier_steps"], strict=True):
+        for field, (t, h) in zip(saved["earlier_fields"], saved["earlier_steps"], strict=True):
+            if isinstance(self._stepper, StockScheme):
                 self._stepper.remember(self.space.box.local(field), t, h)
+            else:
+                clock.earlier += ((float(t), self.space.box.local(field)),)
         return self
 
 

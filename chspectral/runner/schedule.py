@@ -13,7 +13,8 @@ from ..arrays import Array
 from ..errors import InputError
 from ..solvers.stock import SCHEMES
 
-TUNED_SCHEMES = ("Rodas5P", "ETDRK4")
+SWITCHING = "BDF+ETDRK4"
+TUNED_SCHEMES = ("Rodas5P", "ETDRK4", "BDF", SWITCHING)
 DOUBLING = "RK443, adaptive"
 Snapshots = int | Sequence[float] | Array
 DEFAULT_TOL = {1: 1e-8, 2: 1e-6}
@@ -40,10 +41,16 @@ def choose_stepping(
     dt = None if dt is None else checks.positive("dt", dt)
     if scheme is None:
         fallback = DOUBLING if dt is None else "RK443"
-        return Stepping(fallback if stock else TUNED_SCHEMES[dimensions - 1], tol, dt)
+        tuned = "Rodas5P" if dimensions == 1 else SWITCHING if dt is None else "ETDRK4"
+        return Stepping(fallback if stock else tuned, tol, dt)
     scheme = checks.choice("scheme", scheme, TUNED_SCHEMES + SCHEMES)
     if scheme in SCHEMES and dt is None:
         raise InputError(f"scheme = {scheme!r} takes a fixed step; give dt, such as dt = 1e-4")
+    if scheme in ("BDF", SWITCHING) and dt is not None:
+        raise InputError(
+            f"scheme = {scheme!r} chooses its own steps; give tol in place of dt = {dt:g}, "
+            "or leave scheme out"
+        )
     if scheme in TUNED_SCHEMES and stock:
         raise InputError(
             f"scheme = {scheme!r} is a tuned scheme, but this problem must be solved by stock "

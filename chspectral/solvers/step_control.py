@@ -1,4 +1,4 @@
-"""Step-size control, for any one-step method with an error estimate."""
+"""Step-size control, for any method with an error estimate."""
 
 from __future__ import annotations
 
@@ -12,7 +12,12 @@ from ..errors import ConvergenceError
 from ..monitor import tick
 
 Attempt = tuple[Array, float, float]
-"""The new state, and the rms of its estimated error and of the change made."""
+"""The new state, and the rms of its estimated error and of the change made.
+
+Where nothing depends on position, mere drift is no change, and must not hide an instability.
+"""
+Admissible = Callable[[Array, float], bool]
+"""Whether a run may pass to this state, at this time."""
 
 ROUNDING = 1e-13
 FRAME_BAND = 4.0
@@ -40,6 +45,30 @@ class Clock:
     last_h: float = 0.0
     steps: int = 0
     rejected: int = 0
+    hold: int = 0
+    """The step before which no modes are dropped."""
+    earlier: tuple[tuple[float, Array], ...] = ()
+    """Times and states before the present one, latest first. This and the rest serve BDF."""
+    order: int = 0
+    speed: float = 0.0
+    """That of the riding frame."""
+    products: float = 0.0
+    """A running mean of the Jacobian products in a step."""
+    review: int = 0
+    """The step at which the other method is next tried."""
+    pace: float = 0.0
+    """The step that ETDRK4 must keep up, to be cheaper than BDF was."""
+    streak: int = 0
+    """How many reviews in a row ETDRK4 has won; negative, if it has lost them."""
+
+
+def allowed_error(tol: float, change: float) -> float:
+    """The error must also be small beside the change that a step makes.
+
+    Otherwise a long step would damp a disturbance that is still below `tol`, and an unstable
+    state would pass for stable.
+    """
+    return min(tol, max(math.sqrt(tol) * change, ROUNDING))
 
 
 def adaptive_step(
@@ -48,14 +77,15 @@ def adaptive_step(
     clock: Clock,
     until: float,
     tol: float,
-    admissible: Callable[[Array, float], bool] | None = None,
+    admissible: Admissible | None = None,
+    tries: int = 60,
 ) -> Array:
     """Take one accepted step, landing exactly on `until` if it is within reach.
 
     A step whose estimate is NaN, having left the domain of a formula, is retried shorter.
     """
-    exponent, ceiling = 1 / stepper.error_order, 5.0
-    for _ in range(60):
+    ceiling = 5.0
+    for _ in range(tries):
         h = 2 ** (math.floor(4 * math.log2(clock.h)) / 4) if stepper.prefers_repeats else clock.h
         arrives = 1.05 * h >= until - clock.t
         if arrives:
@@ -63,9 +93,7 @@ def adaptive_step(
         elif clock.t + h == clock.t:
             break
         new, estimate, change = stepper.attempt(state, clock.t, h)
-        # The error must also be small beside the change. Otherwise a long step would damp a
-        # disturbance that is still below tol, and an unstable state would pass for stable.
-        error = estimate / min(tol, max(math.sqrt(tol) * change, ROUNDING)) + 1e-10
+        error, exponent = estimate / allowed_error(tol, change) + 1e-10, 1 / stepper.error_order
         if error <= 1 and (admissible is None or admissible(new, clock.t + h)):
             factor = 0.9 * error**-exponent
             if clock.last_error:  # Gustafsson's rule: expect a growing error to go on growing
