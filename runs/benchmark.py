@@ -5,6 +5,7 @@ The peers need `pip install ".[peers]"`. All but `two_ranks` run on a single cor
 
 import argparse
 import importlib
+import logging
 import os
 import sys
 import warnings
@@ -20,7 +21,12 @@ BENCHMARKS = {
     "sharp": "waves",
     "flow_map": "maps",
     "right_hand_side": "runs_2d",
+    "locking": "planes",
+    "ripening": "planes",
+    "drifting": "planes",
+    "circles": "planes",
     "pfhub_1a": "runs_2d",
+    "pfhub_long": "runs_2d",
     "two_ranks": "scaling",
     "memory": "scaling",
 }
@@ -35,7 +41,7 @@ def work_precision(contests: dict[str, list[Any]], path: str) -> None:
         panels = figure.subplots(1, len(contests), squeeze=False)[0]
         for axes, (title, trials) in zip(panels, contests.items(), strict=True):
             for name, marker in zip(
-                dict.fromkeys(t.contender for t in trials), "os^vDx", strict=False
+                dict.fromkeys(t.contender for t in trials), "os^vDxP", strict=False
             ):
                 own = [(t.seconds, t.error) for t in trials if t.contender == name and t.error < 1]
                 front = [a for a in own if not any(b[0] < a[0] and b[1] < a[1] for b in own)]
@@ -50,6 +56,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help=f"any of {', '.join(BENCHMARKS)} (default: all)")
     parser.add_argument("--plot", metavar="PNG", help="draw the work-precision plot, replacing PNG")
+    parser.add_argument("--trials", action="store_true", help="also print every setting tried")
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(BENCHMARKS):
         parser.error(f"unknown benchmark {unknown.pop()}; choose from {', '.join(BENCHMARKS)}")
@@ -57,6 +64,11 @@ def main() -> None:
     os.environ["XLA_FLAGS"] = "--xla_cpu_multi_thread_eigen=false"
     sys.path.insert(0, str(Path(__file__).with_name("benchmarks")))
     warnings.filterwarnings("ignore", ".*modes are too few")  # the error is measured instead
+    if arguments.trials:
+        log = logging.getLogger("benchmark")
+        log.addHandler(logging.StreamHandler())
+        log.setLevel(logging.INFO)
+        log.propagate = False
     cores = os.sched_getaffinity(0)
 
     print("| work | solver | settings | seconds | result |\n|---|---|---|---|---|")

@@ -13,7 +13,8 @@ import chspectral as ch
 
 SIDE = 200.0
 ENERGY_SCALE = 0.032
-TIMES = (0, 1, 5, 10, 20, 100, 200, 500, 1000)
+TIMES = (0, 1, 5, 10, 20, 100, 200, 500, 1000, 2000, 3000, 10_000, 100_000)
+MODEL = ch.Model(mean=0, f0=0, v=0, eps=2.5, D=4, L=SIDE)
 
 
 def initial(x: Any, y: Any) -> Any:
@@ -36,8 +37,7 @@ def initial_values(modes: int) -> Any:
 
 
 def solve(values: Any, t_end: float = 1000, **options: Any) -> Any:
-    model = ch.Model(mean=values.mean(), f0=0, v=0, eps=2.5, D=4, L=SIDE)
-    problem = ch.EvolutionProblem(model, width=SIDE, modes=len(values))
+    problem = ch.EvolutionProblem(MODEL.replace(mean=values.mean()), width=SIDE, modes=len(values))
     return problem.solve(
         t_end, initial=values, snapshots=[t for t in TIMES if t <= t_end], **options
     )
@@ -47,7 +47,7 @@ if __name__ == "__main__":
     from mpi4py import MPI
 
     output = sys.argv[1] if len(sys.argv) > 1 else "pfhub.h5"
-    run = solve(initial_values(256), tol=1e-5, output=output, resume=True)
+    run = solve(initial_values(256), TIMES[-1], tol=1e-5, output=output, resume=True)
     if MPI.COMM_WORLD.rank == 0:
         print("time,free_energy")
         for t, energy in zip(run.times, ENERGY_SCALE * run.energy, strict=True):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import logging
 import math
 import time
 from collections.abc import Callable, Iterable
@@ -12,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 OURS = "chspectral"
+LOG = logging.getLogger("benchmark")
 Job = Callable[[], Any]
 Ladder = Iterable[tuple[str, Callable[[], Job]]]
 """Settings from cheap to accurate. Each builds, untimed, the job that is then timed."""
@@ -72,10 +74,12 @@ def race(
             seconds, result = best_time(job, 0.1)
             error = float(np.nan_to_num(error_of(result), nan=math.inf))
             trials.append(Trial(contender, settings, seconds, error, job))
+            LOG.info("%s, %s: %.3g s, error %.1e", contender, settings, seconds, error)
             errors.append(error)
             if error <= target:
                 best = min(best, seconds)
-            stuck = len(errors) > 4 and 0.9 * errors[-5] < error < 0.1  # on too few modes
+            # On too few modes the error stops falling.
+            stuck = len(errors) > 4 and max(errors[-5:]) < min(1.2 * min(errors[-5:]), 0.1)
             if error <= target or seconds > 1.3 * best or stuck:
                 break
     return trials
@@ -98,6 +102,15 @@ def final(work: str, trials: list[Trial], target: float) -> list[Row]:
             seconds, result = best.seconds, f"error {best.error:.1e}; target not reached"
         rows.append(Row(work, name, best.settings, seconds, result))
     return rows
+
+
+def contest(
+    work: str, contenders: dict[str, list[Ladder]], error_of: Callable[[Any], float], target: float
+) -> list[Row]:
+    """A race for each contender, and then the final. Ours is run once first, to compile it."""
+    next(iter(contenders[OURS][0]))[1]()()
+    races = (race(name, ladders, error_of, target) for name, ladders in contenders.items())
+    return final(work, [trial for trials in races for trial in trials], target)
 
 
 def compared(work: str, jobs: dict[str, tuple[str, Job]]) -> list[Row]:

@@ -18,35 +18,40 @@ import chspectral as ch
 from chspectral.system import load_dedalus, load_mpi
 
 
-def _wavenumbers(model: ch.Model, shape: tuple[int, ...]) -> tuple[Any, Any]:
+def wavenumbers(model: ch.Model, shape: tuple[int, ...]) -> tuple[Any, Any]:
     """kx and |k|², in the layout of rfftn, on a line or a square."""
     k = [model.k * np.fft.fftfreq(n, 1 / n) for n in shape[:-1]]
     k = list(np.meshgrid(*k, model.k * np.arange(shape[-1] // 2 + 1), indexing="ij"))
     return k[0], sum(component**2 for component in k)
 
 
-def _source(model: ch.Model, shape: tuple[int, ...]) -> Any:
+def source_values(model: ch.Model, shape: tuple[int, ...]) -> Any:
     wave = model.f0 * model.k * np.cos(2 * np.pi * np.arange(shape[0]) / shape[0])
     return np.broadcast_to(wave, shape[::-1]).T
+
+
+def dense_system(model: ch.Model, n: int) -> tuple[Any, Any]:
+    """The rate on `n` points of a line and its exact Jacobian, as functions of (t, C)."""
+    k, k_squared = wavenumbers(model, (n,))
+    modes = np.fft.rfft(np.eye(n), axis=0)
+    diffusion = np.fft.irfft(-model.D * k_squared[:, None] * modes, n, axis=0)
+    symbol = 1j * model.v * k + model.D * k_squared * (1 - model.eps * k_squared)
+    linear, source = np.fft.irfft(symbol[:, None] * modes, n, axis=0), source_values(model, (n,))
+
+    def rate(t: float, c: Any) -> Any:
+        return diffusion.dot(c * c * c) + linear.dot(c) + source
+
+    def jacobian(t: float, c: Any) -> Any:
+        return diffusion * (3 * c * c) + linear
+
+    return rate, jacobian
 
 
 def scipy_job(model: ch.Model, start: Any, t_end: float, method: str, tol: float) -> Job:
     """BDF or LSODA with the exact dense Jacobian. LSODA is quickest through `odeint`."""
 
     def job() -> Any:
-        n = len(start)
-        k, k_squared = _wavenumbers(model, (n,))
-        modes = np.fft.rfft(np.eye(n), axis=0)
-        diffusion = np.fft.irfft(-model.D * k_squared[:, None] * modes, n, axis=0)
-        symbol = 1j * model.v * k + model.D * k_squared * (1 - model.eps * k_squared)
-        linear, source = np.fft.irfft(symbol[:, None] * modes, n, axis=0), _source(model, (n,))
-
-        def rate(t: float, c: Any) -> Any:
-            return diffusion.dot(c * c * c) + linear.dot(c) + source
-
-        def jacobian(t: float, c: Any) -> Any:
-            return diffusion * (3 * c * c) + linear
-
+        rate, jacobian = dense_system(model, len(start))
         if method == "LSODA":
             options = {"rtol": tol, "atol": tol, "mxstep": 10**6, "tfirst": True}
             return odeint(rate, start, [0, t_end], Dfun=jacobian, **options)[1:]
@@ -66,9 +71,9 @@ def exponax_job(
     import exponax
     import jax.numpy as jnp
 
-    k, k_squared = _wavenumbers(model, start.shape)
+    k, k_squared = wavenumbers(model, start.shape)
     linear = -model.D * k_squared * (stabiliser + model.eps * k_squared)
-    source = np.fft.rfftn(_source(model, start.shape)) if model.f0 else 0
+    source = np.fft.rfftn(source_values(model, start.shape)) if model.f0 else 0
 
     def nonlinear(c: Any) -> Any:
         values = jnp.fft.irfftn(c[0], start.shape)
@@ -112,8 +117,8 @@ def dedalus_solver(
         for x, n in zip(dist.coords, start.shape, strict=True)
     ]
     c, source = dist.Field(bases=bases), dist.Field(bases=bases)
-    c["g"], source["g"] = start, _source(model, start.shape)
     names = {**model.numbers, "C": c, "source": source, "a": stabiliser or 0, "x": dist.coords[0]}
+    c["g"], source["g"] = start, source_values(model, start.shape)
     problem = d3.IVP([c], namespace=names)
     problem.add_equation(
         "dt(C) - v*Differentiate(C, x) + D*lap(eps*lap(C) - a*C) = D*lap(C*(C*C - (1 + a)))"
@@ -154,7 +159,7 @@ def dedalus_job(
 def paper_scheme(models: list[ch.Model], start: Any, t_end: float, dt: float) -> tuple[Any, Any]:
     """The paper's first-order scheme, on a batch. Gives C at `t_end`, and its rate of change."""
     model, n = models[0], start.shape[1]
-    k, k_squared = _wavenumbers(model, (n,))
+    k, k_squared = wavenumbers(model, (n,))
     inverse = 1 / (1 + dt * (model.D * model.eps * k_squared**2 - 1j * model.v * k))
     diffusion = dt * model.D * k_squared * inverse
     kick = dt * inverse[1] * n / 2 * model.k * np.array([m.f0 for m in models])

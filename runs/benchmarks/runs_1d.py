@@ -6,6 +6,7 @@ import functools
 from collections.abc import Callable, Iterator
 from typing import Any
 
+import cvode
 import numpy as np
 import peers
 from harness import OURS, Job, Ladder, Row, Trial, final, ladder, race, steps
@@ -49,37 +50,34 @@ def _error_measure(model: ch.Model, t_end: float) -> Callable[[Any], float]:
     return lambda snapshots: float(np.abs(_fine(snapshots[-1]) - exact).max())
 
 
-def contest(model: ch.Model, t_end: float, target: float, sizes: tuple[int, ...]) -> list[Trial]:
-    error_of = _error_measure(model, t_end)
-    tols, dts = (
-        steps(min(300 * target, 1e-2), 10**-0.25, 22),
-        steps(4e-4 * (target / 1e-3) ** 0.25, 2**-0.5, 12),
-    )
-    partial, times = functools.partial, [t_end]
+def _trials(
+    model: ch.Model, t_end: float, target: float, sizes: tuple[int, ...], fixed: dict[str, Any]
+) -> list[Trial]:
+    """`fixed` has each fixed-step scheme's first step, and its best grids."""
+    error_of, partial = _error_measure(model, t_end), functools.partial
+    tols = steps(min(300 * target, 1e-2), 10**-0.25, 22)
 
-    def scipy_ladders(method: str) -> Iterator[Ladder]:
+    def adaptive(job: Callable[..., Job], method: str) -> Iterator[Ladder]:
         for n in sizes:
-            yield ladder(
-                f"{n} points",
-                "tol",
-                tols,
-                partial(peers.scipy_job, model, smooth(model, n), t_end, method),
-            )
+            build = partial(job, model, smooth(model, n), t_end, method)
+            yield ladder(f"{n} points", "tol", tols, build)
 
-    def stepped(job: Callable[..., Job], schemes: dict[str, Any], n: int) -> Iterator[Ladder]:
-        for stabiliser in (1, 0):
-            for name, scheme in schemes.items():
-                build = partial(job, model, smooth(model, n), times, scheme, stabiliser=stabiliser)
-                yield ladder(f"{name}, {n} points, stabiliser {stabiliser}", "dt", dts, build)
+    def stepped(job: Callable[..., Job], scheme: Any, a: float, name: str) -> Iterator[Ladder]:
+        dt, *grids = fixed[name]
+        for n in grids:
+            build = partial(job, model, smooth(model, n), [t_end], scheme, stabiliser=a)
+            label = f"{name}, {n} points, stabiliser {a}"
+            yield ladder(label, "dt", steps(dt, 2**-0.25, 5), build)
 
     ours = [ladder(f"{n} modes", "tol", tols, partial(_ours, model, t_end, n)) for n in sizes]
     _ours(model, t_end, sizes[0], 1e-3)()  # compile
     contenders: dict[str, Any] = {
         OURS: ours,
-        "SciPy LSODA": scipy_ladders("LSODA"),
-        "SciPy BDF": scipy_ladders("BDF"),
-        "exponax": stepped(peers.exponax_job, {"ETDRK4": 4, "ETDRK3": 3}, sizes[-2]),
-        "stock Dedalus": stepped(peers.dedalus_job, {"SBDF3": "SBDF3"}, sizes[-1]),
+        "SciPy LSODA": adaptive(peers.scipy_job, "LSODA"),
+        "SciPy BDF": adaptive(peers.scipy_job, "BDF"),
+        "CVODE": adaptive(cvode.line_job, "lapackdense"),
+        "exponax": stepped(peers.exponax_job, 4, 0, "ETDRK4"),
+        "stock Dedalus": stepped(peers.dedalus_job, "SBDF3", 1, "SBDF3"),
     }
     trials = [
         t for name, ladders in contenders.items() for t in race(name, ladders, error_of, target)
@@ -96,23 +94,14 @@ TRIALS: dict[str, list[Trial]] = {}
 
 
 def transient() -> list[Row]:
-    model = ch.Model(mean=0.5, f0=1.5)
-    trials = contest(model, 1.0, 1e-6, (96, 100, 108, 112, 120, 128))
-    TRIALS["the transient case"] = trials
-    # Stock Dedalus overshoots the target by far, so we are also held to the error that it reaches.
-    accurate = (t for t in trials if t.contender == "stock Dedalus" and t.error <= 1e-6)
-    stock = min(accurate, key=lambda trial: trial.seconds)
-    ours = ladder(
-        "128 modes", "tol", steps(1e-5, 10**-0.25, 16), functools.partial(_ours, model, 1.0, 128)
-    )
-    matched = race(OURS, [ours], _error_measure(model, 1.0), stock.error)
-    return [
-        *final("transient to 1e-6", trials, 1e-6),
-        *final("transient to stock Dedalus's error", [*matched, stock], stock.error),
-    ]
+    model, sizes = ch.Model(mean=0.5, f0=1.5), (96, 100, 108, 112, 120, 128)
+    fixed = {"ETDRK4": (4e-5, 108, 100), "SBDF3": (5.6e-5, 108)}
+    trials = TRIALS["the transient case"] = _trials(model, 1.0, 1e-6, sizes, fixed)
+    return final("transient to 1e-6", trials, 1e-6)
 
 
 def unsteady() -> list[Row]:
-    trials = contest(ch.Model(mean=0.1, f0=0.5), 2.0, 1e-3, (50, 56, 64, 72, 80, 96))
-    TRIALS["an unsteady run"] = trials
+    model, sizes = ch.Model(mean=0.1, f0=0.5), (50, 56, 60, 64, 72, 80)
+    fixed = {"ETDRK4": (1.2e-4, 60, 64), "SBDF3": (2.8e-4, 60)}
+    trials = TRIALS["an unsteady run"] = _trials(model, 2.0, 1e-3, sizes, fixed)
     return final("unsteady run to 1e-3", trials, 1e-3)

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
+import cvode
 import numpy as np
 import peers
 import pfhub
 import xarray as xr
-from harness import OURS, Job, Row, compared, final, ladder, race, steps
+from harness import OURS, Job, Ladder, Row, compared, contest, ladder, steps
 
 import chspectral as ch
 from chspectral.equations.space import Space
@@ -64,46 +66,55 @@ def right_hand_side() -> list[Row]:
     ]
 
 
-def pfhub_1a() -> list[Row]:
-    """The error is the largest relative one in the energy, at the times in runs/pfhub.py."""
-    starts = {n: pfhub.initial_values(n) for n in (64, 70, 72, 80, 90, 96, 112, 128)}
-    converged, times = pfhub.solve(starts[128], tol=3e-5), pfhub.TIMES[1:]
-    model, partial = converged.model, functools.partial
+def _energy_error(t_end: float) -> Callable[[Any], float]:
+    """The largest relative error in the energy, at the times in runs/pfhub.py."""
+    converged = pfhub.solve(pfhub.initial_values(128), t_end, tol=1e-5)
 
     def error_of(result: Any) -> float:
         if not hasattr(result, "energy"):
             grid = np.arange(len(result[0])) * pfhub.SIDE / len(result[0])
             snapshots = {"C": (("t", "eta", "y"), np.nan_to_num(np.clip(result, -9, 9)))}
-            run = xr.Dataset(snapshots, {"t": list(times), "eta": grid, "y": grid}, vars(model))
+            places = {"t": converged.times[1:], "eta": grid, "y": grid}
+            run = xr.Dataset(snapshots, places, dict(converged.model.numbers))
             energy = ch.analysis.free_energy(run).values
         else:
             energy = result.energy[1:]
         return float(np.abs(energy / converged.energy[1:] - 1).max())
 
+    return error_of
+
+
+def _pfhub(t_end: float, sizes: dict[str, tuple[int, ...]], work: str) -> list[Row]:
+    times, partial = [t for t in pfhub.TIMES[1:] if t <= t_end], functools.partial
+    start = functools.cache(pfhub.initial_values)
+
     def ours(n: int, tol: float) -> Job:
-        return lambda: pfhub.solve(starts[n], tol=tol)
+        values = start(n)
+        return lambda: pfhub.solve(values, t_end, tol=tol)
 
-    def stepped(
-        job: Any,
-        schemes: dict[str, Any],
-        sizes: tuple[int, ...],
-        stabilisers: tuple[float, ...],
-        first: float,
-    ) -> Any:
-        for n in sizes:
-            for name, scheme in schemes.items():
-                for stabiliser in stabilisers:
-                    build = partial(job, model, starts[n], times, scheme, stabiliser=stabiliser)
-                    label = f"{name}, {n}² points, stabiliser {stabiliser}"
-                    yield ladder(label, "dt", steps(first, 2**-0.5, 5), build)
+    def ladders(name: str, n: int) -> Ladder:
+        problem, tols = (pfhub.MODEL, start(n), times), steps(1e-2, 2**-0.5, 14)
+        if name == OURS:
+            return ladder(f"{n}² modes", "tol", tols, partial(ours, n))
+        if name == "CVODE":
+            build = partial(cvode.plane_job, *problem, "left", 1)
+            return ladder(f"left, {n}² points", "tol", tols[4 if t_end <= 1000 else 9 :], build)
+        if name == "exponax":
+            build = partial(peers.exponax_job, *problem, 4, stabiliser=1)
+            return ladder(f"ETDRK4, {n}² points", "dt", steps(2.0, 2**-0.5, 4), build)
+        build = partial(peers.dedalus_job, *problem, "RK222", stabiliser=2)
+        return ladder(f"RK222, {n}² points", "dt", steps(0.7, 2**-0.5, 4), build)
 
-    tols = steps(1e-2, 2**-0.5, 7)
-    contenders = {
-        OURS: [ladder(f"{n}² modes", "tol", tols, partial(ours, n)) for n in (96, 80, 70, 64)],
-        "exponax": stepped(peers.exponax_job, {"ETDRK4": 4}, (96, 90, 80, 72, 64), (1,), 2.0),
-        "stock Dedalus": stepped(peers.dedalus_job, {"RK222": "RK222"}, (112,), (2,), 0.7),
-    }
-    trials = [
-        t for name, ladders in contenders.items() for t in race(name, ladders, error_of, 0.01)
-    ]
-    return final("PFHub 1a to 1%", trials, 0.01)
+    contenders = {name: [ladders(name, n) for n in sizes[name]] for name in sizes}
+    return contest(work, contenders, _energy_error(t_end), 0.01)
+
+
+def pfhub_1a() -> list[Row]:
+    sizes = {OURS: (64, 72, 80), "CVODE": (90, 80), "exponax": (96, 100, 80)}
+    return _pfhub(1000, sizes | {"stock Dedalus": (112,)}, "PFHub 1a to t = 1000, to 1%")
+
+
+def pfhub_long() -> list[Row]:
+    """The fixed-step peers would take a hundred times as long as they do to t = 1000."""
+    sizes: dict[str, tuple[int, ...]] = {OURS: (96, 90), "CVODE": (128, 140)}
+    return _pfhub(1e5, sizes, "PFHub 1a to t = 100,000, to 1%")

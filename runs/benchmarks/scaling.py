@@ -33,7 +33,7 @@ def two_ranks() -> list[Row]:
     rows = []
     for work, task, size in (
         ("525-point flow map", "map", 25),
-        ("2D, 512², 60 steps", "plane", 512),
+        ("2D, 512², BDF", "plane", 512),
     ):
         first, second, both = np.array(_launch(task, size, 2)).T
         alone = (first + second) / 2
@@ -51,7 +51,7 @@ def memory() -> list[Row]:
     cases = [("map", n, f"map of {21 * n} points") for n in (25, 240)]
     cases += [("line", t, f"1D run to t = {t}, {100 * t + 1} snapshots") for t in (10, 100)]
     cases += [("stream", n, f"2D run, 128², {n} snapshots") for n in (600, 6000)]
-    cases += [("plane", n, f"2D, {n}², 60 steps") for n in (256, 512, 1024)]
+    cases += [("plane", n, f"2D, {n}², BDF") for n in (256, 512, 1024)]
     rows = []
     for task, size, name in cases:
         seconds, peak = _launch(task, size, 1)
@@ -76,7 +76,7 @@ def _timed(task: str, size: int, output: Path | None, comm: Any) -> float:
         if task == "stream":
             plane.solve(size * dt, dt=dt, snapshots=size + 1, **options)
         else:
-            plane.solve(60 * dt, dt=dt, snapshots=2)
+            plane.solve(500 * dt, scheme="BDF", tol=1e-4, snapshots=2)
     return time.perf_counter() - began
 
 
