@@ -53,7 +53,8 @@ class Switching:
 
     def attempt(self, state: Array, t: float, h: float) -> Attempt:
         """By the method that took the last step."""
-        return (self._implicit if self._was_implicit else self._explicit).attempt(state, t, h)
+        is_implicit = self._was_implicit and self._implicit.usable(t, h)
+        return (self._implicit if is_implicit else self._explicit).attempt(state, t, h)
 
     def step(self, state: Array, until: float, admissible: Admissible | None) -> Array:
         """Take one accepted step. The clock's `order` is 0 while ETDRK4 has its turn."""
