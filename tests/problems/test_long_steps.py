@@ -1,11 +1,12 @@
 """The default stepper of two and three dimensions, where its steps are long."""
 
 import json
+import shutil
 
 import numpy as np
 import pytest
 import ripening
-from support import DATA, gap
+from support import DATA, MILD, gap, succeed
 
 import chspectral as ch
 
@@ -148,3 +149,28 @@ def test_a_run_stopped_after_every_step_is_the_unbroken_run(tmp_path):
         break
     assert run.steps == whole.steps > 40
     assert gap(run.to_dataset()["C"], whole.to_dataset()["C"]) < 1e-14
+
+
+def test_a_run_of_version_1_goes_on_with_its_own_scheme(tmp_path):
+    shutil.copytree(DATA / "format_1_plane", tmp_path, dirs_exist_ok=True)
+    run = ch.EvolutionProblem(MILD, width=0.25).solve(
+        0.05, tol=1e-5, snapshots=[0, 1e-4, 0.05], output=tmp_path / "unfinished.h5", resume=True
+    )
+    assert run.steps == 39  # as version 0.1.0 finished it
+    assert run.final(0.3, 0.1) == pytest.approx(0.07657864246457405, abs=1e-12)
+
+
+ON_RANKS = """
+import chspectral as ch
+model = ch.Model(mean=0.1, f0=0.5, eps=2e-3, mobility="1 - C**2/2", extra="C - C**3")
+run = ch.EvolutionProblem(model, width=0.8).solve(0.3, tol=1e-5, snapshots=2)
+print(f"{run.steps} {run.final(0.3, 0.2)} ")
+"""
+
+
+def test_two_ranks_choose_the_same_steps_and_modes_as_one():
+    model = ch.Model(mean=0.1, f0=0.5, eps=2e-3, mobility="1 - C**2/2", extra="C - C**3")
+    run = ch.EvolutionProblem(model, width=0.8).solve(0.3, tol=1e-5, snapshots=2)
+    steps, value = succeed("-c", ON_RANKS, ranks=2).split()[:2]
+    assert int(steps) == run.steps
+    assert float(value) == pytest.approx(run.final(0.3, 0.2), abs=1e-10)
