@@ -10,7 +10,15 @@ import numpy as np
 
 from ..arrays import Array
 from ..formulas.operators import Operator
-from ..spectral.native import aligned_zeros, execute_c2r, execute_r2c, kernel, plan
+from ..spectral.native import (
+    address_of,
+    aligned_zeros,
+    call,
+    execute_c2r,
+    execute_r2c,
+    kernel,
+    plan,
+)
 from ..spectral.tape import run_tape
 from . import traits
 from .equation import Equation
@@ -18,37 +26,41 @@ from .form import Form, padding_for
 from .program import GAIN
 from .recipe import FIELD
 
-Transform = tuple[int, int, Array, Array]
-"""The two plans, and scratch space for a tape's rows and for a spectrum."""
-Terms = tuple[Array, Array, Array, Array, Array, Array]
+Transform = tuple[int, int, int, Array, Array]
+"""The two plans, the address of `on_grid`, and scratch space for a tape's rows and a spectrum."""
+Terms = tuple[Array, Array, Array, Array, Array, Array, int]
 """A form on a line: its tape's code and results, the symbols of its inputs, its fixed rows, the
-symbols of its linear and then its pointwise terms, and the latter's outer and inner orders."""
+symbols of its linear and then its pointwise terms, the latter's outer and inner orders, and the
+address of the tape's interpreter."""
+Jacobian = tuple[Transform, Terms, Array, Array, Array, Array]
+"""With its scalars, the powers of each unknown's wavenumber, and two views of scratch space."""
 
 
 @kernel
-def on_grid(transform: Transform, terms: Terms, scalars: Array, state: Array) -> None:
-    """Leave the form's formulas in the transform's rows."""
-    to_grid, _, rows, spectrum = transform
-    code, _, inputs, fixed, _, _ = terms
+def on_grid(
+    to_grid: int, rows: Array, spectrum: Array, terms: Terms, scalars: Array, state: Array
+) -> None:
+    """Leave the form's formulas in `rows`."""
+    code, _, inputs, fixed, _, _, interpreter = terms
     for n in range(len(inputs)):
         for j in range(len(state)):
             spectrum[j] = inputs[n, j] * state[j]
-        for j in range(len(state), len(spectrum)):
-            spectrum[j] = 0
+        for j in range(len(spectrum) - len(state)):
+            spectrum[np.uint64(len(state) + j)] = 0
         execute_c2r(to_grid, spectrum.ctypes.data, rows.ctypes.data + n * rows.strides[0])
     for n in range(len(fixed)):
         for i in range(rows.shape[1]):
             rows[len(inputs) + n, i] = fixed[n, i]
-    run_tape(code, scalars, rows, rows.shape[1])
+    call(interpreter, (code, scalars, rows, rows.shape[1]))
 
 
 @kernel
 def evaluate(transform: Transform, terms: Terms, scalars: Array, state: Array, out: Array) -> None:
     """Add the form's linear and pointwise terms to `out`."""
-    _, from_grid, rows, spectrum = transform
-    _, results, _, _, symbols, _ = terms
+    to_grid, from_grid, fill, rows, spectrum = transform
+    results, symbols = terms[1], terms[4]
     linear = len(symbols) - len(results)
-    on_grid(transform, terms, scalars, state)
+    call(fill, (to_grid, rows, spectrum, terms, scalars, state))
     for n in range(len(symbols)):
         scale, operand = scalars[n], state
         if n >= linear:
@@ -61,75 +73,80 @@ def evaluate(transform: Transform, terms: Terms, scalars: Array, state: Array, o
 
 
 @kernel
-def jacobian_transposed(
-    transform: Transform,
-    terms: Terms,
-    scalars: Array,
-    state: Array,
-    kx: Array,
-    diagonal: Array,
-    first: int,
-    count: int,
-) -> Array:
-    """The Jacobian plus `diagonal` on `count` modes from the `first`, from one FFT a coefficient.
+def assemble(
+    jacobian: Jacobian, state: Array, diagonal: Array, first: int, count: int, matrix: Array
+) -> None:
+    """Put the Jacobian plus `diagonal`, on `count` modes from the `first`, in a flat `matrix`.
 
-    It acts on interleaved real and imaginary parts, and comes transposed: in LAPACK's order.
-    The Jacobian's own diagonal, with each coefficient at its mean, is added to `diagonal`.
+    It acts on interleaved real and imaginary parts, is in LAPACK's order, and takes one FFT for
+    each coefficient. With those at their means, its own diagonal is added to `diagonal`.
     """
-    _, from_grid, rows, spectrum = transform
-    _, results, _, _, symbols, orders = terms
-    linear, last = len(symbols) - len(results), first + count - 1
+    (to_grid, from_grid, fill, rows, spectrum), terms, scalars, powers, pairs, flat = jacobian
+    results, symbols, orders = terms[1], terms[4], terms[5]
+    linear, last, size = len(symbols) - len(results), first + count - 1, 2 * count
     for n in range(linear):
         for j in range(len(state)):
             diagonal[j] += scalars[n] * symbols[n, j]
-    matrix = np.zeros((2 * count, 2 * count))
+    for i in range(size * size):
+        matrix[i] = 0.0
     for n in range(count):
-        entry = diagonal[first + n]
-        matrix[2 * n, 2 * n] = matrix[2 * n + 1, 2 * n + 1] = entry.real
-        matrix[2 * n, 2 * n + 1], matrix[2 * n + 1, 2 * n] = entry.imag, -entry.imag
-    on_grid(transform, terms, scalars, state)
-    direct, mirrored = np.empty(2 * last + 1, np.complex128), np.empty(2 * last + 1, np.complex128)
-    weights, turns = np.empty(2 * count), (1 + 0j, 1j, -1 + 0j, -1j)
+        entry, place = diagonal[first + n], 2 * n * (size + 1)
+        matrix[place] = matrix[place + size + 1] = entry.real
+        matrix[place + 1], matrix[place + size] = entry.imag, -entry.imag
+    call(fill, (to_grid, rows, spectrum, terms, scalars, state))
     for term in range(len(results)):
         row = rows.ctypes.data + results[term] * rows.strides[0]
         execute_r2c(from_grid, row, spectrum.ctypes.data)
         p, q, scale = orders[term, 0], orders[term, 1], scalars[linear + term] / rows.shape[1]
-        straight, crossed = scale * turns[(p + q) % 4], scale * turns[(p + 3 * q) % 4]
         for j in range(len(state)):
             diagonal[j] += scale * spectrum[0].real * symbols[linear + term, j]
-        for j in range(last + 1):  # the coefficient's mode j lies at index last + j
-            direct[last - j] = straight * spectrum[j].conjugate()
-            direct[last + j] = straight * spectrum[j]
-        for j in range(2 * last + 1):
-            mirrored[j] = crossed * spectrum[j]
-        for j in range(count):
-            weights[2 * j] = weights[2 * j + 1] = kx[first + j] ** p
-        for n in range(count):  # a mode reaches another directly, and by its conjugate
-            mode = first + n
-            a = direct[last + first - mode :].view(np.float64)
-            b = mirrored[first + mode :].view(np.float64)
-            _couple(
-                matrix[2 * n], matrix[2 * n + 1], a, b, weights, kx[mode] ** q / (1 + (not mode))
-            )
+        for part in range(2):  # a mode reaches another directly, and by its conjugate
+            direct = scale * _TURNS[(p + q + part) & 3]
+            mirrored = scale * _TURNS[(p - q - part) & 3]
+            for j in range(2 * last + 1):
+                value = spectrum[abs(j - last)]
+                pairs[0, j] = direct * (value if j > last else value.conjugate())
+                pairs[1, j] = mirrored * spectrum[j]
+            for n in range(count):
+                weight = powers[q, 2 * (first + n)] * (1.0 if first + n else 0.5)
+                to, at = np.uint64((2 * n + part) * size), np.uint64(2 * first)
+                a, b = np.uint64(2 * (last - n)), np.uint64(2 * (2 * first + n))
+                for i in range(np.uint64(size)):  # unsigned, so that the loop is vectorised
+                    matrix[to + i] += weight * powers[p, at + i] * (flat[0, a + i] + flat[1, b + i])
     if first == 0:  # the mean has no imaginary part: give that place the fastest decay
-        matrix[1, :], matrix[:, 1] = 0.0, 0.0
-        matrix[1, 1] = -abs(diagonal[len(state) - 1]) - 1
-    return matrix
+        for i in range(size):
+            matrix[size + i] = matrix[size * i + 1] = 0.0
+        matrix[size + 1] = -abs(diagonal[len(state) - 1].real) - 1
 
 
-@kernel
-def _couple(by_real: Array, by_imag: Array, a: Array, b: Array, weights: Array, w: float) -> None:
-    for i in range(len(weights)):
-        by_real[i] += w * weights[i] * (a[i] + b[i])
-    for j in range(len(weights) // 2):
-        by_imag[2 * j] += w * weights[2 * j] * (b[2 * j + 1] - a[2 * j + 1])
-        by_imag[2 * j + 1] += w * weights[2 * j] * (a[2 * j] - b[2 * j])
+_TURNS = np.array([1, 1j, -1, -1j])
+_NOTHING = np.empty(0, complex)
+
+
+@functools.cache
+def _interpreter() -> int:
+    return address_of(run_tape, np.empty((0, 5), np.int64), np.empty(0), np.empty((0, 0)), 0)
 
 
 @functools.lru_cache(maxsize=128)
 def _transform(points: int, rows: int) -> Transform:
     scratch = aligned_zeros((rows, points), float), aligned_zeros((points // 2 + 1,), complex)
-    return plan("dft_c2r", points), plan("dft_r2c", points), *scratch
+    return plan("dft_c2r", points), plan("dft_r2c", points), _on_grid(), *scratch
+
+
+@functools.cache
+def _on_grid() -> int:
+    whole, real, symbols = (np.empty((0, 0), kind) for kind in (np.int64, float, complex))
+    terms = whole, whole.ravel(), symbols, real, symbols, whole, 0
+    return address_of(on_grid, 0, real, _NOTHING, terms, real.ravel(), _NOTHING)
+
+
+@functools.lru_cache(maxsize=64)
+def _assembly_space(form: Form, modes: int, length: float) -> tuple[Array, Array, Array]:
+    orders = [operator.order for term in form.pointwise for operator in (term.outer, term.inner)]
+    powers = np.repeat(_wavenumbers(modes, length), 2) ** np.arange(max([0, *orders]) + 1)[:, None]
+    pairs = np.zeros((2, modes), complex)
+    return powers, pairs, pairs.view(float)
 
 
 @functools.lru_cache(maxsize=256)
@@ -155,7 +172,13 @@ def _terms(form: Form, modes: int, length: float, points: int) -> Terms:
         nothing,
         whole,
         orders.reshape(-1, 2),
+        _interpreter(),
     )
+
+
+def _writable(state: Array) -> Array:
+    """Kernels that call each other by address must all see the same kind of array."""
+    return state if state.flags.carray else state.copy()
 
 
 class Line:
@@ -197,9 +220,17 @@ class Line:
     def rate_kernel(self) -> tuple[Transform, Terms]:
         return self.compiled(self.equation.program.rate)
 
+    def jacobian_kernel(self, t: float = 0.0) -> Jacobian:
+        kernel, recipe = self._jacobian_kernel, self.equation.program.jacobian.recipe
+        if t and recipe.is_timed:
+            return (*kernel[:2], recipe.scalars(self.equation.values, (t,))[0], *kernel[3:])
+        return kernel
+
     @cached_property
-    def jacobian_kernel(self) -> tuple[Transform, Terms]:
-        return self.compiled(self.equation.program.jacobian)
+    def _jacobian_kernel(self) -> Jacobian:
+        form = self.equation.program.jacobian
+        scalars = form.recipe.scalars(self.equation.values)[0]
+        return *self.compiled(form), scalars, *_assembly_space(form, self.modes, self.length)
 
     def rate(self, state: Array, t: float = 0.0) -> Array:
         equation, recipe = self.equation, self.equation.program.rate.recipe
@@ -207,22 +238,19 @@ class Line:
             recipe.scalars(equation.values, (t,)) if t and recipe.is_timed else equation.scalars
         )
         out = self.source.copy()
-        evaluate(*self.rate_kernel, scalars[0], state, out)
+        evaluate(*self.rate_kernel, scalars[0], _writable(state), out)
         out[: self.first] = 0
         return out
 
-    @cached_property
-    def jacobian_scalars(self) -> Array:
-        """At t = 0."""
-        return self.equation.program.jacobian.recipe.scalars(self.equation.values)[0]
-
     def jacobian(self, state: Array, t: float = 0.0, drift: float = 0.0) -> Array:
         """The matrix that acts on `unknowns`, in a frame that moves at `drift` through ours."""
-        recipe, scalars = self.equation.program.jacobian.recipe, self.jacobian_scalars
-        if t and recipe.is_timed:
-            scalars = recipe.scalars(self.equation.values, (t,))[0]
-        arguments = self.kx, 1j * drift * self.kx, self.first, len(state) - self.first
-        return jacobian_transposed(*self.jacobian_kernel, scalars, state, *arguments).T
+        count = len(state) - self.first
+        matrix = np.empty((2 * count, 2 * count))
+        diagonal = 1j * drift * self.kx
+        assemble(
+            self.jacobian_kernel(t), _writable(state), diagonal, self.first, count, matrix.ravel()
+        )
+        return matrix.T
 
     def derivative(self, name: str, state: Array, t: float = 0.0) -> Array:
         """The rate's derivative with respect to a parameter, to "t" or to the field's mean."""
@@ -234,7 +262,7 @@ class Line:
             source = equation.source_of(form, scalars)[: len(out)]
             out[: len(source)] = source
         if form.linear or form.pointwise:
-            evaluate(*self.compiled(form), scalars, state, out)
+            evaluate(*self.compiled(form), scalars, _writable(state), out)
         out[: self.first] = 0
         return out
 
@@ -266,7 +294,7 @@ class Line:
             return 0.0
         finer = self.source.copy()
         scalars = form.recipe.scalars(equation.values, (t,))[0]
-        evaluate(*self._finer_kernel, scalars, state, finer)
+        evaluate(*self._finer_kernel, scalars, _writable(state), finer)
         return float((np.abs(finer - self.rate(state, t)) / self._stiffness)[1:].max())
 
     @cached_property

@@ -13,9 +13,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..equations import traits
-from ..equations.line import Line, Terms, Transform, evaluate, jacobian_transposed
+from ..equations.line import Jacobian, Line, Terms, Transform, assemble, evaluate
 from ..errors import ConvergenceError
-from ..spectral.native import dgetrf, dgetrs, kernel
+from ..spectral.native import address_of, call, dgetrf, dgetrs, kernel
 from . import linear
 from .linearisation import PeriodicLinearisation
 from .step_control import FRAME_BAND, Attempt
@@ -61,115 +61,131 @@ The stages correct what that leaves out, and the error estimate sees the rest. T
 which is most of a step, becomes several times cheaper.
 """
 
-Rate = tuple[Transform, Terms, Array, Array, Array, Array, int]
-"""A Line's rate kernel; its scalars at each stage; its source; its derivative in time; its
-wavenumbers; and its first unknown mode."""
+Rate = tuple[int, Transform, Terms, Array, Array, Array, Array, int]
+"""The address of `evaluate`; a Line's rate kernel; its scalars at each stage; its source; its
+derivative in time; its wavenumbers; and its first unknown mode."""
+POINT, DIAGONAL = 8, 9
+"""The rows of the work space after the eight stages, which hold minus their usual values."""
 
 
 @kernel
-def _survey(
-    rate: Rate, state: Array, eps: float, limit: float, tol: float, stages: Array
-) -> tuple[float, int]:
-    """The frame's speed, at most `limit`, and the last mode that the Jacobian must couple.
+def _survey(rate: Rate, state: Array, work: Array, limits: Array) -> None:
+    """Leave the rate, less its source, in the first stage, and conclusions in `limits`.
 
-    The rate, less its source, is left in stages[0].
+    That holds eps, the frame's greatest speed and tol; and then gains the frame's speed and the
+    last mode that the Jacobian must couple.
     """
-    transform, terms, scalars, source, _, kx, _ = rate
-    change = stages[0]
-    evaluate(transform, terms, scalars[0], state, change)
-    drift, weight, mean_square, coupled = 0.0, 1e-300, state[0].real ** 2, 1
+    compute, transform, terms, scalars, source, _, kx, _ = rate
+    change, eps, limit, tol = work[0], limits[0], limits[1], limits[2]
+    for j in range(len(state)):
+        change[j] = 0
+    call(compute, (transform, terms, scalars[0], state, change))
+    drift, weight, mean_square, coupled = 0.0, 1e-300, state[0].real * state[0].real, 1
     for j in range(1, len(state)):
-        square = state[j].real ** 2 + state[j].imag ** 2
+        c, sharpness = state[j], eps * kx[j] * kx[j]
+        square = c.real * c.real + c.imag * c.imag
         mean_square += 2 * square
-        if square >= (VISIBLE * tol) ** 2 or eps * kx[j] ** 2 < STIFF * max(1.0, mean_square):
+        is_slow = sharpness < STIFF or sharpness < STIFF * mean_square
+        if is_slow or square >= VISIBLE * VISIBLE * tol * tol:
             coupled = j
-        if eps * kx[j] ** 2 < FRAME_BAND or j == 1:
-            drift -= ((change[j] + source[j]) * (1j * kx[j] * state[j]).conjugate()).real
-            weight += kx[j] ** 2 * square
-    return min(max(drift / weight, -limit), limit), coupled
+        if sharpness < FRAME_BAND or j == 1:
+            total = change[j] + source[j]
+            drift += kx[j] * (total.real * c.imag - total.imag * c.real)
+            weight += kx[j] * kx[j] * square
+    speed = drift / weight
+    limits[3], limits[4] = limit if speed > limit else -limit if speed < -limit else speed, coupled
 
 
 @kernel
 def _prepare_stage(
-    rate: Rate, state: Array, h: float, speed: float, stages: Array, i: int, point: Array
+    rate: Rate, state: Array, work: Array, flat: Array, h: float, speed: float, i: int
 ) -> None:
-    """Put stage i's evaluation `point` in place, and its right-hand side in stages[i]."""
-    transform, terms, scalars, source, ageing, kx, first = rate
-    right, flat, all_flat = stages[i], point.view(np.float64), stages.view(np.float64)
+    """Put stage i's evaluation point in place, and its right-hand side in work[i]."""
+    compute, transform, terms, scalars, source, ageing, kx, first = rate
+    right, point = work[i], work[POINT]
     for j in range(len(state)):
         point[j] = state[j]
     for n in range(i):
-        weight, other = STATE_WEIGHTS[i, n], STAGE_WEIGHTS[i, n] / h
-        for j in range(len(flat)):
-            flat[j] -= weight * all_flat[n, j]
-        for j in range(len(flat)):
-            all_flat[i, j] -= other * all_flat[n, j]
+        weight, other, kept = STATE_WEIGHTS[i, n], STAGE_WEIGHTS[i, n] / h, n > 0
+        for j in range(flat.shape[1]):
+            flat[POINT, j] -= weight * flat[n, j]
+            flat[i, j] = (flat[i, j] if kept else 0.0) - other * flat[n, j]
     if i:
-        evaluate(transform, terms, scalars[min(i, len(scalars) - 1)], point, right)
+        call(compute, (transform, terms, scalars[i if len(scalars) > 1 else 0], point, right))
     for j in range(len(state)):
         turning = speed * kx[j]
         right[j] += complex(-turning * point[j].imag, turning * point[j].real)
-        if source[j] != 0:  # in this frame the forcing slides, and so depends on time
-            angle = turning * h
-            right[j] += source[j] * (np.exp(1j * angle * NODES[i]) + 1j * angle * TIME_WEIGHTS[i])
+    for j in range(len(state)):
+        if source[j].real or source[j].imag:  # in this frame it slides, and so depends on time
+            angle = speed * kx[j] * h
+            phase, slope = angle * NODES[i], angle * TIME_WEIGHTS[i]
+            right[j] += source[j] * complex(math.cos(phase), math.sin(phase) + slope)
     for j in range(len(ageing)):
         right[j] += h * TIME_WEIGHTS[i] * ageing[j]
-    right[0] = 0 if first else right[0].real
+    right[0] = 0.0 if first else right[0].real
 
 
 @kernel
-def _conclude(kx: Array, state: Array, point: Array, last: Array, distance: float) -> Attempt:
-    """The new state back in the forcing's frame, the error estimate, and the change made."""
-    new = np.empty_like(state)
-    error, change = 0.0, 0.0
-    turn, phase = np.exp(-1j * kx[1] * distance), 1 + 0j
+def _conclude(
+    kx: Array, state: Array, work: Array, distance: float, new: Array, sizes: Array
+) -> None:
+    """Give the new state back in the forcing's frame, and the error estimate and the change."""
+    error, change, turn, phase = 0.0, 0.0, 1 + 0j, 1 + 0j
     for j in range(len(state)):
-        phase = phase * turn if j % 16 else np.exp(-1j * kx[j] * distance)
-        new[j] = (point[j] - last[j]) * phase
-        difference, copies = new[j] - state[j], 2 if j else 1
-        error += copies * (last[j].real ** 2 + last[j].imag ** 2)
-        change += copies * (difference.real**2 + difference.imag**2)
-    return new, math.sqrt(error), math.sqrt(change)
+        if j & 15 == 1:  # afresh now and then, so that rounding cannot build up
+            phase = complex(math.cos(kx[j] * distance), -math.sin(kx[j] * distance))
+            turn = phase if j == 1 else turn
+        last, copies = work[7, j], 2.0 if j else 1.0
+        new[j] = (work[POINT, j] - last) * phase
+        moved, phase = new[j] - state[j], phase * turn
+        error += copies * (last.real * last.real + last.imag * last.imag)
+        change += copies * (moved.real * moved.real + moved.imag * moved.imag)
+    sizes[0], sizes[1] = math.sqrt(error), math.sqrt(change)
 
 
 @kernel
 def _dense_step(
+    parts: tuple[int, int, int, int],
     rate: Rate,
-    jacobian: tuple[Transform, Terms, Array],
+    jacobian: Jacobian,
+    space: tuple[Array, Array, Array, Array, Array],
     state: Array,
     h: float,
-    limits: tuple[float, float, float],
-    most: int,
-) -> Attempt:
-    """The stages hold minus their usual values. Past `most` coupled modes, the error is −1."""
-    kx, first = rate[5], rate[6]
-    stages, point = np.zeros((8, len(state)), np.complex128), np.empty_like(state)
-    speed, last = _survey(rate, state, *limits, stages)
-    if last > most:
-        return state, -1.0, 0.0
-    diagonal = np.empty_like(state)
+    new: Array,
+) -> tuple[float, float]:
+    """The error estimate and the change; or −1, if too many modes are coupled for the matrix."""
+    survey, fill, prepare, conclude = parts
+    work, flat, limits, matrix, integers = space
+    kx, first, diagonal = rate[6], rate[7], work[DIAGONAL]
+    call(survey, (rate, state, work, limits))
+    speed, count = limits[3], int(limits[4]) + 1 - first
+    if 4 * count * count > len(matrix):
+        return -1.0, 0.0
     for j in range(len(state)):
         diagonal[j] = complex(-1 / (GAMMA * h), speed * kx[j])
-    matrix = jacobian_transposed(*jacobian, state, kx, diagonal, first, last + 1 - first)
-    for j in range(last + 1, len(state)):
-        diagonal[j] = diagonal[j].conjugate() / (diagonal[j].real ** 2 + diagonal[j].imag ** 2)
+    call(fill, (jacobian, state, diagonal, first, count, matrix))
+    for j in range(first + count, len(state)):
+        a, b = diagonal[j].real, diagonal[j].imag
+        diagonal[j] = complex(a / (a * a + b * b), -b / (a * a + b * b))
     # Fortran takes even its scalars by address: the size, one column, "N" and the status.
-    scalars, pivots = np.empty(4, np.int32), np.empty(len(matrix), np.int32)
-    scalars[0], scalars[1], scalars[2] = len(matrix), 1, ord("N")
-    size, one = scalars.ctypes.data, scalars[1:].ctypes.data
-    plain, status = scalars[2:].ctypes.data, scalars[3:].ctypes.data
-    dgetrf(size, size, matrix.ctypes.data, size, pivots.ctypes.data, status)
+    integers[0], integers[1], integers[2] = 2 * count, 1, _PLAIN
+    size, factors = integers.ctypes.data, matrix.ctypes.data
+    one, plain, status, pivots = size + 4, size + 8, size + 12, size + 16
+    dgetrf(size, size, factors, size, pivots, status)
+    if integers[3]:
+        return math.inf, 0.0
     for i in range(8):
-        _prepare_stage(rate, state, h, speed, stages, i, point)
-        right = stages[i, first:].ctypes.data
-        dgetrs(plain, size, one, matrix.ctypes.data, size, pivots.ctypes.data, right, size, status)
-        for j in range(last + 1, len(state)):
-            stages[i, j] *= diagonal[j]
-    new, error, change = _conclude(kx, state, point, stages[7], speed * h)
-    # Reading these last keeps them alive while LAPACK holds only their addresses.
-    if scalars[3] != 0 or pivots[0] < 1 or not math.isfinite(matrix[0, 0]):
-        error = math.inf
-    return new, error, change
+        call(prepare, (rate, state, work, flat, h, speed, i))
+        right = work.ctypes.data + i * work.strides[0] + 16 * first
+        dgetrs(plain, size, one, factors, size, pivots, right, size, status)
+        for j in range(first + count, len(state)):
+            work[i, j] *= diagonal[j]
+    call(conclude, (kx, state, work, speed * h, new, flat[DIAGONAL]))
+    return flat[DIAGONAL, 0], flat[DIAGONAL, 1]
+
+
+_PLAIN = ord("N")
+_addresses: list[int] = []
 
 
 class Rosenbrock:
@@ -180,39 +196,63 @@ class Rosenbrock:
         """With `tol` = 0 the Jacobian is exact, as a fixed step needs."""
         equation, jacobian = line.equation, line.equation.program.jacobian
         self._line, self._is_timed = line, equation.program.rate.recipe.is_timed
-        steady = np.zeros(0, complex)
-        self._rate = (*line.rate_kernel, equation.scalars, line.source, steady, line.kx, line.first)
-        self._jacobian = (*line.jacobian_kernel, line.jacobian_scalars)
         # The diagonal stands for the fast modes only if the stiffest term is on it.
         stiffest = max((term.outer.order for term in jacobian.linear), default=0)
         is_diagonal = all(t.outer.order + t.inner.order < stiffest for t in jacobian.pointwise)
         limit = 0.0 if traits.is_textured(equation) else 2 * abs(equation.model.v)
-        self._limits = (traits.scales(equation).eps, limit, tol if is_diagonal else 0.0)
+        limits = np.array([traits.scales(equation).eps, limit, tol if is_diagonal else 0, 0, 0])
+        work, size = np.zeros((10, line.modes // 2), complex), min(line.modes, linear.DENSE_MODES)
+        self._space = (
+            work,
+            work.view(float),
+            limits,
+            np.empty(size**2),
+            np.empty(size + 4, np.int32),
+        )
+        if not _addresses:
+            _addresses[:] = self._compile()
+        self._parts, self._jacobian = tuple(_addresses[1:]), line.jacobian_kernel()
+        self._rate = self._rate_with(_addresses[0], equation.scalars, work[0, :0])
+
+    def _rate_with(self, address: int, scalars: Array, ageing: Array) -> Rate:
+        line = self._line
+        return address, *line.rate_kernel, scalars, line.source, ageing, line.kx, line.first
+
+    def _compile(self) -> list[int]:
+        line, (work, flat, limits, matrix, _) = self._line, self._space
+        row, rate = work[0], self._rate_with(0, line.equation.scalars, work[0])
+        return [
+            address_of(evaluate, *line.rate_kernel, limits, row, row),
+            address_of(_survey, rate, row, work, limits),
+            address_of(assemble, line.jacobian_kernel(), row, row, 0, 0, matrix),
+            address_of(_prepare_stage, rate, row, work, flat, 0.0, 0.0, 0),
+            address_of(_conclude, line.kx, row, work, 0.0, row, limits),
+        ]
 
     def attempt(self, state: Array, t: float, h: float) -> Attempt:
-        rate, jacobian = self._at(state, t, h) if self._is_timed else (self._rate, self._jacobian)
-        step = _dense_step(rate, jacobian, state, h, self._limits, linear.DENSE_MODES // 2)
-        return self._krylov_step(rate, state, t, h) if step[1] == -1 else step
+        rate, jacobian, line = self._rate, self._jacobian, self._line
+        if self._is_timed:
+            scalars = line.equation.program.rate.recipe.scalars(line.equation.values, t + h * NODES)
+            rate = self._rate_with(rate[0], scalars, line.derivative("t", state, t))
+            jacobian = line.jacobian_kernel(t)
+        new, state = np.empty_like(state), state if state.flags.carray else state.copy()
+        error, change = _dense_step(self._parts, rate, jacobian, self._space, state, float(h), new)
+        return (new, error, change) if error != -1 else self._krylov_step(rate, state, t, h)
 
-    def _at(self, state: Array, t: float, h: float) -> tuple[Rate, tuple[Transform, Terms, Array]]:
-        line, program, values = self._line, self._line.equation.program, self._line.equation.values
-        scalars, ageing = (
-            program.rate.recipe.scalars(values, t + h * NODES),
-            line.derivative("t", state, t),
-        )
-        return (
-            (*line.rate_kernel, scalars, line.source, ageing, line.kx, line.first),
-            (*line.jacobian_kernel, program.jacobian.recipe.scalars(values, (t,))[0]),
-        )
+    def stages(self, state: Array, t: float, h: float) -> tuple[float, Array, Array]:
+        """The speed of a step's frame, its eight stages in that frame, and the new state."""
+        new, (work, _, limits, _, _) = self.attempt(state, t, h)[0], self._space
+        return float(limits[3]), -work[:POINT], new
 
     def _krylov_step(self, rate: Rate, state: Array, t: float, h: float) -> Attempt:
-        line, stages, point = self._line, np.zeros((8, len(state)), complex), np.empty_like(state)
-        speed, _ = _survey(rate, state, *self._limits, stages)
+        line, (work, flat, limits, _, _) = self._line, self._space
+        speed, new, sizes = limits[3], np.empty_like(state), np.empty(2)
         try:
             solve = linear.factorise(PeriodicLinearisation(line, state, t, speed), 1 / (GAMMA * h))
             for i in range(8):
-                _prepare_stage(rate, state, h, speed, stages, i, point)
-                line.unknowns(stages[i])[:] = solve(line.unknowns(stages[i]))
+                _prepare_stage(rate, state, work, flat, float(h), speed, i)
+                line.unknowns(work[i])[:] = solve(line.unknowns(work[i]))
         except ConvergenceError:
             return state, math.inf, 0.0
-        return _conclude(line.kx, state, point, stages[7], speed * h)
+        _conclude(line.kx, state, work, speed * h, new, sizes)
+        return new, float(sizes[0]), float(sizes[1])

@@ -19,7 +19,7 @@ import numba
 import numpy as np
 import scipy.linalg  # noqa: F401  (loads the BLAS that `one_thread` must find)
 from llvmlite.binding import add_symbol
-from numba.extending import get_cython_function_address
+from numba.extending import get_cython_function_address, intrinsic
 from threadpoolctl import ThreadpoolController
 
 from ..arrays import Array
@@ -72,6 +72,32 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
         with suppress(RuntimeError):  # no writable cache folder
             compiled._cache = KernelCache(compiled)  # Numba has no public way to choose a cache
     return compiled
+
+
+def address_of(compiled: Any, *arguments: object) -> int:
+    """Where `call` can find a kernel that returns nothing, compiled for such arguments."""
+    signature = tuple(map(numba.typeof, arguments))
+    compiled.compile(signature)
+    result = compiled.overloads[signature]
+    return int(result.library.get_pointer_to_function(result.fndesc.llvm_func_name))
+
+
+@intrinsic
+def call(typing: Any, address: Any, arguments: Any) -> Any:
+    """In a kernel, call another by its address, with a tuple of arguments of the same types.
+
+    Calling it by name would compile it again within each caller, and double a first run's wait.
+    """
+    kinds, nothing = [numba.types.unliteral(kind) for kind in arguments], numba.types.none
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pointer = context.call_conv.get_function_type(nothing, kinds).as_pointer()
+        given = [builder.extract_value(values[1], n) for n in range(len(kinds))]
+        function = builder.inttoptr(values[0], pointer)
+        context.call_conv.call_function(builder, function, nothing, kinds, given)
+        return context.get_dummy_value()
+
+    return nothing(address, arguments), generate
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: type) -> Array:

@@ -107,7 +107,7 @@ def test_the_same_bifurcations_without_a_dense_solver(monkeypatch):
     for module in ("linear", "eigen"):
         monkeypatch.setattr(f"chspectral.solvers.{module}.DENSE_MODES", 0)
     monkeypatch.setattr("chspectral.solvers.eigen.DENSE_LIMIT", 0)
-    monkeypatch.delattr("chspectral.equations.line.jacobian_transposed")
+    monkeypatch.delattr("chspectral.equations.line.assemble")
     branch = ch.continue_branch(wave, "f0", (1, 1.1), stop=lambda point: point.kind)
     assert [(b.kind, round(b.model.f0, 6)) for b in branch.bifurcations] == [("fold", 1.070917)]
 
