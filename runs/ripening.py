@@ -1,6 +1,6 @@
 """Seven circles ripen, and the times at which two vanish are found:  python runs/ripening.py
 
-The problem is one of the benchmarks of Church et al. (Commun. Comput. Phys. 26, 947).
+The problem is after Church et al. (Commun. Comput. Phys. 26, 947).
 """
 
 from typing import Any
