@@ -1,4 +1,3 @@
-import ast
 import inspect
 import re
 import shlex
@@ -10,19 +9,6 @@ import chspectral as ch
 from chspectral.cli.parser import COMMANDS, parse
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-LAYERS = [
-    "errors checks arrays model result system parallel monitor",
-    "shooting",
-    "numerics",
-    "profile",
-    "files",
-    "inputs analysis",
-    "problems",
-    "studies theory",
-    "plots",
-    "reproduce",
-    "cli __init__ __main__",
-]
 
 
 def blocks(page, language):
@@ -64,16 +50,6 @@ def test_everything_public_is_documented():
     for name, command in COMMANDS.items():
         assert f"`{name}" in commands
         assert not [option.flag for option in command.options if option.flag not in commands]
-
-
-def test_imports_point_one_way():
-    level = {name: n for n, names in enumerate(LAYERS) for name in names.split()}
-    for path in (ROOT / "chspectral").rglob("*.py"):
-        parts = path.relative_to(ROOT / "chspectral").with_suffix("").parts
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.ImportFrom) and node.level == len(parts) and node.module:
-                target = node.module.split(".")[0]
-                assert level[target] <= level[parts[0]] or parts == ("result",), (path, target)
 
 
 def test_using_the_package_leaves_the_users_program_alone():

@@ -82,8 +82,7 @@ def address_of(compiled: Any, *arguments: object) -> int:
     return int(result.library.get_pointer_to_function(result.fndesc.llvm_func_name))
 
 
-@intrinsic
-def call(typing: Any, address: Any, arguments: Any) -> Any:
+def _call(typing: Any, address: Any, arguments: Any) -> Any:
     """In a kernel, call another by its address, with a tuple of arguments of the same types.
 
     Calling it by name would compile it again within each caller, and double a first run's wait.
@@ -98,6 +97,9 @@ def call(typing: Any, address: Any, arguments: Any) -> Any:
         return context.get_dummy_value()
 
     return nothing(address, arguments), generate
+
+
+call: Callable[[int, tuple[object, ...]], None] = intrinsic(_call)  # type: ignore[assignment]
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: type) -> Array:
