@@ -15,6 +15,9 @@ from typing import Any
 BENCHMARKS = {
     "transient": "runs_1d",
     "unsteady": "runs_1d",
+    "retyped": "equations",
+    "flory_huggins": "equations",
+    "processes": "equations",
     "newton": "waves",
     "spectrum": "waves",
     "branch": "waves",
