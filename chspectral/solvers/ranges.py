@@ -1,0 +1,74 @@
+"""A parameter that continuation varies: its bounds, and a coordinate of order one."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+from .. import checks
+from ..equations import traits
+from ..equations.equation import Equation
+from ..errors import InputError
+from ..model import checked_model, parameter_name
+
+LOGARITHMIC = ("eps", "D", "L")
+WIDE = 20
+"""Bounds that span twice so many units of the coordinate make it logarithmic far from zero."""
+
+
+def speed_unit(equation: Equation) -> float:
+    """The natural size of f0 and of v."""
+    model, (eps, mobility, _, _) = equation.model, traits.scales(equation)
+    return max(mobility / model.L * (1 + eps * model.k**2), abs(model.v))
+
+
+@dataclass(frozen=True)
+class ParameterRange:
+    name: str
+    low: float
+    high: float
+    scale: float
+
+    @classmethod
+    def checked(cls, equation: Equation, name: str, bounds: object) -> ParameterRange:
+        """The range of a user's `bounds`, which must hold the equation's own value."""
+        name = parameter_name(equation.model, name)
+        low, high = checks.interval("bounds", bounds)
+        for end in (low, high):
+            checked_model(equation.model.replace(**{name: end}), full=True)
+        value = getattr(equation.model, name)
+        if not low <= value <= high:
+            raise InputError(
+                f"the start has {name} = {value:g}, outside the bounds ({low:g}, {high:g}); "
+                "widen them to take it in"
+            )
+        natural = {"mean": 0.3, "f0": speed_unit(equation), "v": speed_unit(equation)}.get(
+            name, 2.0 if name in LOGARITHMIC else max(abs(value), (high - low) / 4)
+        )
+        span = math.log(high / low) if name in LOGARITHMIC else high - low
+        return cls(name, low, high, min(max(span / 4, natural / 100), 3 * natural))
+
+    @property
+    def _is_wide(self) -> bool:
+        return self.high - self.low > 2 * WIDE * self.scale
+
+    def coordinate(self, value: float) -> float:
+        if self.name in LOGARITHMIC:
+            return math.log(value) / self.scale
+        scaled = value / self.scale
+        return WIDE * math.asinh(scaled / WIDE) if self._is_wide else scaled
+
+    def value(self, coordinate: float) -> float:
+        """A coordinate within rounding of a bound gives that bound."""
+        for end, bound in zip(self.ends, (self.low, self.high), strict=True):
+            if abs(coordinate - end) < 1e-12:
+                return bound
+        if self.name in LOGARITHMIC:
+            return math.exp(coordinate * self.scale)
+        return self.scale * (WIDE * math.sinh(coordinate / WIDE) if self._is_wide else coordinate)
+
+    @cached_property
+    def ends(self) -> tuple[float, float]:
+        """The coordinates of the bounds."""
+        return self.coordinate(self.low), self.coordinate(self.high)
