@@ -98,7 +98,7 @@ def _pfhub(t_end: float, sizes: dict[str, tuple[int, ...]], work: str) -> list[R
             return ladder(f"{n}² modes", "tol", tols, partial(ours, n))
         if name == "CVODE":
             build = partial(cvode.plane_job, *problem, "left", 1)
-            return ladder(f"left, {n}² points", "tol", tols[4 if t_end <= 1000 else 9 :], build)
+            return ladder(f"left, {n}² points", "tol", tols[4 if t_end <= 1000 else 7 :], build)
         if name == "exponax":
             build = partial(peers.exponax_job, *problem, 4, stabiliser=1)
             return ladder(f"ETDRK4, {n}² points", "dt", steps(2.0, 2**-0.5, 4), build)
@@ -116,5 +116,5 @@ def pfhub_1a() -> list[Row]:
 
 def pfhub_long() -> list[Row]:
     """The fixed-step peers would take a hundred times as long as they do to t = 1000."""
-    sizes: dict[str, tuple[int, ...]] = {OURS: (96, 90), "CVODE": (128, 140)}
+    sizes: dict[str, tuple[int, ...]] = {OURS: (96, 90), "CVODE": (128, 112)}
     return _pfhub(1e5, sizes, "PFHub 1a to t = 100,000, to 1%")
