@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+import os
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,11 @@ import xarray as xr
 from . import checks
 from .arrays import Array
 from .equations.form import padding_for
+from .equations.sampling import Series
 from .errors import InputError, warn
-from .files.format import model_of
+from .files.format import PathLike, model_of
 from .files.opening import as_dataset
+from .files.snapshots import Snapshot, Snapshots
 from .formulas.calculus import degree, evaluate
 from .formulas.operators import COORDINATES
 from .spectral import fourier
@@ -32,113 +35,78 @@ __all__ = [
     "to_moving_frame",
 ]
 
-_BLOCK_BYTES = 16e6
+
+def _read(run: object) -> Snapshots:
+    return Snapshots(as_dataset(run))
 
 
-class _Snapshots:
-    def __init__(self, run: Any) -> None:
-        self.dataset = as_dataset(run)
-        if "C" not in self.dataset:
-            kind = self.dataset.attrs.get("kind", "dataset without C")
-            raise InputError(f"this is a {kind}, not a run; give the result of an evolution")
-        self.data = self.dataset["C"]
-        if "t" not in self.data.dims:
-            self.data = self.data.expand_dims("t")
-        self.axes = [str(name) for name in self.data.dims[1:]]
-        grids = [self.data[name].values for name in self.axes]
-        self.sides = [len(grid) * float(grid[1] - grid[0]) for grid in grids]
-        self.times = self.data["t"].values
-
-    def __iter__(self) -> Iterator[Array]:
-        block = max(1, int(_BLOCK_BYTES * len(self.times) / max(self.data.nbytes, 1)))
-        for start in range(0, len(self.times), block):
-            yield from self.data[start : start + block].values
-
-    def wavenumbers(self) -> Array:
-        """|k| for each coefficient of `fourier.from_grid`."""
-        shape = [n + n % 2 for n in self.data.shape[1:]]
-        kx = 2 * np.pi / self.sides[0] * np.arange(shape[0] // 2)
-        if len(shape) == 1:
-            return kx
-        return np.hypot(kx[:, None], 2 * np.pi / self.sides[1] * fourier.signed_indices(shape[1]))
-
-    def series(self, name: str, measure: Callable[[Array], Any]) -> xr.DataArray:
-        values = np.array([measure(snapshot) for snapshot in self], float)
-        return xr.DataArray(values, {"t": self.times}, "t", name)
-
-
-def _power(snapshot: Array) -> Array:
-    """Each coefficient's share of the variance."""
-    power = np.abs(fourier.from_grid(snapshot)) ** 2
-    power[1:] *= 2
-    power.flat[0] = 0
-    return power
-
-
-def _along_eta(snapshot: Array) -> Array:
-    return fourier.from_grid(snapshot.reshape(len(snapshot), -1).mean(axis=1))
+def _against_time(name: str, snapshots: Snapshots, values: Iterable[float]) -> xr.DataArray:
+    return xr.DataArray(np.fromiter(values, float), {"t": snapshots.times}, "t", name)
 
 
 def mass(run: Any) -> xr.DataArray:
     """The average of C against time."""
-    return _Snapshots(run).series("mass", np.mean)
+    snapshots = _read(run)
+    return _against_time("mass", snapshots, (one.along_eta().mean() for one in snapshots))
 
 
 def free_energy(run: Any) -> xr.DataArray:
     """The integral over the box of the model's potential + eps |∇C|²/2, against time."""
-    snapshots = _Snapshots(run)
-    model, k_squared = model_of(snapshots.dataset.attrs), snapshots.wavenumbers() ** 2
-    potential, times = model.formula("potential"), iter(snapshots.times)
+    snapshots = _read(run)
+    model = model_of(snapshots.dataset.attrs)
+    potential = model.formula("potential")
     padding = max(2, padding_for(degree(potential, ["C"], COORDINATES) - 1))
-    shape = tuple(math.ceil(padding * n) for n in snapshots.data.shape[1:])
-    starts = [float(snapshots.data[axis][0]) for axis in snapshots.axes]
-    spans = zip(starts, snapshots.sides, shape, strict=True)
-    grid = np.ix_(*(start + np.arange(n) * side / n for start, side, n in spans))
+    shape = tuple(math.ceil(padding * n) for n in snapshots.shape)
+    spans = zip(snapshots.grids, snapshots.sides, shape, strict=True)
+    axes = [grid[0] + np.arange(n) * side / n for grid, side, n in spans]
     speed = model.v if snapshots.axes[0] == "x" else 0
 
-    def energy(snapshot: Array) -> float:
-        t, fine = next(times), fourier.to_grid(fourier.from_grid(snapshot), shape)
+    def bulk(t: float, span: slice, fine: Array) -> float:
         values: dict[str, Any] = {**model.numbers, "k": model.k, "m": model.mean, "C": fine, "t": t}
-        values |= zip(COORDINATES, (grid[0] - speed * t, *grid[1:]), strict=False)
-        bulk = np.mean(evaluate(potential, lambda symbol: values[symbol.name]))
-        density = bulk + model.eps * np.sum(k_squared * _power(snapshot)) / 2
-        return float(density * np.prod(snapshots.sides))
+        values |= zip(COORDINATES, np.ix_(*axes[:-1], axes[-1][span]), strict=False)
+        values["eta"] = values["eta"] - speed * t
+        return float(np.mean(evaluate(potential, lambda symbol: values[symbol.name])) * fine.size)
 
-    return snapshots.series("energy", energy)
+    def energy(t: float, snapshot: Snapshot) -> float:
+        density = sum(bulk(t, *piece) for piece in snapshot.refined(shape)) / math.prod(shape)
+        gradient = sum(np.vdot(k**2, power) for k, power in snapshot.spectrum())
+        return float((density + model.eps * gradient / 2) * math.prod(snapshots.sides))
+
+    return _against_time("energy", snapshots, map(energy, snapshots.times, snapshots))
 
 
 def structure_factor(run: Any) -> xr.DataArray:
     """The variance of C in each shell of wavenumber, over (t, k). It sums to the variance."""
-    snapshots = _Snapshots(run)
+    snapshots = _read(run)
     spacing = 2 * np.pi / max(snapshots.sides)
-    shells = np.rint(snapshots.wavenumbers() / spacing).astype(int).ravel()
-    k = spacing * np.arange(1, shells.max() + 1)
-    rows = [np.bincount(shells, _power(snapshot).ravel())[1:] for snapshot in snapshots]
-    coordinates = {"t": snapshots.times, "k": k}
-    return xr.DataArray(np.reshape(rows, (-1, len(k))), coordinates, ("t", "k"), "structure_factor")
+    highest = [(n + 1) // 2 - (axis == 0) for axis, n in enumerate(snapshots.shape)]
+    count = round(math.hypot(*np.divide(highest, snapshots.sides)) * max(snapshots.sides))
+    rows = np.zeros((len(snapshots.times), count + 1))
+    for row, snapshot in zip(rows, snapshots, strict=True):
+        for k, power in snapshot.spectrum():
+            shells = np.rint(k / spacing).astype(int).clip(max=count)
+            row += np.bincount(shells.ravel(), power.ravel(), count + 1)
+    coordinates = {"t": snapshots.times, "k": spacing * np.arange(1, count + 1)}
+    return xr.DataArray(rows[:, 1:], coordinates, ("t", "k"), "structure_factor")
 
 
 def domain_size(run: Any) -> xr.DataArray:
     """2π over the mean wavenumber of the variance: the pattern's wavelength. NaN if uniform."""
-    snapshots = _Snapshots(run)
-    k = snapshots.wavenumbers()
-
-    def size(snapshot: Array) -> float:
-        power = _power(snapshot)
-        return 2 * np.pi * power.sum() / (k * power).sum() if power.sum() > 1e-28 else np.nan
-
-    return snapshots.series("domain_size", size)
+    snapshots = _read(run)
+    moments = ([(power.sum(), np.vdot(k, power)) for k, power in x.spectrum()] for x in snapshots)
+    sizes = (fourier.wavelength(*np.sum(bands, axis=0)) for bands in moments)
+    return _against_time("domain_size", snapshots, sizes)
 
 
 def spike_positions(run: Any) -> xr.DataArray:
     """The midpoints of the intervals where C has the sign opposite to its mean, over (t, spike).
 
-    They are in order of position, padded with NaN. In two dimensions C is averaged over y.
+    They are in order of position, padded with NaN. C is averaged over any y and z.
     """
-    snapshots = _Snapshots(run)
+    snapshots = _read(run)
     length, found = snapshots.sides[0], []
     for snapshot in snapshots:
-        series = _along_eta(snapshot)
+        series = fourier.from_grid(snapshot.along_eta())
         values = fourier.to_grid(series, (32 * len(series),)) * (
             -1 if series[0].real < -1e-12 else 1
         )
@@ -159,12 +127,12 @@ def drift(run: Any, *, since: float | None = None) -> float:
 
     In the moving frame it is 0 for a travelling wave, and −v for a pattern at rest in the lab.
     """
-    snapshots = _Snapshots(run)
+    snapshots = _read(run)
     start = snapshots.times.max(initial=0) / 2 if since is None else checks.finite("since", since)
     if np.count_nonzero(snapshots.times >= start) < 2:
         raise InputError(f"drift needs two snapshots from t = {start:g} on; give an earlier since=")
-    late = _Snapshots(snapshots.dataset.sel(t=slice(start, None)))
-    history = np.array([_along_eta(snapshot)[:256] for snapshot in late])
+    late = Snapshots(snapshots.dataset.sel(t=slice(start, None)))
+    history = np.array([fourier.from_grid(snapshot.along_eta())[:256] for snapshot in late])
     spacing = late.sides[0] / leading_mode(history)
     v, interval = abs(late.dataset.attrs.get("v", 0)), np.diff(late.times).max()
     if v * interval > spacing / 2:
@@ -175,31 +143,51 @@ def drift(run: Any, *, since: float | None = None) -> float:
     return drift_speed(late.times, history, late.sides[0])
 
 
-def distance_to_wave(run: Any, wave: Callable[[Array], Array]) -> xr.DataArray:
-    """The rms of C − ψ against time."""
-    snapshots = _Snapshots(run)
-    if not callable(wave):
-        raise InputError(f"wave is a {type(wave).__name__}; give a wave, or ch.read_profile(path)")
+def _as_function(wave: object) -> Callable[[Array], Array]:
+    if callable(wave):
+        return wave
+    is_stored = isinstance(wave, xr.Dataset | str | os.PathLike)
+    psi = as_dataset(wave).get("psi") if is_stored else None
+    if psi is None or psi.dims != ("eta",):
+        raise InputError(
+            f"wave is a {type(wave).__name__} with no single wave in it; "
+            "give a wave, or ch.read_profile(path)"
+        )
+    series = Series(fourier.from_grid(psi.values), (len(psi) * float(psi["eta"][1]),))
+    return lambda eta: series.at([eta])
+
+
+def distance_to_wave(
+    run: Any, wave: Callable[[Array], Array] | xr.Dataset | PathLike
+) -> xr.DataArray:
+    """The rms of C − ψ against time.
+
+    Args:
+        run: A run, its dataset or its path.
+        wave: ψ: a function of η, or a wave's dataset or path.
+    """
+    snapshots, wave = _read(run), _as_function(wave)
     speed = model_of(snapshots.dataset.attrs).v if snapshots.axes[0] == "x" else 0
-    grid = snapshots.data[snapshots.axes[0]].values
+    grid = snapshots.grids[0]
     fixed, gaps = wave(grid), []
     for t, snapshot in zip(snapshots.times, snapshots, strict=True):
         psi = wave(grid - speed * t) if speed else fixed
-        gaps.append(np.sqrt(np.mean((snapshot.T - psi) ** 2)))
-    return xr.DataArray(np.array(gaps, float), {"t": snapshots.times}, "t", "distance")
+        squares = sum(np.sum((slab.T - psi) ** 2) for _, slab in snapshot.slabs())
+        gaps.append(math.sqrt(squares / math.prod(snapshot.shape)))
+    return _against_time("distance", snapshots, gaps)
 
 
 def to_lab_frame(run: Any) -> xr.Dataset:
     """The run over x = η + vt, by exact shifts, in memory. Select from a large run first."""
-    return _reframed(_Snapshots(run), "x", "lab", +1)
+    return _reframed(_read(run), "x", "lab", +1)
 
 
 def to_moving_frame(run: Any) -> xr.Dataset:
     """The inverse of `to_lab_frame`."""
-    return _reframed(_Snapshots(run), "eta", "moving", -1)
+    return _reframed(_read(run), "eta", "moving", -1)
 
 
-def _reframed(snapshots: _Snapshots, axis: str, frame: str, sign: int) -> xr.Dataset:
+def _reframed(snapshots: Snapshots, axis: str, frame: str, sign: int) -> xr.Dataset:
     dataset, data = snapshots.dataset, snapshots.data
     if snapshots.axes[0] == axis:
         return dataset
@@ -209,8 +197,9 @@ def _reframed(snapshots: _Snapshots, axis: str, frame: str, sign: int) -> xr.Dat
             "first, as in ch.open(path).isel(t=slice(0, None, 10))"
         )
     turns = sign * model_of(dataset.attrs).v * snapshots.times / snapshots.sides[0]
-    values = np.empty(data.shape)
+    values = np.empty((len(turns), *snapshots.shape))
     for row, snapshot, turn in zip(values, snapshots, turns, strict=True):
-        row[...] = fourier.to_grid(fourier.shift(fourier.from_grid(snapshot), turn), snapshot.shape)
+        series = np.concatenate(list(snapshot.bands()))
+        row[...] = fourier.to_grid(fourier.shift(series, turn), snapshot.shape)
     moved = dataset.assign(C=dataset["C"].copy(data=values.reshape(dataset["C"].shape)))
     return moved.rename({snapshots.axes[0]: axis}).assign_attrs(frame=frame)

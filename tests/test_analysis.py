@@ -5,6 +5,7 @@ from support import gap
 
 import chspectral as ch
 from chspectral import analysis
+from chspectral.files import snapshots
 
 MODEL = ch.Model(mean=0.2, f0=1, v=0.5, eps=0.01, L=2)
 T, X, Y = np.linspace(0, 1, 21), np.arange(32) / 16, np.arange(24) / 8
@@ -84,10 +85,18 @@ def test_a_large_file_is_read_in_pieces(tmp_path, monkeypatch):
     xr.Dataset(variables, grids, header("run", MODEL)).to_netcdf(
         tmp_path / "big.h5", engine="h5netcdf"
     )
-    monkeypatch.setattr(analysis, "_BLOCK_BYTES", 2e5)
+    monkeypatch.setattr(snapshots, "PIECE_ENTRIES", 25_000)
     tracemalloc.start()
     means = analysis.mass(tmp_path / "big.h5")
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert gap(means, values.mean(axis=(1, 2))) < 1e-14
     assert peak < values.nbytes / 5
+
+
+def test_a_wave_may_be_given_by_its_file(tmp_path, a1):
+    run = ch.EvolutionProblem(a1.model, periods=2).solve(1e-3, initial=a1, snapshots=2)
+    for stored in (a1.to_dataset(), a1.save(tmp_path / "wave.h5")):
+        assert analysis.distance_to_wave(run, stored).max() < 1e-7
+    with pytest.raises(ch.InputError, match="no single wave"):
+        analysis.distance_to_wave(run, run.to_dataset())

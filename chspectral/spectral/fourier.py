@@ -16,7 +16,10 @@ from ..arrays import Array
 from ..checks import MAX_MODES
 from ..errors import InputError
 
+AXES = ("eta", "y", "z")
 TAIL_FRACTION = 1 / 8
+SMALL_POINTS = 2**20
+"""A whole field of up to this many points takes too little memory to matter."""
 
 
 def shape_of(coefficients: Array) -> tuple[int, ...]:
@@ -78,6 +81,11 @@ def envelope(coefficients: Array, axis: int = 0) -> Array:
         return sizes
     half = np.arange(len(sizes) // 2)
     return np.maximum(sizes[half], sizes[-half])
+
+
+def wavelength(variance: float, weighted: float) -> float:
+    """The domain size, from the variance and from the same `weighted` by |k|. NaN if uniform."""
+    return 2 * math.pi * variance / weighted if variance > 1e-28 else math.nan
 
 
 def tail_start(count: int) -> int:
