@@ -81,11 +81,25 @@ def replacing(path: Path) -> Iterator[Path]:
     """Give a scratch path that takes the place of `path` once it is safely on the disk."""
     scratch = sibling(path, ".tmp")
     try:
-        yield scratch
-        with open(scratch, "rb+") as written:
-            os.fsync(written.fileno())
-        os.replace(scratch, path)
-        sync_folder(path.parent)  # before anything is deleted that the old file needed
+        with output_errors(path):
+            yield scratch
+            put_in_place(scratch, path)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def put_in_place(scratch: Path, path: Path) -> None:
+    with open(scratch, "rb+") as written:
+        os.fsync(written.fileno())
+    os.replace(scratch, path)
+    sync_folder(path.parent)  # before anything is deleted that the old file needed
+
+
+@contextmanager
+def output_errors(path: Path) -> Iterator[None]:
+    """Turn a failure to write `path` into one clear error."""
+    try:
+        yield
     except ChspectralError:
         raise
     except OSError as error:
@@ -93,8 +107,6 @@ def replacing(path: Path) -> Iterator[Path]:
             f"cannot write {path}: {error.strerror or error}; what was saved before is intact, "
             "so make room and try again (a run or a map carries on with --resume)"
         ) from None
-    finally:
-        scratch.unlink(missing_ok=True)
 
 
 def sync_folder(folder: Path) -> None:

@@ -77,6 +77,19 @@ class Ranks:
                 raise failure or shared_failure
         return result
 
+    def on_all(self, action: Callable[..., T], *arguments: Any) -> T:
+        """Run `action` on each rank. If it raises on any, all raise the first one's exception."""
+        if self.size == 1:
+            return action(*arguments)
+        try:
+            result, failure = action(*arguments), None
+        except Exception as error:
+            failure = error
+        if last := int(self.max(0 if failure is None else self.size - self.rank)):
+            shared_failure = self.comm.bcast(failure, self.size - last)
+            raise failure if failure and self.rank == self.size - last else shared_failure
+        return result
+
     def all_arrive(self, seconds: float) -> bool:
         """A barrier that gives up."""
         if self.size == 1:
