@@ -44,6 +44,8 @@ class Box:
             distribution.block(modes // 2, comm)
             for modes, comm in zip(shape, self._comms, strict=True)
         )
+        self.has_mean = all(0 in held for held in self.held)
+        """Whether the first entry of this rank's states is the mean."""
         self.numbers = [
             _numbers(self.held[axis], modes, axis) for axis, modes in enumerate(self.shape)
         ]
@@ -53,6 +55,11 @@ class Box:
             *(2 * np.pi / side * n for side, n in zip(sides, self.numbers, strict=True))
         )
         self._grids: dict[tuple[float, bool], Grid] = {}
+
+    @property
+    def may_gather(self) -> bool:
+        """Whether a whole field on every rank costs nothing that matters."""
+        return self.ranks.size == 1 or math.prod(self.shape) <= fourier.SMALL_POINTS
 
     def resized(self, shape: tuple[int, ...]) -> Box:
         """The same box, on the same mesh of ranks, with other modes."""
@@ -87,8 +94,7 @@ class Box:
         return float(self.ranks.sum(total.real))
 
     def mean(self, state: Array) -> float:
-        is_here = all(0 in held for held in self.held)
-        return float(self.ranks.sum(state.flat[0].real if is_here else 0.0))
+        return float(self.ranks.sum(state.flat[0].real if self.has_mean else 0.0))
 
     def make_real(self, state: Array) -> None:
         """Remove, in place, the part of `state` that no real field has."""
@@ -137,13 +143,17 @@ class Box:
 
     def local(self, series: Array) -> Array:
         """This rank's part of a whole series, which is uniform along any axes that it lacks."""
-        series = series.reshape(series.shape + (1,) * (len(self.shape) - series.ndim))
-        numbers = [np.arange(len(series)), *map(fourier.signed_indices, series.shape[1:])]
-        whole = tuple(range(n.max() + 1) for n in numbers)
-        common = _overlap(self.held, whole)
-        state = np.zeros(self.local_shape, complex)
-        state[_where(self.numbers, common)] = series[_where(numbers, common)]
-        return state
+        return _part(series, self.numbers, self.held)
+
+    def scatter(self, series: Array | None) -> Array:
+        """As `local`, for a series that only rank 0 has."""
+        if self.ranks.size == 1:
+            assert series is not None
+            return self.local(series)
+        shares = self.ranks.comm.gather((self.numbers, self.held))
+        return self.ranks.comm.scatter(
+            None if series is None else [_part(series, *s) for s in shares]
+        )
 
     def gather(self, state: Array) -> Array:
         """The whole series, on every rank."""
@@ -178,6 +188,15 @@ def _numbers(held: range, modes: int, axis: int) -> Array:
     if axis == 0:
         return positive
     return np.concatenate([positive, np.sort(np.where(positive > 0, -positive, -modes // 2))])
+
+
+def _part(series: Array, numbers: list[Array], held: Held) -> Array:
+    series = series.reshape(series.shape + (1,) * (len(held) - series.ndim))
+    its_numbers = [np.arange(len(series)), *map(fourier.signed_indices, series.shape[1:])]
+    common = _overlap(held, tuple(range(n.max() + 1) for n in its_numbers))
+    state = np.zeros(tuple(map(len, numbers)), complex)
+    state[_where(numbers, common)] = series[_where(its_numbers, common)]
+    return state
 
 
 def _overlap(first: Held, second: Held) -> Held:

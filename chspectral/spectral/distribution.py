@@ -12,13 +12,14 @@ from typing import Any
 
 import numpy as np
 
+from .. import checks
 from ..arrays import Array
 from ..errors import InputError
 from ..system import load_dedalus, load_mpi
+from .fourier import AXES
 from .native import aligned_zeros
 from .ranks import Ranks
 
-AXES = ("eta", "y", "z")
 SHARED_BYTES = 40e6
 """The most shared memory to take. Containers often allow only 64 MB."""
 SPARE = 4
@@ -40,6 +41,20 @@ def choose_mesh(shape: tuple[int, ...], count: int) -> tuple[int, ...]:
         f"{count} ranks are too many for {' × '.join(map(str, shape))} modes; use "
         f"{'a mesh of ' if len(shape) == 3 else ''}at most {limits or 1} ranks, or more modes"
     )
+
+
+def checked_mesh(mesh: object, dimensions: int, count: int) -> tuple[int, ...]:
+    if dimensions != 3:
+        raise InputError(f"mesh = {mesh} is for three dimensions; leave it out, or give a depth")
+    if not (isinstance(mesh, tuple | list) and len(mesh) == 2):
+        raise InputError(f"mesh = {mesh} is not a pair; give the ranks along eta and y, as (2, 2)")
+    counts = tuple(checks.integer("a side of the mesh", side, 1) for side in mesh)
+    if math.prod(counts) != count:
+        raise InputError(
+            f"mesh = {counts} needs {math.prod(counts)} ranks, and there are {count}; "
+            "launch that many, or leave mesh out"
+        )
+    return counts
 
 
 def fits(shape: tuple[int, ...], mesh: tuple[int, ...]) -> bool:
@@ -87,12 +102,13 @@ def communicators(ranks: Ranks, mesh: tuple[int, ...]) -> list[Any]:
 class Transpose:
     """Stacks of matrices that pass between two layouts: some of the rows, or some of the columns.
 
-    Both are indexed [field, matrix, row, column], and columns are dealt out in pairs. On one node
-    the two are views of the same memory, where that is small, and nothing is copied.
+    Both are indexed [field, matrix, row, column], and columns are dealt out in pairs. For slabs
+    on one node the two are views of the same memory, where that is small, and nothing is copied.
     """
 
-    def __init__(self, comm: Any, shape: tuple[int, int, int]) -> None:
+    def __init__(self, comm: Any, shape: tuple[int, int, int], ranks: Ranks) -> None:
         self._comm, self._shape = comm, shape
+        self._is_slab = comm is not None and comm.size == ranks.size
         self.rows, self.columns = block(shape[1], comm), block(shape[2], comm, 2)
         self.by_rows = self.by_columns = np.empty((0, *shape), complex)
         self._shared: _SharedMemory | None = None
@@ -107,13 +123,13 @@ class Transpose:
         padded = (fields, count, rows, columns + SPARE)
         if comm is None or count == 0:
             self._shared, whole = None, aligned_zeros(padded, complex)
-        elif (lent := _SharedMemory.of(comm).lend(self, padded)) is not None:
+        elif self._is_slab and (lent := _SharedMemory.of(comm).lend(self, padded)) is not None:
             self._shared, whole = _SharedMemory.of(comm), lent
         else:
             self._shared = None
             self.by_rows = aligned_zeros((fields, count, len(self.rows), columns), complex)
             self.by_columns = aligned_zeros((fields, count, rows, len(self.columns)), complex)
-            self._plan = self._plan or _planner()(self._shape, (1, 1, 2), np.complex128, 1, comm)
+            self._plan = self._plan or _dedalus_transpose(self._shape, comm)
             return
         self.by_rows = whole[:, :, self.rows.start : self.rows.stop, :columns]
         self.by_columns = whole[..., self.columns.start : self.columns.stop]
@@ -133,11 +149,11 @@ class Transpose:
                 self._plan.localize_rows(self.by_columns[field], self.by_rows[field])
 
 
-def _planner() -> Any:
+def _dedalus_transpose(shape: tuple[int, int, int], comm: Any) -> Any:
     load_dedalus()
-    from dedalus.core.distributor import TransposePlanner
+    from dedalus.core.transposes import FFTWTranspose
 
-    return TransposePlanner
+    return FFTWTranspose(shape, (1, 1, 2), np.complex128, 1, comm)
 
 
 class _SharedMemory:

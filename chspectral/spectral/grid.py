@@ -49,13 +49,13 @@ class Grid:
             self._y = _Axis(numbers[1], modes[1], points[1])
             if len(points) == 3:
                 self._z = _Axis(numbers[2], modes[2], points[2])
-                self._yz = Transpose(comms[1], (len(numbers[0]), points[2], modes[1]))
+                self._yz = Transpose(comms[1], (len(numbers[0]), points[2], modes[1]), ranks)
                 self._planes = self._yz.rows
                 self._series_shape = (len(numbers[0]), len(self._yz.columns), modes[2])
             # Between ranks all the planes go at once, to make few and long messages.
             fitting = max(1, CACHE_BYTES // (8 * modes[0] * points[1]))
             self._batch = min(len(self._planes), fitting if comms[0] is None else points[-1])
-            self._xy = Transpose(comms[0], (self._batch, modes[0] // 2, points[1]))
+            self._xy = Transpose(comms[0], (self._batch, modes[0] // 2, points[1]), ranks)
             region += [self._xy.columns, self._planes][: len(points) - 1]
         self.region = tuple(slice(span.start, span.stop) for span in region)
         """This rank's points, as an index into the whole grid."""
