@@ -40,13 +40,19 @@ class Declaration:
     def numbers(self) -> dict[str, float]:
         return {name: float(x) for name, x in self.symbols.items() if isinstance(x, float | Real)}
 
-    def bases(self, shape: tuple[int, ...], comm: Any = None, dtype: type = np.float64) -> Bases:
+    def bases(
+        self,
+        shape: tuple[int, ...],
+        comm: Any = None,
+        dtype: type = np.float64,
+        mesh: tuple[int, ...] | None = None,
+    ) -> Bases:
         """Dealiased for the model's polynomials, and at least for a cubic."""
         potential, mobility, forcing, extra = map(self.model.formula, FORMULAS)
         terms = statements.potential_slope(potential), mobility * of(FIELD), forcing, extra
         degrees = [degree(term, [FIELD], COORDINATES) for term in terms]
         dealias = math.ceil(padding_for(max([3, *(d for d in degrees if d < math.inf)])))
-        return Bases(shape, self.sides, dealias, comm, dtype)
+        return Bases(shape, self.sides, dealias, comm, dtype, mesh)
 
     def namespace(self, bases: Bases, field: Any, symbolic: bool) -> dict[str, Any]:
         """With `symbolic`, numbers are constant fields, so that the trees keep their names."""
@@ -70,9 +76,13 @@ class Declaration:
 
 
 def initial_value_problem(
-    declaration: Declaration, shape: tuple[int, ...], symbolic: bool = False, comm: Any = None
+    declaration: Declaration,
+    shape: tuple[int, ...],
+    symbolic: bool = False,
+    comm: Any = None,
+    mesh: tuple[int, ...] | None = None,
 ) -> Any:
-    bases = declaration.bases(shape, comm)
+    bases = declaration.bases(shape, comm, mesh=mesh)
     field = bases.field("C")
     names = declaration.namespace(bases, field, symbolic)
     problem = bases.d3.IVP([field], time=names["t"], namespace={**names, "C": field})

@@ -27,10 +27,11 @@ class Bases:
         dealias: float = 2,
         comm: Any = None,
         dtype: type = np.float64,
+        mesh: tuple[int, ...] | None = None,
     ) -> None:
         self.d3, self._dealias = load_dedalus(), dealias
         comm = load_mpi().COMM_SELF if comm is None else comm
-        self.dist = distributor(comm, choose_mesh(shape, comm.size), dtype)
+        self.dist = distributor(comm, mesh or choose_mesh(shape, comm.size), dtype)
         basis = self.d3.RealFourier if dtype is np.float64 else self.d3.ComplexFourier
         self.bases = tuple(
             basis(coordinate, size=size, bounds=(0, side), dealias=dealias)
@@ -74,34 +75,42 @@ class Bases:
         return {**partials, "lap": laplacian}
 
 
-def _pair_weights(field: Any) -> Array:
-    """Dedalus holds the amplitudes of cos and −sin: twice our coefficients, but for the mean."""
-    rows = field.dist.coeff_layout.slices(field.domain, scales=1)[0]
-    return np.where(np.arange(rows.start, rows.stop, 2) > 0, 2.0, 1.0)
+def _first_numbers(field: Any) -> list[int]:
+    """The lowest |mode number| that this rank holds along each axis."""
+    return [int(span.start) // 2 for span in field.dist.coeff_layout.slices(field.domain, scales=1)]
+
+
+def _opposites(first: int, count: int) -> Array:
+    """Where a state has −k, for each of its `count` modes k ≥ `first`. Mode 0 is its own."""
+    return (2 * count - np.arange(count) - (first > 0)) % max(1, 2 * count)
 
 
 def store(state: Array, field: Any) -> None:
-    """Put this rank's coefficients in a real Dedalus field."""
-    scaled = (state.T * _pair_weights(field)).T
-    if state.ndim == 1:
-        field["c"] = np.ascontiguousarray(scaled).view(float)
-        return
-    half = np.arange(state.shape[1] // 2)
-    plus, minus = scaled[:, half], scaled[:, -half].conj()
-    series = np.stack([plus + minus, -1j * (plus - minus)], axis=1).reshape(-1, len(half))
-    series[:, 0] /= 2
-    field["c"] = np.ascontiguousarray(series).view(float)
+    """Put this rank's coefficients in a real Dedalus field, which has those of cos and −sin."""
+    first, series = _first_numbers(field), state
+    for axis in range(1, state.ndim):
+        series, count = np.moveaxis(series, axis, 0), state.shape[axis] // 2
+        plus, minus = series[:count], series[_opposites(first[axis], count)]
+        series = np.empty_like(series)
+        series[0::2], series[1::2] = plus + minus, -1j * (plus - minus)
+        series[: first[axis] == 0] /= 2
+        series = np.moveaxis(series, 0, axis)
+    real = np.empty((2 * len(state), *state.shape[1:]))
+    real[0::2], real[1::2] = 2 * series.real, 2 * series.imag
+    if first[0] == 0:
+        real[:1], real[1:2] = series[:1].real, 0
+    field["c"] = real
 
 
 def fetch(field: Any) -> Array:
     """The inverse of `store`."""
-    series = np.array(field["c"], order="C").view(complex)
-    if series.ndim == 1:
-        return series / _pair_weights(field)
-    half = np.arange(series.shape[1])
-    series[:, 1:] /= 2
-    cosine, sine = series[0::2], series[1::2]
-    state = np.zeros((len(cosine), 2 * len(half)), complex)
-    state[:, -half] = cosine.conj() + 1j * sine.conj()
-    state[:, half] = cosine + 1j * sine
-    return state / _pair_weights(field)[:, None]
+    first, real = _first_numbers(field), field["c"]
+    state = (real[0::2] + 1j * real[1::2]) / 2
+    state[: first[0] == 0] *= 2
+    for axis in range(1, state.ndim):
+        series, count = np.moveaxis(state, axis, 0), state.shape[axis] // 2
+        cosine, sine, state = series[0::2], series[1::2], np.zeros_like(series)
+        state[:count] = (cosine + 1j * sine) / 2
+        state[_opposites(first[axis], count)] += (cosine - 1j * sine) / 2
+        state = np.moveaxis(state, 0, axis)
+    return np.ascontiguousarray(state)
