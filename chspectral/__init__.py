@@ -22,7 +22,9 @@ if TYPE_CHECKING:
         ResolutionWarning,
         WallTimeError,
     )
+    from .files.export import export_csv
     from .files.opening import open_result as open
+    from .files.paraview import export_paraview
     from .loading import load
     from .model import Model
     from .plotting import plot
@@ -31,7 +33,6 @@ if TYPE_CHECKING:
     from .problems.stability import StabilityProblem
     from .problems.travelling_wave import TravellingWaveProblem
     from .results.dispersion import Dispersion
-    from .results.exporting import export_csv
     from .results.profile import Profile
     from .results.reading import read_profile
     from .results.run import Run
@@ -54,7 +55,8 @@ _HOMES = {
     "OutputError": "errors",
     "ResolutionWarning": "errors",
     "WallTimeError": "errors",
-    "export_csv": "results.exporting",
+    "export_csv": "files.export",
+    "export_paraview": "files.paraview",
     "open": "files.opening:open_result",
     "read_profile": "results.reading",
     "Model": "model",
@@ -105,6 +107,7 @@ __all__ = [
     "continue_branch",
     "cross_validate",
     "export_csv",
+    "export_paraview",
     "find_waves",
     "flow_map",
     "follow_branch",

@@ -25,7 +25,10 @@ class ConvergenceError(ChspectralError):
 
 
 class BlowUpError(ConvergenceError):
-    """A run diverged. `state` is the last good profile and `time` is when it held."""
+    """A run diverged. `state` is the last good profile and `time` is when it held.
+
+    Where ranks share a large field, `state` is None, and the run's output holds it.
+    """
 
     def __init__(self, message: str, state: Any = None, time: float | None = None) -> None:
         super().__init__(message)

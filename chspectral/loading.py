@@ -19,11 +19,12 @@ from .results.cross_validation import CrossValidation
 from .results.dispersion import Dispersion
 from .results.profile import Profile
 from .results.reading import read_profile
+from .results.run import Run
 from .results.shot import ShotWave
 from .results.spectrum import Spectrum
 from .spectral import fourier
 
-Loader = Callable[[xr.Dataset, type[Problem] | None], Result | Profile | xr.Dataset]
+Loader = Callable[[xr.Dataset, type[Problem] | None], Result | xr.Dataset]
 
 
 def load(path: Stored, *, problem: type[Problem] | None = None) -> Any:
@@ -68,6 +69,7 @@ def _reduced(dataset: xr.Dataset, equation: Equation) -> Result:
 
 LOADERS: dict[str, Loader] = {
     "profile": lambda dataset, _: read_profile(dataset),
+    "run": lambda dataset, _: Run.from_dataset(dataset),
     "wave": _solving(wave_in),
     "reduced": _solving(_reduced),
     "spectrum": _solving(

@@ -1,11 +1,10 @@
-"""Checks of a box against NumPy's FFT, on any ranks. Run as a script, it tries several meshes."""
+"""Checks of a box against NumPy's FFT, on any ranks."""
 
 import numpy as np
 from numpy.testing import assert_allclose
 
 from chspectral.spectral import distribution, fourier
 from chspectral.spectral.box import Box
-from chspectral.spectral.ranks import Ranks
 from chspectral.spectral.tape import ADD, MULTIPLY, Tape
 
 
@@ -64,10 +63,9 @@ def check_box(shape, ranks=None, mesh=None):
     assert np.isnan(mean) and np.isnan(box.tails(second)).all()
 
 
-if __name__ == "__main__":
-    world = Ranks.of()
+def check_meshes(world):
     meshes = [(1, world.size), (world.size, 1), *[(2, 2)] * (world.size == 4)]
-    for shared in (1e6, 0):
+    for shared in (0, 1e6):
         distribution.SHARED_BYTES = shared
         check_box((10, 12), world)  # some of four ranks hold nothing
         for mesh in meshes:

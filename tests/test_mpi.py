@@ -19,7 +19,11 @@ import sys, chspectral as ch
 from mpi4py import MPI
 model = ch.Model(mean=0.1, f0=2, eps=4e-3)
 plane = ch.EvolutionProblem(model, width=0.7, periods=2)
-plane.solve(0.03, seed=5, tol=1e-4, output="tuned.h5")
+world = MPI.COMM_WORLD  # a message of the user's own waits through the run
+pending = [world.isend("mine", (world.rank + 1) % world.size, tag) for tag in (0, 1)]
+plane.solve(0.03, seed=5 + world.rank, tol=1e-4, output="tuned.h5")  # rank 0's seed counts
+assert [world.recv(tag=tag) for tag in (0, 1)] == ["mine"] * 2
+MPI.Request.waitall(pending)
 small = ch.EvolutionProblem(model, width=0.7, modes=(36, 26))
 try:
     small.solve(1e-3, scheme="SBDF3", dt=2e-5, output="stock.h5", wall_time=1e-9)
@@ -33,7 +37,7 @@ assert (abs(own.final.rms - line.final.rms) < 1e-13) == (MPI.COMM_WORLD.rank == 
 
 @pytest.mark.parametrize(("ranks", "shared_bytes"), [(2, 4e7), (3, 0)])
 def test_any_number_of_ranks_gives_the_same_runs(tmp_path, ranks, shared_bytes):
-    setting = f"from chspectral.spectral import exchange; exchange.SHARED_BYTES = {shared_bytes}"
+    setting = f"from chspectral.spectral import distribution as d; d.SHARED_BYTES = {shared_bytes}"
     status, _, err = python("-c", setting + SCRIPT, ranks=ranks, cwd=tmp_path)
     assert status == 0, err
     assert err.count("runs once") == 1
@@ -65,8 +69,10 @@ def test_a_terminated_job_resumes_on_one_rank(tmp_path, cli):
     assert gap(ch.open(path)["C"], whole.to_dataset()["C"]) < 1e-10
 
 
-def test_boxes_on_slabs_and_pencils_agree_with_plain_transforms():
-    succeed(Path(__file__).with_name("box_checks.py"), ranks=4)
+def test_a_cube_gives_the_same_runs_on_any_ranks_and_resumes_on_others(tmp_path):
+    script = Path(__file__).with_name("cube_runs.py")
+    succeed(script, ranks=4, cwd=tmp_path)
+    assert len(list(tmp_path.glob("shared *.h5"))) == 6
 
 
 def test_a_one_dimensional_command_runs_once(tmp_path):

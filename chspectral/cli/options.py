@@ -68,9 +68,14 @@ EVOLVE = (
     *READING,
     Option("periods", values.whole, "the number of forcing periods in the box (default 1)"),
     Option("width", values.number, "the box's extent in y, for a run in two dimensions"),
+    Option("depth", values.number, "its extent in z, for three dimensions; needs --width"),
+    Option("mesh", values.mode_counts, "in 3D: the ranks along eta and y, as 2x2 (default: slabs)"),
     MODES,
     Option("snapshots", values.count_or_times, "how many snapshots, or their times as a,b,c"),
-    Option("tol", values.number, "the error allowed in a step (default 1e-8; 1e-6 in 2D)"),
+    Option(
+        "diagnostics", values.count_or_times, "the same, for mass, energy and domain size alone"
+    ),
+    Option("tol", values.number, "the error allowed in a step (default 1e-8; 2D 1e-6; 3D 1e-4)"),
     Option("scheme", values.text, "Rodas5P, BDF, ETDRK4, or one of Dedalus's, such as SBDF1"),
     Option("dt", values.number, "a fixed time step, in place of --tol"),
     METHOD,
@@ -153,16 +158,21 @@ PLOT = (
     Option(
         "what",
         values.text,
-        "for a run: spacetime, snapshots, diagnostics or animation; for a branch: diagram or "
-        "gallery; for a spectrum: spectrum or profile; for a map: map, or points for no curves",
+        "for a run: spacetime, snapshots, diagnostics, animation, or in 3D slices or interface; "
+        "for a branch: diagram or gallery; "
+        "for a spectrum: spectrum or profile; for a map: map, or points for no curves",
     ),
     Option("frame", values.text, "for a run: moving (default) or lab"),
     TASK,
     OVERWRITE,
 )
 EXPORT = (
-    Option("out", values.text, "the CSV file to write (default: FILE's name, ending .csv)"),
-    Option("what", values.text, "profile or table (default: profile for runs and waves)"),
+    Option("out", values.text, "the file to write: .csv, or .vtkhdf for ParaView"),
+    Option(
+        "what",
+        values.text,
+        "profile (default for runs and waves), table, or paraview (default in 3D)",
+    ),
     TASK,
     OVERWRITE,
 )

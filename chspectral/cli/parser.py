@@ -26,7 +26,7 @@ class Command(NamedTuple):
 
 COMMANDS = {
     "demo": Command("demo", "run the main job, and check it three ways", options.DEMO, "", None),
-    "evolve": Command("runs", "evolve in time, in one or two dimensions", options.EVOLVE,
+    "evolve": Command("runs", "evolve in time, in one to three dimensions", options.EVOLVE,
                       "--mean 0.5 --f0 1.5 --t-end 10 --out run.h5"),
     "wave": Command("waves", "find a travelling wave, and its stability", options.WAVE,
                     "--mean 0.5 --f0 1.5 --kind A1 --out wave.h5"),
@@ -39,7 +39,7 @@ COMMANDS = {
     "map": Command("runs", "make a flow-pattern map or an ensemble; ranges are start:stop:count",
                    options.MAP, "--mean 0:1:21 --f0 0.1:2.5:25 --out map.h5"),
     "plot": Command("drawing", "draw a result", options.PLOT, "run.h5 --what diagnostics", "file"),
-    "export": Command("drawing", "write a profile or a table as CSV", options.EXPORT,
+    "export": Command("drawing", "write CSV, or a time series for ParaView", options.EXPORT,
                       "wave.h5", "file"),
     "info": Command("info", "describe a file, or with none this installation", (),
                     "run.h5", "file?"),

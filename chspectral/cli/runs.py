@@ -7,12 +7,14 @@ import json
 import os
 from collections import Counter
 from collections.abc import Callable
+from contextlib import suppress
 
 import chspectral as ch
 
 from ..errors import InputError
 from ..files.format import as_current, model_of, planned_times, read_header
 from ..model import FORMULAS, PARAMETERS
+from ..monitor import say
 from ..results.base import describe
 from ..spectral.ranks import Ranks
 from ..system import load_mpi
@@ -25,6 +27,7 @@ from .common import (
     take,
     with_output_note,
 )
+from .options import READING
 from .parser import Settings
 from .report import Report, wants_progress
 
@@ -39,7 +42,8 @@ def _with_stored(settings: Settings, ranks: Ranks, read: Callable[[str], Setting
     out = settings["out"]
     stored = ranks.on_root(lambda: read(out) if os.path.isfile(out) else {})
     if settings.get("t_end", stored.get("t_end")) != stored.get("t_end"):
-        stored.pop("snapshots", None)  # so that the refusal names t_end
+        for name in ("snapshots", "diagnostics"):  # so that the refusal names t_end
+            stored.pop(name, None)
     own = {**stored.get("parameters", {}), **settings.get("parameters", {})}
     return {**stored, **settings, "parameters": own}
 
@@ -51,12 +55,27 @@ def _stored_run(path: str) -> Settings:
     names = ("t_end", "seed", "noise", "scheme", "tol", "dt", "periods", "width", "modes")
     if "rate" in stored or "own_forcing" in as_current(stored) or stored.get("until"):
         raise InputError(f"{path} needs code from the script that began it; resume it from there")
-    settings = vars(model_of(stored)) | take(stored, *names)
+    settings = vars(model_of(stored)) | take(stored, *names, "depth")
     if "y_modes" in stored:
-        settings["modes"] = (stored["modes"], stored["y_modes"])
+        settings["modes"] = tuple(take(stored, "modes", "y_modes", "z_modes").values())
     if settings["scheme"].endswith("adaptive"):
         settings |= {"scheme": None, "method": "dedalus"}
-    return {**settings, "snapshots": planned_times(path)}
+    return {**settings, **planned_times(path)}
+
+
+def _own_run(settings: Settings) -> str | None:
+    """--initial, if it is a finished run of this box, whose ranks can each read their share."""
+    if (
+        "width" in settings
+        and "initial" in settings
+        and not take(settings, *(o.name for o in READING))
+    ):
+        with suppress(InputError):
+            stored, box = read_header(settings["initial"]), take(settings, "width", "depth")
+            if stored["status"] == "finished" and take(stored, "width", "depth") == box:
+                say(f"Read {settings['initial']}: variable C; its last snapshot")
+                return str(settings["initial"])
+    return None
 
 
 def evolve(settings: Settings, ranks: Ranks) -> Report:
@@ -66,26 +85,26 @@ def evolve(settings: Settings, ranks: Ranks) -> Report:
     def work() -> Report:
         comm = None if is_shared or ranks.size == 1 else load_mpi().COMM_SELF
         problem = ch.EvolutionProblem(
-            model, **take(settings, "modes", "periods", "width"), comm=comm
+            model, **take(settings, "modes", "periods", "width", "depth", "mesh"), comm=comm
         )
         names = ("seed", "noise", "snapshots", "tol", "scheme", "dt", "method", *_SAVING)
         readers = ranks if is_shared else Ranks()
         run = problem.solve(
             settings.get("t_end", 10.0),
-            initial=readers.on_root(lambda: initial_from(settings)),
+            initial=readers.on_root(lambda: _own_run(settings) or initial_from(settings)),
             output=settings.get("out"),
             progress=wants_progress(),
-            **take(settings, *names),
+            **take(settings, *names, "diagnostics"),
         )
         data = {
             "model": dataclasses.asdict(model),
             "t_end": run.times[-1],
             "steps": run.steps,
-            "modes": run.final.modes,
+            "modes": run.shape[0],
             "tail": run.tail,
             "mass_drift": abs(run.mass - model.mean).max(),
             "energy": run.energy[-1],
-            "rms": run.final.rms,
+            "rms": run.final_rms,
         }
         return with_output_note(repr(run), data, settings)
 

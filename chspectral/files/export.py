@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ from .. import checks
 from ..errors import InputError
 from .format import PathLike
 from .opening import as_dataset
+from .run_dataset import diagnostics_of
 from .writing import save_bytes
 
 _TABLE_AXES = {
@@ -20,6 +22,7 @@ _TABLE_AXES = {
     "branch": "point",
     "curves": "point",
 }
+MOST_ROWS = 2**26
 _PROFILE_FIRST = ("run", "wave", "reduced", "profile")
 
 
@@ -32,8 +35,8 @@ def export_csv(
         source: A result, its dataset or its path.
         path: The file to write.
         what: "profile" (a run's is its last snapshot), which `read_profile` reads back, or "table"
-            (a run's mass and energy, the eigenvalues, a branch's points, a map's outcomes). Runs
-            and waves default to the profile.
+            (a run's diagnostics, or else its mass and energy; the eigenvalues; a branch's points;
+            a map's outcomes). Runs and waves default to the profile.
         overwrite: Whether to replace an existing file.
     """
     dataset = as_dataset(source)
@@ -43,6 +46,11 @@ def export_csv(
     chosen = _profile(dataset) if what == "profile" else _table(dataset)
     if not chosen.data_vars or not chosen.dims:
         raise InputError(f"a {kind} has no {what} to export; ask for the {default}")
+    if (rows := math.prod(chosen.sizes.values())) > MOST_ROWS:
+        raise InputError(
+            f"this {what} has {rows} rows, past the limit of {MOST_ROWS} for CSV; select a part "
+            "of it with .isel(...), or export it for ParaView, as a .vtkhdf file"
+        )
     frame = chosen.to_dataframe().reset_index()
     for name in frame.columns[[np.iscomplexobj(frame[name]) for name in frame.columns]]:
         values, place = frame[name].to_numpy(), frame.columns.get_loc(name)
@@ -61,6 +69,8 @@ def _table(dataset: xr.Dataset) -> xr.Dataset:
     kind = dataset.attrs.get("kind", "")
     if kind == "map":
         return dataset
+    if kind == "run":
+        dataset = diagnostics_of(dataset) or dataset
     if kind == "curves":
         pieces = dataset["curve"].values
         dataset = dataset.assign(

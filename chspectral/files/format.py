@@ -25,6 +25,7 @@ HDF5_LAYOUT = ("v110", "v110")
 """Older layouts have no checksum on the index of chunks, and read a lost chunk as zeros."""
 VARIABLES = {
     "run": ("C", "t", "eta", "mass", "energy"),
+    "profile": ("C", "eta"),
     "wave": ("psi", "eta"),
     "reduced": ("psi", "eta"),
     "spectrum": ("eigenvalue", "eigenfunction"),
@@ -147,7 +148,10 @@ def missing_part(path: PathLike, part: Path) -> InputError:
     )
 
 
-def planned_times(path: PathLike) -> Any:
-    """All the times at which the run in `path` takes, or took, its snapshots."""
+def planned_times(path: PathLike) -> dict[str, Any]:
+    """When the run in `path` takes, or took, its `snapshots` and its `diagnostics`, if any."""
     with reading(path), h5py.File(path, "r") as file:
-        return file["checkpoint/times" if "checkpoint" in file else "t"][()]
+        planned = file.get("checkpoint", {})
+        snapshots = planned.get("times", file["t"])[()]
+        measured = planned.get("diagnostic_times", file.get("diagnostic_t", np.empty(0)))[()]
+    return {"snapshots": snapshots, "diagnostics": measured if len(measured) else None}

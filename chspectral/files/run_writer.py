@@ -1,15 +1,18 @@
 """Writing a run as it goes, so that it opens and resumes after any interruption.
 
-While a run is unfinished its snapshots lie in the folder NAME.parts, and NAME is a small file
-that holds the checkpoint and shows the parts as one virtual dataset. Parts never change, and
-NAME is replaced atomically. At the end the parts are copied into NAME, and removed.
+While a run is unfinished its snapshots lie in the folder NAME.parts, and NAME is a file that
+holds the checkpoint and shows the parts as one virtual dataset. Parts never change, and NAME is
+replaced atomically. At the end the parts are copied into NAME, and removed. Each rank reads and
+writes its own block of every field.
 """
 
 from __future__ import annotations
 
 import io
 import math
-from collections.abc import Iterator
+import secrets
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -19,120 +22,213 @@ import xarray as xr
 
 from ..arrays import Array
 from ..spectral import fourier
-from .format import HDF5_LAYOUT, reading
-from .writing import encode, replacing, sibling, write_bytes
+from ..spectral.box import Box
+from ..spectral.ranks import Ranks
+from .chunks import Shared, write_together
+from .format import reading
+from .parts import Index, Parts
+from .run_dataset import describe_snapshots
+from .writing import encode, output_errors, sibling, sync_folder
+
+MERGED_BYTES = 256e6
+"""Parts are merged up to this size, or to a sixteenth of the run so far if that is more."""
+FIELD, FIELDS = "field", "earlier_fields"
+"""The entries of a checkpoint that are shared among the ranks: a state, and a list of states."""
 
 
-def run_dataset(
-    attributes: dict[str, Any], series: Array, shape: tuple[int, ...], values: Array | None = None
-) -> xr.Dataset:
-    """A run's dataset, from rows of (t, mass, energy) and, if given, its snapshots."""
-    times, mass, energy = np.reshape(series, (-1, 3)).T
-    sides = {"eta": attributes["periods"] * attributes["L"], "y": attributes.get("width")}
-    grids = {name: np.arange(n) * sides[name] / n for name, n in zip(sides, shape, strict=False)}
-    variables: dict[str, Any] = {
-        "mass": ("t", mass, {"long_name": "average of C"}),
-        "energy": ("t", energy, {"long_name": "free energy"}),
-    }
-    if values is not None:
-        variables["C"] = (("t", *grids), values, {"long_name": "concentration"})
-    return xr.Dataset(variables, {"t": times, **grids}, attributes)
+Outline = Callable[[tuple[int, ...]], xr.Dataset]
 
 
 class RunWriter:
-    def __init__(self, path: Path) -> None:
-        self._path, self._folder = path, sibling(path, ".parts")
-        self._parts: list[str] = []
-        self._lengths: list[int] = []
+    """The file of one run. All of `ranks` call each method together."""
+
+    def __init__(self, path: Path, ranks: Ranks) -> None:
+        self._path, self._ranks = path, ranks
+        self._folder = sibling(path, ".parts")
+        self._index = Index(self._folder, [], [])
         self._stored_shape: tuple[int, ...] = ()
         self._buffer: list[Array] = []
+        self._box: Box | None = None
+        """That of the snapshots: it has the most modes that any of them has had."""
 
-    def restore(self) -> dict[str, Any]:
-        """Adopt the parts of an unfinished run, and return its checkpoint."""
-        with reading(self._path), h5py.File(self._path, "r") as file:
-            group = file["checkpoint"]
-            checkpoint = {**group.attrs, **{name: item[()] for name, item in group.items()}}
-            self._parts = [name.decode() for name in checkpoint.pop("parts")]
-            self._lengths = checkpoint.pop("lengths").tolist()
-            self._folder = self._path.with_name(checkpoint.pop("folder"))
-            self._stored_shape = file["C"].shape[1:]
-            return checkpoint
+    def restore(self, box_of: Callable[[tuple[int, ...]], Box]) -> tuple[Box, dict[str, Any]]:
+        """Adopt an unfinished run. Return its box, from its shape, and its checkpoint."""
 
-    def append(self, field: Array) -> None:
-        self._buffer.append(field)
+        def read_outline() -> tuple[tuple[int, ...], tuple[int, ...], dict[str, Any]]:
+            with reading(self._path), h5py.File(self._path, "r") as file:
+                group = file["checkpoint"]
+                small = {name: group[name][()] for name in set(group) - {FIELD, FIELDS}}
+                return file["C"].shape[1:], fourier.shape_of(group[FIELD]), {**group.attrs, **small}
 
-    def checkpoint(self, outline: xr.Dataset, state: dict[str, Any]) -> None:
-        """Put on disk all that there is so far. `outline` is the dataset without C."""
-        shape = _grid_shape(outline)
-        stale = self._parts if shape != self._stored_shape else []
-        blocks = self._blocks(shape, self._parts if stale else [])
-        parts, lengths = ([], []) if stale else (self._parts[:], self._lengths[:])
-        for block in blocks:
-            parts.append(f"{'x'.join(map(str, shape))}-{len(parts):06d}.h5")
-            lengths.append(len(block))
-            content = io.BytesIO()
-            with h5py.File(content, "w", libver=HDF5_LAYOUT) as part:
-                _create_snapshots(part, block.shape)[...] = block
-            with replacing(self._folder / parts[-1]) as scratch:
-                self._folder.mkdir(exist_ok=True)
-                scratch.write_bytes(content.getbuffer())
+        def read_fields() -> dict[str, Any]:
+            region, order = _filing(box)
+            with reading(self._path), h5py.File(self._path, "r") as file:
+                group, unfiled = file["checkpoint"], np.argsort(order)
+                count = len(group.get(FIELDS, ()))
+                states = [
+                    group[FIELD][region],
+                    *(group[FIELDS][(n, *region)] for n in range(count)),
+                ]
+            states = [state.take(unfiled, min(1, state.ndim - 1)) for state in states]
+            return {FIELD: states[0], FIELDS: states[1:]}
 
-        layout, start = h5py.VirtualLayout((sum(lengths), *shape), float), 0
-        for name, length in zip(parts, lengths, strict=True):
-            source = f"{self._folder.name}/{name}".replace("%", "%%")
-            layout[start : start + length] = h5py.VirtualSource(source, "C", (length, *shape))
-            start += length
-        content = encode(outline)
-        with h5py.File(content, "r+", libver=HDF5_LAYOUT) as file:
-            _describe(file.create_virtual_dataset("C", layout, fillvalue=np.nan))
-            index = {"parts": np.array(parts, "S"), "lengths": np.array(lengths, int)}
-            checkpoint = {**state, **index, "folder": self._folder.name}
-            _store_checked(file.create_group("checkpoint"), checkpoint)
-        write_bytes(self._path, content.getbuffer())
-        self._parts, self._lengths, self._stored_shape, self._buffer = parts, lengths, shape, []
-        for name in stale:
-            (self._folder / name).unlink()
+        self._stored_shape, shape, checkpoint = self._ranks.on_root(read_outline)
+        self._index, box = self._ranks.on_root(lambda: Index.of(self._path)), box_of(shape)
+        self._box = box.resized(self._stored_shape) if self._index.names else None
+        return box, {**checkpoint, **self._ranks.on_all(read_fields)}
 
-    def finish(self, outline: xr.Dataset) -> None:
+    def append(self, box: Box, state: Array) -> None:
+        """Add a snapshot, which stays in memory until the next checkpoint."""
+        old = self._box or box
+        shape = tuple(map(max, old.shape, box.shape))
+        self._box = box if shape == box.shape else old.resized(shape)
+        if shape != old.shape:
+            self._buffer = [old.resampled(earlier, self._box) for earlier in self._buffer]
+        self._buffer.append(state if shape == box.shape else box.resampled(state, self._box))
+
+    @property
+    def buffered_bytes(self) -> int:
+        """Those of the snapshots in memory, on all the ranks together."""
+        return 8 * len(self._buffer) * math.prod(self._box.shape) if self._box else 0
+
+    def checkpoint(
+        self, outline: Outline, box: Box, state: dict[str, Any], *, hurried: bool = False
+    ) -> None:
+        """Put on disk all that there is so far.
+
+        Args:
+            outline: Gives the dataset without C, for a grid of some shape.
+            box: That of the states in `state`.
+            state: What the run needs to go on.
+            hurried: Whether to leave the merging of parts for another time.
+        """
+        shape = (self._box or box).shape
+        folder, (last_folder, names, lengths) = self._folder, self._index
+        is_stale = shape != self._stored_shape or last_folder != folder
+        kept = 0 if is_stale else self._parts_to_keep(shape, hurried)
+        count = sum(lengths[kept:]) + len(self._buffer)
+        index = Index(folder, names[:kept], lengths[:kept])
+        if count:
+            # No other run has a part of this name, so no reader can take one for another.
+            token = self._ranks.on_root(lambda: self._prepare(folder))
+            name = f"{'x'.join(map(str, shape))}-{sum(index.lengths):06d}-{token}.h5"
+            write_together(folder / name, self._ranks, [self._snapshots(kept)])
+            index = Index(folder, [*index.names, name], [*index.lengths, count])
+
+        def complete(file: h5py.File) -> None:
+            describe_snapshots(file.create_virtual_dataset("C", _layout(index, shape), np.nan))
+            small = {name: value for name, value in state.items() if name not in (FIELD, FIELDS)}
+            listing = {"parts": np.array(index.names, "S"), "lengths": np.array(index.lengths, int)}
+            _store_checked(file["checkpoint"], {**small, **listing, "folder": folder.name})
+
+        fields = [_filed(box, FIELD, [state[FIELD]], None)]
+        if earlier := list(state.get(FIELDS, ())):
+            fields.append(_filed(box, FIELDS, earlier, len(earlier)))
+        write_together(self._path, self._ranks, fields, lambda: encode(outline(shape)), complete)
+        self._move_on(index, shape)
+
+    def _parts_to_keep(self, shape: tuple[int, ...], hurried: bool) -> int:
+        """The rest join the new part. Each is then twice the next, so a long run has few."""
+        lengths, count = self._index.lengths, len(self._buffer)
+        most = 0 if hurried else max(MERGED_BYTES / (8 * math.prod(shape)), sum(lengths) / 16)
+        kept = len(lengths)
+        while kept and lengths[kept - 1] < 2 * count and count + lengths[kept - 1] <= most:
+            kept, count = kept - 1, count + lengths[kept - 1]
+        return kept
+
+    def _prepare(self, folder: Path) -> str:
+        with output_errors(self._path):
+            if not folder.is_dir():
+                folder.mkdir()
+                sync_folder(folder.parent)
+        return secrets.token_hex(4)
+
+    def finish(self, outline: Outline) -> None:
         """Replace the unfinished run by one self-contained file."""
-        shape = (outline.sizes["t"], *_grid_shape(outline))
-        with replacing(self._path) as scratch:
-            scratch.write_bytes(encode(outline).getbuffer())
-            _reserve(scratch, int(8.2 * math.prod(shape)) + 2**17)
-            with h5py.File(scratch, "r+", libver=HDF5_LAYOUT) as file:
-                snapshots, start = _create_snapshots(file, shape), 0
-                _describe(snapshots)
-                for block in self._blocks(shape[1:], self._parts):
-                    snapshots[start : start + len(block)] = block
-                    start += len(block)
-        self.discard_parts()
+        snapshots = self._snapshots(0)
 
-    def discard_parts(self) -> None:
-        for part in self._folder.glob("[0-9]*-[0-9][0-9][0-9][0-9][0-9][0-9].h5*"):
-            part.unlink()
-        if self._folder.is_dir() and not any(self._folder.iterdir()):
-            self._folder.rmdir()
+        def encoded() -> io.BytesIO:
+            return encode(outline(snapshots.shape))
 
-    def _blocks(self, shape: tuple[int, ...], parts: list[str]) -> Iterator[Array]:
-        """The snapshots in `parts` and then those in memory, on a grid of `shape`."""
-        for name in parts:
-            with reading(self._folder / name), h5py.File(self._folder / name) as part:
-                block = part["C"][()]
-            if block.shape[1:] != shape:
-                block = np.array([fourier.to_grid(fourier.from_grid(row), shape) for row in block])
-            yield block
-        if self._buffer:
-            yield np.array([fourier.to_grid(field, shape) for field in self._buffer])
+        write_together(
+            self._path, self._ranks, [snapshots], encoded, lambda f: describe_snapshots(f["C"])
+        )
+        self._move_on(Index(self._folder, [], []), snapshots.shape)
+
+    def _move_on(self, index: Index, shape: tuple[int, ...]) -> None:
+        last_folder = self._index.folder
+        self._index, self._stored_shape, self._buffer = index, shape, []
+        if self._ranks.is_root:
+            _discard(self._folder, index.names)
+            # A file that was renamed has left its folder behind, but a copy has only borrowed it.
+            if last_folder != self._folder and not last_folder.with_suffix("").exists():
+                _discard(last_folder, [])
+
+    def _snapshots(self, first_part: int) -> Shared:
+        """Those in the parts from `first_part` on, and then those in memory."""
+        box = self._box
+        assert box is not None
+        folder, names, lengths = self._index
+        index, grid = Index(folder, names[first_part:], lengths[first_part:]), box.grid(1)
+        stored = sum(index.lengths)
+        same = not stored or box.shape == self._stored_shape
+        old = box if same else box.resized(self._stored_shape)
+        parts, region = self._ranks.on_all(Parts, self._path, index, old.shape), old.grid(1).region
+
+        def read_parts(start: int, stop: int) -> Array:
+            with reading(folder):
+                return parts.read((slice(start, stop), *region))
+
+        def read(start: int, stop: int) -> Array:
+            rows = list(self._ranks.on_all(read_parts, start, stop)) if start < stored else []
+            if not same:
+                rows = [grid.values(old.resampled(old.grid(1).series(row), box)) for row in rows]
+            rows += map(grid.values, self._buffer[max(0, start - stored) : max(0, stop - stored)])
+            return rows[0][None] if len(rows) == 1 else np.array(rows)
+
+        return Shared("C", stored + len(self._buffer), box.shape, grid.region, read)
 
 
-def _grid_shape(outline: xr.Dataset) -> tuple[int, ...]:
-    return tuple(outline.sizes[name] for name in ("eta", "y") if name in outline.sizes)
+def _discard(folder: Path, kept: list[str]) -> None:
+    """Remove parts that were merged, those of a killed job, and those of a run now replaced."""
+    with suppress(OSError):  # what is left over does no harm
+        for part in folder.glob("[0-9]*-[0-9][0-9][0-9][0-9][0-9][0-9]*.h5*"):
+            if part.name not in kept:
+                part.unlink()
+        folder.rmdir()
 
 
-def _create_snapshots(file: h5py.File, shape: tuple[int, ...]) -> h5py.Dataset:
-    """With a checksum on each chunk of whole snapshots."""
-    chunk = (min(shape[0], max(1, 2**12 // math.prod(shape[1:]))), *shape[1:])
-    return file.create_dataset("C", shape, float, chunks=chunk, fletcher32=True)
+def _filing(box: Box) -> tuple[tuple[slice, ...], Array]:
+    """Where a state lies in a checkpoint, and the order there of its second axis (or only axis).
+
+    In three dimensions ky is filed as 0, Nyquist, 1, −1, 2, …, which makes a rank's share a block.
+    """
+    spans = [slice(0, n) for n in box.shape]
+    spans[0] = slice(box.held[0].start, box.held[0].stop)
+    if len(spans) < 3:
+        return tuple(spans), np.arange(box.local_shape[-1])
+    spans[1] = slice(2 * box.held[1].start, 2 * box.held[1].stop)
+    return tuple(spans), np.argsort(np.abs(box.numbers[1]) % (box.shape[1] // 2), kind="stable")
+
+
+def _filed(box: Box, name: str, states: list[Array], count: int | None) -> Shared:
+    region, order = _filing(box)
+
+    def read(start: int, stop: int) -> Array:
+        stack = states[start][None] if stop == start + 1 else np.array(states[start:stop])
+        return stack[:, :, order] if len(box.shape) == 3 else stack
+
+    shape = (box.shape[0] // 2, *box.shape[1:])
+    return Shared(f"checkpoint/{name}", count, shape, region, read, complex)
+
+
+def _layout(index: Index, grid: tuple[int, ...]) -> h5py.VirtualLayout:
+    layout, start = h5py.VirtualLayout((sum(index.lengths), *grid), float), 0
+    for name, length in zip(index.names, index.lengths, strict=True):
+        source = f"{index.folder.name}/{name}".replace("%", "%%")
+        layout[start : start + length] = h5py.VirtualSource(source, "C", (length, *grid))
+        start += length
+    return layout
 
 
 def _store_checked(group: h5py.Group, values: dict[str, Any]) -> None:
@@ -142,16 +238,3 @@ def _store_checked(group: h5py.Group, values: dict[str, Any]) -> None:
             group.attrs[name] = value
         else:
             group.create_dataset(name, data=value, fletcher32=np.size(value) > 0)
-
-
-def _describe(snapshots: h5py.Dataset) -> None:
-    snapshots.attrs["long_name"] = "concentration"
-    for dimension, name in zip(snapshots.dims, ("t", "eta", "y"), strict=False):
-        dimension.attach_scale(snapshots.file[name])
-
-
-def _reserve(path: Path, extra: int) -> None:
-    """Meet a full disk here, with a clean error, and not in the middle of an HDF5 call."""
-    with open(path, "ab") as file:
-        for start in range(0, extra, 2**24):
-            file.write(bytes(min(2**24, extra - start)))

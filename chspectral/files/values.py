@@ -93,7 +93,7 @@ def count_or_times(name: str, value: Any) -> int | list[float]:
 
 
 def mode_counts(name: str, value: Any) -> int | tuple[int, ...]:
-    """One count, or one for η and one for y."""
+    """One count, or one for each axis."""
     counts = wholes(name, value.lower().replace("x", ",") if isinstance(value, str) else value)
     return counts[0] if len(counts) == 1 else tuple(counts)
 

@@ -17,9 +17,10 @@ from ..equations.equation import Equation
 from ..equations.record import record
 from ..errors import InputError
 from ..model import Model, checked_model
-from ..monitor import Watch
+from ..monitor import HeldSignals, Watch
 from ..results.run import Run
-from ..runner.domain import Domain, allowed
+from ..runner.cost import allowed, check_room
+from ..runner.domain import Domain
 from ..runner.event import Until
 from ..runner.initial import State
 from ..runner.recording import Recording
@@ -29,8 +30,11 @@ from ..runner.schedule import (
     Snapshots,
     Stepping,
     choose_stepping,
+    diagnostic_times,
     snapshot_times,
 )
+from ..spectral.box import Box
+from ..spectral.distribution import checked_mesh
 from ..spectral.native import one_thread
 from ..spectral.ranks import Ranks, run_once_notice
 from ..system import dedalus_lock, load_mpi
@@ -43,10 +47,19 @@ DEFAULT_NOISE = 0.1
 
 
 class EvolutionProblem(Problem):
-    """The forced equation on `periods` periods and, given a `width`, in two dimensions.
+    """The forced equation in time, in one to three dimensions.
 
-    `modes` counts modes along the whole box in η; in two dimensions it may be a pair (η, y).
-    A two-dimensional run is shared among the ranks of `comm`, by default the whole job.
+    Args:
+        model: The equation and its parameters.
+        modes: Those along the whole box in η, or a count for each axis. By default they follow
+            the solution.
+        periods: The box's length in η, in periods of the forcing.
+        width: Its extent in y, for two or three dimensions.
+        depth: Its extent in z, for three.
+        comm: The MPI communicator whose ranks share a box of two or three dimensions; by default
+            the whole job's.
+        mesh: In three dimensions, how many ranks lie along η and along y. By default they form
+            slabs, (1, ranks), as far as the modes allow, and pencils beyond that.
     """
 
     equation = FromModel(statements.evolution)
@@ -55,32 +68,43 @@ class EvolutionProblem(Problem):
         self,
         model: Model,
         *,
-        modes: int | tuple[int, int] | None = None,
+        modes: int | tuple[int, ...] | None = None,
         periods: int = 1,
         width: float | None = None,
+        depth: float | None = None,
         comm: Any = None,
+        mesh: tuple[int, ...] | None = None,
     ) -> None:
         self.periods = checks.integer("periods", periods, 1, checks.MAX_MODES // 8)
         self.width = None if width is None else checks.within("width", width, 1e-15, 1e15)
-        self._y_modes: int | None = None
-        if isinstance(modes, tuple | list) and len(modes) == 2 and width is not None:
-            modes, y_modes = modes
-            self._y_modes = checks.mode_count(y_modes)
-        super().__init__(checked_model(model, full=True), modes)  # type: ignore[arg-type]
+        self.depth = None if depth is None else checks.within("depth", depth, 1e-15, 1e15)
+        if width is None and depth is not None:
+            raise InputError(f"depth = {depth} needs a width; give both, for three dimensions")
+        dimensions, across = 3 - [width, depth].count(None), []
+        if isinstance(modes, tuple | list):
+            if len(modes) != dimensions:
+                raise InputError(
+                    f"modes = {modes} has {len(modes)} counts, for a box of {dimensions} "
+                    "dimension(s); give one for each axis, or one for all"
+                )
+            modes, *across = modes
+        self._across = tuple(map(checks.mode_count, across))
+        super().__init__(checked_model(model, full=True), modes)
         self._comm = comm
-        Ranks.of(comm)  # under a launcher, from here on an exception on one rank ends the job
+        ranks = Ranks.of(comm)  # under a launcher, an exception on one rank now ends the job
+        self._mesh = None if mesh is None else checked_mesh(mesh, dimensions, ranks.size)
 
     @built_in
     def declare(self) -> Any:
         """A new Dedalus IVP, whose one variable is C."""
         shape = self._fixed_shape or self._domain().modes_for(DEFAULT_TOL[len(self._sides)])
         with dedalus_lock:
-            declaration = self._declaration(self._sides, self.equation)
-            return declaring.initial_value_problem(declaration, shape, comm=self._ranks.comm)
+            declaration, comm = self._declaration(self._sides, self.equation), self._ranks.comm
+            return declaring.initial_value_problem(declaration, shape, False, comm, self._mesh)
 
     def _compiled_at(self, model: Model, sides: tuple[float, ...]) -> Equation:
-        width = sides[1] if len(sides) > 1 else None
-        twin = self._with(model=model, periods=round(sides[0] / model.L), width=width)
+        width, depth = (*sides[1:], None, None)[:2]
+        twin = self._with(model=model, periods=round(sides[0] / model.L), width=width, depth=depth)
         declaration, own = twin._declaration(sides, twin.equation), None
         if self._overrides("declare"):
             own = twin._with(_comm=load_mpi().COMM_SELF)._declared_on
@@ -88,11 +112,12 @@ class EvolutionProblem(Problem):
             declaration, twin._origin(declaration), declaring.initial_value_problem, own
         )
 
-    def _declared_on(self, shape: tuple[int, ...]) -> Any:
-        return self._with(modes=shape[0], _y_modes=shape[1] if len(shape) > 1 else None).declare()
+    def _declared_on(self, shape: tuple[int, ...], mesh: tuple[int, ...] | None = None) -> Any:
+        return self._with(modes=shape[0], _across=shape[1:], _mesh=mesh).declare()
 
     def _domain(self) -> Domain:
-        return Domain(self.compiled(), self._ranks, self._fixed_shape, self._with()._declared_on)
+        declare = self._with()._declared_on
+        return Domain(self.compiled(), self._ranks, self._fixed_shape, declare, self._mesh)
 
     def solve(
         self,
@@ -102,6 +127,7 @@ class EvolutionProblem(Problem):
         initial: State | None = None,
         noise: float | None = None,
         snapshots: Snapshots | None = None,
+        diagnostics: Snapshots | None = None,
         tol: float | None = None,
         scheme: str | None = None,
         dt: float | None = None,
@@ -117,7 +143,8 @@ class EvolutionProblem(Problem):
 
         The start is seeded noise of peak `noise` about the mean, or else `initial`: a callable,
         an array, a profile, an earlier run or a file, plus noise only if `noise` is given.
-        `snapshots` is a count or a list of times. Steps are adaptive to `tol` unless `dt` is
+        `snapshots` is a count or a list of times, and so is `diagnostics`, at which only the mass,
+        the energy and the domain size are kept. Steps are adaptive to `tol` unless `dt` is
         given. With `output`, the run is written as it goes, stops cleanly on a signal or after
         `wall_time` seconds, and can `resume`.
         """
@@ -131,13 +158,17 @@ class EvolutionProblem(Problem):
                 f"until = {until!r} is not a function; give one such as lambda t, C: C(0)"
             )
         times = snapshot_times(t_end, snapshots, stepping.dt, dimensions)
+        schedule = times, diagnostic_times(diagnostics, times)
         watch = Watch(output, resume, wall_time)
         seed = checks.integer("seed", 0 if seed is None else seed, 0, 2**63 - 1)
         if noise is None:
             noise = DEFAULT_NOISE if initial is None else 0.0
         noise = checks.within("noise", noise, 0, 10)
-        _check_size(len(times), domain.modes or domain.modes_for(stepping.tol), output is not None)
-        start = self._ranks.on_root(lambda: domain.start(initial, seed, noise, stepping))
+        ranks, mine = domain.ranks, (seed, noise, initial is not None)
+        seed, noise, is_given = ranks.on_root(lambda: mine)
+        shape = domain.modes or domain.modes_for(stepping.tol)
+        check_room(shape, stepping.scheme, len(times), output, ranks)
+        first = [domain.start(initial, seed, noise, stepping)]
         request = {
             "t_end": float(times[-1]),
             "seed": seed if noise else None,
@@ -146,29 +177,28 @@ class EvolutionProblem(Problem):
             "tol": stepping.tol if stepping.dt is None else None,
             "dt": stepping.dt,
             "modes": self.modes,
-            "y_modes": self._y_modes,
+            **dict(zip(("y_modes", "z_modes"), (*self._across, None, None), strict=False)),
             "periods": self.periods,
             "width": self.width,
+            "depth": self.depth,
             "frame": "moving",
             "until": None if until is None else 1,
             **record(domain.equation),
-            "initial": None if initial is None else _fingerprint(start),
+            "initial": _fingerprint(*first[0]) if is_given else None,
         }
         with one_thread():
             if output is None:
-                return Recording(domain, stepping, times, request, until).run(
-                    start, watch, progress
-                )
-            from ..runner.file_recording import FileRecording, reopened
+                recording = Recording(domain, stepping, schedule, request, until)
+                return recording.run(first.pop, watch, progress)
+            from ..files.opening import open_result
+            from ..runner.file_recording import FileRecording
 
-            recording = FileRecording(domain, stepping, times, request, until)
-            writers = self._sharing(output)
-            return reopened(
-                domain,
-                writers.on_root(
-                    lambda: recording.write(start, watch, progress, output, resume, overwrite)
-                ),
+            writing = FileRecording(domain, stepping, schedule, request, until)
+            path = self._sharing(output).on_root(
+                lambda: writing.write(first.pop, watch, progress, output, resume, overwrite)
             )
+            with HeldSignals():  # h5py's finalisers would swallow a Ctrl-C
+                return Run.from_dataset(open_result(path), domain.equation.model)
 
     def _sharing(self, output: PathLike) -> Ranks:
         """The ranks that ask for this same one-dimensional run, which only one should make."""
@@ -189,7 +219,7 @@ class EvolutionProblem(Problem):
     @property
     def _sides(self) -> tuple[float, ...]:
         length = self.periods * self.model.L
-        return (length,) if self.width is None else (length, self.width)
+        return tuple(side for side in (length, self.width, self.depth) if side is not None)
 
     @property
     def _ranks(self) -> Ranks:
@@ -202,7 +232,7 @@ class EvolutionProblem(Problem):
             return None
         sides = self._sides
         alike = [max(8, 2 * math.ceil(self.modes * side / sides[0] / 2)) for side in sides[1:]]
-        return allowed([self.modes, *([self._y_modes] if self._y_modes else alike)])
+        return allowed([self.modes, *(self._across or alike)], self._ranks.size)
 
 
 def _scheme_in(path: PathLike) -> str | None:
@@ -217,18 +247,10 @@ def _as_begun(stepping: Stepping, scheme: str | None) -> Stepping:
     return Stepping(scheme, stepping.tol, stepping.dt) if scheme and was_default else stepping
 
 
-def _fingerprint(field: Array) -> Array:
-    """Numbers by which to know an initial state again, despite rounding."""
-    return np.array([np.linalg.norm(field), np.sin(np.arange(field.size)) @ field.real.ravel(),
-                     np.cos(np.arange(field.size)) @ field.imag.ravel()])  # fmt: skip
-
-
-def _check_size(snapshots: int, shape: tuple[int, ...], to_file: bool) -> None:
-    size = 8 * snapshots * math.prod(shape)
-    limit = checks.MAX_OUTPUT_BYTES if to_file else checks.MAX_MEMORY_BYTES
-    if size > limit:
-        raise InputError(
-            f"{snapshots} snapshots of {' × '.join(map(str, shape))} points need about "
-            f"{size / 1e9:.3g} GB, past the limit of {limit / 1e9:g} GB "
-            + ("for a file; ask for fewer" if to_file else "in memory; give output=, or fewer")
-        )
+def _fingerprint(box: Box, state: Array) -> Array:
+    """Numbers by which to know an initial state again, despite rounding, on any ranks."""
+    whole = (box.shape[0] // 2, *box.shape[1:])
+    index = np.ravel_multi_index(np.ix_(*box.numbers), whole, "wrap")
+    sums = [np.vdot(state, state).real, np.vdot(np.sin(index), state.real)]
+    squares, *others = box.ranks.sum([*sums, np.vdot(np.cos(index), state.imag)])
+    return np.array([math.sqrt(squares), *others])

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import functools
 import math
-from typing import Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,34 +13,55 @@ from numpy.typing import ArrayLike
 from ..arrays import Array
 from ..errors import InputError
 from ..spectral import fourier
+from .base import Result
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from ..spectral.box import Box
 
 
-class Profile:
-    """A real Fourier series over `length` in η and, in two dimensions, `width` in y."""
+class Profile(Result):
+    """A real Fourier series over `length` in η, and any `width` in y and `depth` in z."""
 
-    def __init__(self, coefficients: Array, length: float, width: float | None = None) -> None:
+    def __init__(
+        self,
+        coefficients: Array,
+        length: float,
+        width: float | None = None,
+        depth: float | None = None,
+    ) -> None:
         self.coefficients = np.array(coefficients, complex)
         self.coefficients.flags.writeable = False
-        self.length = length
-        self.width = width
+        self.length, self.width, self.depth = length, width, depth
 
-    def __call__(self, eta: ArrayLike, y: ArrayLike | None = None) -> Any:
-        """The field at any points; `eta` and `y` broadcast against each other."""
-        if self.width is None:
-            if y is not None:
-                raise InputError("this profile is one-dimensional; call it with eta alone")
-            return sum_series(self.coefficients, self._wavenumbers, eta, real=True)
-        if y is None:
-            raise InputError("this profile is two-dimensional; call it with eta and y")
-        along, across = np.broadcast_arrays(np.asarray(eta, float), np.asarray(y, float))
-        ky = 2 * np.pi / self.width * fourier.signed_indices(self.coefficients.shape[1])
-        values = np.empty(along.shape)
-        for level in np.unique(across):
-            row = self.coefficients @ np.exp(1j * ky * level)
-            here = across == level
-            values[here] = sum_series(row, self._wavenumbers, along[here], real=True)
-        values[np.isnan(across)] = np.nan
-        return values[()]
+    @property
+    def sides(self) -> tuple[float, ...]:
+        """The extent of the box along each of its axes."""
+        return tuple(side for side in (self.length, self.width, self.depth) if side is not None)
+
+    def __call__(
+        self, eta: ArrayLike, y: ArrayLike | None = None, z: ArrayLike | None = None
+    ) -> Any:
+        """The field at any points.
+
+        Args:
+            eta: Their positions along the forcing.
+            y: In two and three dimensions, their positions across it. All broadcast together.
+            z: In three dimensions, their third coordinates.
+        """
+        count = len(self.sides)
+        if (y is not None, z is not None) != (count > 1, count > 2):
+            words = ("one", "two", "three")[count - 1]
+            names = ("eta alone", "eta and y", "eta, y and z")[count - 1]
+            raise InputError(f"this profile is {words}-dimensional; call it with {names}")
+        points = np.broadcast_arrays(*(np.asarray(x, float) for x in (eta, y, z)[:count]))
+        return self._at(list(points))
+
+    def _at(self, points: list[Array]) -> Any:
+        across = zip(self.sides[1:], self.coefficients.shape[1:], strict=True)
+        waves = [2 * np.pi / side * fourier.signed_indices(modes) for side, modes in across]
+        return _summed(self.coefficients, [self._wavenumbers, *waves], points)
 
     @property
     def _wavenumbers(self) -> Array:
@@ -77,16 +100,69 @@ class Profile:
     def derivative(self, order: int = 1) -> Profile:
         """The derivative with respect to η."""
         factors = (1j * self._wavenumbers) ** order
-        return Profile((self.coefficients.T * factors).T, self.length, self.width)
+        return Profile((self.coefficients.T * factors).T, *self.sides)
 
     def shifted(self, distance: float) -> Profile:
         """The field moved by `distance` towards larger η."""
         moved = fourier.shift(self.coefficients, distance / self.length)
-        return Profile(moved, self.length, self.width)
+        return Profile(moved, *self.sides)
+
+    def to_dataset(self) -> xr.Dataset:
+        import xarray as xr
+
+        from ..files.format import header
+
+        values = self.values
+        spans = zip(fourier.AXES, values.shape, self.sides, strict=False)
+        grids = {name: np.arange(n) * side / n for name, n, side in spans}
+        attributes = header("profile", length=self.length, width=self.width, depth=self.depth)
+        return xr.Dataset({"C": (tuple(grids), values)}, grids, attributes)
 
     def __repr__(self) -> str:
         modes = " × ".join(map(str, fourier.shape_of(self.coefficients)))
         return f"<Profile: mean {self.mean:.6g}, rms {self.rms:.6g}, {modes} modes>"
+
+
+class SharedProfile(Profile):
+    """A field that stays on its ranks, which must all ask the same of it.
+
+    Its value at a point, its mean and its rms are sums over the ranks. Anything else gathers it.
+    """
+
+    def __init__(self, box: Box, state: Array) -> None:
+        self._box, self._state = box, state
+        self.length, self.width, self.depth = (*box.sides, None)[:3]  # type: ignore[assignment]
+
+    @functools.cached_property
+    def coefficients(self) -> Array:  # type: ignore[override]
+        return self._box.gather(self._state)
+
+    def _at(self, points: list[Array]) -> Any:
+        waves = [k.ravel() for k in self._box.wavevector]
+        return self._box.ranks.sum(_summed(self._state, waves, points))
+
+    @property
+    def mean(self) -> float:
+        return self._box.mean(self._state)
+
+    @property
+    def rms(self) -> float:
+        varying = self._state.copy()
+        varying.flat[: self._box.has_mean] = 0
+        return math.sqrt(self._box.average(varying, varying))
+
+
+def _summed(series: Array, waves: Sequence[Array], points: list[Array]) -> Any:
+    """The last axis is summed first, once for each of its levels."""
+    if series.ndim == 1:
+        return sum_series(series, waves[0], points[0], real=True)
+    *others, across = (x.ravel() for x in points)
+    values, order = np.empty(across.shape), across.argsort()
+    levels, starts = np.unique(across[order], return_index=True)
+    for level, here in zip(levels, np.split(order, starts[1:]), strict=False):
+        lower = series @ np.exp(1j * waves[-1] * level)
+        values[here] = _summed(lower, waves[:-1], [x[here] for x in others])
+    return values.reshape(points[0].shape)[()]
 
 
 def sum_series(coefficients: Array, wavenumbers: Array, eta: ArrayLike, *, real: bool) -> Any:

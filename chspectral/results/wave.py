@@ -11,14 +11,14 @@ from ..equations.equation import Equation
 from ..equations.record import record
 from ..solvers import kinds, steady, wells
 from ..spectral.native import one_thread
-from .base import Result, describe
+from .base import describe
 from .profile import Profile
 
 if TYPE_CHECKING:
     import xarray as xr
 
 
-class Wave(Profile, Result):
+class Wave(Profile):
     """A solution ψ(η) of the wave equation, callable at any points.
 
     Attributes:

@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from .. import checks
 from ..arrays import Array
 from ..equations import traits
 from ..equations.equation import Equation
-from ..errors import InputError
 from ..spectral import fourier
+from ..spectral.box import Box
 from ..spectral.ranks import Ranks
-from . import initial as starts
+from .cost import allowed
+from .initial import State, with_model_mean
+from .noise import noise
 from .schedule import Stepping
+from .spreading import spread
 
 
 @dataclass(frozen=True)
@@ -26,8 +27,10 @@ class Domain:
     ranks: Ranks = field(default_factory=Ranks)
     modes: tuple[int, ...] | None = None
     """Along each side, if the user has fixed them."""
-    declare: Callable[[tuple[int, ...]], Any] | None = None
-    """Gives the Dedalus problem on so many modes, for the stock schemes."""
+    declare: Callable[[tuple[int, ...], tuple[int, ...]], Any] | None = None
+    """Gives the Dedalus problem on so many modes and a mesh of ranks, for the stock schemes."""
+    mesh: tuple[int, ...] | None = None
+    """The ranks along each axis but the last, if the user has fixed them."""
 
     @property
     def sides(self) -> tuple[float, ...]:
@@ -44,39 +47,29 @@ class Domain:
             [
                 max(fourier.modes_for_interfaces(eps, side, limit), fourier.modes_holding(count))
                 for side, count in zip(self.sides, [held[0] + 3 * periods, *held[1:]], strict=True)
-            ]
+            ],
+            self.ranks.size,
         )
 
     def start(
-        self, initial: starts.State | None, seed: int, noise: float, stepping: Stepping
-    ) -> Array:
-        """The series of the state at t = 0."""
+        self, initial: State | None, seed: int, amplitude: float, stepping: Stepping
+    ) -> tuple[Box, Array]:
+        """The box and the state at t = 0: `initial`, or else the mean, with noise."""
         model = self.equation.model
         # A fixed step cannot add modes on the way, so it starts with a margin.
         limit = stepping.tol if stepping.dt is None else stepping.tol / 10
-        shape = self.modes or self.modes_for(limit)
-        if initial is None:
-            series = np.zeros((1, 2, 2)[: len(shape)], complex)
-            series.flat[0] = model.mean
+        box = Box(self.modes or self.modes_for(limit), self.sides, self.ranks, self.mesh)
+        if self.ranks.on_root(lambda: initial is None):
+            state = box.local(np.array([model.mean]))
         else:
-            series = starts.as_series(initial, model.mean, self.sides, shape, limit)
+            own, state = spread(initial, model.mean, box, limit)  # type: ignore[arg-type]
             if traits.holds_mean(self.equation) or not self.equation.is_lowered:
-                series = starts.with_model_mean(series, model)
+                mean = np.array([own.mean(state)])
+                self.ranks.on_root(lambda: with_model_mean(mean, model))
+                state.flat[: own.has_mean] = model.mean
             if self.modes is None:
-                envelopes = (fourier.envelope(series, axis) for axis in range(len(shape)))
+                envelopes = (own.envelope(state, axis) for axis in range(state.ndim))
                 held = (fourier.modes_holding(fourier.significant(x, limit)) for x in envelopes)
-                shape = allowed(list(map(max, shape, held)))
-        series = fourier.resample(series, shape)
-        if noise:
-            series += fourier.resample(starts.noise(self.sides, model.eps, seed, noise), shape)
-        return series
-
-
-def allowed(shape: Sequence[int]) -> tuple[int, ...]:
-    if math.prod(shape) > checks.MAX_GRID_POINTS:
-        raise InputError(
-            f"{' × '.join(map(str, shape))} modes would need about "
-            f"{math.prod(shape) * 400 / 1e9:.0f} GB, and are past the limit of "
-            f"{checks.MAX_GRID_POINTS} in all; use a larger eps or a smaller box"
-        )
-    return tuple(shape)
+                box = box.resized(allowed(list(map(max, box.shape, held)), self.ranks.size))
+            state = own.resampled(state, box)
+        return box, state + noise(box, model.eps, seed, amplitude) if amplitude else state

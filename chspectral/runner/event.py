@@ -6,8 +6,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import InputError
-from ..results.profile import Profile
+from ..results.profile import Profile, SharedProfile
 from .integrator import Integrator
 
 Until = Callable[[float, Profile], float]
@@ -18,9 +19,11 @@ class Event:
 
     def __init__(self, until: Until, integrator: Integrator, tol: float) -> None:
         self._until, self._integrator, self._tol = until, integrator, tol
-        self._sign = np.sign(self._value(integrator.clock.t, integrator.profile()))
+        self._sign = np.sign(self._value(integrator.clock.t, integrator.state))
 
-    def _value(self, t: float, profile: Profile) -> float:
+    def _value(self, t: float, state: Array) -> float:
+        box = self._integrator.space.box
+        profile = self._integrator.profile(state) if box.may_gather else SharedProfile(box, state)
         value = np.asarray(self._until(t, profile))
         if value.size != 1 or value.dtype.kind not in "fiu" or not np.isfinite(value).all():
             raise InputError(
@@ -36,14 +39,14 @@ class Event:
         run = self._integrator
         before, then = run.state, run.clock.t
         run.step(target)
-        last, whole = self._value(run.clock.t, run.profile()), run.clock.t - then
+        last, whole = self._value(run.clock.t, run.state), run.clock.t - then
         if not self._sign or np.sign(last) == self._sign or not whole:
             self._sign = self._sign or np.sign(last)  # a run may start on the event
             return False
         preview = run.previewer(before, then)
 
         def value(h: float) -> float:
-            return last if h == whole else self._value(then + h, run.profile(preview(h)))
+            return last if h == whole else self._value(then + h, preview(h))
 
         h = brentq(value, 0, whole, xtol=1e-2 * self._tol * whole)
         if 0 < h < whole:

@@ -4,112 +4,110 @@ from __future__ import annotations
 
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from ..arrays import Array
 from ..errors import BlowUpError
 from ..files.format import PathLike, header, model_attributes, planned_times, read_header
-from ..files.opening import open_result
-from ..files.run_writer import RunWriter, run_dataset
+from ..files.run_dataset import run_dataset
+from ..files.run_writer import Outline, RunWriter
 from ..files.writing import check_same_job, claim
 from ..monitor import Watch
-from ..results.profile import Profile
-from ..results.run import Run
-from ..spectral import fourier
-from .domain import Domain
+from ..spectral.box import Box
 from .integrator import Integrator
-from .recording import Recording
+from .recording import Recording, Start
 
 BUFFER_BYTES = 32e6
 
 
 class FileRecording(Recording):
-    """Rank 0 alone touches the disk."""
+    """Each rank writes its own share. Rank 0 holds the lock."""
 
     def write(
         self,
-        start: Array,
+        start: Start,
         watch: Watch,
         progress: bool,
         output: PathLike,
         resume: bool,
         overwrite: bool,
     ) -> Path:
-        on_root = self._ranks.on_root
-        self._buffered, self._has_parts = 0, False
+        on_root, self._has_parts = self._ranks.on_root, False
         with ExitStack() as stack, watch:
             path = on_root(
                 lambda: stack.enter_context(claim(output, overwrite=resume or overwrite))
             )
-            self._writer = RunWriter(path)
-            saved = on_root(lambda: self._saved(path)) if resume else {}
-            if saved is None:
+            self._writer = RunWriter(path, self._ranks)
+            status = on_root(lambda: self._status(path)) if resume else None
+            if status == "finished":
                 return path
-            if saved:
-                self._series = [tuple(row) for row in saved["series"]]
-                integrator = Integrator.restored(self._domain, self._stepping, saved)
+            if status:
+                integrator = self._restored(start()[0])
             else:
-                integrator = Integrator.starting(self._domain, self._stepping, start)
+                integrator = Integrator(self._domain, self._stepping, *start())
                 self._checkpoint(integrator, watch, "running")
-                on_root(self._writer.discard_parts)  # of any run that this one replaces
             try:
                 self._advance(integrator, watch, progress)
             except BlowUpError:
                 self._checkpoint(integrator, watch, "blew up")
                 raise
             if self._has_parts:  # the copy needs room, and should it fail nothing is redone
-                self._checkpoint(integrator, watch, "running")
-            on_root(lambda: self._writer.finish(self._outline(integrator, "finished")))
+                self._checkpoint(integrator, watch, "running", hurried=True)
+            self._writer.finish(self._outline(integrator, "finished"))
         return path
 
-    def _saved(self, path: Path) -> dict[str, Any] | None:
-        """The checkpoint in `path`: empty if there is no file, and None if the run is finished."""
+    def _status(self, path: Path) -> str | None:
+        """That of the run in `path`, if there is one. It must be the run that is asked for."""
         if not path.exists():
-            return {}
+            return None
         request = {**model_attributes(self._domain.equation.model), **self._request}
         if request["initial"] is None and not request["noise"]:
             del request["initial"]  # the checkpoint has taken its place, so it need not be repeated
         stored = read_header(path)
-        is_finished = stored["status"] == "finished"
-        snapshots = planned_times(path) if stored["kind"] == "run" else None
-        if is_finished and stored.get("until"):  # it may have ended before its last snapshots
-            snapshots = self._times
-        check_same_job(path, "run", {**request, "snapshots": self._times}, snapshots=snapshots)
-        return None if is_finished else self._writer.restore()
+        measured = self._diagnostic_times if len(self._diagnostic_times) else None
+        times = asked = {"snapshots": self._times, "diagnostics": measured}
+        # One that has finished at its event may have ended before its last snapshots.
+        if stored["kind"] == "run" and not (stored["status"] == "finished" and stored.get("until")):
+            times = planned_times(path)
+        check_same_job(path, "run", {**request, **asked}, **times)
+        return str(stored["status"])
 
-    def _keep(self, field: Array) -> None:
-        self._buffered += field.nbytes
-        if self._ranks.is_root:
-            self._writer.append(field)
+    def _restored(self, first: Box) -> Integrator:
+        box, saved = self._writer.restore(first.resized)
+        self._series = list(map(tuple, saved["series"]))
+        self._diagnostics = list(map(tuple, saved.get("diagnostics", ())))
+        self._has_ended = bool(saved.get("has_ended"))
+        return Integrator.restored(self._domain, self._stepping, box, saved)
+
+    def _keep(self, box: Box, state: Array) -> None:
+        self._writer.append(box, state)
 
     def _after_step(self, integrator: Integrator, watch: Watch) -> None:
         due, reason = watch.poll(self._ranks)
-        if due or self._buffered > BUFFER_BYTES:
-            self._checkpoint(integrator, watch, "stopped" if reason else "running")
+        if due or self._writer.buffered_bytes > BUFFER_BYTES:
+            self._checkpoint(integrator, watch, "stopped" if reason else "running", bool(reason))
             self._has_parts = True
         if reason:
             watch.stop(reason, f"at t = {integrator.clock.t:.6g}")
 
-    def _checkpoint(self, integrator: Integrator, watch: Watch, status: str) -> None:
+    def _checkpoint(
+        self, integrator: Integrator, watch: Watch, status: str, hurried: bool = False
+    ) -> None:
         with watch.saving():
-            state = {**integrator.checkpoint(), "times": self._times, "series": self._series}
+            state = {
+                **integrator.checkpoint(),
+                "times": self._times,
+                "series": self._series,
+                "diagnostic_times": self._diagnostic_times,
+                "diagnostics": self._diagnostics,
+                "has_ended": int(self._has_ended),
+            }
             outline = self._outline(integrator, status)
-            self._ranks.on_root(lambda: self._writer.checkpoint(outline, state))
-            self._buffered = 0
+            self._writer.checkpoint(outline, integrator.space.box, state, hurried=hurried)
 
-    def _outline(self, integrator: Integrator, status: str) -> xr.Dataset:
-        attributes = header(
-            "run", self._domain.equation.model, **self._details(integrator), status=status
-        )
-        return run_dataset(attributes, np.array(self._series), integrator.largest_shape)
-
-
-def reopened(domain: Domain, path: Path) -> Run:
-    """The finished run in `path`."""
-    with open_result(path) as dataset:
-        series = np.column_stack([dataset[name].values for name in ("t", "mass", "energy")])
-        final = Profile(fourier.from_grid(dataset["C"][-1].values), *domain.sides)
-        return Run(domain.equation.model, dict(dataset.attrs), series, final, path)
+    def _outline(self, integrator: Integrator, status: str) -> Outline:
+        model, details = self._domain.equation.model, self._details(integrator)
+        attributes = header("run", model, **details, status=status)
+        series, diagnostics = np.array(self._series), np.array(self._diagnostics)
+        return lambda shape: run_dataset(attributes, series, shape, diagnostics)

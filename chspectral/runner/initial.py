@@ -32,19 +32,6 @@ MEAN_SLACK = 1e-3
 """A mean this close to the model's is taken for rounding, and shifted onto it."""
 
 
-def noise(sides: tuple[float, ...], eps: float, seed: int, amplitude: float) -> Array:
-    """A random field of zero mean and peak `amplitude`, white up to wavenumber 2/√eps.
-
-    Shorter waves would only die at once. It depends on neither the resolution nor the ranks.
-    """
-    counts = [max(4, math.ceil(side / (math.pi * math.sqrt(eps)))) for side in sides]
-    shape = [2 * count + 2 for count in counts]
-    series = fourier.from_grid(np.random.default_rng(seed).standard_normal(shape))
-    series.flat[0] = 0
-    series *= amplitude / np.abs(fourier.to_grid(series, tuple(4 * n for n in shape))).max()
-    return series
-
-
 def as_series(
     state: State, mean: float, sides: tuple[float, ...], shape: tuple[int, ...], limit: float
 ) -> Array:
@@ -62,8 +49,8 @@ def as_series(
     if isinstance(state, Profile):
         return _fitted(state, sides)
     if callable(state):
-        return project(functools.partial(_evaluated, state, sides), shape, limit)
-    values = _real_values(state, "the initial array")
+        return project(functools.partial(evaluated, state, sides), shape, limit)
+    values = real_values(state, "the initial array")
     if not 1 <= values.ndim <= len(sides) or min(values.shape) < 2:
         expected = " or ".join(("(eta,)", "(eta, y)", "(eta, y, z)")[: len(sides)])
         raise InputError(
@@ -96,7 +83,7 @@ def _fitted(profile: Profile, sides: tuple[float, ...]) -> Array:
             f"the profile has length {profile.length:g}, which does not tile a box of length "
             f"{sides[0]:g}; set L and periods to suit it, or give its values as an array"
         )
-    across = [s for s in (profile.width, getattr(profile, "depth", None)) if s is not None]
+    across = profile.sides[1:]
     if len(across) >= len(sides) or not all(map(math.isclose, across, sides[1:])):
         box = " and ".join(f"{n} {s:g}" for n, s in zip(("width", "depth"), across, strict=False))
         raise InputError(
@@ -112,11 +99,11 @@ def _extruded(series: Array, dimensions: int) -> Array:
     return series
 
 
-def _evaluated(
+def evaluated(
     function: Callable[..., ArrayLike], sides: tuple[float, ...], fractions: list[Array]
 ) -> Array:
     points = [fraction * side for fraction, side in zip(fractions, sides, strict=True)]
-    values, shape = _real_values(function(*points), "initial(...)"), points[0].shape
+    values, shape = real_values(function(*points), "initial(...)"), points[0].shape
     if values.ndim and values.shape != shape:
         raise InputError(
             f"initial(...) returned shape {values.shape} for points of shape {shape}; "
@@ -125,7 +112,7 @@ def _evaluated(
     return np.broadcast_to(values, shape)
 
 
-def _real_values(values: object, name: str) -> Array:
+def real_values(values: object, name: str) -> Array:
     try:
         array = np.asarray(values)
     except ValueError:

@@ -24,7 +24,8 @@ from ..solvers.switching import Switching
 from ..spectral import fourier
 from ..spectral.box import Box
 from ..spectral.native import kernel
-from .domain import Domain, allowed
+from .cost import allowed
+from .domain import Domain
 from .schedule import DOUBLING, SWITCHING, Stepping
 
 HOLD = 32
@@ -48,8 +49,6 @@ class Integrator:
         self._energy: tuple[Array | None, float] = (None, 0.0)
         self._aliasing = 0.0
         self._adopt(box, state)
-        self.largest_shape = box.shape
-        """The most modes that each axis has had."""
         self._fewest = domain.modes_for(1e-2) if self._may_refine else box.shape
         if not self._is_in_domain(state, self.clock.t):
             raise InputError(
@@ -71,14 +70,6 @@ class Integrator:
             top = min(2.7 * n / side for n, side in zip(box.shape, box.sides, strict=True))
             self._grace = min(eps / mobility, 40 / (mobility * eps * top**4))
 
-    @classmethod
-    def starting(
-        cls, domain: Domain, stepping: Stepping, series: Array, clock: Clock | None = None
-    ) -> Integrator:
-        """From a whole series, at its own resolution."""
-        box = Box(fourier.shape_of(series), domain.sides, domain.ranks)
-        return cls(domain, stepping, box, series if series.ndim == 1 else box.local(series), clock)
-
     def _adopt(self, box: Box, state: Array) -> None:
         equation, scheme = self._domain.equation, self._stepping.scheme
         self.space, self.state = Space(equation, box), state
@@ -98,7 +89,7 @@ class Integrator:
 
     def _declare(self) -> Any:
         assert self._domain.declare is not None
-        return self._domain.declare(self.space.box.shape)
+        return self._domain.declare(self.space.box.shape, self.space.box.mesh)
 
     def profile(self, state: Array | None = None) -> Profile:
         """The whole field, on every rank."""
@@ -117,16 +108,17 @@ class Integrator:
                 raise ConvergenceError(traits.negative_mobility(self._domain.equation))
         except ConvergenceError as error:
             vars(self.clock).update(before)
+            last = self.profile() if self.space.box.may_gather else None
             raise BlowUpError(
-                f"the run blew up after t = {before['t']:.6g}: {error}", self.profile(), before["t"]
+                f"the run blew up after t = {before['t']:.6g}: {error}", last, before["t"]
             ) from None
         tails = self._tails(new)
         if max(tails) > tol and self.clock.t >= self._grace:
             box = self.space.box
             if self._may_refine:  # and take the step again
                 vars(self.clock).update(before)
-                shape = allowed(np.maximum(box.shape, self._modes_for(new, tails)).tolist())
-                self._resample(box.resized(shape))
+                shape = np.maximum(box.shape, self._modes_for(new, tails)).tolist()
+                self._resample(box.resized(allowed(shape, box.ranks.size)))
                 self.clock.hold = self.clock.steps + HOLD
                 return
             if any(tail > 1.5 * worst for tail, worst in zip(tails, self.worst_tails, strict=True)):
@@ -138,7 +130,6 @@ class Integrator:
     def _resample(self, other: Box) -> None:
         move = functools.partial(self.space.box.resampled, other=other)
         self.clock.earlier = tuple((t, move(state)) for t, state in self.clock.earlier)
-        self.largest_shape = tuple(map(max, self.largest_shape, other.shape))
         self._adopt(other, move(self.state))
 
     def _coarser_box(self) -> Box | None:
@@ -223,34 +214,34 @@ class Integrator:
         return new
 
     def checkpoint(self) -> dict[str, Any]:
-        """All that `restored` needs, in a form that does not depend on the ranks."""
-        clock, gather = vars(self.clock).copy(), self.space.box.gather
+        """All that `restored` needs. Of the fields, it has this rank's parts."""
+        clock = vars(self.clock).copy()
         history = [(state, t, 0.0) for t, state in clock.pop("earlier")]
         history += getattr(self._stepper, "history", ())
         return {
             **clock,
-            "field": gather(self.state),
+            "field": self.state,
             "worst_tails": self.worst_tails,
             "needed_modes": self.needed_modes,
-            "largest_shape": self.largest_shape,
             "limits": np.array([self._grace, self._ceiling]),
-            "earlier_fields": np.array([gather(state) for state, _, _ in history]),
+            "earlier_fields": [state for state, _, _ in history],
             "earlier_steps": np.array([(t, h) for _, t, h in history]),
         }
 
     @classmethod
-    def restored(cls, domain: Domain, stepping: Stepping, saved: dict[str, Any]) -> Integrator:
+    def restored(
+        cls, domain: Domain, stepping: Stepping, box: Box, saved: dict[str, Any]
+    ) -> Integrator:
         names = (field.name for field in dataclasses.fields(Clock))
         clock = Clock(**{name: saved[name].item() for name in names if name in saved})
-        self = cls.starting(domain, stepping, saved["field"], clock)
+        self = cls(domain, stepping, box, saved["field"], clock)
         self.worst_tails, self.needed_modes = saved["worst_tails"].tolist(), saved["needed_modes"]
-        self.largest_shape = tuple(map(int, saved.get("largest_shape", self.largest_shape)))
         self._grace, self._ceiling = saved["limits"]
         for field, (t, h) in zip(saved["earlier_fields"], saved["earlier_steps"], strict=True):
             if isinstance(self._stepper, StockScheme):
-                self._stepper.remember(self.space.box.local(field), t, h)
+                self._stepper.remember(field, t, h)
             else:
-                clock.earlier += ((float(t), self.space.box.local(field)),)
+                clock.earlier += ((float(t), field),)
         return self
 
 

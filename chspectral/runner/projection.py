@@ -36,7 +36,7 @@ def project(function: Function, shape: tuple[int, ...], limit: float) -> Array:
         modes = modes or (points if tail <= limit else None)
     # Samples misplace a jump by up to a cell, and that error is in every mode, the mean included.
     modes = modes or shape
-    if _is_pointwise(function, shape):
+    if is_pointwise(function, shape):
         cells = tuple(max(_CELLS[len(shape)], 2 * n) for n in modes)
         series = _from_averages(function, cells, modes)
         check = _from_averages(function, tuple(next_fast_len(3 * n // 4 + 1) for n in cells), modes)
@@ -47,18 +47,22 @@ def project(function: Function, shape: tuple[int, ...], limit: float) -> Array:
             return check
     errors, numbers = np.abs(series - check), _per_cell((1,) * len(modes), modes)
     if (errors / np.sqrt(1 + sum(k**2 for k in numbers))).max() > ALLOWED_ERROR:
-        warn(
-            f"initial(...) is too rough to project exactly: its Fourier coefficients, the mean "
-            f"among them, may be out by {errors.max():.1e}; smooth its jumps, as with tanh"
-        )
+        warn_of_roughness(errors.max())
     return series
+
+
+def warn_of_roughness(error: float) -> None:
+    warn(
+        f"initial(...) is too rough to project exactly: its Fourier coefficients, the mean "
+        f"among them, may be out by {error:.1e}; smooth its jumps, as with tanh"
+    )
 
 
 def _grid(counts: tuple[int, ...], offset: float) -> list[Array]:
     return list(np.meshgrid(*((np.arange(n) + offset) / n for n in counts), indexing="ij"))
 
 
-def _is_pointwise(function: Function, shape: tuple[int, ...]) -> bool:
+def is_pointwise(function: Function, shape: tuple[int, ...]) -> bool:
     """Whether a value depends on its own point alone, as random or normalised ones do not."""
     grid = _grid(shape, 0.5)
     whole = function(grid).ravel()

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,63 +12,81 @@ from ..arrays import Array
 from ..errors import ResolutionWarning, warn
 from ..monitor import Watch, progress_bar
 from ..results.run import Run
+from ..spectral import fourier
+from ..spectral.box import Box
 from .domain import Domain
 from .event import Event, Until
 from .integrator import Integrator
 from .schedule import Stepping
 
+Start = Callable[[], tuple[Box, Array]]
+"""Gives the box and the state at t = 0, once: a large one is then not held for the whole run."""
+
 
 class Recording:
-    """A run held in memory. `request` is the record of how it was asked for."""
+    """A run held in memory, whole on every rank. `request` records how it was asked for."""
 
     def __init__(
         self,
         domain: Domain,
         stepping: Stepping,
-        times: Array,
+        times: tuple[Array, Array],
         request: dict[str, Any],
         until: Until | None = None,
     ) -> None:
-        self._domain, self._stepping, self._times = domain, stepping, times
+        self._domain, self._stepping = domain, stepping
+        self._times, self._diagnostic_times = times
         self._request, self._ranks, self._until = request, domain.ranks, until
-        self._series: list[tuple[float, float, float]] = []
+        self._series: list[tuple[float, ...]] = []
+        self._diagnostics: list[tuple[float, ...]] = []
         self._fields: list[Array] = []
+        self._has_ended = False
 
-    def run(self, start: Array, watch: Watch, progress: bool) -> Run:
-        integrator = Integrator.starting(self._domain, self._stepping, start)
+    def run(self, start: Start, watch: Watch, progress: bool) -> Run:
+        integrator = Integrator(self._domain, self._stepping, *start())
         self._advance(integrator, watch, progress)
-        details, series = self._details(integrator), np.array(self._series)
-        return Run(self._domain.equation.model, details, series, integrator.profile(), self._fields)
+        series, diagnostics = np.array(self._series), np.array(self._diagnostics)
+        model = self._domain.equation.model
+        return Run(model, self._details(integrator), series, self._fields, diagnostics)
 
     def _advance(self, integrator: Integrator, watch: Watch, progress: bool) -> None:
         clock, times = integrator.clock, self._times.tolist()
+        measured = [*self._diagnostic_times.tolist(), math.inf]
         event = self._until and Event(self._until, integrator, self._stepping.tol)
         with progress_bar(progress and self._ranks.is_root, "evolving", times[-1]) as show:
-            while len(self._series) < len(times):
-                target, has_ended = times[len(self._series)], False
-                if clock.t < target:
-                    has_ended = bool((event or integrator).step(target))
+            while len(self._series) < len(times) and not self._has_ended:
+                due = times[len(self._series)], measured[len(self._diagnostics)]
+                if clock.t < min(due):
+                    self._has_ended = bool((event or integrator).step(min(due)))
                     show(clock.t)
-                if has_ended or clock.t >= target:
-                    space, state = integrator.space, integrator.state
-                    self._series.append(
-                        (clock.t, space.box.mean(state), space.energy(state, clock.t))
-                    )
-                    self._keep(space.box.gather(state))
-                if has_ended:
+                if self._has_ended:
+                    self._record(integrator, True, len(measured) > 1)
                     break
+                if clock.t >= min(due):
+                    self._record(integrator, clock.t >= due[0], clock.t >= due[1])
                 self._after_step(integrator, watch)
         self._check_resolution(integrator)
 
-    def _keep(self, field: Array) -> None:
-        self._fields.append(field)
+    def _record(self, integrator: Integrator, snapshot: bool, diagnostic: bool) -> None:
+        box, state, t = integrator.space.box, integrator.state, integrator.clock.t
+        row = (t, box.mean(state), integrator.space.energy(state, t))
+        if snapshot:
+            self._series.append(row)
+            self._keep(box, state)
+        if diagnostic:
+            self._diagnostics.append((*row, fourier.wavelength(*_moments(box, state))))
+
+    def _keep(self, box: Box, state: Array) -> None:
+        self._fields.append(box.gather(state))
 
     def _after_step(self, integrator: Integrator, watch: Watch) -> None:
         pass
 
     def _details(self, integrator: Integrator) -> dict[str, Any]:
         clock, tail = integrator.clock, max(integrator.worst_tails)
-        return {**self._request, "steps": clock.steps, "rejected": clock.rejected, "tail": tail}
+        rms = math.sqrt(_moments(integrator.space.box, integrator.state)[0])
+        counts = {"steps": clock.steps, "rejected": clock.rejected}
+        return {**self._request, **counts, "tail": tail, "rms": rms}
 
     def _check_resolution(self, integrator: Integrator) -> None:
         tail, shape = max(integrator.worst_tails), integrator.space.box.shape
@@ -78,3 +98,9 @@ class Recording:
                 f"{tail:.1e}; use modes={needed[0] if len(needed) == 1 else tuple(needed)}",
                 ResolutionWarning,
             )
+
+
+def _moments(box: Box, state: Array) -> tuple[float, float]:
+    """The variance, and the same with each mode weighted by its |k|."""
+    k = np.sqrt(sum(k**2 for k in box.wavevector))
+    return box.average((k > 0) * state, state), box.average(k * state, state)

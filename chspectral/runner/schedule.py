@@ -17,8 +17,8 @@ SWITCHING = "BDF+ETDRK4"
 TUNED_SCHEMES = ("Rodas5P", "ETDRK4", "BDF", SWITCHING)
 DOUBLING = "RK443, adaptive"
 Snapshots = int | Sequence[float] | Array
-DEFAULT_TOL = {1: 1e-8, 2: 1e-6}
-DEFAULT_SNAPSHOTS = {1: 201, 2: 11}
+DEFAULT_TOL = {1: 1e-8, 2: 1e-6, 3: 1e-4}
+DEFAULT_SNAPSHOTS = {1: 201, 2: 11, 3: 6}
 
 
 @dataclass(frozen=True)
@@ -56,13 +56,17 @@ def choose_stepping(
             f"scheme = {scheme!r} is a tuned scheme, but this problem must be solved by stock "
             f"Dedalus; leave scheme out, or choose from {', '.join(SCHEMES)}"
         )
-    if scheme == "Rodas5P" and dimensions == 2:
+    if scheme == "Rodas5P" and dimensions > 1:
         raise InputError("scheme = 'Rodas5P' is for one dimension; leave scheme out")
     return Stepping(scheme, tol, dt)
 
 
 def snapshot_times(
-    t_end: float, snapshots: Snapshots | None, dt: float | None, dimensions: int
+    t_end: float,
+    snapshots: Snapshots | None,
+    dt: float | None,
+    dimensions: int,
+    name: str = "snapshot",
 ) -> Array:
     """The times to record, from a count or a list. The last is always `t_end`."""
     t_end = checks.positive("t_end", t_end)
@@ -77,14 +81,23 @@ def snapshot_times(
         return np.append(np.arange(0, steps, stride) * dt, t_end)
     if snapshots is None or np.ndim(snapshots) == 0:
         count = DEFAULT_SNAPSHOTS[dimensions] if snapshots is None else snapshots
-        return np.linspace(0, t_end, checks.integer("snapshots", count, 2, checks.MAX_SNAPSHOTS))
+        return np.linspace(0, t_end, checks.integer(f"{name}s", count, 2, checks.MAX_SNAPSHOTS))
     assert not isinstance(snapshots, int)
-    checks.integer("the number of snapshots", len(snapshots), 1, checks.MAX_SNAPSHOTS)
+    checks.integer(f"the number of {name}s", len(snapshots), 1, checks.MAX_SNAPSHOTS)
     kind = getattr(snapshots, "dtype", None) or getattr(snapshots[-1], "dtype", np.dtype(float))
     slack = max(1e-12, 2 * float(np.finfo(kind).eps) if kind.kind == "f" else 0) * t_end
     # Single precision's 0.1 stands for 0.1, which is what `at` will be asked for.
     written = (float(str(t)) if isinstance(t, np.floating) else t for t in snapshots)
-    times = np.array([checks.within("a snapshot time", t, 0, t_end + slack) for t in written])
+    times = np.array([checks.within(f"a {name} time", t, 0, t_end + slack) for t in written])
     if (np.diff(times) <= 0).any():
-        raise InputError("the snapshot times do not rise; list each once, in order")
+        raise InputError(f"the {name} times do not rise; list each once, in order")
     return np.append(times[times < t_end - slack], t_end)
+
+
+def diagnostic_times(diagnostics: Snapshots | None, snapshots: Array) -> Array:
+    """The times to measure. One within rounding of a snapshot's is that, to spare a step."""
+    if diagnostics is None:
+        return np.empty(0)
+    times = snapshot_times(snapshots[-1], diagnostics, None, 1, "diagnostic")
+    nearest = snapshots[np.searchsorted(snapshots, times * (1 - 1e-12))]
+    return np.unique(np.where(nearest <= times * (1 + 1e-12), nearest, times))

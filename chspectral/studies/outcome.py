@@ -42,7 +42,7 @@ def run_to_outcome(
 ) -> Outcome:
     """`poll` is called at every step."""
     domain, stepping = Domain(equation), Stepping("Rodas5P", tol)
-    run = Integrator.starting(domain, stepping, domain.start(None, seed, noise, stepping))
+    run = Integrator(domain, stepping, *domain.start(None, seed, noise, stepping))
     clock, wave, cycle = run.clock, _WaveFinder(run.space.equation), _CycleFinder(run, tol)
     while clock.t < t_end:
         poll()

@@ -89,6 +89,7 @@ COMMANDS = {
     "a2_two_periods": ["wave", "evolve"],
     "fifteen_spikes": ["wave"],
     "flory_huggins": ["wave", "branch", "evolve", "map"],
+    "layer_3d": ["evolve --t-end 1e-3 --diagnostics 3"],
     "standing_wave": ["evolve"],
     "flow_map": ["map --mean 0.5"],
     "reduced": ["reduced"],

@@ -1,15 +1,19 @@
 """A result or a dataset keeps its own numbers, or raises, whatever becomes of its file."""
 
 import copy
+import os
 import pickle
+import re
 import resource
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
 from support import MILD, gap
 
 import chspectral as ch
+from chspectral import monitor
 from chspectral.files import held
 
 PROBLEM = ch.EvolutionProblem(MILD, modes=64)
@@ -93,3 +97,43 @@ def test_a_run_reads_with_few_descriptors(tmp_path, whole, monkeypatch):
     shutil.rmtree(tmp_path / "run.h5.parts")
     with pytest.raises(ch.InputError, match="removed"):
         dataset["C"].load()
+
+
+def test_parts_do_not_pile_up(tmp_path, monkeypatch):
+    path, counts = tmp_path / "run.h5", []
+
+    def poll(watch, ranks):  # a checkpoint at every step, as in a run of days
+        counts.append(len(list(tmp_path.glob("*.parts/*"))))
+        return True, 0
+
+    monkeypatch.setattr(monitor.Watch, "poll", poll)
+    options = {**OPTIONS, "snapshots": 40}
+    run = PROBLEM.solve(output=path, **options)
+    assert len(counts) >= 40 and 2 < max(counts) <= 5
+    assert gap(run.to_dataset()["C"], PROBLEM.solve(**options).to_dataset()["C"]) < 1e-14
+
+
+def test_resuming_a_copy_leaves_the_original_whole(tmp_path, whole):
+    stop(tmp_path / "run.h5", 3)
+    shutil.copyfile(tmp_path / "run.h5", tmp_path / "copy.h5")
+    stop(tmp_path / "copy.h5")
+    (tmp_path / "copy.h5").rename(tmp_path / "moved.h5")
+    for name in ("moved.h5", "run.h5"):
+        run = PROBLEM.solve(output=tmp_path / name, resume=True, **OPTIONS)
+        assert gap(run.to_dataset()["C"], whole) < 1e-14
+    assert sorted(file.name for file in tmp_path.iterdir()) == ["moved.h5", "run.h5"]
+
+
+def test_names_are_on_the_disk_before_any_part_is_deleted(tmp_path, monkeypatch):
+    stop(tmp_path / "run.h5", 3)
+    events, sync, replace, unlink = [], os.fsync, os.replace, Path.unlink
+
+    def noting(action, note):
+        return lambda *words, **more: (events.append(note(*words)), action(*words, **more))
+
+    is_here = lambda handle: os.path.samestat(os.fstat(handle), tmp_path.stat())  # noqa: E731
+    monkeypatch.setattr(os, "fsync", noting(sync, lambda handle: "S" * is_here(handle)))
+    monkeypatch.setattr(os, "replace", noting(replace, lambda _, new: "R" * (new.name == "run.h5")))
+    monkeypatch.setattr(Path, "unlink", noting(unlink, lambda file: "D" * (file.suffix == ".h5")))
+    PROBLEM.solve(output=tmp_path / "run.h5", resume=True, **OPTIONS)
+    assert re.fullmatch("(RSD*)*RSD+", "".join(events))

@@ -166,8 +166,10 @@ def test_a_checkpoint_with_a_damaged_scalar_is_refused(tmp_path):
             short_run(output=path, resume=True)
 
 
-@pytest.mark.parametrize("kind", VARIABLES)
-@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+@pytest.mark.parametrize(
+    ("version", "kind"),
+    [(v, k) for v in range(1, FORMAT_VERSION + 1) for k in VARIABLES if (v, k) != (1, "profile")],
+)
 def test_files_of_every_version_open_whole(version, kind):
     path = DATA / f"format_{version}" / f"{kind}.h5"
     dataset = ch.open(path).load()

@@ -1,0 +1,71 @@
+"""The dataset of a run, and its saving a piece at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+import xarray as xr
+
+from ..arrays import Array
+from ..spectral.fourier import AXES
+from .chunks import chunk_shape, writing_hdf5
+from .snapshots import Snapshots
+from .writing import encode
+
+MEASURES = {"mass": "average of C", "energy": "free energy", "domain_size": "domain size"}
+
+
+def run_dataset(
+    attributes: Mapping[str, Any],
+    series: Array,
+    shape: tuple[int, ...],
+    diagnostics: Array,
+    values: Array | None = None,
+) -> xr.Dataset:
+    """From rows of (t, mass, energy) at the snapshots, any with the domain size too, and any C."""
+    across = [attributes[name] for name in ("width", "depth")[: len(shape) - 1]]
+    sides = attributes["periods"] * attributes["L"], *across
+    grids = {a: np.arange(n) * side / n for a, n, side in zip(AXES, shape, sides, strict=False)}
+    variables, times = {}, {}
+    tables = {"": np.reshape(series, (-1, 3))}
+    if len(diagnostics):
+        tables["diagnostic_"] = diagnostics
+    for prefix, rows in tables.items():
+        times[f"{prefix}t"] = rows[:, 0]
+        for (name, meaning), column in zip(MEASURES.items(), rows.T[1:], strict=False):
+            variables[prefix + name] = xr.Variable(f"{prefix}t", column, {"long_name": meaning})
+    if values is not None:
+        variables["C"] = xr.Variable(("t", *grids), values, {"long_name": "concentration"})
+    return xr.Dataset(variables, {**times, **grids}, attributes)
+
+
+def diagnostics_of(dataset: xr.Dataset) -> xr.Dataset | None:
+    """A run's mass, energy and domain size over t, if it was asked for diagnostics."""
+    if "diagnostic_t" not in dataset.dims:
+        return None
+    names = {f"diagnostic_{name}": name for name in (*MEASURES, "t")}
+    return dataset[list(names)].rename(names).compute()
+
+
+def save_run(dataset: xr.Dataset, path: Path) -> None:
+    """Write a run's dataset, from one process, reading it a piece at a time."""
+    snapshots = Snapshots(dataset)
+    shape = (len(snapshots.times), *snapshots.shape)
+    with writing_hdf5(path, encode(dataset.drop_vars("C"))) as (file, check):
+        chunk = chunk_shape(shape[0], snapshots.shape, snapshots.shape)
+        values = file.create_dataset("C", shape, float, chunks=chunk, fletcher32=True)
+        describe_snapshots(values)
+        for index, snapshot in enumerate(snapshots):
+            for span, slab in snapshot.slabs():
+                values[index, ..., span] = slab
+                check()
+
+
+def describe_snapshots(snapshots: h5py.Dataset) -> None:
+    snapshots.attrs["long_name"] = "concentration"
+    for dimension, name in zip(snapshots.dims, ("t", *AXES), strict=False):
+        dimension.attach_scale(snapshots.file[name])
