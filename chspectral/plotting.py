@@ -41,7 +41,9 @@ def plot(
             for an animation, GIF.
         what: Which picture, where there are several; the first is the default. A run has
             "spacetime", "snapshots" (the default in two dimensions), "diagnostics" and
-            "animation". A branch has "diagram" and "gallery". A spectrum or a growth curve also has
+            "animation". In three dimensions snapshots and animations show the plane z = 0, and
+            the last snapshot has "slices" (the default) and "interface".
+            A branch has "diagram" and "gallery". A spectrum or a growth curve also has
             "profile". A map has "map" and "points". The first shades the regions between the
             neutral curves, and marks each run that ended otherwise. The second shades a cell for
             each run, as does the first wherever the curves do not account for the runs.
@@ -56,6 +58,7 @@ def plot(
     is_gif = out is not None and Path(out).suffix.lower() == ".gif"
     lacks_history = kind == "run" and ("y" in dataset.dims or dataset.sizes["t"] == 1)
     default = "snapshots" if lacks_history else next(iter(PICTURES[kind]))
+    default = "slices" if kind == "run" and "z" in dataset.dims else default
     what = checks.choice(
         f"picture of a {kind}", what or ("animation" if is_gif else default), PICTURES[kind]
     )

@@ -7,7 +7,10 @@ from pathlib import Path
 import chspectral as ch
 
 from .. import checks
+from ..errors import InputError
+from ..files.dedalus_sets import is_dedalus_output
 from ..files.format import reading
+from ..files.paraview import SUFFIX
 from ..spectral.ranks import Ranks
 from .parser import Settings
 from .report import Report
@@ -28,9 +31,15 @@ def plot(settings: Settings, ranks: Ranks) -> Report:
         ending = ".gif" if what == "animation" else f"-{what}.png" if what else ".png"
         out = settings.get("out") or _beside(file, ending)
         frame = checks.choice("frame", settings.get("frame", "moving"), ("moving", "lab"))
-        with ch.open(file, task=settings.get("task")) as dataset, reading(file, OSError):
+        stated = settings.get("frame") if is_dedalus_output(file) else None
+        with (
+            ch.open(file, task=settings.get("task"), frame=stated) as dataset,
+            reading(file, OSError),
+        ):
             if frame == "lab":
                 most = 150 if "y" in dataset.dims else 600
+                if "z" in dataset.dims and what in ("", "slices", "interface"):
+                    most = 2
                 few = thinned(dataset, most) if "C" in dataset else dataset
                 dataset = ch.analysis.to_lab_frame(few)
             overwrite = settings.get("overwrite", False)
@@ -48,11 +57,21 @@ def plot(settings: Settings, ranks: Ranks) -> Report:
 def export(settings: Settings, ranks: Ranks) -> Report:
     def work() -> Report:
         file = settings["file"]
-        out = settings.get("out") or _beside(file, ".csv")
+        out, overwrite = settings.get("out"), settings.get("overwrite", False)
         with ch.open(file, task=settings.get("task")) as dataset, reading(file, OSError):
-            ch.export_csv(
-                dataset, out, what=settings.get("what"), overwrite=settings.get("overwrite", False)
-            )
+            is_series = out.endswith(SUFFIX) if out else "z" in dataset.dims
+            what = settings.get("what", "paraview" if is_series else None)
+            if (
+                what
+                and checks.choice("export", what, ("profile", "table", "paraview")) == "paraview"
+            ):
+                out = out or _beside(file, SUFFIX)
+                ch.export_paraview(dataset, out, overwrite=overwrite)
+            elif out and out.endswith(SUFFIX):
+                raise InputError(f"a {what} is written as CSV, not as {out}; leave out --what")
+            else:
+                out = out or _beside(file, ".csv")
+                ch.export_csv(dataset, out, what=what, overwrite=overwrite)
         return Report(f"Saved {out}", {"out": out})
 
     return ranks.on_root(work)

@@ -13,6 +13,8 @@ PICTURES: dict[str, dict[str, Callable[..., Any]]] = {
         "snapshots": runs.snapshots,
         "diagnostics": runs.diagnostics,
         "animation": runs.animation,
+        "slices": runs.slices,
+        "interface": runs.interface,
     },
     "profile": {"profile": runs.profile},
     "wave": {"profile": waves.profile},

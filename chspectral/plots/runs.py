@@ -17,11 +17,15 @@ from matplotlib.image import AxesImage
 from .. import analysis
 from ..arrays import Array
 from ..errors import InputError
+from ..files.run_dataset import diagnostics_of
+from ..files.snapshots import Snapshot, Snapshots
 from ..spectral import fourier
 from .sheet import Sheet
-from .style import label, model_title
+from .style import LABELS, label, model_title
+from .volumes import draw_interface, sampled
 
 COLOURS = "RdBu_r"
+_SYMBOLS = {**LABELS, "eta": r"$\eta$"}
 
 
 def thinned(run: xr.Dataset, most: int) -> xr.Dataset:
@@ -78,7 +82,7 @@ def draw_plane(axes: Axes, values: Array, sides: list[float], **colours: Any) ->
 
 
 def draw_spacetime(axes: Axes, run: xr.Dataset, *, log: bool | None = None) -> None:
-    """C over space and time; in two dimensions, its average over y.
+    """C over space and time; in two or three dimensions, its average across η.
 
     Unless `log` says otherwise, time is logarithmic if most snapshots lie in its first tenth.
     """
@@ -89,11 +93,13 @@ def draw_spacetime(axes: Axes, run: xr.Dataset, *, log: bool | None = None) -> N
     if log:
         run = run.isel(t=times > 0)
         axes.set_yscale("log")
-    rows = np.array([smooth(c.values if flat else c.values.mean(axis=1)) for c in run["C"]])
+    rows = np.array([smooth(snapshot.along_eta()) for snapshot in Snapshots(run)])
     rows = np.column_stack([rows, rows[:, 0]])
     x = np.linspace(0, _sides(run)[0], rows.shape[1])
     mesh = axes.pcolormesh(x, run["t"], rows, shading="nearest", rasterized=True, **_reach(rows))
-    colour_bar(mesh, [axes], "$C$" if flat else r"$\langle C\rangle_y$")
+    colour_bar(
+        mesh, [axes], "$C$" if flat else rf"$\langle C\rangle_{{y{'z' * ('z' in run.dims)}}}$"
+    )
     axes.set_xlim(x[0], x[-1])
     if run.sizes["t"] > 1:
         axes.set_ylim(float(run["t"][0]), float(run["t"][-1]))
@@ -107,6 +113,9 @@ def spacetime(run: xr.Dataset, sheet: Sheet) -> None:
 
 def profile(field: xr.Dataset, sheet: Sheet) -> None:
     sides = _sides(field)
+    if len(sides) == 3:
+        slices(field, sheet)
+        return
     if len(sides) == 2:
         _planes(field, sheet, [field["C"].values], [])
         return
@@ -116,8 +125,9 @@ def profile(field: xr.Dataset, sheet: Sheet) -> None:
 
 
 def snapshots(run: xr.Dataset, sheet: Sheet) -> None:
-    run, sides = thinned(run, 6), _sides(run)
-    frames, times = [c.values for c in run["C"]], list(map(_time, run["t"].values))
+    run, note = _flattened(thinned(run, 6))
+    sides, frames = _sides(run), [c.values for c in run["C"]]
+    times = [_time(t) + note for t in run["t"].values]
     if len(sides) == 2:
         _planes(run, sheet, frames, times)
         return
@@ -127,6 +137,41 @@ def snapshots(run: xr.Dataset, sheet: Sheet) -> None:
         draw_line(axes, frame, sides[0], color=shade, label=time)
     label(axes, _along(run), "C")
     sheet.legend(panels, 3)
+
+
+def _flattened(run: xr.Dataset) -> tuple[xr.Dataset, str]:
+    """A run in three dimensions on its first plane of z, and what a title says of that."""
+    return (run.isel(z=0), f", $z$ = {float(run['z'][0]):g}") if "z" in run.dims else (run, "")
+
+
+def _last_volume(run: xr.Dataset) -> tuple[xr.DataArray, Array, str]:
+    """The last snapshot, unread; a sample of it; and a heading."""
+    if "z" not in run.dims:
+        raise InputError("this picture is of a run in three dimensions; ask for its snapshots")
+    last = thinned(run, 2).isel(t=-1) if "t" in run.dims else run
+    when = _time(float(last["t"])) if "t" in last.coords else ""
+    heading = ",  ".join(filter(None, [model_title(run.attrs), when]))
+    return last["C"], sampled(Snapshot(last["C"].variable, _sides(run))), heading
+
+
+def slices(run: xr.Dataset, sheet: Sheet) -> None:
+    """The last snapshot on three planes through the middle of the box, and its interface."""
+    field, sample, heading = _last_volume(run)
+    names, sides = list(map(str, field.dims)), _sides(run)
+    *planes, view = sheet.panels(4, (6.6, 6), heading, columns=2)
+    for axes, cut in zip(planes, (2, 1, 0), strict=True):
+        plane, kept = field.isel({names[cut]: field.shape[cut] // 2}), sorted({0, 1, 2} - {cut})
+        image = draw_plane(axes, plane.values, [sides[n] for n in kept], **_reach(sample))
+        label(axes, *(names[n] for n in kept))
+        axes.set_title(f"{_SYMBOLS[names[cut]]} = {float(plane[names[cut]]):.4g}")
+    colour_bar(image, [*planes, view])
+    draw_interface(view, sample, sides, [_SYMBOLS[name] for name in names])
+
+
+def interface(run: xr.Dataset, sheet: Sheet) -> None:
+    field, sample, heading = _last_volume(run)
+    (axes,) = sheet.panels(1, (4.6, 4.6), heading)
+    draw_interface(axes, sample, _sides(run), [_SYMBOLS[str(name)] for name in field.dims])
 
 
 def _planes(run: xr.Dataset, sheet: Sheet, frames: list[Array], titles: list[str]) -> None:
@@ -148,12 +193,14 @@ def _planes(run: xr.Dataset, sheet: Sheet, frames: list[Array], titles: list[str
 def diagnostics(run: xr.Dataset, sheet: Sheet) -> None:
     sample = thinned(run, 200)
     energy, mass, size, spectrum = sheet.panels(4, (7, 4.8), model_title(run.attrs), columns=2)
-    if "energy" in run or "eps" in run.attrs:
-        series = run["energy"] if "energy" in run else analysis.free_energy(sample)
+    kept = diagnostics_of(run) or run
+    if "energy" in kept or "eps" in run.attrs:
+        series = kept["energy"] if "energy" in kept else analysis.free_energy(sample)
         energy.plot(series["t"], series)
-    series = run["mass"] if "mass" in run else analysis.mass(sample)
+    series = kept["mass"] if "mass" in kept else analysis.mass(sample)
     mass.plot(series["t"], series - series[0])
-    size.plot(sample["t"], analysis.domain_size(sample))
+    series = kept["domain_size"] if "domain_size" in kept else analysis.domain_size(sample)
+    size.plot(series["t"], series)
     for factor in analysis.structure_factor(thinned(run, 4)):
         spectrum.semilogy(factor["k"], np.maximum(factor, 1e-32), label=_time(float(factor.t)))
     spectrum.legend()
@@ -165,7 +212,8 @@ def diagnostics(run: xr.Dataset, sheet: Sheet) -> None:
 
 def animation(run: xr.Dataset, sheet: Sheet) -> bytes:
     """The whole as a GIF. The last frame stays on the sheet."""
-    run, sides = thinned(run, 150), _sides(run)
+    run, note = _flattened(thinned(run, 150))
+    sides = _sides(run)
     colours, first = _reach(thinned(run, 12)["C"].values), run["C"][0].values
     (axes,) = sheet.panels(1, (5.5, 4), model_title(run.attrs))
     if len(sides) == 1:
@@ -185,7 +233,7 @@ def animation(run: xr.Dataset, sheet: Sheet) -> bytes:
                     axes.lines[-1].set_ydata(np.append(fine, fine[0]))
                 else:
                     axes.images[-1].set_data(fine.T)
-                axes.set_title(_time(float(frame.t)))
+                axes.set_title(_time(float(frame.t)) + note)
                 writer.grab_frame()
                 sheet.figure.set_layout_engine("none")  # or the axes would jitter
         return path.read_bytes()

@@ -35,6 +35,7 @@ LABELS = {
     "eta": r"$\eta = x - vt$",
     "x": "$x$",
     "y": "$y$",
+    "z": "$z$",
     "t": "time $t$",
     "C": "$C$",
     "psi": r"$\psi$",

@@ -11,7 +11,8 @@ import chspectral as ch
 from chspectral.plots import PICTURES
 from chspectral.plots.curves import BETWEEN, rounded
 
-STORED = [(kind, what) for kind in PICTURES for what in PICTURES[kind] if kind != "profile"]
+VOLUMES = ("slices", "interface")  # which tests/files/test_volumes.py draws
+STORED = [(k, w) for k in PICTURES for w in PICTURES[k] if k != "profile" and w not in VOLUMES]
 
 
 def stored(kind):
