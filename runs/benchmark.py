@@ -1,6 +1,6 @@
 """Time chspectral beside its peers, at equal measured error:  python runs/benchmark.py [names]
 
-The peers need `pip install ".[peers]"`. All but `two_ranks` run on a single core.
+The peers need `pip install ".[peers]"`. All but the MPI jobs run on a single core.
 """
 
 import argparse
@@ -30,9 +30,13 @@ BENCHMARKS = {
     "circles": "planes",
     "pfhub_1a": "runs_2d",
     "pfhub_long": "runs_2d",
+    "cube_evaluation": "runs_3d",
     "two_ranks": "scaling",
+    "cube_ranks": "runs_3d",
     "memory": "scaling",
+    "cube_memory": "runs_3d",
 }
+MPI_JOBS = ("two_ranks", "cube_ranks", "memory", "cube_memory")
 
 
 def work_precision(contests: dict[str, list[Any]], path: str) -> None:
@@ -76,7 +80,7 @@ def main() -> None:
 
     print("| work | solver | settings | seconds | result |\n|---|---|---|---|---|")
     for name in arguments.names or BENCHMARKS:
-        os.sched_setaffinity(0, cores if BENCHMARKS[name] == "scaling" else {max(cores)})
+        os.sched_setaffinity(0, cores if name in MPI_JOBS else {max(cores)})
         for row in getattr(importlib.import_module(BENCHMARKS[name]), name)():
             print("|", " | ".join([*row[:3], f"{row.seconds:.3g}", row.result]), "|", flush=True)
     if arguments.plot and "runs_1d" in sys.modules:

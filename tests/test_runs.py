@@ -1,3 +1,6 @@
+import runpy
+import sys
+
 import pfhub
 import pytest
 from support import ROOT, succeed
@@ -30,6 +33,13 @@ def test_pfhub_1a_is_converged_and_meets_the_published_energies():
 def test_the_run_scripts_on_two_ranks(tmp_path, script, printed):
     assert printed in succeed(ROOT / "runs" / f"{script}.py", "out.h5", ranks=2, cwd=tmp_path)
     assert ch.open(tmp_path / "out.h5").attrs["status"] == "finished"
+
+
+def test_the_coarsening_script_runs_in_a_small_cube(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", ["coarsening_3d.py", str(tmp_path / "cube.h5"), "16"])
+    runpy.run_path(ROOT / "runs" / "coarsening_3d.py")
+    assert "interfacial area grows from" in capsys.readouterr().out
+    assert ch.open(tmp_path / "cube.h5").sizes["diagnostic_t"] == 61
 
 
 def test_the_slurm_example_is_a_valid_command():

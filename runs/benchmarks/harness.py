@@ -3,8 +3,13 @@
 from __future__ import annotations
 
 import functools
+import json
 import logging
 import math
+import os
+import subprocess
+import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -49,6 +54,17 @@ def peak_megabytes() -> float:
     """This process's own peak. `getrusage` would count that of its parent too."""
     status = Path("/proc/self/status").read_text()
     return int(status.split("VmHWM:")[1].split()[0]) / 1e3
+
+
+def launch(script: str, ranks: int, *words: object) -> Any:
+    """The JSON that `script` prints as an MPI job, given `words` and then an empty folder."""
+    allowed = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
+    if ranks > len(os.sched_getaffinity(0)):
+        allowed["OMPI_MCA_rmaps_base_oversubscribe"] = "1"
+        allowed["PRTE_MCA_rmaps_default_mapping_policy"] = ":oversubscribe"
+    with tempfile.TemporaryDirectory() as folder:
+        command = ["mpiexec", "-n", str(ranks), sys.executable, script, *map(str, words), folder]
+        return json.loads(subprocess.check_output(command, env=os.environ | allowed))
 
 
 def interleaved(jobs: dict[str, Job], rounds: int = 5) -> dict[str, float]:

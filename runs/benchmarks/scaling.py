@@ -3,29 +3,19 @@
 from __future__ import annotations
 
 import json
-import os
-import subprocess
 import sys
-import tempfile
 import time
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from harness import OURS, Row, peak_megabytes
+from harness import OURS, Row, launch, peak_megabytes
 
 import chspectral as ch
 from chspectral.spectral.ranks import Ranks
 from chspectral.system import load_mpi
 
 TURNS = 7
-
-
-def _launch(task: str, size: int, ranks: int) -> Any:
-    allowed = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
-    with tempfile.TemporaryDirectory() as folder:
-        command = ["mpiexec", "-n", str(ranks), sys.executable, __file__, task, str(size), folder]
-        return json.loads(subprocess.check_output(command, env=os.environ | allowed))
 
 
 def two_ranks() -> list[Row]:
@@ -35,7 +25,7 @@ def two_ranks() -> list[Row]:
         ("525-point flow map", "map", 25),
         ("2D, 512², BDF", "plane", 512),
     ):
-        first, second, both = np.array(_launch(task, size, 2)).T
+        first, second, both = np.array(launch(__file__, 2, task, size)).T
         alone = (first + second) / 2
         low, middle, high = np.percentile(alone / both, [0, 50, 100])
         rows += [
@@ -54,7 +44,7 @@ def memory() -> list[Row]:
     cases += [("plane", n, f"2D, {n}², BDF") for n in (256, 512, 1024)]
     rows = []
     for task, size, name in cases:
-        seconds, peak = _launch(task, size, 1)
+        seconds, peak = launch(__file__, 1, task, size)
         rows.append(Row("memory", OURS, name, seconds, f"peak {peak:.0f} MB"))
     return rows
 
