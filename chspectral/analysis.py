@@ -12,7 +12,6 @@ import xarray as xr
 
 from . import checks
 from .arrays import Array
-from .equations.form import padding_for
 from .equations.sampling import Series
 from .errors import InputError, warn
 from .files.format import PathLike, model_of
@@ -52,6 +51,8 @@ def mass(run: Any) -> xr.DataArray:
 
 def free_energy(run: Any) -> xr.DataArray:
     """The integral over the box of the model's potential + eps |∇C|²/2, against time."""
+    from .equations.form import padding_for  # which loads Numba, as no other measure need
+
     snapshots = _read(run)
     model = model_of(snapshots.dataset.attrs)
     potential = model.formula("potential")
