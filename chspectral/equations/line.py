@@ -74,12 +74,18 @@ def evaluate(transform: Transform, terms: Terms, scalars: Array, state: Array, o
 
 @kernel
 def assemble(
-    jacobian: Jacobian, state: Array, diagonal: Array, first: int, count: int, matrix: Array
+    jacobian: Jacobian,
+    state: Array,
+    diagonal: Array,
+    first: int,
+    count: int,
+    matrix: Array,
+    lead: int,
 ) -> None:
     """Put the Jacobian plus `diagonal`, on `count` modes from the `first`, in a flat `matrix`.
 
-    It acts on interleaved real and imaginary parts, is in LAPACK's order, and takes one FFT for
-    each coefficient. With those at their means, its own diagonal is added to `diagonal`.
+    It acts on interleaved real and imaginary parts, has its columns `lead` apart, and takes one
+    FFT for each coefficient. With those at their means, its own diagonal is added to `diagonal`.
     """
     (to_grid, from_grid, fill, rows, spectrum), terms, scalars, powers, pairs, flat = jacobian
     results, symbols, orders = terms[1], terms[4], terms[5]
@@ -87,12 +93,12 @@ def assemble(
     for n in range(linear):
         for j in range(len(state)):
             diagonal[j] += scalars[n] * symbols[n, j]
-    for i in range(size * size):
+    for i in range(size * lead):
         matrix[i] = 0.0
     for n in range(count):
-        entry, place = diagonal[first + n], 2 * n * (size + 1)
-        matrix[place] = matrix[place + size + 1] = entry.real
-        matrix[place + 1], matrix[place + size] = entry.imag, -entry.imag
+        entry, place = diagonal[first + n], 2 * n * (lead + 1)
+        matrix[place] = matrix[place + lead + 1] = entry.real
+        matrix[place + 1], matrix[place + lead] = entry.imag, -entry.imag
     call(fill, (to_grid, rows, spectrum, terms, scalars, state))
     for term in range(len(results)):
         row = rows.ctypes.data + results[term] * rows.strides[0]
@@ -109,14 +115,14 @@ def assemble(
                 pairs[1, j] = mirrored * spectrum[j]
             for n in range(count):
                 weight = powers[q, 2 * (first + n)] * (1.0 if first + n else 0.5)
-                to, at = np.uint64((2 * n + part) * size), np.uint64(2 * first)
+                to, at = np.uint64((2 * n + part) * lead), np.uint64(2 * first)
                 a, b = np.uint64(2 * (last - n)), np.uint64(2 * (2 * first + n))
                 for i in range(np.uint64(size)):  # unsigned, so that the loop is vectorised
                     matrix[to + i] += weight * powers[p, at + i] * (flat[0, a + i] + flat[1, b + i])
     if first == 0:  # the mean has no imaginary part: give that place the fastest decay
         for i in range(size):
-            matrix[size + i] = matrix[size * i + 1] = 0.0
-        matrix[size + 1] = -abs(diagonal[len(state) - 1].real) - 1
+            matrix[lead + i] = matrix[lead * i + 1] = 0.0
+        matrix[lead + 1] = -abs(diagonal[len(state) - 1].real) - 1
 
 
 _TURNS = np.array([1, 1j, -1, -1j])
@@ -248,7 +254,13 @@ class Line:
         matrix = np.empty((2 * count, 2 * count))
         diagonal = 1j * drift * self.kx
         assemble(
-            self.jacobian_kernel(t), _writable(state), diagonal, self.first, count, matrix.ravel()
+            self.jacobian_kernel(t),
+            _writable(state),
+            diagonal,
+            self.first,
+            count,
+            matrix.ravel(),
+            2 * count,
         )
         return matrix.T
 

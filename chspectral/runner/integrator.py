@@ -73,6 +73,7 @@ class Integrator:
     def _adopt(self, box: Box, state: Array) -> None:
         equation, scheme = self._domain.equation, self._stepping.scheme
         self.space, self.state = Space(equation, box), state
+        self._tail_start = fourier.tail_start(box.shape[0] // 2)
         self._line = Line(equation, box.shape[0]) if scheme == "Rodas5P" else None
         self._stepper: Stepper
         if self._line is not None:
@@ -165,7 +166,7 @@ class Integrator:
     def _tails(self, state: Array) -> list[float]:
         """Aliasing is watched as the tail is."""
         if state.ndim == 1:
-            return [max(_largest(state, fourier.tail_start(len(state))), self._aliasing)]
+            return [max(_largest(state, self._tail_start), self._aliasing)]
         return [max(tail, self._aliasing) for tail in self.space.box.tails(state)]
 
     def _modes_for(self, state: Array, tails: list[float]) -> list[int]:

@@ -15,9 +15,10 @@ from ..arrays import Array
 from ..equations import traits
 from ..equations.line import Jacobian, Line, Terms, Transform, assemble, evaluate
 from ..errors import ConvergenceError
-from ..spectral.native import address_of, call, dgetrf, dgetrs, kernel
+from ..spectral.native import address_of, aligned_zeros, call, kernel
 from . import linear
 from .linearisation import PeriodicLinearisation
+from .small_lu import LANES, eliminate, substitute
 from .step_control import FRAME_BAND, Attempt
 
 
@@ -64,7 +65,7 @@ which is most of a step, becomes several times cheaper.
 Rate = tuple[int, Transform, Terms, Array, Array, Array, Array, int]
 """The address of `evaluate`; a Line's rate kernel; its scalars at each stage; its source; its
 derivative in time; its wavenumbers; and its first unknown mode."""
-POINT, DIAGONAL = 8, 9
+POINT, DIAGONAL, PIVOTS = 8, 9, 10
 """The rows of the work space after the eight stages, which hold minus their usual values."""
 
 
@@ -145,7 +146,7 @@ def _conclude(
 
 @kernel
 def _dense_step(
-    parts: tuple[int, int, int, int],
+    parts: tuple[int, int, int, int, int, int],
     rate: Rate,
     jacobian: Jacobian,
     space: tuple[Array, Array, Array, Array, Array],
@@ -154,37 +155,30 @@ def _dense_step(
     new: Array,
 ) -> tuple[float, float]:
     """The error estimate and the change; or −1, if too many modes are coupled for the matrix."""
-    survey, fill, prepare, conclude = parts
-    work, flat, limits, matrix, integers = space
+    survey, fill, factorise, prepare, solve, conclude = parts
+    work, flat, limits, upper, lower = space
     kx, first, diagonal = rate[6], rate[7], work[DIAGONAL]
     call(survey, (rate, state, work, limits))
     speed, count = limits[3], int(limits[4]) + 1 - first
-    if 4 * count * count > len(matrix):
+    size, lead, reciprocals = 2 * count, (2 * count + LANES - 1) & -LANES, flat[PIVOTS]
+    if size * lead > len(upper):
         return -1.0, 0.0
     for j in range(len(state)):
         diagonal[j] = complex(-1 / (GAMMA * h), speed * kx[j])
-    call(fill, (jacobian, state, diagonal, first, count, matrix))
+    call(fill, (jacobian, state, diagonal, first, count, upper, lead))
     for j in range(first + count, len(state)):
         a, b = diagonal[j].real, diagonal[j].imag
         diagonal[j] = complex(a / (a * a + b * b), -b / (a * a + b * b))
-    # Fortran takes even its scalars by address: the size, one column, "N" and the status.
-    integers[0], integers[1], integers[2] = 2 * count, 1, _PLAIN
-    size, factors = integers.ctypes.data, matrix.ctypes.data
-    one, plain, status, pivots = size + 4, size + 8, size + 12, size + 16
-    dgetrf(size, size, factors, size, pivots, status)
-    if integers[3]:
-        return math.inf, 0.0
+    call(factorise, (upper, lower, reciprocals, size, lead))
     for i in range(8):
         call(prepare, (rate, state, work, flat, h, speed, i))
-        right = work.ctypes.data + i * work.strides[0] + 16 * first
-        dgetrs(plain, size, one, factors, size, pivots, right, size, status)
+        call(solve, (upper, lower, reciprocals, size, lead, flat[i, 2 * first :]))
         for j in range(first + count, len(state)):
             work[i, j] *= diagonal[j]
     call(conclude, (kx, state, work, speed * h, new, flat[DIAGONAL]))
     return flat[DIAGONAL, 0], flat[DIAGONAL, 1]
 
 
-_PLAIN = ord("N")
 _addresses: list[int] = []
 
 
@@ -201,14 +195,9 @@ class Rosenbrock:
         is_diagonal = all(t.outer.order + t.inner.order < stiffest for t in jacobian.pointwise)
         limit = 0.0 if traits.is_textured(equation) else 2 * abs(equation.model.v)
         limits = np.array([traits.scales(equation).eps, limit, tol if is_diagonal else 0, 0, 0])
-        work, size = np.zeros((10, line.modes // 2), complex), min(line.modes, linear.DENSE_MODES)
-        self._space = (
-            work,
-            work.view(float),
-            limits,
-            np.empty(size**2),
-            np.empty(size + 4, np.int32),
-        )
+        work, size = np.zeros((11, line.modes // 2), complex), min(line.modes, linear.DENSE_MODES)
+        triangles = aligned_zeros((2, (-size % LANES + size) ** 2), float)
+        self._space = work, work.view(float), limits, triangles[0], triangles[1]
         if not _addresses:
             _addresses[:] = self._compile()
         self._parts, self._jacobian = tuple(_addresses[1:]), line.jacobian_kernel()
@@ -224,8 +213,10 @@ class Rosenbrock:
         return [
             address_of(evaluate, *line.rate_kernel, limits, row, row),
             address_of(_survey, rate, row, work, limits),
-            address_of(assemble, line.jacobian_kernel(), row, row, 0, 0, matrix),
+            address_of(assemble, line.jacobian_kernel(), row, row, 0, 0, matrix, 0),
+            address_of(eliminate, matrix, matrix, matrix, 0, 0),
             address_of(_prepare_stage, rate, row, work, flat, 0.0, 0.0, 0),
+            address_of(substitute, matrix, matrix, matrix, 0, 0, matrix),
             address_of(_conclude, line.kx, row, work, 0.0, row, limits),
         ]
 

@@ -103,7 +103,10 @@ def adaptive_step(
                 clock.last_error, clock.last_h = max(error, 1e-2), h
             clock.t = until if arrives else clock.t + h
             clock.steps += 1
-            tick(f"t = {clock.t:.4g} after {clock.steps} steps")
+            if (
+                stepper.prefers_repeats or not clock.steps % 16
+            ):  # writing it would slow a quick step
+                tick(f"t = {clock.t:.4g} after {clock.steps} steps")
             return new
         clock.rejected += 1
         clock.h = h * (min(max(0.8 * error**-exponent, 0.2), 0.8) if error > 1 else 0.25)

@@ -1,4 +1,4 @@
-"""FFTW and LAPACK as compiled kernels see them.
+"""FFTW, and calls between kernels, as compiled kernels see them.
 
 The FFTW is the one that Dedalus was built against, reached without importing Dedalus.
 """
@@ -19,7 +19,7 @@ import numba
 import numpy as np
 import scipy.linalg  # noqa: F401  (loads the BLAS that `one_thread` must find)
 from llvmlite.binding import add_symbol
-from numba.extending import get_cython_function_address, intrinsic
+from numba.extending import intrinsic
 from threadpoolctl import ThreadpoolController
 
 from ..arrays import Array
@@ -52,17 +52,10 @@ def _from_fftw(name: str) -> Any:
     return _external(name, ctypes.cast(getattr(_fftw, name), ctypes.c_void_p).value, 3)
 
 
-def _from_lapack(name: str, arguments: int) -> Any:
-    address = get_cython_function_address("scipy.linalg.cython_lapack", name)
-    return _external(name, address, arguments)
-
-
 _fftw = _load_fftw()
 execute_r2c = _from_fftw("fftw_execute_dft_r2c")
 execute_c2r = _from_fftw("fftw_execute_dft_c2r")
 execute_c2c = _from_fftw("fftw_execute_dft")
-dgetrf = _from_lapack("dgetrf", 6)
-dgetrs = _from_lapack("dgetrs", 9)
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -5,7 +5,7 @@ from support import gap, wave_at
 import chspectral as ch
 from chspectral.equations.line import Line
 from chspectral.equations.space import Space
-from chspectral.solvers import eigen
+from chspectral.solvers import eigen, small_lu
 from chspectral.solvers.linear import Border, DenseSolver, KrylovSolver
 from chspectral.solvers.linearisation import BlochLinearisation, PeriodicLinearisation
 from chspectral.spectral import fourier
@@ -103,3 +103,24 @@ def test_krylov_equals_dense_for_any_equation(extra, bloch):
     right = operator.vector(operator.from_grid(operator.to_grid(operator.coefficients(right))))
     dense = DenseSolver(operator, 3.0, None, False)(right)
     assert gap(KrylovSolver(operator, 3.0, None, False, 1e-11)(right), dense) < 1e-8
+
+
+@pytest.mark.parametrize("size", [2, 8, 14, 46, 64])
+def test_small_systems_equal_lapacks(size):
+    random, lead = RANDOM(size), -size % 8 + size
+    matrix, right = (
+        random.standard_normal((size, size)) - 3 * size**0.5 * np.eye(size),
+        random.standard_normal(lead),
+    )
+    upper, lower, reciprocals = np.zeros((size, lead)), np.full(size * lead, np.nan), np.empty(size)
+    upper[:, :size] = matrix.T
+    small_lu.eliminate(upper.ravel(), lower, reciprocals, size, lead)
+    small_lu.substitute(upper.ravel(), lower, reciprocals, size, lead, x := right.copy())
+    assert gap(x, np.r_[np.linalg.solve(matrix, right[:size]), right[size:]]) < 1e-13
+
+
+def test_a_pivot_that_cancels_is_reported():
+    upper, reciprocals = np.zeros((2, 8)), np.empty(2)
+    upper[:, :2] = [[1, 1], [1, 1 + 1e-9]]
+    small_lu.eliminate(upper.ravel(), np.empty(16), reciprocals, 2, 8)
+    assert np.isnan(reciprocals[1])
