@@ -156,10 +156,9 @@ def check_same_job(path: Path, kind: str, request: Mapping[str, Any], **stored: 
     """Refuse to resume a file that was started with other settings, and name them."""
     stored = {**as_current(read_header(path)), **stored}
     if stored["format_version"] == 1:  # which said less of a subclass's equation
-        unsaid = [
-            "rate",
-            *["equation", "own_forcing"] * (stored["equation"] not in ("standard", OWN_FORCING)),
-        ]
+        is_own = stored["equation"] not in ("standard", OWN_FORCING)
+        unsaid = ["rate", *["own_forcing"] * (is_own and "own_forcing" not in stored)]
+        unsaid += ["equation"] * (is_own and str(request.get("equation")).startswith("as declared"))
         request = {name: value for name, value in request.items() if name not in unsaid}
     if stored["kind"] != kind:
         raise InputError(f"{path} holds a {stored['kind']}, not a {kind}; choose another name")
