@@ -182,4 +182,8 @@ REPRODUCE = (
     Option("list", values.switch, "list the figures, and do nothing else"),
     OVERWRITE,
 )
+EXAMPLES = (
+    Option("out", values.text, "the folder to hold problems/ and runs/ (default: examples)"),
+    OVERWRITE,
+)
 DEMO = (Option("out", values.text, "the folder to write (default: a new demo-output)"), OVERWRITE)

@@ -45,6 +45,8 @@ COMMANDS = {
                     "run.h5", "file?"),
     "reproduce": Command("paper", "compute the paper's figures, and check its claims",
                          options.REPRODUCE, "--quick", "figures"),
+    "examples": Command("examples", "copy out the ready cases and run scripts", options.EXAMPLES,
+                        "--out examples", None),
 }  # fmt: skip
 _OPERANDS: dict[str, dict[str, Any]] = {
     "case": {"nargs": "?", "help": "a TOML file of settings, which flags override"},

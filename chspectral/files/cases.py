@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 import sys
 from collections.abc import Collection, Iterator
@@ -11,6 +12,7 @@ from typing import Any
 from .. import checks
 from ..errors import InputError, warn
 from ..model import FORMULAS, PARAMETERS
+from .examples import example_files
 from .format import PathLike
 from .text import read_text
 
@@ -26,6 +28,8 @@ def read_case(path: PathLike, known: Collection[str]) -> dict[str, Any]:
     In `[parameters]`, a key is one of the formulas' own names unless it spells a setting that no
     formula uses.
     """
+    if not os.path.exists(path) and Path(path).as_posix() in example_files():
+        raise InputError(f"{path} does not exist here; `chspectral examples --out .` copies it out")
     text, guessed = read_text(path)
     try:
         document = tomllib.loads(text)
