@@ -18,7 +18,13 @@ def noise(box: Box, eps: float, seed: int, amplitude: float) -> Array:
     Shorter waves would only die at once.
     """
     counts = [max(4, math.ceil(side / (math.pi * math.sqrt(eps)))) for side in box.sides]
-    own = Box(tuple(2 * count + 2 for count in counts), box.sides, box.ranks, box.mesh)
+    shape = tuple(2 * count + 2 for count in counts)
+    if len(shape) == 1:  # a line is never shared, and a map starts thousands
+        series = fourier.from_grid(np.random.default_rng(seed).standard_normal(shape))
+        series[0] = 0
+        peak = np.abs(fourier.to_grid(series, (4 * shape[0],))).max()
+        return box.local(series * (amplitude / peak))
+    own = box.resized(shape)
     state = own.grid(1).series(_draws(own.shape, own.grid(1).region, seed))
     state.flat[: own.has_mean] = 0
     return own.resampled(state * (amplitude / _peak(own, state)), box)
@@ -26,8 +32,6 @@ def noise(box: Box, eps: float, seed: int, amplitude: float) -> Array:
 
 def _draws(shape: tuple[int, ...], region: tuple[slice, ...], seed: int) -> Array:
     """Each plane of z has its own stream, from which a rank keeps only its own numbers."""
-    if len(shape) == 1:
-        return np.random.default_rng(seed).standard_normal(shape)
     values = np.empty([span.stop - span.start for span in region])
     if len(shape) == 2:
         planes = [(values, np.random.default_rng(seed))]
@@ -42,8 +46,6 @@ def _draws(shape: tuple[int, ...], region: tuple[slice, ...], seed: int) -> Arra
 
 def _peak(box: Box, state: Array) -> float:
     """The largest size on a grid of four points to a mode, taken as shifted copies of a coarser."""
-    if len(box.shape) == 1:
-        return float(np.abs(fourier.to_grid(state, (4 * box.shape[0],))).max())
     peak, steps = 0.0, [side / (4 * n) for side, n in zip(box.sides, box.shape, strict=True)]
     for shift in itertools.product(*((0, step) for step in steps)):
         phases = math.prod(np.exp(1j * k * x) for k, x in zip(box.wavevector, shift, strict=True))

@@ -143,6 +143,8 @@ class Box:
 
     def local(self, series: Array) -> Array:
         """This rank's part of a whole series, which is uniform along any axes that it lacks."""
+        if len(self.shape) == 1:
+            return fourier.resample(series, self.shape)
         return _part(series, self.numbers, self.held)
 
     def scatter(self, series: Array | None) -> Array:
