@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import xarray as xr
@@ -35,7 +35,14 @@ __all__ = [
 ]
 
 
-def _read(run: object) -> Snapshots:
+class _Savable(Protocol):
+    def to_dataset(self) -> xr.Dataset: ...
+
+
+RunLike = _Savable | xr.Dataset | PathLike
+
+
+def _read(run: RunLike) -> Snapshots:
     return Snapshots(as_dataset(run))
 
 
@@ -43,14 +50,22 @@ def _against_time(name: str, snapshots: Snapshots, values: Iterable[float]) -> x
     return xr.DataArray(np.fromiter(values, float), {"t": snapshots.times}, "t", name)
 
 
-def mass(run: Any) -> xr.DataArray:
-    """The average of C against time."""
+def mass(run: RunLike) -> xr.DataArray:
+    """The average of C against time.
+
+    Args:
+        run: A run, its dataset or its path.
+    """
     snapshots = _read(run)
     return _against_time("mass", snapshots, (one.along_eta().mean() for one in snapshots))
 
 
-def free_energy(run: Any) -> xr.DataArray:
-    """The integral over the box of the model's potential + eps |∇C|²/2, against time."""
+def free_energy(run: RunLike) -> xr.DataArray:
+    """The integral over the box of the model's potential + eps |∇C|²/2, against time.
+
+    Args:
+        run: A run, its dataset or its path.
+    """
     from .equations.form import padding_for  # which loads Numba, as no other measure need
 
     snapshots = _read(run)
@@ -76,8 +91,12 @@ def free_energy(run: Any) -> xr.DataArray:
     return _against_time("energy", snapshots, map(energy, snapshots.times, snapshots))
 
 
-def structure_factor(run: Any) -> xr.DataArray:
-    """The variance of C in each shell of wavenumber, over (t, k). It sums to the variance."""
+def structure_factor(run: RunLike) -> xr.DataArray:
+    """The variance of C in each shell of wavenumber, over (t, k). It sums to the variance.
+
+    Args:
+        run: A run, its dataset or its path.
+    """
     snapshots = _read(run)
     spacing = 2 * np.pi / max(snapshots.sides)
     highest = [(n + 1) // 2 - (axis == 0) for axis, n in enumerate(snapshots.shape)]
@@ -91,18 +110,25 @@ def structure_factor(run: Any) -> xr.DataArray:
     return xr.DataArray(rows[:, 1:], coordinates, ("t", "k"), "structure_factor")
 
 
-def domain_size(run: Any) -> xr.DataArray:
-    """2π over the mean wavenumber of the variance: the pattern's wavelength. NaN if uniform."""
+def domain_size(run: RunLike) -> xr.DataArray:
+    """2π over the mean wavenumber of the variance: the pattern's wavelength. NaN if uniform.
+
+    Args:
+        run: A run, its dataset or its path.
+    """
     snapshots = _read(run)
     moments = ([(power.sum(), np.vdot(k, power)) for k, power in x.spectrum()] for x in snapshots)
     sizes = (fourier.wavelength(*np.sum(bands, axis=0)) for bands in moments)
     return _against_time("domain_size", snapshots, sizes)
 
 
-def spike_positions(run: Any) -> xr.DataArray:
+def spike_positions(run: RunLike) -> xr.DataArray:
     """The midpoints of the intervals where C has the sign opposite to its mean, over (t, spike).
 
     They are in order of position, padded with NaN. C is averaged over any y and z.
+
+    Args:
+        run: A run, its dataset or its path.
     """
     snapshots = _read(run)
     length, found = snapshots.sides[0], []
@@ -123,10 +149,14 @@ def spike_positions(run: Any) -> xr.DataArray:
     return xr.DataArray(table, {"t": snapshots.times}, ("t", "spike"), "position")
 
 
-def drift(run: Any, *, since: float | None = None) -> float:
+def drift(run: RunLike, *, since: float | None = None) -> float:
     """The pattern's mean velocity along η (or x) from `since`, by default over the last half.
 
     In the moving frame it is 0 for a travelling wave, and −v for a pattern at rest in the lab.
+
+    Args:
+        run: A run, its dataset or its path.
+        since: The time from which to measure.
     """
     snapshots = _read(run)
     start = snapshots.times.max(initial=0) / 2 if since is None else checks.finite("since", since)
@@ -159,7 +189,7 @@ def _as_function(wave: object) -> Callable[[Array], Array]:
 
 
 def distance_to_wave(
-    run: Any, wave: Callable[[Array], Array] | xr.Dataset | PathLike
+    run: RunLike, wave: Callable[[Array], Array] | xr.Dataset | PathLike
 ) -> xr.DataArray:
     """The rms of C − ψ against time.
 
@@ -178,13 +208,21 @@ def distance_to_wave(
     return _against_time("distance", snapshots, gaps)
 
 
-def to_lab_frame(run: Any) -> xr.Dataset:
-    """The run over x = η + vt, by exact shifts, in memory. Select from a large run first."""
+def to_lab_frame(run: RunLike) -> xr.Dataset:
+    """The run over x = η + vt, by exact shifts, in memory. Select from a large run first.
+
+    Args:
+        run: A run, its dataset or its path.
+    """
     return _reframed(_read(run), "x", "lab", +1)
 
 
-def to_moving_frame(run: Any) -> xr.Dataset:
-    """The inverse of `to_lab_frame`."""
+def to_moving_frame(run: RunLike) -> xr.Dataset:
+    """The inverse of `to_lab_frame`.
+
+    Args:
+        run: A run, its dataset or its path.
+    """
     return _reframed(_read(run), "eta", "moving", -1)
 
 

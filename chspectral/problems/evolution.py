@@ -141,12 +141,28 @@ class EvolutionProblem(Problem):
     ) -> Run:
         """Evolve from t = 0 to `t_end`.
 
-        The start is seeded noise of peak `noise` about the mean, or else `initial`: a callable,
-        an array, a profile, an earlier run or a file, plus noise only if `noise` is given.
-        `snapshots` is a count or a list of times, and so is `diagnostics`, at which only the mass,
-        the energy and the domain size are kept. Steps are adaptive to `tol` unless `dt` is
-        given. With `output`, the run is written as it goes, stops cleanly on a signal or after
-        `wall_time` seconds, and can `resume`.
+        Args:
+            t_end: The time to run to. It is always the last snapshot's.
+            seed: That of the noise; by default 0.
+            initial: A function of η (and y, and z), an array, a profile, a run, a dataset or a
+                file, at any resolution. A profile is repeated over `periods`, and across y and z.
+            noise: The peak of the noise in the start: by default 0.1, or none with `initial`.
+            snapshots: A count (by default 201; 11 in two dimensions; 6 in three) or a list of
+                times, which are hit exactly.
+            diagnostics: The same, for times at which to keep only the mass, the energy and the
+                domain size.
+            tol: The rms error allowed in a step, which also sets the resolution: by default 1e-8;
+                1e-6 in two dimensions; 1e-4 in three.
+            scheme: "Rodas5P" (one dimension), "BDF+ETDRK4", "BDF" or "ETDRK4"; or, with `dt`,
+                Dedalus's SBDF1 to SBDF4, CNAB1, CNAB2, MCNAB2, CNLF2, RK111, RK222, RK443 or RKSMR.
+            dt: A fixed step, in place of `tol`.
+            method: "tuned", or "dedalus" for stock Dedalus.
+            until: A function of t and the profile. The run ends where it changes sign.
+            output: A file to write as the run goes. A signal then stops it cleanly.
+            resume: Whether to carry on with the run in `output`, if there is one.
+            overwrite: Whether to replace an existing `output`.
+            wall_time: The seconds after which to save, and raise WallTimeError.
+            progress: Whether to show a bar on standard error.
         """
         dimensions, domain = len(self._sides), self._domain()
         stock = self._uses_dedalus(method, domain.equation)

@@ -22,7 +22,14 @@ if TYPE_CHECKING:
 
 
 class Profile(Result):
-    """A real Fourier series over `length` in η, and any `width` in y and `depth` in z."""
+    """A real Fourier series over `length` in η, and any `width` in y and `depth` in z.
+
+    Args:
+        coefficients: Those with kη ≥ 0 along the first axis, and all, in FFT order, along others.
+        length: The period in η.
+        width: The period in y, or None.
+        depth: The period in z, or None.
+    """
 
     def __init__(
         self,
@@ -79,10 +86,12 @@ class Profile(Result):
 
     @property
     def values(self) -> Array:
+        """The field on its even grid, without the repeated end point."""
         return fourier.to_grid(self.coefficients)
 
     @property
     def mean(self) -> float:
+        """The average over the box."""
         return float(self.coefficients.flat[0].real)
 
     @property
@@ -98,12 +107,20 @@ class Profile(Result):
         return max(fourier.tail(self.coefficients, axis) for axis in axes)
 
     def derivative(self, order: int = 1) -> Profile:
-        """The derivative with respect to η."""
+        """The derivative with respect to η.
+
+        Args:
+            order: How many times to differentiate.
+        """
         factors = (1j * self._wavenumbers) ** order
         return Profile((self.coefficients.T * factors).T, *self.sides)
 
     def shifted(self, distance: float) -> Profile:
-        """The field moved by `distance` towards larger η."""
+        """The field moved by `distance` towards larger η.
+
+        Args:
+            distance: Any length, of either sign.
+        """
         moved = fourier.shift(self.coefficients, distance / self.length)
         return Profile(moved, *self.sides)
 

@@ -27,7 +27,16 @@ _PICKLED_BYTES = 64e6
 
 
 class Run(Result):
-    """Snapshots in the moving frame: in memory, or read on demand from the run's output."""
+    """Snapshots in the moving frame: in memory, or read on demand from the run's output.
+
+    Attributes:
+        model: Its numbers and formulas.
+        times: Those of the snapshots.
+        mass: The average of C at each.
+        energy: The free energy at each.
+        steps: How many steps it took.
+        is_on_disk: Whether the snapshots are read from a dataset.
+    """
 
     def __init__(
         self,
