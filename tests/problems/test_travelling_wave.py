@@ -1,7 +1,8 @@
+from collections import Counter
+from contextlib import suppress
+
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from support import ETA, MAIN, REFERENCE, gap, label, model_of, wave_at
 
 import chspectral as ch
@@ -161,21 +162,24 @@ def test_sharp_interfaces_without_a_dense_matrix(monkeypatch):
     assert gap(run.final(ETA), wave(ETA)) < 1e-5
 
 
-@settings(max_examples=60)
-@given(
-    kind=st.sampled_from(["A1", "A2", "A3"]),
-    mean=st.floats(-1.3, 1.3),
-    f0=st.floats(-8, 8),
-    v=st.one_of(st.just(0), st.floats(-3, 3)),
-    eps=st.floats(-3.4, -1).map(lambda x: 10**x),
-    D=st.floats(0.3, 3),
-    L=st.floats(0.5, 2),
-)
-def test_every_solve_is_checked_or_raises_one_of_our_errors(kind, **parameters):
-    try:
-        wave = wave_at(kind, **parameters)
-    except (ch.NoSolutionError, ch.ConvergenceError):
-        return
+def test_random_solves_succeed_or_raise_one_of_our_errors():
+    rng, found = np.random.default_rng(0), Counter()
+    for kind in ("A1", "A2", "A3") * 20:
+        parameters = {
+            "mean": rng.uniform(-1.3, 1.3),
+            "f0": rng.uniform(-1, 1) * rng.choice([0.4, 8]),
+            "v": rng.choice([0, rng.uniform(-3, 3)]),
+            "eps": 10 ** rng.uniform(-3.4, -1),
+            "D": rng.uniform(0.3, 3),
+            "L": rng.uniform(0.5, 2),
+        }
+        with suppress(ch.NoSolutionError, ch.ConvergenceError):
+            check_wave(wave_at(kind, **parameters), kind)
+            found[kind] += 1
+    assert found >= Counter(A1=7, A2=16, A3=2)  # most of the rest do not exist
+
+
+def check_wave(wave, kind):
     assert ch.TravellingWaveProblem(wave.model).solve(wave).kind == kind
     assert wave.sign_changes == 2 or kind == "A2"
     assert independent_residual(wave) < 1e-5
