@@ -83,7 +83,8 @@ class Problem:
 
     def compiled(self) -> Equation:
         """The declaration, lowered to what the solvers run."""
-        return copy.copy(self)._compiled_at(self.model, self._sides)
+        frozen: Problem = copy.copy(self)  # the equation remakes itself from this
+        return frozen._compiled_at(self.model, self._sides)
 
     @property
     def _sides(self) -> tuple[float, ...]:
@@ -91,7 +92,7 @@ class Problem:
 
     def _compiled_at(self, model: Model, sides: tuple[float, ...]) -> Equation:
         """By default, the time evolution that follows from the model."""
-        twin = self._with(model=model)
+        twin: Problem = self._with(model=model)
         declaration = twin._declaration(sides, statements.evolution(model))
         return compiled(declaration, twin._origin(declaration), declaring.initial_value_problem)
 

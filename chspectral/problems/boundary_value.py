@@ -58,7 +58,7 @@ class BoundaryValueProblem(Problem):
             )
 
         def lowered(model: Model, is_flux: bool) -> Equation:
-            twin = self._with(model=model)
+            twin: BoundaryValueProblem = self._with(model=model)
             declaration = twin._declaration(sides, twin.equation)
             own = twin._declared_on if twin._overrides("declare") else None
             origin = twin._origin(declaration)

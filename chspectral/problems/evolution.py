@@ -104,10 +104,12 @@ class EvolutionProblem(Problem):
 
     def _compiled_at(self, model: Model, sides: tuple[float, ...]) -> Equation:
         width, depth = (*sides[1:], None, None)[:2]
-        twin = self._with(model=model, periods=round(sides[0] / model.L), width=width, depth=depth)
+        periods = round(sides[0] / model.L)
+        twin: EvolutionProblem = self._with(model=model, periods=periods, width=width, depth=depth)
         declaration, own = twin._declaration(sides, twin.equation), None
         if self._overrides("declare"):
-            own = twin._with(_comm=load_mpi().COMM_SELF)._declared_on
+            alone: EvolutionProblem = twin._with(_comm=load_mpi().COMM_SELF)
+            own = alone._declared_on
         return compiled(
             declaration, twin._origin(declaration), declaring.initial_value_problem, own
         )
@@ -116,8 +118,10 @@ class EvolutionProblem(Problem):
         return self._with(modes=shape[0], _across=shape[1:], _mesh=mesh).declare()
 
     def _domain(self) -> Domain:
-        declare = self._with()._declared_on
-        return Domain(self.compiled(), self._ranks, self._fixed_shape, declare, self._mesh)
+        frozen: EvolutionProblem = self._with()
+        return Domain(
+            self.compiled(), self._ranks, self._fixed_shape, frozen._declared_on, self._mesh
+        )
 
     def solve(
         self,

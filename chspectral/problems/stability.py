@@ -89,9 +89,14 @@ class StabilityProblem(Problem):
         if not self._is_changed:
             return self._of_wave()
         declaration = self._declaration(sides, self.equation)
-        declare = self._with(_bloch=0.0)._declared_on  # the lowered symbols take the Bloch number
+        periodic: StabilityProblem = self._with(
+            _bloch=0.0
+        )  # the lowered symbols take Bloch's number
         return compiled(
-            declaration, self._origin(declaration), declaring.initial_value_problem, declare
+            declaration,
+            self._origin(declaration),
+            declaring.initial_value_problem,
+            periodic._declared_on,
         )
 
     def _of_wave(self) -> Equation:
@@ -113,7 +118,9 @@ class StabilityProblem(Problem):
         """
         bloch, transverse = checks.finite("bloch", bloch), checks.finite("transverse", transverse)
         count = checks.integer("count", count, 1, 1000)
-        problem = self._with(_bloch=math.remainder(bloch, 1), _transverse=transverse)
+        problem: StabilityProblem = self._with(
+            _bloch=math.remainder(bloch, 1), _transverse=transverse
+        )
         with one_thread():
             equation, state = problem.compiled(), self.wave.coefficients
             problem._check_well_posed(equation)

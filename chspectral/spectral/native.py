@@ -63,7 +63,8 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     compiled: Any = numba.njit(error_model="numpy")(function)
     if compiled is not function:  # as it is under NUMBA_DISABLE_JIT
         with suppress(RuntimeError):  # no writable cache folder
-            compiled._cache = KernelCache(compiled)  # Numba has no public way to choose a cache
+            # Numba has no public way to choose a cache.
+            compiled._cache = KernelCache(compiled)
     return compiled
 
 
