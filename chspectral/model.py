@@ -35,6 +35,7 @@ _RESERVED = {
     *("pi", "sign", "dt", "div", "grad", "integ", "f", "psi", "tau", "u", "lam", "S", "linearised"),
     *("parameters", "replace", "formula", "numbers", "changes", "seed", "point", "rms", "period"),
     *("drift", "frequency", "growth_rate", "unstable", "outcome", "bloch", "kind", "name"),
+    *("special", "curve", "modes", "sign_changes", "unstable_before", "unstable_after"),
 }
 """What equations, models and datasets already use."""
 
