@@ -32,17 +32,22 @@ if TYPE_CHECKING:
     from .problems.reduced import ReducedProblem, cross_validate
     from .problems.stability import StabilityProblem
     from .problems.travelling_wave import TravellingWaveProblem
+    from .results.branch import Branch
+    from .results.curve import Curve, Curves
     from .results.dispersion import Dispersion
+    from .results.points import Bifurcation, BranchPoint, CurvePoint
     from .results.profile import Profile
     from .results.reading import read_profile
     from .results.run import Run
     from .results.shot import shoot
     from .results.spectrum import Spectrum
     from .results.wave import Wave
+    from .results.waves import Waves
     from .studies.branch import continue_branch, follow_branch, switch_branch
     from .studies.census import find_waves
     from .studies.flow_map import flow_map
-    from .studies.neutral import continue_bifurcation, neutral_curves
+    from .studies.locus import continue_bifurcation
+    from .studies.neutral import neutral_curves
 
 _HOMES = {
     "analysis": "analysis:",
@@ -73,20 +78,33 @@ _HOMES = {
     "Wave": "results.wave",
     "Spectrum": "results.spectrum",
     "Dispersion": "results.dispersion",
+    "Branch": "results.branch",
+    "BranchPoint": "results.points",
+    "Bifurcation": "results.points",
+    "Curve": "results.curve",
+    "CurvePoint": "results.points",
+    "Curves": "results.curve",
+    "Waves": "results.waves",
     "continue_branch": "studies.branch",
     "follow_branch": "studies.branch",
     "switch_branch": "studies.branch",
     "find_waves": "studies.census",
     "flow_map": "studies.flow_map",
-    "continue_bifurcation": "studies.neutral",
+    "continue_bifurcation": "studies.locus",
     "neutral_curves": "studies.neutral",
 }
 """Each name's module, with its name there after a colon if that differs (none for a module)."""
 
 __all__ = [
+    "Bifurcation",
     "BlowUpError",
+    "Branch",
+    "BranchPoint",
     "ChspectralError",
     "ConvergenceError",
+    "Curve",
+    "CurvePoint",
+    "Curves",
     "Dispersion",
     "EvolutionProblem",
     "InputError",
@@ -102,6 +120,7 @@ __all__ = [
     "TravellingWaveProblem",
     "WallTimeError",
     "Wave",
+    "Waves",
     "analysis",
     "continue_bifurcation",
     "continue_branch",

@@ -15,14 +15,18 @@ from .files.opening import as_dataset
 from .problems.base import Problem
 from .problems.restoring import Stored, equation_of, wave_in
 from .results.base import Result
+from .results.branch import Branch
 from .results.cross_validation import CrossValidation
+from .results.curve import Curves
 from .results.dispersion import Dispersion
 from .results.profile import Profile
 from .results.reading import read_profile
 from .results.run import Run
 from .results.shot import ShotWave
 from .results.spectrum import Spectrum
+from .results.waves import Waves
 from .spectral import fourier
+from .studies.census import leading_spectrum
 
 Loader = Callable[[xr.Dataset, type[Problem] | None], Result | xr.Dataset]
 
@@ -67,6 +71,13 @@ def _reduced(dataset: xr.Dataset, equation: Equation) -> Result:
     return CrossValidation(wave_in(dataset, equation), shots)
 
 
+def _curves(dataset: xr.Dataset, equation: Equation) -> Result:
+    """A curve that was saved on its own has a name, or in format 1 is named for its kind."""
+    curves = Curves.from_dataset(dataset, equation)
+    is_single = len(curves) == 1 and curves[0].name in (curves[0].kind, dataset.attrs.get("name"))
+    return curves[0] if is_single else curves
+
+
 LOADERS: dict[str, Loader] = {
     "profile": lambda dataset, _: read_profile(dataset),
     "run": lambda dataset, _: Run.from_dataset(dataset),
@@ -78,6 +89,9 @@ LOADERS: dict[str, Loader] = {
     "dispersion": _solving(
         lambda data, equation: Dispersion.from_dataset(data, wave_in(data, equation))
     ),
+    "waves": _solving(lambda data, equation: Waves.from_dataset(data, equation, leading_spectrum)),
+    "branch": _solving(Branch.from_dataset),
+    "curves": _solving(_curves),
     "map": lambda dataset, _: dataset.load(),
     "figure": lambda dataset, _: dataset.load(),
 }

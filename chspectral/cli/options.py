@@ -104,6 +104,9 @@ REDUCED = (
     MODES,
     *SAVING,
 )
+PERIODS = Option(
+    "bloch", values.bloch, "count perturbations of this Bloch number too, or with worst all of them"
+)
 BRANCH = (
     *MODEL,
     *WHICH_WAVE,
@@ -115,11 +118,13 @@ BRANCH = (
     Option("bounds", values.pair, "its range, as low:high (required)"),
     Option("switch", values.whole, "give instead the other branch through the nth branch point"),
     Option("until_unstable", values.switch, "stop each way at the first instability"),
+    PERIODS,
     *SAVING,
 )
 CURVES = (
     Option("mean", values.pair, "the range of the mean, as low:high (default 0:1)"),
     Option("f0", values.pair, "the range of f0, as low:high (default 0:3)"),
+    PERIODS,
     V,
     EPS,
     *UNITS,

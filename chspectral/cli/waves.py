@@ -12,7 +12,7 @@ import chspectral as ch
 
 from .. import checks
 from ..errors import InputError
-from ..files.writing import claim, encode, write_bytes
+from ..files.writing import check_writable, claim, encode, write_bytes
 from ..model import PARAMETERS, Model, parameter_name
 from ..spectral.ranks import Ranks
 from .common import (
@@ -118,44 +118,67 @@ def reduced(settings: Settings) -> tuple[Any, str, Settings]:
     return check, repr(check), {**data, "difference": check.difference}
 
 
-@_once
-def branch(settings: Settings) -> tuple[Any, str, Settings]:
+def branch(settings: Settings, ranks: Ranks) -> Report:
+    """Unlike the others, it saves as it goes."""
+    return run_once(lambda: _branch_report(_branch(settings), settings), ranks)
+
+
+def _branch(settings: Settings) -> ch.Branch:
     require(settings, "bounds")
     parameter = parameter_name(model_from(settings), settings.get("parameter", "f0"))
-    options: Settings = {"progress": wants_progress()}
+    options: Settings = {"progress": wants_progress(), **take(settings, "bloch")}
     if settings.get("until_unstable"):
-        options["stop"] = lambda point: bool(point.kind or point.unstable)
+        options["stop"] = lambda point: point.kind or point.unstable
+    saving = {"output": settings.get("out"), **take(settings, "overwrite")}
+    if "out" in settings:
+        check_writable(settings["out"], **take(settings, "overwrite"))
+    wave, bounds = _wave(settings), settings["bounds"]
+    if "switch" in settings:
+        found = ch.continue_branch(wave, parameter, bounds, **options).bifurcations
+        forks = [point for point in found if point.kind == "branch"]
+        if not 1 <= settings["switch"] <= len(forks):
+            raise InputError(
+                f"switch = {settings['switch']}, but this branch has {len(forks)} branch "
+                "points; count them from 1, in the order that this command lists them"
+            )
     try:
-        result = ch.continue_branch(_wave(settings), parameter, settings["bounds"], **options)
         if "switch" in settings:
-            forks = [point for point in result.bifurcations if point.kind == "branch"]
-            if not 1 <= settings["switch"] <= len(forks):
-                raise InputError(
-                    f"switch = {settings['switch']}, but this branch has {len(forks)} branch "
-                    "points; count them from 1, in the order that this command lists them"
-                )
-            result = ch.switch_branch(forks[settings["switch"] - 1], **options)
+            return ch.switch_branch(forks[settings["switch"] - 1], **options, **saving)
+        return ch.continue_branch(wave, parameter, bounds, **options, **saving)
     except KeyboardInterrupt as interruption:
-        if not hasattr(interruption, "branch"):
+        if not isinstance(so_far := getattr(interruption, "branch", None), ch.Branch):
             raise
-        result = interruption.branch
+        return so_far
+
+
+def _branch_report(result: ch.Branch, settings: Settings) -> Report:
     points = [
         {
             "kind": b.kind,
-            parameter: getattr(b.model, parameter),
+            result.parameter: getattr(b.model, result.parameter),
             "frequency": b.frequency,
+            "bloch": b.bloch,
             "rms": b.rms,
             "unstable": [b.unstable_before, b.unstable_after],
         }
         for b in result.bifurcations
     ]
-    data = {"parameter": parameter, "points": len(result), "ends": result.ends}
-    return result, repr(result), {**data, "complete": result.complete, "bifurcations": points}
+    data = {
+        "parameter": result.parameter,
+        "points": len(result),
+        "ends": result.ends,
+        "complete": result.complete,
+        "stability_to": result.stability_to,
+        "bifurcations": points,
+    }
+    return with_output_note(repr(result), data, settings, 0 if result.complete else 4)
 
 
 @_once
 def curves(settings: Settings) -> tuple[Any, str, Settings]:
     model = Model(mean=0, f0=0, **take(settings, *PARAMETERS[2:]), **physics_from(settings))
-    result = ch.neutral_curves(model, progress=wants_progress(), **take(settings, "mean", "f0"))
+    result = ch.neutral_curves(
+        model, progress=wants_progress(), **take(settings, "mean", "f0", "bloch")
+    )
     rows = [{"name": c.name, "kind": c.kind, "mean": c["mean"], "f0": c["f0"]} for c in result]
-    return result, repr(result), {"curves": rows}
+    return result, repr(result), {"stability_to": result.stability_to, "curves": rows}

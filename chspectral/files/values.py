@@ -24,6 +24,11 @@ def number(name: str, value: Any) -> float:
     return checks.finite(name, value)
 
 
+def bloch(name: str, value: Any) -> float | str:
+    """A Bloch number, or the word worst."""
+    return "worst" if str(value).lower() == "worst" else number(name, value)
+
+
 def whole(name: str, value: Any) -> int:
     if isinstance(value, str):
         value = (

@@ -20,6 +20,7 @@ SPECIAL = {
     "fold": ("o", VERMILION, "fold"),
     "hopf": ("s", GREEN, "Hopf point"),
     "branch": ("^", ORANGE, "branch point"),
+    "bloch": ("D", "k", "onset on several periods"),
 }
 NAMED = ("A1", "A3", "A2")
 MOST_LANDMARKS, MOST_PROFILES = 24, 6
@@ -53,12 +54,18 @@ def _path(branch: xr.Dataset) -> Array:
     return rounded(branch[branch.attrs["parameter"]].values, branch["rms"].values)
 
 
+def _stable_label(bloch: float | str | None) -> str:
+    if bloch == "worst":
+        return "stable on any number of periods"
+    return "stable on one period" + (f" and to Bloch number {bloch:g}" if bloch else "")
+
+
 def _draw_line(axes: Axes, branch: xr.Dataset) -> None:
     path, unstable = _path(branch), branch["unstable"].values
     named, start = set(), 0
     for stable, steps in itertools.groupby(np.maximum(unstable[:-1], unstable[1:]) == 0):
         stop = start + BETWEEN * len(list(steps))
-        name = "stable on one period" if stable else "unstable"
+        name = _stable_label(branch.attrs.get("bloch")) if stable else "unstable"
         axes.plot(
             *path[:, start : stop + 1],
             linestyle="-" if stable else (0, (3, 1.3)),

@@ -15,7 +15,11 @@ from ..arrays import Array
 from .sheet import Sheet
 from .style import PALETTE, label, model_title, plain, write
 
-LINES = {"fold": ("-", "fold"), "hopf": ((0, (3.5, 1.5)), "Hopf bifurcation")}
+LINES = {
+    "fold": ("-", "fold"),
+    "hopf": ((0, (3.5, 1.5)), "Hopf bifurcation"),
+    "bloch": ((0, (1, 1.2)), "onset on several periods"),
+}
 BETWEEN = 8
 """The pieces in which each step of a continuation is drawn."""
 _NAME_SHAPE = np.array([1.7, 1])

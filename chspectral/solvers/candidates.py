@@ -15,8 +15,9 @@ from ..equations.equation import Equation
 from ..errors import ConvergenceError
 from ..spectral import fourier
 from . import homotopy, kinds, wells
-from .arclength import Arc, Family, Point, padded
+from .continuation import Arc, Point, unit
 from .steady import WORKING, resolved_steady, sign_changes, slide_to_steady, solve_steady
+from .wave_family import WaveFamily
 
 MOST_FORKS = 8
 
@@ -37,17 +38,17 @@ def on_main_branch(equation: Equation) -> Iterator[Array]:
         arrived = False
         with suppress(ConvergenceError):
             for arc in _walk(family, start(), top, homotopy.MOST_STEPS):
-                yield from _at_crossings(equation, arc, target)
-                end = arc.at(1)
-                if arc.at(0).orientation * end.orientation < 0:
-                    forks.append((arc.predict(0.5), padded(end.tangent, len(arc.predict(0.5)))))
+                yield from _at_crossings(equation, family, arc, target)
+                end = arc.end
+                if arc.start.orientation * end.orientation < 0:
+                    forks.append((arc.predict(0.5), unit(arc.chord)))
                 arrived = end.z[0] > top and sign_changes(family.state(end.z)) <= 2
         if arrived:
             break
     for fork in forks[:MOST_FORKS]:
         with suppress(ConvergenceError):
             for arc in _walk(family, family.off_branch(*fork), top, 500):
-                yield from _at_crossings(equation, arc, target)
+                yield from _at_crossings(equation, family, arc, target)
 
 
 def _through_named_waves(equation: Equation) -> Iterator[Array]:
@@ -59,8 +60,8 @@ def _through_named_waves(equation: Equation) -> Iterator[Array]:
         with suppress(ConvergenceError):
             start = family.start(kinds.find(equation, kind), target, direction)
             for arc in _walk(family, start, 2 * target + 0.5, 600):
-                yield from _at_crossings(equation, arc, target)
-                if len(arc.at(1).z) > 400 + 2 * len(start.z):  # it is heading for a singularity
+                yield from _at_crossings(equation, family, arc, target)
+                if len(arc.end.z) > 400 + 2 * len(start.z):  # it is heading for a singularity
                     break
 
 
@@ -96,7 +97,7 @@ def _stationary(still: Equation, count: int) -> Iterator[Array]:
             periodic = fourier.shift(_unforced(still, count), centre + (1 - count) / (2 * count))
             if target:
                 for arc in _walk(family, family.start(periodic, 0, 1), 1.5 * target + 0.05, 150):
-                    yield from _at_crossings(still, arc, target)
+                    yield from _at_crossings(still, family, arc, target)
             else:
                 yield periodic
     broadening = (wells.most(still) / (2.5 * count)) ** 2
@@ -124,21 +125,23 @@ def _unforced(still: Equation, count: int) -> Array:
     return fourier.resample(state, (max(modes, 2 * len(still.source)),))
 
 
-def _walk(family: Family, start: Point, top: float, most: int) -> Iterator[Arc]:
+def _walk(family: WaveFamily, start: Point, top: float, most: int) -> Iterator[Arc]:
     """The steps of a branch, until it closes or its parameter exceeds `top` in size."""
     for steps, arc in enumerate(homotopy.arcs(family, start, most)):
         yield arc
-        if abs(arc.at(1).z[0]) > top or (steps > 2 and arc.passes(start)):
+        if abs(arc.end.z[0]) > top or (steps > 2 and arc.passes(start)):
             return
 
 
-def _at_crossings(equation: Equation, arc: Arc, target: float) -> Iterator[Array]:
+def _at_crossings(
+    equation: Equation, family: WaveFamily, arc: Arc, target: float
+) -> Iterator[Array]:
     for fraction in arc.crossings(target):
-        yield arc.family.state(arc.at(fraction).z)
+        yield family.state(arc.at(fraction).z)
     is_antiperiodic = not (equation.source[::2].any() or traits.is_textured(equation))
     if target and is_antiperiodic:  # then −f is f, moved by half a period
         for fraction in arc.crossings(-target):
-            yield fourier.shift(arc.family.state(arc.at(fraction).z), 0.5)
+            yield fourier.shift(family.state(arc.at(fraction).z), 0.5)
 
 
 def _polished(equation: Equation, guess: Array) -> Iterator[Array]:

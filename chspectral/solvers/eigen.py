@@ -15,6 +15,7 @@ from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
 from ..arrays import Array
 from ..equations import traits
+from ..equations.equation import Equation
 from ..errors import ConvergenceError
 from ..model import Model
 from ..monitor import tick
@@ -43,9 +44,25 @@ def rightmost(
     return leading(values, modes, count)
 
 
+def beyond_margin(operator: Linearisation, margin: float) -> Array:
+    """The rightmost eigenvalues: at least four that do not grow, and two that clearly decay."""
+    count = 4
+    while True:
+        values = rightmost(operator, count)[0]
+        if len(values) < count or values[-2].real < -margin:
+            return values
+        count *= 2
+
+
 def neutral_margin(model: Model) -> float:
     """Growth rates below this cannot be told from zero, as for a free translation."""
     return 1e-7 * model.D / model.L**2
+
+
+def noise_margin(equation: Equation, modes: int) -> float:
+    """The neutral margin, widened for the rounding and truncation on so many `modes`."""
+    (eps, mobility, _, _), k = traits.scales(equation), math.pi * modes / equation.sides[0]
+    return max(neutral_margin(equation.model), 3e-15 * mobility * eps * k**4)
 
 
 def count_unstable(values: Array, model: Model) -> int:

@@ -9,11 +9,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..arrays import Array
-from ..equations import traits
 from ..equations.equation import Equation
 from ..errors import ConvergenceError
 from ..spectral import fourier
-from .arclength import Arc, Family, Point, follow
+from .continuation import Arc, Point, follow
+from .ranges import speed_unit
+from .wave_family import WaveFamily
 
 MOST_STEPS = 4000
 
@@ -30,13 +31,7 @@ class NoFold(ConvergenceError):
     """The parameter fell through zero, or ran away, before the branch had turned."""
 
 
-def speed_unit(equation: Equation) -> float:
-    """The natural size of f0 and of v."""
-    model, (eps, mobility, _, _) = equation.model, traits.scales(equation)
-    return max(mobility / model.L * (1 + eps * model.k**2), abs(model.v))
-
-
-def in_strength(equation: Equation) -> tuple[Family, float]:
+def in_strength(equation: Equation) -> tuple[WaveFamily, float]:
     """The family in the source's amplitude, and the parameter at which it gives `equation`."""
     target = math.sqrt(2) * equation.forcing_rms / speed_unit(equation)
     steady = equation.source * (np.arange(len(equation.source)) == 0)
@@ -46,32 +41,28 @@ def in_strength(equation: Equation) -> tuple[Family, float]:
         if target
         else fourier.resample(sine, (2 * len(steady),))
     )
-    return Family.through(lambda p: equation.driven(steady + p * shape), [target]), target
+    return WaveFamily(lambda p: equation.driven(steady + p * shape), [target]), target
 
 
-def in_speed(equation: Equation) -> tuple[Family, float]:
+def in_speed(equation: Equation) -> tuple[WaveFamily, float]:
     """The family from v = 0, where the parameter is 0, and the parameter at the equation's v."""
     model = equation.model
     unit = model.v or speed_unit(equation)
-    family = Family.through(
-        lambda p: equation.at(model.replace(v=p * unit)), [model.v / unit], False
-    )
+    family = WaveFamily(lambda p: equation.at(model.replace(v=p * unit)), [model.v / unit], False)
     return family, model.v / unit
 
 
-def in_eps(equation: Equation) -> Family:
+def in_eps(equation: Equation) -> WaveFamily:
     """The family with eps multiplied by exp(4p)."""
     model = equation.model
-    return Family.through(
-        lambda p: equation.at(model.replace(eps=model.eps * math.exp(4 * p))), [0.0]
-    )
+    return WaveFamily(lambda p: equation.at(model.replace(eps=model.eps * math.exp(4 * p))), [0.0])
 
 
-def arcs(family: Family, start: Point, most: int = MOST_STEPS) -> Iterator[Arc]:
-    return (Arc(family, *ends) for ends in itertools.islice(follow(family, start), most))
+def arcs(family: WaveFamily, start: Point, most: int = MOST_STEPS) -> Iterator[Arc]:
+    return itertools.islice(follow(family, start), most)
 
 
-def reach(family: Family, start: Point, target: float, *, folds: int = 0) -> Point:
+def reach(family: WaveFamily, start: Point, target: float, *, folds: int = 0) -> Point:
     """The point at `target` that lies exactly `folds` folds along from `start`."""
     if not folds and abs(start.z[0] - target) < 1e-14:
         return start
@@ -84,14 +75,14 @@ def reach(family: Family, start: Point, target: float, *, folds: int = 0) -> Poi
         passed += fold is not None
         if fold is not None and passed > folds:
             raise FoldReached(arc.at(fold))
-        if passed < folds and not 0 <= arc.at(1).z[0] < 100 * (1 + abs(start.z[0])):
+        if passed < folds and not 0 <= arc.end.z[0] < 100 * (1 + abs(start.z[0])):
             raise NoFold
-        heading_away = (arc.at(1).z[0] - target) * arc.at(1).tangent[0] > 0
+        heading_away = (arc.end.z[0] - target) * arc.end.tangent[0] > 0
         if heading_away and passed == folds:
             raise FoldReached(start if fold is None else arc.at(fold))
     raise ConvergenceError(f"continuation did not arrive within {MOST_STEPS} steps")
 
 
-def carry(family: Family, state: Array, origin: float, target: float) -> Array:
+def carry(family: WaveFamily, state: Array, origin: float, target: float) -> Array:
     """The state at `target` that `state` at `origin` becomes, with no fold between."""
     return family.state(reach(family, family.start(state, origin, target - origin), target).z)

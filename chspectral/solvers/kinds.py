@@ -20,10 +20,12 @@ from ..errors import ConvergenceError, NoSolutionError
 from ..model import SPINODAL
 from ..spectral import fourier
 from . import homotopy, wells
-from .arclength import Family, Point
+from .continuation import Point
 from .homotopy import FoldReached, NoFold
+from .ranges import speed_unit
 from .settling import is_stable, settled
 from .steady import WORKING, least_modes, resolved_steady
+from .wave_family import WaveFamily
 
 KINDS = ("A1", "A2", "A3")
 EASY_EPS = 2e-4
@@ -85,7 +87,7 @@ def _uniform(equation: Equation) -> Array:
     return fourier.resample(state, (least_modes(equation, state),))
 
 
-def uniform_start(family: Family, equation: Equation) -> Point:
+def uniform_start(family: WaveFamily, equation: Equation) -> Point:
     return family.start(_uniform(equation), 0, 1)
 
 
@@ -108,7 +110,7 @@ def _weak(equation: Equation) -> Array:
         raise _ended(equation, "A2", family, fold, None if in_speed else target) from None
 
 
-def main_path(equation: Equation, kind: str = "A1") -> tuple[Family, float, bool]:
+def main_path(equation: Equation, kind: str = "A1") -> tuple[WaveFamily, float, bool]:
     """A family on which A1 folds into A3, its parameter here, and whether that is the speed."""
     in_speed = equation.is_unforced or (kind == "A3" and equation.model.v == 0)
     return *(homotopy.in_speed if in_speed else homotopy.in_strength)(equation), in_speed
@@ -200,10 +202,10 @@ def strong_strength(equation: Equation) -> float:
     model = equation.model
     size = max(1, abs(model.mean))
     force = max(model.D * model.k * size**3, 3 * abs(model.v) * size)
-    return force / homotopy.speed_unit(equation)
+    return force / speed_unit(equation)
 
 
-def strong_start(equation: Equation, family: Family, target: float) -> Point:
+def strong_start(equation: Equation, family: WaveFamily, target: float) -> Point:
     """The wave to which strong forcing drives any state, heading for weaker forcing."""
     strength = max(strong_strength(equation), target)
     for _ in range(3):
@@ -225,7 +227,7 @@ def _settled(equation: Equation) -> Array:
 
 
 def _ended(
-    equation: Equation, kind: str, family: Family, fold: FoldReached, strength: float | None
+    equation: Equation, kind: str, family: WaveFamily, fold: FoldReached, strength: float | None
 ) -> ConvergenceError:
     """`strength` is the family's parameter at `equation`, or None if that is the speed."""
     model, z = equation.model, fold.point.z

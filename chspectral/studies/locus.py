@@ -1,4 +1,4 @@
-"""A fold or a Hopf point followed through two parameters.
+"""A bifurcation followed through two parameters.
 
 The waves form a surface over the two parameters, and the bifurcation is the zero contour on it
 of a function of the critical eigenvalues.
@@ -7,157 +7,204 @@ of a function of the critical eigenvalues.
 from __future__ import annotations
 
 import math
-from collections.abc import Generator
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
-from ..errors import ConvergenceError
-from ..solvers import eigen
-from ..solvers.arclength import SHARPEST_TURN, distance, padded, unit
-from .sweep import Sweep, SweepPoint
+from ..errors import ConvergenceError, InputError
+from ..model import parameter_name
+from ..results.curve import Curve
+from ..results.points import Bifurcation, CurvePoint, Setup
+from ..solvers.continuation import Arc, EndOfPath, Point, Steps, norm, padded, unit
+from ..solvers.ranges import ParameterRange
+from ..solvers.stability import SAMPLES, Bloch, Stability, checked_bloch
+from ..spectral.native import one_thread
+from .branch import Bounds, tangent_over
+from .tracing import Tracing, both_ways
 
-LONGEST_STEP = 0.1
-END_STEP = 1e-5
-"""How closely the end of a curve is located."""
+KINDS = ("fold", "hopf", "bloch")
 NUDGE = 1e-5
 
 
-class LocusPoint(SweepPoint):
-    """A point where a fold or a Hopf bifurcation takes place."""
+def continue_bifurcation(
+    point: Bifurcation,
+    parameter: str,
+    bounds: Bounds | Mapping[str, Bounds],
+    *,
+    bloch: Bloch | None = None,
+    progress: bool = False,
+) -> Curve:
+    """Follow a fold, a Hopf point or an onset on several periods as a second parameter varies.
 
-    frequency = 0.0
-    others_unstable = 0
-    _slope = 1.0
+    Args:
+        point: One of a branch's `bifurcations`, of kind "fold", "hopf" or "bloch".
+        parameter: The name of the second parameter.
+        bounds: Its bounds, while the branch's parameter keeps its own; or a dictionary that gives
+            a pair for each of the two names.
+        bloch: The perturbations that `unstable` counts, as for `continue_branch`; by default,
+            those of the branch. A point of kind "bloch" keeps those: under "worst", the curve is
+            the onset of whichever Bloch number goes first.
+        progress: Whether to show progress.
+    """
+    if not isinstance(point, Bifurcation) or point.kind not in KINDS:
+        raise InputError(
+            f"{point!r} is not a fold, a Hopf point or a Bloch point of waves; "
+            "give one from .bifurcations"
+        )
+    (first,), equation, name = point.ranges, point.equation, parameter_name(point.model, parameter)
+    if name == first.name:
+        raise InputError(f"the branch already varies {name}; name another parameter")
+    pairs = bounds.items() if isinstance(bounds, Mapping) else [(name, bounds)]
+    given = {name: None, first.name: (first.low, first.high)}
+    given |= {parameter_name(point.model, key): pair for key, pair in pairs}
+    if len(given) > 2:
+        raise InputError(f"bounds names {list(given)[2]}; name only {name} and {first.name}")
+    bloch = point.setup.bloch if bloch is None else checked_bloch(bloch)
+    if point.kind == "bloch" and bloch != point.setup.bloch:
+        raise InputError(
+            f"this onset belongs to bloch = {point.setup.bloch!r}, not {bloch!r}; "
+            f"take one from continue_branch(..., bloch={bloch!r})"
+        )
+    ranges = tuple(ParameterRange.checked(equation, *entry) for entry in given.items())
+    return curve_through(point, Setup(equation, ranges, bloch), progress=progress)
 
-    @property
-    def unstable(self) -> int:
-        """The number of unstable eigenvalues, not counting those on the axis."""
-        return self.others_unstable
+
+def curve_through(
+    seed: Bifurcation, setup: Setup, stable_only: bool = False, progress: bool = False
+) -> Curve:
+    """The seed's own parameter is the second of the `setup`'s."""
+    with one_thread():
+        locus = Locus(seed, setup, stable_only)
+        start = locus.point(locus.origin, np.eye(1, len(locus.origin))[0])
+
+    def assemble(points: tuple[CurvePoint, ...], ends: tuple[str, str]) -> Curve:
+        return Curve(seed.kind, seed.kind, points, ends)
+
+    how = Tracing(3000, progress, label=f"{seed.kind} curve")
+    return both_ways(locus, start, locus, setup.ranges, assemble, None, how)
 
 
-class _Ended(Exception):
-    """The curve stops being what was asked for."""
+class _Onset(NamedTuple):
+    """What is known at a point of the curve, and guides the search for the next."""
+
+    frequency: float
+    bloch: float
+    across: Array
+    """The direction in the surface that is normal to the curve."""
+    slope: float = 0.0
+    """That of the test function in this direction."""
 
 
 class Locus:
-    def __init__(self, sweep: Sweep, kind: str, stable_only: bool) -> None:
-        self._sweep, self._family = sweep, sweep.family
-        self._is_hopf, self._stable_only = kind == "hopf", stable_only
+    """The path of a curve, and its inspector."""
 
-    def _critical(self, values: Array, frequency: float) -> Array:
-        """The indices of the two eigenvalues nearest ±i `frequency`."""
-        return np.argsort(np.abs(values.real + 1j * (np.abs(values.imag) - frequency)))[:2]
+    steps = Steps(longest=0.1, shortest=1e-5)
+    resized = staticmethod(padded)
 
-    def _test(self, values: Array, frequency: float) -> float:
-        """Both tests use two eigenvalues, and so stay smooth where those two collide."""
-        pair = values[self._critical(values, frequency)]
-        if self._is_hopf:
-            return float(pair.real.sum())
+    def __init__(self, seed: Bifurcation, setup: Setup, stable_only: bool) -> None:
+        self._family = family = seed.family(setup.ranges)
+        self.origin, self.size_for, self.describe = family.origin, family.size_for, family.describe
+        self._setup, self._kind, self._stable_only = setup, seed.kind, stable_only
+        self._is_worst = seed.kind == "bloch" and setup.bloch == "worst"
+        self._which = int(seed.kind == "bloch")
+        self._is_paired = not self._is_worst and seed.bloch in (0, 0.5)
+        self._is_pair = self._is_paired and seed.frequency > 0
+        along_branch = padded(np.r_[0, tangent_over(seed, setup.ranges[1])], len(self.origin))
+        self._last = _Onset(seed.frequency, seed.bloch, along_branch)
+        self._found: dict[bytes, tuple[_Onset, Stability]] = {}
+
+    def _stability(self, z: Array) -> Stability:
+        return Stability(self._family.operator(z), self._setup.bloch)
+
+    def _critical(self, values: Array) -> Array:
+        """The indices of the two eigenvalues nearest the axis at the last frequency."""
+        offsets = np.abs(values.imag) - self._last.frequency
+        return np.argsort(np.abs(values.real + 1j * offsets))[:2]
+
+    def _test(self, stability: Stability, q: float) -> float:
+        """Where eigenvalues pair up, two are used, which stays smooth where those collide."""
+        if self._is_worst:
+            return math.asinh(stability.scaled(q))
+        values = stability.spectra[self._which]
+        pair = values[self._critical(values)]
+        if self._is_pair or not self._is_paired:
+            return float(pair[: 1 + self._is_pair].real.sum())
         return float(np.abs(pair).prod() * (-1) ** np.count_nonzero(values.real > 0))
 
-    def settle(
-        self, guess: Array, rows: Array, frequency: float, slope: float | None
-    ) -> LocusPoint:
-        """Hold the coordinate along rows[0], and move along rows[1] by the secant method."""
-        family, sweep, previous = self._family, self._sweep, None
+    def _derivative(self, z: Array, direction: Array, test: float, q: float) -> float:
+        """At a peak in q, it does not matter that q is held."""
+        step = NUDGE / norm(direction)
+        return (self._test(self._stability(z + step * direction), q) - test) / step
+
+    def point(self, guess: Array, normal: Array) -> Point:
+        """Hold the coordinate along `normal`, and move across the curve by the secant method."""
+        family, slope, q, previous = self._family, self._last.slope, self._last.bloch, None
         for _ in range(12):
-            z, solve = family.correct(guess, rows)
-            if (modes := family.modes_needed(z)) > family.modes(z):
-                rows = np.array([family.resized(row, modes) for row in rows])
-                return self.settle(family.resized(z, modes), rows, frequency, slope)
-            values, directions = sweep.eigenvalues(z), family.directions(solve, len(z))
-            test = self._test(values, frequency)
-            if previous is not None and abs(previous[1]) > 1e-7:
+            rows = np.array([padded(row, len(guess)) for row in (normal, self._last.across)])
+            z, solve, _ = family.resolved(guess, rows)
+            stability, directions = self._stability(z), family.directions(solve, len(z))
+            if self._is_worst:
+                q = stability.peak(stability.scaled, q)[1]
+            test = self._test(stability, q)
+            if previous is not None and abs(previous[1]) > 1e-7 and len(z) == len(guess):
                 slope = (test - previous[0]) / previous[1]
-            slope = slope or self._derivative(z, directions[1], test, frequency)
+            slope = slope or self._derivative(z, directions[1], test, q)
             move = -test / slope if slope else math.inf
             if abs(move) < 1e-8:
-                return self._point(z, values, directions, frequency)
-            if not abs(move) < LONGEST_STEP:
+                return self._settled(z, stability, directions, q)
+            if not abs(move) < self.steps.longest:
                 break
             guess, previous = z + move * directions[1], (test, move)
-        raise ConvergenceError(f"the bifurcation was lost near {family.equation(z).model}")
+        raise ConvergenceError(f"the bifurcation was lost near {self.describe(z)}")
 
-    def _derivative(self, z: Array, direction: Array, test: float, frequency: float) -> float:
-        step = NUDGE / float(np.linalg.norm(direction))
-        return (self._test(self._sweep.eigenvalues(z + step * direction), frequency) - test) / step
-
-    def _point(self, z: Array, values: Array, directions: Array, frequency: float) -> LocusPoint:
-        """The point, with the curve's tangent and its normal within the surface."""
-        test = self._test(values, frequency)
-        along, across = (self._derivative(z, d, test, frequency) for d in directions)
+    def _settled(self, z: Array, stability: Stability, directions: Array, q: float) -> Point:
+        test = self._test(stability, q)
+        along, across = (self._derivative(z, d, test, q) for d in directions)
         tangent = unit(math.copysign(1, across) * (across * directions[0] - along * directions[1]))
         normal = directions[1] - (directions[1] @ tangent) * tangent
-        point = LocusPoint(self._sweep, z, np.array([tangent, unit(normal)]), values)
-        point._slope = across / float(np.linalg.norm(normal))
-        critical = self._critical(values, frequency)[: 1 + self._is_hopf]
-        point.frequency = abs(float(values[critical[0]].imag)) if self._is_hopf else 0.0
-        point.others_unstable = eigen.count_unstable(np.delete(values, critical), point.model)
-        return point
+        frequency = stability.frequency(q) if self._is_worst else 0.0
+        if self._is_pair or not (self._is_paired or self._is_worst):
+            values = stability.spectra[self._which]
+            frequency = abs(float(values[self._critical(values)[0]].imag))
+        if self._is_pair and frequency == 0:
+            raise EndOfPath("reached zero frequency (a Bogdanov–Takens point)")
+        self._found[z.tobytes()] = (
+            _Onset(frequency, q, unit(normal), across / norm(normal)),
+            stability,
+        )
+        return Point(z, tangent)
 
-    def trace(self, start: LocusPoint, direction: int) -> Generator[LocusPoint, None, str]:
-        """Yield the points beyond `start` on one side, and return why they end."""
-        point, rows, step = start, start._rows * [[direction], [1]], 0.02
-        reason, travelled = "", 0.0
-        while step > END_STEP:
-            guess, held = point._z + step * rows[0], rows
-            bound = self._bound_passed(point._z, guess)
-            if bound is not None:
-                index, end, fraction = bound
-                reason = f"reached {self._sweep.axes[index].name} = {self._value(index, end):g}"
-                if fraction * step < 1e-9:
-                    break
-                guess = point._z + fraction * step * rows[0]
-                outward = math.copysign(1, rows[0, index]) * np.eye(1, len(guess), index)[0]
-                guess[index], held = end, np.array([outward, rows[1]])
-            try:
-                new = self.settle(guess, held, point.frequency, point._slope)
-                turn = distance(new._rows[0], rows[0])
-                if max(turn, 2 * distance(new._z, guess) / step) > SHARPEST_TURN:
-                    raise ConvergenceError(f"the curve turns too sharply at {point.model}")
-                self._check(new)
-            except (ConvergenceError, _Ended) as error:
-                reason = str(error) if isinstance(error, _Ended) else f"failed: {error}"
-                step /= 2
-                continue
-            travelled += step
-            if travelled > 4 * step and self._passes(start, point, new):
-                yield start
-                return "closed loop"
-            yield new
-            if bound is not None:
-                break
-            point, rows = new, new._rows
-            step = min(step * min(0.5 * SHARPEST_TURN / (turn + 1e-9), 1.5), LONGEST_STEP)
-        return reason
+    def _others_unstable(self, stability: Stability) -> int:
+        spectra = list(stability.spectra)
+        if not self._is_worst:
+            values = spectra[self._which]
+            spectra[self._which] = np.delete(values, self._critical(values)[: 1 + self._is_pair])
+        count = sum(int(np.count_nonzero(values.real > stability.margin)) for values in spectra)
+        if count or self._setup.bloch != "worst":
+            return count
+        if self._is_worst:  # its own peak is zero only to the accuracy of the curve
+            return int(
+                stability.worst[0] > max(1e-7 * abs(self._last.slope), 1e3 * stability.margin)
+            )
+        # With another zero on one period, the long waves' curvature has no meaning.
+        return int(max(map(stability.growth, SAMPLES[1:])) > stability.margin)
 
-    def _value(self, index: int, coordinate: float) -> float:
-        return self._sweep.axes[index].value(coordinate)
+    def begin(self, start: Point, backwards: bool) -> CurvePoint:
+        self._last = self._found[start.z.tobytes()][0]
+        return self.at(start)
 
-    def _bound_passed(self, z: Array, guess: Array) -> tuple[int, float, float] | None:
-        """The axis, the bound and the fraction of the step at which it first leaves its box."""
-        passed = [
-            (index, end, (end - z[index]) / (guess[index] - z[index]))
-            for index, axis in enumerate(self._sweep.axes)
-            for end, side in zip(axis.ends, (-1, 1), strict=True)
-            if side * (guess[index] - end) > 0 and side * (guess[index] - z[index]) > 0
-        ]
-        return min(passed, key=lambda entry: entry[2], default=None)
+    def at(self, point: Point) -> CurvePoint:
+        onset, stability = self._found[point.z.tobytes()]
+        model, count = stability.equation.model, self._others_unstable(stability)
+        result = CurvePoint(self._setup, model, stability.state, count)
+        result.frequency, result.bloch = onset.frequency, onset.bloch
+        return result
 
-    def _check(self, point: LocusPoint) -> None:
-        for axis, coordinate in zip(self._sweep.axes, point._z, strict=False):
-            if not axis.ends[0] - 1e-9 <= coordinate <= axis.ends[1] + 1e-9:
-                raise _Ended(f"reached a bound of {axis.name}")
-        if self._is_hopf and point.frequency == 0:
-            raise _Ended("reached zero frequency (a Bogdanov–Takens point)")
-        if self._stable_only and point.others_unstable:
-            raise _Ended("reached another instability")
-
-    @staticmethod
-    def _passes(start: LocusPoint, first: LocusPoint, second: LocusPoint) -> bool:
-        """Whether the step from `first` to `second` runs through `start`, on its way."""
-        length = distance(first._z, second._z)
-        detour = distance(first._z, start._z) + distance(start._z, second._z) - length
-        tangent = padded(start._rows[0], len(second._z))
-        return detour < 0.01 * length and abs(tangent @ second._rows[0]) > 0.9
+    def inspect(self, arc: Arc) -> list[tuple[float, CurvePoint]]:
+        result = self.at(arc.end)
+        if self._stable_only and result.unstable:
+            raise EndOfPath("reached another instability")
+        self._last = self._found[arc.end.z.tobytes()][0]
+        return [(1.0, result)]

@@ -17,7 +17,7 @@ from ..runner.domain import Domain
 from ..runner.integrator import Integrator
 from ..runner.schedule import Stepping
 from ..solvers import eigen, steady, wells
-from ..solvers.arclength import distance
+from ..solvers.continuation import norm, padded
 from ..solvers.linearisation import PeriodicLinearisation
 from ..spectral.drift import drift_speed
 
@@ -63,7 +63,8 @@ def _gap(first: Array, second: Array) -> float:
     if len(first) == len(second):
         difference = first - second
         return math.sqrt(2 * np.vdot(difference, difference).real)
-    return math.sqrt(2) * distance(first.view(float), second.view(float))
+    size = 2 * max(len(first), len(second))
+    return math.sqrt(2) * norm(padded(first.view(float), size) - padded(second.view(float), size))
 
 
 def _rms(state: Array) -> float:

@@ -250,7 +250,7 @@ def test_a_mobility_that_turns_negative_is_an_error():
         ({"extra": "eta*C"}, lambda m: ch.EvolutionProblem(m).solve(1), "period"),
         ({"mobility": "2"}, ch.shoot, "only for the standard equation"),
         ({"mobility": "2"}, ch.cross_validate, "only for the standard equation"),
-        ({"mobility": "2"}, ch.neutral_curves, "only for the standard equation"),
+        ({"forcing": "sin(k*eta)"}, ch.neutral_curves, "f0 is not the amplitude"),
         *(
             ({"extra": "-C"}, getattr(ch.theory, name), "only for the standard equation")
             for name in ch.theory.__all__

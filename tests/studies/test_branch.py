@@ -120,14 +120,15 @@ def test_stopping_when_asked(a1):
 
 @pytest.mark.parametrize("failure", [ch.ConvergenceError, KeyboardInterrupt])
 def test_a_failure_keeps_what_was_computed(a1, monkeypatch, failure):
-    accept = bifurcations.Inspector.accept
+    inspect, passed = bifurcations.BranchInspector.inspect, []
 
-    def failing(self, start, end):
-        if self.latest.model.f0 > 2:
+    def failing(self, arc):
+        if passed and passed[-1][1].model.f0 > 2:
             raise failure
-        return accept(self, start, end)
+        passed.extend((found := inspect(self, arc)) or ())
+        return found
 
-    monkeypatch.setattr(bifurcations.Inspector, "accept", failing)
+    monkeypatch.setattr(bifurcations.BranchInspector, "inspect", failing)
     if failure is KeyboardInterrupt:
         with pytest.raises(KeyboardInterrupt) as caught:
             ch.continue_branch(a1, "f0", (1.5, 3))

@@ -1,0 +1,91 @@
+"""The waves that coexist at one point of parameter space."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..equations.equation import Equation
+from ..equations.record import record
+from ..spectral import fourier
+from .base import Result, table
+from .spectrum import ONE_PERIOD, Spectrum
+from .wave import Wave
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+CAVEAT = "These are the waves that were found; there may be others."
+Analyse = Callable[[Wave], Spectrum]
+
+
+class CountedWave(Wave):
+    """A wave that knows its stability on one period, and works it out when first asked."""
+
+    def __init__(self, wave: Wave, analyse: Analyse) -> None:
+        vars(self).update(vars(wave))
+        self._analyse = analyse
+
+    @cached_property
+    def spectrum(self) -> Spectrum:
+        return self._analyse(self)
+
+    @cached_property
+    def unstable(self) -> int:
+        """The number of unstable eigenvalues."""
+        return self.spectrum.unstable
+
+    @cached_property
+    def growth_rate(self) -> float:
+        return self.spectrum.growth_rate
+
+
+class Waves(list[CountedWave], Result):
+    """A list of coexisting waves, of largest rms first. It need not be complete."""
+
+    def __init__(self, waves: Iterable[CountedWave], equation: Equation) -> None:
+        super().__init__(waves)
+        self.model, self.equation = equation.model, equation
+
+    def to_dataset(self) -> xr.Dataset:
+        import xarray as xr
+
+        from ..files.format import header
+
+        modes = max((wave.modes for wave in self), default=8)
+        names = ("spikes", "sign_changes", "rms", "unstable", "growth_rate", "residual")
+        columns: dict[str, Any] = {n: ("wave", [getattr(wave, n) for wave in self]) for n in names}
+        columns["wave_kind"] = ("wave", np.array([wave.kind for wave in self], str))
+        grids = [fourier.to_grid(wave.coefficients, (modes,)) for wave in self]
+        columns["psi"] = (("wave", "eta"), np.reshape(grids, (-1, modes)))
+        attributes = header(
+            "waves", self.model, stability_to=ONE_PERIOD, note=CAVEAT, **record(self.equation)
+        )
+        return xr.Dataset(columns, {"eta": np.arange(modes) * self.model.L / modes}, attributes)
+
+    @classmethod
+    def from_dataset(cls, dataset: xr.Dataset, equation: Equation, analyse: Analyse) -> Waves:
+        """The waves that were saved.
+
+        Args:
+            dataset: As `to_dataset` or `ch.open` gives it.
+            equation: The equation that they solve.
+            analyse: Gives a wave's spectrum, which the file does not hold.
+        """
+        waves = []
+        for index in range(dataset.sizes["wave"]):
+            row = dataset.isel(wave=index)
+            state, kind = fourier.from_grid(row["psi"].values), str(row["wave_kind"].item())
+            wave = CountedWave(Wave(equation, state, (), kind, float(row["residual"])), analyse)
+            wave.unstable, wave.growth_rate = int(row["unstable"]), float(row["growth_rate"])
+            waves.append(wave)
+        return cls(waves, equation)
+
+    def __repr__(self) -> str:
+        rows = [(w.kind, w.spikes, w.rms, w.unstable, w.growth_rate) for w in self]
+        listing = table(("kind", "spikes", "rms", "unstable", "growth rate"), rows)
+        notes = f"  Stability is to {ONE_PERIOD}.\n  {CAVEAT}"
+        return f"{len(self)} wave(s) at {self.model}\n{listing}\n{notes}"

@@ -1,0 +1,79 @@
+"""Counting unstable eigenvalues along a path, so that rounding noise decides nothing."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+
+
+class Tally(NamedTuple):
+    """An eigenvalue within the margin of the axis stays on the side from which it came.
+
+    It has crossed only once it is beyond the margin on the other side.
+    """
+
+    values: Array
+    above: int
+    """How many are beyond the margin on the unstable side."""
+    sides: tuple[int, ...]
+    """For each within the margin: 1 if it was last unstable, −1 if stable, 0 if neither."""
+    crossed: int = 0
+    """The net number that became unstable since the tally before."""
+
+    @classmethod
+    def first(cls, values: Array, margin: float) -> Tally:
+        rates = values.real.tolist()
+        neutral = sum(abs(rate) <= margin for rate in rates)
+        return cls(values, sum(rate > margin for rate in rates), (0,) * neutral)
+
+    @property
+    def unstable(self) -> int:
+        return self.above + self.sides.count(1)
+
+    def then(self, values: Array, margin: float) -> Tally:
+        """The tally at the next point."""
+        new = Tally.first(values, margin)
+        upper = new.above - self.above
+        lower = upper + len(new.sides) - len(self.sides)
+        crossed = min(upper, lower, key=abs) if upper * lower > 0 else 0
+        upper, lower = upper - crossed, lower - crossed
+        sides = [*self.sides, *[1] * -upper, *[-1] * lower]
+        for side in [1] * upper + [-1] * -lower:
+            origin = next(x for x in (side, -side, 0) if x in sides)
+            sides.remove(origin)
+            crossed += side * (origin == -side)
+        return Tally(values, new.above, tuple(sides), crossed)
+
+    def turned(self) -> Tally:
+        """The tally once a fold has shown that an eigenvalue within the margin changed sides."""
+        sides = sorted(self.sides, key=abs, reverse=True)
+        return self._replace(sides=(-sides[0], *sides[1:])) if sides else self
+
+
+def critical(values: Array, neutral: int, index: int) -> complex:
+    """The eigenvalue at `index`, once so many that stay on the axis are left out."""
+    if neutral:
+        values = np.delete(values, np.argsort(np.abs(values.real))[:neutral])
+    return complex(values[min(index, len(values) - 1)])
+
+
+def may_hide_a_crossing(tallies: Sequence[Tally], lengths: Sequence[float]) -> bool:
+    """Whether a growth rate bends enough to cross and return between the last two of three."""
+    _, middle, _ = tallies
+    if len({len(tally.sides) for tally in tallies}) > 1:
+        return False
+    indices = {max(middle.above - 1, 0), middle.above}
+    rates = ([critical(t.values, len(t.sides), i).real for t in tallies] for i in indices)
+    return any(may_change_sign(three, lengths) for three in rates)
+
+
+def may_change_sign(values: Sequence[float], lengths: Sequence[float]) -> bool:
+    """Whether the parabola through three values, bent twice as much, does so in the last step."""
+    (first, a, b), (before, length) = values, lengths
+    bend = 2 * length**2 * ((b - a) / length - (a - first) / before) / (length + before)
+    dips = (a * (a + s * (b - a) + bend * s * (s - 1)) < 0 for s in (n / 10 for n in range(1, 10)))
+    return a * b > 0 and any(dips)
