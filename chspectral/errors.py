@@ -25,9 +25,11 @@ class ConvergenceError(ChspectralError):
 
 
 class BlowUpError(ConvergenceError):
-    """A run diverged. `state` is the last good profile and `time` is when it held.
+    """A run diverged.
 
-    Where ranks share a large field, `state` is None, and the run's output holds it.
+    Attributes:
+        state: The last good profile.
+        time: When it held.
     """
 
     def __init__(self, message: str, state: Any = None, time: float | None = None) -> None:

@@ -70,6 +70,7 @@ class Solution:
 
     @property
     def rms(self) -> float:
+        """The root mean square of ψ less its mean."""
         return float(np.std(self(np.arange(4096) * self.model.L / 4096)))
 
     def __repr__(self) -> str:
@@ -107,9 +108,11 @@ def shoot(model: Model, *, form: str = "X") -> Solution:
 def breakdown_forcing(model: Model) -> float:
     """The largest |f0| at which the reduced model has a smooth solution. `model.f0` is ignored.
 
-    At breakdown the orbit touches the spinodal where X′ = 0. That fixes a point on it, and
-    leaves one equation, for the mean, in f0.
+    Args:
+        model: A model of the standard equation.
     """
+    # At breakdown the orbit touches the spinodal where X′ = 0. That fixes a point on it, and
+    # leaves one equation, for the mean, in f0.
     model = standard_model(model, "shooting").replace(mean=abs(model.mean), v=abs(model.v))
     gap = model.mean - SPINODAL
     if abs(gap) < 1e-9:

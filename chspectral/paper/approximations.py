@@ -21,7 +21,12 @@ _roots = np.vectorize(cubic_root, otypes=[float])
 
 
 def small_forcing_profile(model: Model, *, reduced: bool = False) -> Profile:
-    """The wave to first order in f0, in the full model or the `reduced` one."""
+    """The wave to first order in f0, as a profile.
+
+    Args:
+        model: A model of the standard equation.
+        reduced: Whether to take eps as 0.
+    """
     model = standard_model(model, "ch.theory")
     stiffness = 3 * model.mean**2 - 1 + (0 if reduced else model.eps * model.k**2)
     response = complex(model.v, model.D * model.k * stiffness)
@@ -37,6 +42,11 @@ def outer_solutions(model: Model, eta: ArrayLike, beta: float = 0.0) -> Array:
     """The roots j = 0, 1, 2 of ψ³ − ψ = (f0/Dk) cos kη + β, one a row; NaN where not real.
 
     This is the balance away from the interfaces, for small v.
+
+    Args:
+        model: A model of the standard equation.
+        eta: The points at which to give it.
+        beta: The constant β.
     """
     x = _potential(standard_model(model, "ch.theory"), eta) + checks.finite("beta", beta)
     return np.array(
@@ -74,10 +84,15 @@ def stitched_profile(
     centre: float | None = None,
     outer: bool = False,
 ) -> Callable[[ArrayLike], Any]:
-    """Wells of the opposite phase with tanh edges, as wide as gives the model's mean.
+    """A function of η: spikes with tanh edges, as wide as gives the model's mean.
 
-    One well lies at `centre`, by default where the identity puts a single well of this `kind`.
-    The plateaus are ±1, or with `outer` the outer solutions that vanish in μ at the edges.
+    Args:
+        model: A model of the standard equation.
+        kind: "A1" or "A3", which sets the default centre.
+        spikes: How many, evenly spaced.
+        centre: The middle of one spike; by default, where the identity puts a single one.
+        outer: Whether the plateaus are the outer solutions that vanish in μ at the edges, in place
+            of ±1.
     """
     model = standard_model(model, "ch.theory", full=True)
     kind, spikes = checks.choice("kind", kind, ("A1", "A3")), checks.integer("spikes", spikes, 1)

@@ -16,14 +16,22 @@ from ..shooting import S_MARGIN, breakdown_forcing, region_of
 
 
 def psi_bounds(model: Model) -> tuple[float, float]:
-    """mean ∓ |f0/v|, between which any smooth reduced solution lies. Infinite at v = 0."""
+    """mean ∓ |f0/v|, between which any smooth reduced solution lies. Infinite at v = 0.
+
+    Args:
+        model: A model of the standard equation.
+    """
     model = standard_model(model, "ch.theory")
     reach = abs(model.f0 / model.v) if model.v else math.inf if model.f0 else 0.0
     return model.mean - reach, model.mean + reach
 
 
 def case(model: Model) -> int | None:
-    """The paper's Case 0, 1 or 2, in which the bounds alone keep ψ off ±1/√3; otherwise None."""
+    """The paper's Case 0, 1 or 2, in which the bounds alone keep ψ off ±1/√3; otherwise None.
+
+    Args:
+        model: A model of the standard equation.
+    """
     low, high = psi_bounds(model)
     if low > SPINODAL:
         return 0
@@ -33,19 +41,34 @@ def case(model: Model) -> int | None:
 
 
 def uniqueness_condition(model: Model) -> bool:
-    """Whether the paper's theorems prove the periodic solution unique. They are not sharp."""
+    """Whether the paper's theorems prove the periodic solution unique. They are not sharp.
+
+    Args:
+        model: A model of the standard equation.
+    """
     reach = psi_bounds(model)[1] - model.mean
     return case(model) == 1 or abs(model.mean) > reach + math.sqrt(4 * reach**2 + 1 / 3)
 
 
 def existence_region(model: Model) -> int | None:
-    """The root j on which the smooth reduced solution lies, or None if there is none."""
+    """The Region, 0, 1 or 2, in which the smooth reduced solution lies; None if there is none.
+
+    Args:
+        model: A model of the standard equation.
+    """
     exists = case(model) is not None or abs(model.f0) < breakdown_forcing(model)
     return region_of(model.mean) if exists else None
 
 
 def regularised_slope(model: Model, psi: ArrayLike, eta: ArrayLike, delta: float = 0.0) -> Any:
-    """ψ′ in the reduced model, with 1/S replaced by S/(S² + δ²) as in the existence proof."""
+    """ψ′ in the reduced model, with 1/S replaced by S/(S² + δ²), where S = 3ψ² − 1.
+
+    Args:
+        model: A model of the standard equation.
+        psi: The values of ψ.
+        eta: The points at which to give it.
+        delta: The δ that softens the singularity.
+    """
     delta = checks.within("delta", delta, 0, 1e6)
     return slope_and_gradient(
         standard_model(model, "ch.theory"), np.asarray(psi, float), eta, delta
@@ -67,9 +90,15 @@ class Return(NamedTuple):
 
 
 def period_map(model: Model, start: float, *, delta: float = 0.0, inverse: bool = False) -> Return:
-    """ψ(L) for the orbit with ψ(0) = `start`, and its derivative; or the `inverse` map.
+    """ψ(L) in the reduced model as `value`, and its `derivative` with respect to ψ(0).
 
-    With `delta` = 0, both are NaN if the orbit meets ±1/√3 on the way.
+    With `delta` = 0, both are NaN if ψ meets ±1/√3 on the way.
+
+    Args:
+        model: A model of the standard equation.
+        start: The value of ψ(0).
+        delta: The δ that softens the singularity.
+        inverse: Whether to go from ψ(L) back to ψ(0) instead.
     """
     path = orbit(model, start, delta=delta, inverse=inverse)
     if path is None or path.status == 1:

@@ -39,9 +39,14 @@ def finite_difference_wave(
     points: int = 501,
     reduced: bool = False,
 ) -> GridWave:
-    """The wave near `guess`, by default the small-forcing profile, on an even grid.
+    """The wave by the paper's fourth-order finite differences, as `eta`, `psi` and `iterations`.
 
-    Its line search is Armijo's on the residual, so a wave with spikes needs a close guess.
+    Args:
+        model: A model of the standard equation.
+        guess: A function of η; by default the small-forcing profile. A wave with spikes needs a
+            close one.
+        points: The size of the grid.
+        reduced: Whether to take eps as 0.
     """
     model = (
         standard_model(model, "ch.theory").replace(eps=0)

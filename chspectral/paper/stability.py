@@ -31,6 +31,9 @@ def a_priori_stability(model: Model) -> str:
 
     The perturbations have zero mean and the period of the forcing. Stability can be shown in
     Regions 0 and 2, and instability in Region 1. Raises NoSolutionError if there is no wave.
+
+    Args:
+        model: A model of the standard equation.
     """
     if a_priori_margin(model) <= 0:
         return "undecided"
@@ -38,7 +41,12 @@ def a_priori_stability(model: Model) -> str:
 
 
 def reduced_spectrum(model: Model, *, count: int = 8) -> Spectrum:
-    """The reduced wave's leading eigenvalues. In Region 1 there are none: NoSolutionError."""
+    """The reduced wave's leading eigenvalues. In Region 1 there are none: NoSolutionError.
+
+    Args:
+        model: A model of the standard equation.
+        count: How many to give.
+    """
     return StabilityProblem(
         ReducedProblem(standard_model(model, "ch.theory")).solve(method="tuned")
     ).solve(count=count)

@@ -42,7 +42,12 @@ class FromModel:
 
 
 class Problem:
-    """An equation that is declared to Dedalus, and solved by compiling that declaration."""
+    """An equation that is declared to Dedalus, and solved by compiling that declaration.
+
+    Attributes:
+        model: The physics.
+        modes: The modes asked for, or None.
+    """
 
     equation = FromModel(statements.evolution)
     """The equation, as text for Dedalus."""

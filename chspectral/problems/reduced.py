@@ -27,7 +27,12 @@ STOCK_MODES = 512
 
 
 class ReducedProblem(BoundaryValueProblem):
-    """The smooth periodic solution of the first-order equation. The model's eps is ignored."""
+    """The smooth wave of the reduced model, which is the wave equation at eps = 0.
+
+    Args:
+        model: The physics. Its eps is ignored.
+        modes: The number of Fourier modes, which is even. Left out, it is chosen and checked.
+    """
 
     equation = FromModel(functools.partial(wave_equation, reduced=True))
 
@@ -35,10 +40,14 @@ class ReducedProblem(BoundaryValueProblem):
         super().__init__(checked_model(model).replace(eps=0), modes)
 
     def solve(self, *, method: str | None = None) -> Wave:
-        """Raises NoSolutionError if no smooth solution exists.
+        """Find the wave.
 
-        Dedalus solves it, from a rough guess, unless a near cusp needs very many modes; then the
-        tuned path does. `method` chooses one or the other.
+        Args:
+            method: "dedalus" or "tuned". By default stock Dedalus solves it, unless a near cusp
+                needs very many modes.
+
+        Raises:
+            NoSolutionError: If no smooth solution exists.
         """
         equation = self.compiled()
         stock = self._uses_dedalus(method or "tuned", equation)
@@ -113,6 +122,11 @@ def _near_cusp(equation: Equation) -> ConvergenceError:
 
 
 def cross_validate(model: Model, *, modes: int | None = None) -> CrossValidation:
-    """Solve the reduced model with ReducedProblem and by shooting, and compare them."""
+    """Solve the reduced model with `ReducedProblem` and with `shoot`, and compare them.
+
+    Args:
+        model: A model of the standard equation. Its eps is ignored.
+        modes: The number of Fourier modes, which is even. Left out, it is chosen and checked.
+    """
     spectral = ReducedProblem(standard_model(model, "cross_validate"), modes=modes).solve()
     return CrossValidation(spectral, {form: shoot(model, form=form) for form in ("X", "psi")})

@@ -37,7 +37,12 @@ from .restoring import Stored, as_wave
 
 
 class StabilityProblem(Problem):
-    """Perturbations u(η) exp(λt) of a wave. The zero eigenvalue of the mass is left out."""
+    """Perturbations u(η) exp(λt) of a wave. The zero eigenvalue of the mass is left out.
+
+    Args:
+        wave: A wave, or its dataset or path.
+        modes: The number of Fourier modes, which is even. Left out, it is chosen and checked.
+    """
 
     equation = FromModel(statements.stability)
 
@@ -112,9 +117,15 @@ class StabilityProblem(Problem):
     def solve(
         self, bloch: float = 0.0, *, transverse: float = 0.0, count: int = 8, method: str = "tuned"
     ) -> Spectrum:
-        """Every unstable eigenvalue and `count` more, each confirmed at a higher resolution.
+        """The leading eigenvalues, each confirmed at a higher resolution.
 
-        `bloch` is in units of k. `transverse` is a wavenumber in y, for the wave as a stripe.
+        Args:
+            bloch: The perturbations are exp(i `bloch` k η) times a periodic function. With 0 they
+                have the forcing's period, and with 0.5 twice that.
+            transverse: Their wavenumber in y, for the wave as a stripe in two dimensions.
+            count: How many eigenvalues to give beyond the unstable ones, which are all given.
+            method: "tuned" for the compiled solvers, or "dedalus" for stock Dedalus, which is far
+                slower.
         """
         bloch, transverse = checks.finite("bloch", bloch), checks.finite("transverse", transverse)
         count = checks.integer("count", count, 1, 1000)
@@ -141,14 +152,20 @@ class StabilityProblem(Problem):
         )
 
     def bloch_curve(self, points: int = 21) -> Dispersion:
-        """The growth rate for Bloch numbers from 0 to ½, and the worst of them."""
+        """The growth rate for Bloch numbers from 0 to ½, and so on any number of periods.
+
+        Args:
+            points: How many Bloch numbers to sample.
+        """
         numbers = np.linspace(0, 0.5, checks.integer("points", points, 3, 10_000))
         return scan(self.wave, "bloch", numbers, lambda q: self.solve(q, count=1))
 
     def transverse_curve(self, wavenumbers: Sequence[float] | Array | None = None) -> Dispersion:
-        """The stripe's growth rate against the wavenumber in y, and the worst of them.
+        """The growth rate of the wave as a stripe, against the wavenumber in y.
 
-        By default the samples reach the wavenumber beyond which no uniform state is unstable.
+        Args:
+            wavenumbers: Those to sample. By default they reach the one beyond which no uniform
+                state is unstable.
         """
         if wavenumbers is None:
             eps = traits.scales(self.wave.equation).eps

@@ -25,7 +25,12 @@ from .boundary_value import BoundaryValueProblem, wave_equation
 
 
 class TravellingWaveProblem(BoundaryValueProblem):
-    """Periodic solutions C = ψ(x − vt), by Newton's method with a line search."""
+    """Waves C = ψ(x − vt) with the forcing's period, by Newton's method.
+
+    Args:
+        model: The physics.
+        modes: The number of Fourier modes, which is even. Left out, it is chosen and checked.
+    """
 
     equation = FromModel(wave_equation)
 
@@ -35,10 +40,18 @@ class TravellingWaveProblem(BoundaryValueProblem):
     def solve(
         self, guess: State | None = None, *, spikes: int | None = None, method: str = "tuned"
     ) -> Wave:
-        """Find a wave: "A1", "A2" or "A3"; the one near a `guess`; or one with so many `spikes`.
+        """Find a wave, whether or not it is stable.
 
-        A guess is a profile, a run, a callable, an array or a file. Raises NoSolutionError if the
-        wave is shown not to exist, and ConvergenceError if it is not found.
+        Args:
+            guess: The kind of wave: "A1", "A2" or "A3". Or where to start: a profile, a run, a
+                callable of η, an array or a file.
+            spikes: The number of spikes that it must have. With this, no guess is needed.
+            method: "tuned" for the compiled solvers, or "dedalus" for stock Dedalus, which is far
+                slower.
+
+        Raises:
+            NoSolutionError: If the wave is shown not to exist.
+            ConvergenceError: If it is not found.
         """
         if spikes is not None:
             spikes = checks.integer("spikes", spikes, 0, 10_000)

@@ -15,12 +15,19 @@ if TYPE_CHECKING:
 
 
 class Result(ABC):
+    """Every result prints a summary, pickles, and can be drawn with `plot`."""
+
     @abstractmethod
     def to_dataset(self) -> xr.Dataset:
         """The result as `ch.open` would give it back."""
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> Path:
-        """Write the result as HDF5. An existing file is kept unless you `overwrite` it."""
+        """Write it as HDF5.
+
+        Args:
+            path: The file to write.
+            overwrite: Whether to replace an existing file.
+        """
         from ..files.writing import save_dataset
 
         return save_dataset(self.to_dataset(), path, overwrite=overwrite)

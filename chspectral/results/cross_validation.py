@@ -19,7 +19,12 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class CrossValidation(Result):
-    """The reduced wave by a Fourier basis and by shooting in X and in ψ."""
+    """The reduced wave by a Fourier basis and by shooting in X and in ψ.
+
+    Attributes:
+        spectral: The wave from `ReducedProblem`.
+        shooting: The waves from `shoot`, under the keys "X" and "psi".
+    """
 
     spectral: Wave
     shooting: dict[str, ShotWave]
@@ -36,6 +41,7 @@ class CrossValidation(Result):
 
     @property
     def difference(self) -> float:
+        """The largest of those."""
         return max(self.differences.values())
 
     def to_dataset(self) -> xr.Dataset:

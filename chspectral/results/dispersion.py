@@ -25,11 +25,15 @@ class Dispersion(Result):
     """The growth rate against the Bloch number or the transverse wavenumber."""
 
     wave: Wave
+    """The wave that is perturbed."""
     against: str
     """Either "bloch" or "transverse"."""
     wavenumbers: Array
+    """Those that were sampled."""
     growth_rates: Array
+    """The real part of the leading eigenvalue at each."""
     frequencies: Array
+    """The size of its imaginary part."""
     worst: float
     """The wavenumber of fastest growth, refined between the samples."""
     growth_rate: float
@@ -38,6 +42,7 @@ class Dispersion(Result):
 
     @property
     def verdict(self) -> str:
+        """Stable or unstable, and to which perturbations."""
         name = "Bloch number" if self.against == "bloch" else "transverse wavenumber"
         if self.growth_rate > neutral_margin(self.wave.model):
             return f"unstable, most of all to perturbations of {name} {self.worst:.4g}"

@@ -40,13 +40,22 @@ class Eigenfunction:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Spectrum(Result):
-    """The leading eigenvalues of a wave, most unstable first. Every unstable one is here."""
+    """The leading eigenvalues of a wave, most unstable first. Every unstable one is here.
+
+    Attributes:
+        wave: The wave that is perturbed.
+        eigenvalues: The complex rates λ.
+        eigenfunctions: For each, a complex u(η) of unit rms, callable at any points.
+        errors: How far each eigenvalue moved at a higher resolution.
+        bloch: The perturbations' Bloch number.
+        transverse: Their wavenumber in y.
+        modes: The number of Fourier modes used.
+    """
 
     wave: Wave
     eigenvalues: Array
     eigenfunctions: tuple[Eigenfunction, ...]
     errors: Array
-    """How far each eigenvalue moved at a higher resolution."""
     bloch: float
     transverse: float
     modes: int
@@ -55,10 +64,12 @@ class Spectrum(Result):
 
     @property
     def model(self) -> Model:
+        """The wave's model."""
         return self.wave.model
 
     @property
     def growth_rate(self) -> float:
+        """The largest real part of an eigenvalue."""
         return float(self.eigenvalues[0].real)
 
     @property
