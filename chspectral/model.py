@@ -225,8 +225,7 @@ def checked_model(model: object, *, full: bool = False) -> Model:
         raise InputError(f"model = {model!r} is not a Model; give ch.Model(mean=..., f0=...)")
     if full and model.eps == 0:
         raise InputError(
-            "eps = 0, but the full model needs eps > 0; for eps = 0 use ReducedProblem or "
-            "shoot (the command `chspectral reduced`)"
+            "eps = 0, but the full model needs eps > 0; for eps = 0 use ReducedProblem"
         )
     return model
 

@@ -136,7 +136,7 @@ def _no_solution(model: Model) -> NoSolutionError:
     return NoSolutionError(
         f"the reduced model has no smooth solution at {model}: ψ reaches ±1/√3, where it is "
         f"singular, once |f0| passes {breakdown_forcing(model):.5g}; lower |f0|, or use the full "
-        "model (TravellingWaveProblem, `chspectral wave`)"
+        "model (TravellingWaveProblem)"
     )
 
 

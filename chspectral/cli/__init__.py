@@ -16,8 +16,9 @@ from typing import Any
 from .. import errors
 from ..monitor import reporting, say
 from ..spectral.ranks import Ranks
-from .parser import COMMANDS, build_parser, parse
+from .parser import COMMANDS, Settings, build_parser, parse
 from .report import at_terminal, is_quiet
+from .wording import for_shell
 
 EXIT_CODES: dict[type[BaseException], int] = {
     errors.InputError: 2,
@@ -29,25 +30,39 @@ EXIT_CODES: dict[type[BaseException], int] = {
 }
 
 
+def exit_status(error: type[BaseException]) -> int:
+    return next((code for kind, code in EXIT_CODES.items() if issubclass(error, kind)), 1)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     words = sys.argv[1:] if argv is None else list(argv)
     if argv is None:
         _spare_the_collector()
     ranks = failures = Ranks()
+    name: str | None = None
+    settings: Settings = {}
+
+    def worded(message: object) -> str:  # the parser's own messages need no change
+        return for_shell(str(message), name, settings) if name else str(message)
+
+    def show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
+        say(f"chspectral: warning: {worded(message)}")
+
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = _show_warning
+            warnings.showwarning = show_warning
             if words and not {"info", "-h", "--help", "--version"} & {words[0], words[-1]}:
                 ranks = Ranks.of()
                 failures = Ranks(ranks.comm.Dup() if ranks.size > 1 else None)
-            return _run(words, ranks)
+            name, settings = parse(words)
+            return _run(name, settings, ranks)
     except BrokenPipeError:  # as under `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except (errors.ChspectralError, OSError, MemoryError, KeyboardInterrupt, SystemExit) as error:
         if isinstance(error, SystemExit) and not isinstance(error.code, str):
             return error.code or 0
-        return _fail(error, failures)
+        return _fail(error, worded(error), failures)
 
 
 def _spare_the_collector() -> None:
@@ -64,8 +79,7 @@ def _spare_the_collector() -> None:
     atexit.register(gc.freeze)
 
 
-def _run(words: list[str], ranks: Ranks) -> int:
-    name, settings = parse(words)
+def _run(name: str | None, settings: Settings, ranks: Ranks) -> int:
     if name is None:
         build_parser().print_help()
         return 0
@@ -76,21 +90,19 @@ def _run(words: list[str], ranks: Ranks) -> int:
         report = getattr(module, name)(settings, ranks)
     if ranks.is_root:
         text = report.as_json() if as_json else report.text
+        if COMMANDS[name].operand == "case" and not as_json:  # a result may say why it stopped
+            text = "\n".join(for_shell(line, name, settings) for line in text.splitlines())
         encoding = sys.stdout.encoding or "utf-8"
         print(text.encode(encoding, "replace").decode(encoding), flush=True)
     return int(report.status)
 
 
-def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
-    say(f"chspectral: warning: {message}")
-
-
-def _fail(error: BaseException, ranks: Ranks) -> int:
+def _fail(error: BaseException, message: str, ranks: Ranks) -> int:
     """Say what went wrong once. If some ranks did not fail, they are waiting: end the job."""
-    code = next((code for kind, code in EXIT_CODES.items() if isinstance(error, kind)), 1)
+    code = exit_status(type(error))
     together = ranks.all_arrive(5)
     if ranks.is_root or not together:
-        message = str(error) or ("out of memory" if code == 1 else "interrupted")
+        message = message or ("out of memory" if code == 1 else "interrupted")
         print(f"chspectral: {' '.join(message.splitlines())}", file=sys.stderr, flush=True)
     if not together:
         ranks.comm.Abort(code)

@@ -53,7 +53,7 @@ def initial_from(settings: Settings) -> Profile | None:
     choices, model = take(settings, *(option.name for option in READING)), model_from(settings)
     if "initial" not in settings:
         if choices:
-            raise InputError(f"{next(iter(choices))} says how to read a file; give --initial too")
+            raise InputError(f"--{next(iter(choices))} says how to read a file; give --initial too")
         return None
     box = {"length": settings.get("periods", 1) * model.L, **take(settings, "width", "depth")}
     return ch.read_profile(settings["initial"], mean=model.mean, report=say, **box, **choices)
@@ -62,7 +62,7 @@ def initial_from(settings: Settings) -> Profile | None:
 def exclusive(settings: Settings, name: str, *others: str) -> None:
     clashes = [other for other in others if settings.get(other, False) is not False]
     if settings.get(name, False) is not False and clashes:
-        raise InputError(f"{name} and {clashes[0]} cannot be combined; give one of them")
+        raise InputError(f"--{name} and --{clashes[0]} cannot be combined; give one of them")
 
 
 def with_output_note(

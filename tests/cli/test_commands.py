@@ -104,7 +104,7 @@ def test_bad_input_gets_one_line(cli, line, status, message):
 def test_warnings_are_one_line_beside_clean_json(cli):
     status, out, err = cli(f"wave {AT} --modes 64 --json")
     assert (status, json.loads(out)["modes"], err.count("\n")) == (0, 64, 1)
-    assert "use modes=" in err
+    assert "use --modes " in err
 
 
 @pytest.mark.parametrize("command", COMMANDS)
