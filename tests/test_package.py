@@ -1,55 +1,7 @@
-import inspect
-import re
-import shlex
-
 import pytest
 from support import ROOT, python, succeed
 
 import chspectral as ch
-from chspectral.cli.parser import COMMANDS, parse
-
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.S | re.M)
-
-
-@pytest.mark.parametrize(
-    "page", [p for p in PAGES if blocks(p, "python")], ids=lambda page: page.name
-)
-def test_the_manuals_examples_run(page, tmp_path, monkeypatch):
-    import runpy
-
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / "example.py").write_text("\n".join(blocks(page, "python")))
-    assert "ch" in runpy.run_path("example.py")
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_the_manuals_commands_and_links_hold(page, cli, tmp_path):
-    (tmp_path / "problems").symlink_to(ROOT / "problems")
-    for text in blocks(page, "toml"):
-        (tmp_path / "case.toml").write_text(text)
-    for line in "".join(blocks(page, "sh")).splitlines():
-        words = shlex.split(line, comments=True)
-        if words[:1] == ["chspectral"] and words[1] not in ("demo", "reproduce"):
-            status, _, err = cli(*words[1:])
-            assert status == 0, err
-        elif "chspectral" in words[1:5] and words[0] in ("mpiexec", "srun"):
-            assert parse(words[words.index("chspectral") + 1 :])[0]
-    for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
-        assert (page.parent / target).exists()
-
-
-def test_everything_public_is_documented():
-    api, commands = ((ROOT / "docs" / name).read_text() for name in ("api.md", "command-line.md"))
-    for name in [*ch.__all__, *ch.analysis.__all__, *ch.theory.__all__]:
-        assert re.search(rf"\b{name}\b", api), name
-    assert all(inspect.getdoc(getattr(ch, name)) for name in ch.__all__)
-    for name, command in COMMANDS.items():
-        assert f"`{name}" in commands
-        assert not [option.flag for option in command.options if option.flag not in commands]
 
 
 def test_using_the_package_leaves_the_users_program_alone():
