@@ -193,11 +193,12 @@ def scales(equation: Equation) -> Scales:
         return Scales(model.eps, model.D)
     levels = model.mean + 0.1 * np.sinh(np.linspace(-5, 5, 81))
     k = model.k * np.geomspace(0.05, 1e5, 300)
-    growth = _growth(equation, levels, [k])
+    terms = _frozen_terms(equation, levels)
+    growth = _growth(terms, [k])
     valid = (growth[..., -1] < 0).all(axis=1)  # elsewhere it is undefined or ill posed
     if not valid.any():
         return Scales(model.eps, model.D)
-    diffusion = growth - _growth(equation, levels, [0 * k[:1]])
+    diffusion = growth - _growth(terms, [0 * k[:1]])
     grows = np.flatnonzero((np.maximum(growth, diffusion)[valid] > 0).any(axis=(0, 1)))
     eps = k[grows[-1]] ** -2 if len(grows) else model.eps
     antidiffusion = np.where(valid, diffusion[..., 0].mean(axis=1), np.nan)
@@ -222,28 +223,40 @@ def _spinodal(levels: Array, antidiffusion: Array, mean: float) -> tuple[float, 
     return (float(centre) if abs(centre) > 0.02 * unit else 0.0), float(unit)
 
 
-def _growth(equation: Equation, levels: Array, wavevector: Sequence[Array]) -> Array:
-    """The growth rate of each mode about each uniform level, at a few frozen positions."""
+def _frozen_terms(equation: Equation, levels: Array) -> tuple[Array, list[Operator]]:
+    """The Jacobian about uniform levels: coefficients over (level, place, term), and operators."""
     places = np.arange(8 if is_textured(equation) else 1) / 8
-    shape, axes = (len(levels), len(places)), len(wavevector)
-    total = np.zeros(shape + np.broadcast_shapes(*map(np.shape, wavevector)))
-    for outer, value, inner in equation.couplings(
-        [places * equation.sides[0]], uniform(levels[:, None])
-    ):
-        symbol = np.real(outer.after(inner).symbol(wavevector))
-        with np.errstate(invalid="ignore"):
-            total += np.broadcast_to(value, shape).reshape(shape + (1,) * axes) * symbol
-    return total
+    terms = equation.couplings([places * equation.sides[0]], uniform(levels[:, None]))
+    coefficients = np.empty((len(levels), len(places), len(terms)))
+    for index, (_, value, _) in enumerate(terms):
+        coefficients[..., index] = value
+    return coefficients, [outer.after(inner) for outer, _, inner in terms]
+
+
+def _growth(terms: tuple[Array, list[Operator]], wavevector: Sequence[Array]) -> Array:
+    """The growth rate of each mode, for each set of coefficients."""
+    coefficients, operators = terms
+    symbols = np.empty((len(operators), *np.broadcast_shapes(*map(np.shape, wavevector))))
+    for symbol, operator in zip(symbols, operators, strict=True):
+        symbol[...] = np.real(operator.symbol(wavevector))
+    with np.errstate(invalid="ignore"):
+        return np.tensordot(coefficients, symbols, 1)
 
 
 def damping(equation: Equation, wavevector: Sequence[Array]) -> Array:
     """A rate of decay for each mode that is typical of its stiffness, and never positive."""
-    _, _, centre, unit = scales(equation)
+    coefficients, operators = _typical_terms(equation)
     result = np.zeros(np.broadcast_shapes(*map(np.shape, wavevector)))
-    # Where the standard equation has 3C² − 1 = 1, and where a mobility is usually largest.
-    for level in centre + unit * math.sqrt(2 / 3) * np.array([-1, 0, 1]):
-        result = np.fmin(result, _growth(equation, np.array([level]), wavevector)[0].min(axis=0))
+    for at_level in coefficients:
+        result = np.fmin(result, _growth((at_level, operators), wavevector).min(axis=0))
     return result
+
+
+@_remembered
+def _typical_terms(equation: Equation) -> tuple[Array, list[Operator]]:
+    # Where the standard equation has 3C² − 1 = 1, and where a mobility is usually largest.
+    _, _, centre, unit = scales(equation)
+    return _frozen_terms(equation, centre + unit * math.sqrt(2 / 3) * np.array([-1, 0, 1]))
 
 
 def is_gradient_flow(equation: Equation) -> bool:

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..arrays import Array
+from ..equations import traits
 from ..equations.equation import Equation
 from ..errors import ConvergenceError
 from ..spectral import fourier
@@ -50,6 +51,19 @@ def in_speed(equation: Equation) -> tuple[WaveFamily, float]:
     unit = model.v or speed_unit(equation)
     family = WaveFamily(lambda p: equation.at(model.replace(v=p * unit)), [model.v / unit], False)
     return family, model.v / unit
+
+
+def from_afar(equation: Equation) -> tuple[WaveFamily, float, float]:
+    """A family in v that is logarithmic at high speeds; where it is fast, and where it is here."""
+    model = equation.model
+    unit = math.copysign(speed_unit(equation), model.v)
+    target = math.asinh(model.v / unit)
+    fast = max(target, math.asinh(5 * traits.scales(equation).D * model.k / abs(unit)))
+
+    def equation_at(p: float) -> Equation:
+        return equation.at(model.replace(v=unit * math.sinh(p)))
+
+    return WaveFamily(equation_at, [target], False), fast, target
 
 
 def in_eps(equation: Equation) -> WaveFamily:

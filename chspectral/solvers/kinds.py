@@ -96,9 +96,7 @@ def _weak(equation: Equation) -> Array:
         state = fourier.resample(_uniform(equation), (32,))
         return state if traits.holds_mean(equation) else resolved_steady(equation, state)
     if in_speed := traits.is_textured(equation):
-        family, target = homotopy.in_speed(equation)
-        unit = abs(family.equation_at(1).model.v)
-        fast = max(target, 5 * traits.scales(equation).D * equation.model.k / unit)
+        family, fast, target = homotopy.from_afar(equation)
         state = resolved_steady(family.equation_at(fast), _uniform(equation), WORKING)
         start = family.start(state, fast, -1)
     else:
