@@ -97,6 +97,16 @@ class Integrator:
         series = self.space.box.gather(self.state if state is None else state)
         return Profile(series, *self._domain.sides)
 
+    def _edge(self, last: Profile | None) -> str:
+        """A source can drive C to the end of a logarithm's domain, which no short step cures."""
+        equation = self._domain.equation
+        if last is None or not equation.is_lowered or equation.program.rate.degree < math.inf:
+            return ""
+        return (
+            f", with C between {last.values.min():.5g} and {last.values.max():.5g}, which may be "
+            "the edge of a formula's domain; if so, weaken the forcing"
+        )
+
     def step(self, until: float) -> None:
         """Take one step, which goes no further than `until`, or else change the resolution."""
         if self._may_refine and self.clock.earlier and (coarser := self._coarser_box()):
@@ -110,9 +120,8 @@ class Integrator:
         except ConvergenceError as error:
             vars(self.clock).update(before)
             last = self.profile() if self.space.box.may_gather else None
-            raise BlowUpError(
-                f"the run blew up after t = {before['t']:.6g}: {error}", last, before["t"]
-            ) from None
+            message = f"the run blew up after t = {before['t']:.6g}: {error}{self._edge(last)}"
+            raise BlowUpError(message, last, before["t"]) from None
         tails = self._tails(new)
         if max(tails) > tol and self.clock.t >= self._grace:
             box = self.space.box

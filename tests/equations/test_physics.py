@@ -217,6 +217,12 @@ def test_steps_that_leave_the_logarithms_domain_are_retried():
         ch.EvolutionProblem(model.replace(mean=0.95)).solve(1)
 
 
+def test_a_source_that_drives_the_field_out_of_the_domain_is_named():
+    model = model_of("Flory-Huggins").replace(mean=0.7, f0=2, mobility="1 - C**2", eps=4e-3)
+    with pytest.raises(ch.BlowUpError, match=r"0\.999.*the edge of a formula's domain"):
+        ch.EvolutionProblem(model).solve(1)
+
+
 def test_aliasing_adds_modes_where_the_tail_is_small():
     model = ch.Model(mean=0, f0=0, v=0, eps=1, potential="C**2/2", extra="sin(60*C)")
 
