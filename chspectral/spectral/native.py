@@ -64,7 +64,7 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     if compiled is not function:  # as it is under NUMBA_DISABLE_JIT
         with suppress(RuntimeError):  # no writable cache folder
             # Numba has no public way to choose a cache.
-            compiled._cache = KernelCache(compiled)
+            compiled._cache = KernelCache(compiled)  # noqa: SLF001
     return compiled
 
 
