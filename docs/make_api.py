@@ -32,7 +32,7 @@ INTRODUCTIONS = {
     "Model": "",
     "Problems": "A subclass may override what all share: see [your own equation](own-problems.md).",
     "Studies": "",
-    "Results": "Solving gives these; you do not make them yourself.",
+    "Results": "",
     "Files and pictures": "",
 }
 HOMES = {"model": "Model", "problems": "Problems", "studies": "Studies"}
@@ -128,6 +128,7 @@ class Reference:
         listed = dict(x for c in _lineage(owner)[::-1] for x in _items(c, "attributes"))
         real = {member.name for member in _members(owner)} | _hidden(owner)
         self.unexplained += [f"{owner.path}.{name}, which is gone" for name in listed.keys() - real]
+        listed = dict(_items(owner, "parameters")) | listed
         for member in members:
             name, text = prefix + member.name, listed.get(member.name) or self._summary(member)
             if member.is_function:

@@ -24,10 +24,11 @@ if TYPE_CHECKING:
 class Profile(Result):
     """A real Fourier series on a periodic box, callable at any points, as `C(eta)` or `C(eta, y)`.
 
-    Attributes:
-        length: The box's extent in η.
-        width: Its extent in y, or None.
-        depth: Its extent in z, or None.
+    Args:
+        coefficients: Those with kη ≥ 0 along the first axis, and all, in FFT order, along others.
+        length: The period in η.
+        width: The period in y, or None.
+        depth: The period in z, or None.
     """
 
     def __init__(
