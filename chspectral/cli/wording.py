@@ -25,6 +25,7 @@ PHRASES = {
     r"(?<=Problem)\(model\)\.solve\(\.\.\.\)": "",
     r"'A1', 'A2', 'A3',": "--kind A1, A2 or A3, or",
     r"a guess of your own": "a guess with --initial",
+    r"a value in parameters": "a value with --parameters",
     r"max_points = (\d+)": r"\1 points",
     r"model=, (?=task=)": "",
     r"ch\.open\(path, frame=[^)]*\), or ": "",
@@ -32,7 +33,12 @@ PHRASES = {
 """What needs more than a name changed."""
 _NAME = rf"(?<![\w-])({'|'.join(FLAGS)})"
 _KEYWORD = re.compile(rf"{_NAME}=(?:'([^']*)'|[\[(]([^\])]*)[\])]|([\w.+-]*\w))?")
-_MENTION = re.compile(rf"(?<=[Ll]eave ){_NAME}(?= out\b)|(?=\w+_){_NAME}\b(?: =(?= ))?")
+_MENTION = re.compile(
+    rf"(?<=[Ll]eave ){_NAME}(?= out\b)"
+    rf"|(?:(?<=give )|(?<=such as )|(?<=try )|(?<=set )){_NAME}(?: =(?= )|(?=,))"
+    rf"|(?=\w+_){_NAME}\b(?: =(?= ))?"
+)
+"""A setting that is named as one to give or to leave out, or that is spelt as only Python does."""
 _TWICE = re.compile(r"(--[\w-]+(?: [\w.]+)?)(?: or \1| \(\1\))(?![\w-])")
 _VERBATIM = re.compile(r"(?<![\w=])'[^']*'|\S*/\S+")
 _PYTHON = re.compile(r"\bch\.\w|\.\w+\(|(?<![\w-])[a-z_]{2,}=|\w+Problem\b|\buse shoot\b")
@@ -63,10 +69,10 @@ def _translated(text: str, tried: str | None = None) -> str:
     for tool, other in TOOLS.items():
         if other != tried:  # naming that would send the user round in a circle
             text = re.sub(rf"\b{tool}\b", f"`chspectral {other}`", text)
-    text = _MENTION.sub(lambda found: FLAGS[found[1] or found[2]], _KEYWORD.sub(_flag, text))
+    text = _MENTION.sub(lambda found: FLAGS["".join(found.groups(""))], _KEYWORD.sub(_flag, text))
     return _TWICE.sub(r"\1", text)
 
 
 def _flag(keyword: re.Match[str]) -> str:
-    value = "".join(filter(None, keyword.groups()[1:])).replace(" ", "")
+    value = "".join(keyword.groups("")[1:]).replace(" ", "")
     return FLAGS[keyword[1]] + ("" if value in ("", "True") else f" {value}")
