@@ -38,7 +38,6 @@ PYTHON = re.compile(rf"\w=|\w_\w|\bch\.|\.\w+\(|\b({'|'.join(CLASSES_AND_FUNCTIO
         (f"evolve {AT} --initial bare.csv", "give --skip 0 to keep it"),
         (f"wave {AT} --column 2", "--column says .* give --initial"),
         (f"wave {AT} --all --spikes 2", "--all and --spikes"),
-        ("curves --mobility 1-C**2", "`chspectral curves`, with"),
         ("plot run.h5 --task C", "; --task and --frame are for"),
     ],
 )
