@@ -41,13 +41,14 @@ SHARED = {"Problems": "problems.base.Problem", "Results": "results.base.Result"}
 ORDER = """
     EvolutionProblem TravellingWaveProblem StabilityProblem PeriodicOrbitProblem ReducedProblem
     shoot cross_validate continue_branch follow_branch switch_branch continue_bifurcation
-    neutral_curves Profile Run Wave Spectrum Dispersion Orbit Branch BranchPoint Bifurcation Curve
-    Curves plot load open read_profile
+    neutral_curves Profile Run Wave Spectrum Dispersion Orbit Branch ContinuedWave BranchPoint
+    Bifurcation Curve Curves CurvePoint plot load open read_profile
 """.split()  # noqa: SIM905
 """These come first in their sections."""
 PRIVATE = {
     *("coefficients", "compiled", "facts", "formula", "from_dataset", "function"),
-    *("linearisation", "refined"),
+    *("family", "linearisation", "ranges", "refined", "setup", "tangent"),
+    *("ContinuedWave.equation", "ContinuedWave.spectrum", "Waves.equation"),
 }
 """Members that other parts of the package use, and that are not promised to users."""
 Argument = tuple[str, str]
@@ -57,7 +58,7 @@ class Reference:
     """The page, as `text`, and the names of what is `unexplained` on it."""
 
     def __init__(self, root: Path = PAGE.parents[1]) -> None:
-        self.package: Any = griffe.load("chspectral", search_paths=[root], allow_inspection=False)
+        self.package: Any = griffe.load("chspectral", search_paths=[root], try_relative_path=False)
         self.unexplained: list[str] = []
         public = {name: _target(self.package[name]) for name in ch.__all__}
         errors = {n: x for n, x in public.items() if x.module.name == "errors"}
@@ -200,7 +201,9 @@ def _members(item: Any) -> list[Any]:
 
 def _hidden(item: Any) -> set[str]:
     """A result's arguments are not shown, but those of any other class explain its attributes."""
-    return PRIVATE | {name for name, _ in _items(item, "parameters") if not _is_result(item)}
+    arguments = {name for name, _ in _items(item, "parameters") if not _is_result(item)}
+    private = {name.removeprefix(f"{base.name}.") for base in _lineage(item) for name in PRIVATE}
+    return private | arguments
 
 
 def _parts(item: Any, kind: str) -> list[Any]:

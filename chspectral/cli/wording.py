@@ -20,12 +20,12 @@ TOOLS = {
 }
 """The command that does the work of each class or function."""
 PHRASES = {
-    r"the problem classes": "runs, waves",
     r"an EvolutionProblem": "a run",
     r"(?<=Problem)\(model\)\.solve\(\.\.\.\)": "",
     r"'A1', 'A2', 'A3',": "--kind A1, A2 or A3, or",
     r"a guess of your own": "a guess with --initial",
     r"a value in parameters": "a value with --parameters",
+    r" and continue_bifurcation": "",
     r"max_points = (\d+)": r"\1 points",
     r"model=, (?=task=)": "",
     r"ch\.open\(path, frame=[^)]*\), or ": "",
