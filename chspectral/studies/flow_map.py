@@ -22,9 +22,9 @@ from ..model import PARAMETERS, Model, checked_model
 from ..monitor import Watch, progress_bar
 from ..problems.evolution import DEFAULT_NOISE, EvolutionProblem
 from ..results.spectrum import ONE_PERIOD
+from ..runner.outcome import Outcome, run_to_outcome
 from ..spectral.native import one_thread
 from ..spectral.ranks import Ranks
-from .outcome import Outcome, run_to_outcome
 from .task_sharing import share_tasks
 
 Range = float | Sequence[float] | Array

@@ -13,13 +13,13 @@ from ..arrays import Array
 from ..equations.equation import Equation
 from ..equations.line import Line
 from ..errors import ConvergenceError
-from ..runner.domain import Domain
-from ..runner.integrator import Integrator
-from ..runner.schedule import Stepping
 from ..solvers import eigen, steady, wells
 from ..solvers.continuation import norm, padded
 from ..solvers.linearisation import PeriodicLinearisation
 from ..spectral.drift import drift_speed
+from .domain import Domain
+from .integrator import Integrator
+from .schedule import Stepping
 
 BESIDE = 0.03
 """A stable wave within this rms distance is the one that the run may be heading for."""
