@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Generator, Sequence
 from contextlib import nullcontext
 from typing import NamedTuple, TypeVar
 
@@ -39,6 +39,7 @@ def both_ways(
     assemble: Callable[[tuple[P, ...], tuple[str, str]], R],
     stop: Callable[[P], object] | None,
     how: Tracing,
+    walker: Callable[..., Generator[P, None, str]] = walk,
 ) -> R:
     """What `assemble` makes of the points in order, and of the reasons for the two ends.
 
@@ -58,7 +59,7 @@ def both_ways(
         return result
 
     def one_way(origin: Point, half: list[P]) -> str:
-        points = walk(path, origin, inspector, ranges)
+        points = walker(path, origin, inspector, ranges)
         try:
             while len(half) < most:
                 half.append(next(points))
