@@ -29,12 +29,16 @@ if TYPE_CHECKING:
     from .model import Model
     from .plotting import plot
     from .problems.evolution import EvolutionProblem
+    from .problems.periodic_orbit import PeriodicOrbitProblem
     from .problems.reduced import ReducedProblem, cross_validate
     from .problems.stability import StabilityProblem
     from .problems.travelling_wave import TravellingWaveProblem
     from .results.branch import Branch
     from .results.curve import Curve, Curves
     from .results.dispersion import Dispersion
+    from .results.multipliers import FloquetCurve, FloquetSpectrum
+    from .results.orbit import Orbit
+    from .results.orbit_branch import OrbitBranch, OrbitPoint
     from .results.points import Bifurcation, BranchPoint, CurvePoint
     from .results.profile import Profile
     from .results.reading import read_profile
@@ -43,8 +47,8 @@ if TYPE_CHECKING:
     from .results.spectrum import Spectrum
     from .results.wave import Wave
     from .results.waves import Waves
-    from .studies.branch import continue_branch, follow_branch, switch_branch
     from .studies.census import find_waves
+    from .studies.continuing import continue_branch, follow_branch, switch_branch
     from .studies.flow_map import flow_map
     from .studies.locus import continue_bifurcation
     from .studies.neutral import neutral_curves
@@ -67,6 +71,7 @@ _HOMES = {
     "Model": "model",
     "plot": "plotting",
     "EvolutionProblem": "problems.evolution",
+    "PeriodicOrbitProblem": "problems.periodic_orbit",
     "ReducedProblem": "problems.reduced",
     "cross_validate": "problems.reduced",
     "StabilityProblem": "problems.stability",
@@ -78,6 +83,11 @@ _HOMES = {
     "Wave": "results.wave",
     "Spectrum": "results.spectrum",
     "Dispersion": "results.dispersion",
+    "Orbit": "results.orbit",
+    "OrbitBranch": "results.orbit_branch",
+    "OrbitPoint": "results.orbit_branch",
+    "FloquetCurve": "results.multipliers",
+    "FloquetSpectrum": "results.multipliers",
     "Branch": "results.branch",
     "BranchPoint": "results.points",
     "Bifurcation": "results.points",
@@ -85,9 +95,9 @@ _HOMES = {
     "CurvePoint": "results.points",
     "Curves": "results.curve",
     "Waves": "results.waves",
-    "continue_branch": "studies.branch",
-    "follow_branch": "studies.branch",
-    "switch_branch": "studies.branch",
+    "continue_branch": "studies.continuing",
+    "follow_branch": "studies.continuing",
+    "switch_branch": "studies.continuing",
     "find_waves": "studies.census",
     "flow_map": "studies.flow_map",
     "continue_bifurcation": "studies.locus",
@@ -107,10 +117,16 @@ __all__ = [
     "Curves",
     "Dispersion",
     "EvolutionProblem",
+    "FloquetCurve",
+    "FloquetSpectrum",
     "InputError",
     "Model",
     "NoSolutionError",
+    "Orbit",
+    "OrbitBranch",
+    "OrbitPoint",
     "OutputError",
+    "PeriodicOrbitProblem",
     "Profile",
     "ReducedProblem",
     "ResolutionWarning",

@@ -19,6 +19,9 @@ from .results.branch import Branch
 from .results.cross_validation import CrossValidation
 from .results.curve import Curves
 from .results.dispersion import Dispersion
+from .results.multipliers import FloquetCurve, FloquetSpectrum
+from .results.orbit import Orbit
+from .results.orbit_branch import OrbitBranch
 from .results.profile import Profile
 from .results.reading import read_profile
 from .results.run import Run
@@ -92,6 +95,10 @@ LOADERS: dict[str, Loader] = {
     "waves": _solving(lambda data, equation: Waves.from_dataset(data, equation, leading_spectrum)),
     "branch": _solving(Branch.from_dataset),
     "curves": _solving(_curves),
+    "orbit": _solving(Orbit.from_dataset),
+    "floquet": _solving(FloquetSpectrum.from_dataset),
+    "floquet_curve": _solving(FloquetCurve.from_dataset),
+    "orbit_branch": _solving(OrbitBranch.from_dataset),
     "map": lambda dataset, _: dataset.load(),
     "figure": lambda dataset, _: dataset.load(),
 }

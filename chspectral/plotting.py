@@ -5,7 +5,7 @@ The solvers are imported only by the pictures that use them, since they are slow
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import Any
@@ -36,7 +36,8 @@ def plot(
     """Draw a result, and return the matplotlib Figure.
 
     Args:
-        source: A result, a dataset, or the path of a file.
+        source: A result, a dataset, or the path of a file. A list of branches, of waves or
+            of orbits, makes one bifurcation diagram.
         out: Where to save the figure, at 300 dpi. The ending chooses PNG, PDF, SVG, JPG, EPS or,
             for an animation, GIF.
         what: Which picture, where there are several; the first is the default. A run has
@@ -46,13 +47,16 @@ def plot(
             A branch has "diagram" and "gallery". A spectrum or a growth curve also has
             "profile". A map has "map" and "points". The first shades the regions between the
             neutral curves, and marks each run that ended otherwise. The second shades a cell for
-            each run, as does the first wherever the curves do not account for the runs.
+            each run, as does the first wherever the curves do not account for the runs. A map's
+            "periods" colours its orbits, and shows what survives on many periods. An orbit
+            has "spacetime" and "snapshots", and its multipliers "multipliers" and "spacetime".
         ax: Your own matplotlib Axes to draw in, in your own style, or a sequence with one for
             each panel. A branch's diagram takes the first, and draws a profile in each of the rest.
         overwrite: Whether to replace an existing `out`.
     """
-    dataset = as_dataset(source)
-    kind = dataset.attrs.get("kind")
+    several = _branches(source) if isinstance(source, list | tuple) else None
+    dataset = as_dataset(source) if several is None else several[0]
+    kind = dataset.attrs.get("kind") if several is None else "branches"
     if kind not in PICTURES:
         raise InputError(f"there is no picture of a {kind or 'foreign dataset'}; give a result")
     is_gif = out is not None and Path(out).suffix.lower() == ".gif"
@@ -71,13 +75,38 @@ def plot(
     sheet = Sheet(ax, f"picture {what!r} of this {kind}")
     extras = [bounding_curves] if what == "map" else []
     dataset = with_kinds(dataset) if what == "diagram" else dataset
+    dataset = _evenly_timed(dataset) if what in ("spacetime", "snapshots") else dataset
     with styled() if ax is None else nullcontext():
-        film = PICTURES[kind][what](dataset, sheet, *extras)
+        film = PICTURES[kind][what](several or dataset, sheet, *extras)
     if out is not None and film is not None:
         save_bytes(out, film, overwrite=overwrite)
     elif out is not None:
         save_figure(sheet.figure, out, overwrite=overwrite)
     return sheet.figure
+
+
+def _branches(sources: Sequence[Any]) -> list[xr.Dataset]:
+    datasets = [as_dataset(source) for source in sources]
+    kinds = {str(dataset.attrs.get("kind")) for dataset in datasets}
+    if not kinds or not kinds <= {"branch", "orbit_branch"}:
+        held = f"a {min(kinds - {'branch', 'orbit_branch'})}" if kinds else "nothing"
+        raise InputError(f"the list holds {held}; only branches are drawn together")
+    if len(names := sorted({dataset.attrs["parameter"] for dataset in datasets})) > 1:
+        raise InputError(f"the branches vary {' and '.join(names)}; give those of one parameter")
+    return [with_kinds(x) if x.attrs["kind"] == "branch" else x for x in datasets]
+
+
+def _evenly_timed(dataset: xr.Dataset) -> xr.Dataset:
+    """An orbit at even times, since a drifting well moves far in one of its own steps."""
+    if "leg" not in dataset:
+        return dataset
+    from .problems.restoring import orbit_in
+
+    orbit = orbit_in(dataset)
+    assert orbit is not None
+    times = np.linspace(0, orbit.period, 401)
+    field = ("t", "eta"), [orbit.at(t).values for t in times]
+    return xr.Dataset({"C": field}, {"t": times, "eta": dataset["eta"].values}, dataset.attrs)
 
 
 def _standard_model(values: Mapping[Any, Any]) -> Model:

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import difflib
+import functools
 import re
 import sys
 from collections.abc import Callable
+from contextlib import ExitStack
 from typing import Any
 
 import chspectral as ch
 
 from ..errors import InputError
+from ..files.writing import claim, encode, write_bytes
 from ..model import FORMULAS, PARAMETERS, Model
 from ..monitor import say
 from ..results.profile import Profile
@@ -76,3 +79,55 @@ def run_once(work: Callable[[], Report], ranks: Ranks) -> Report:
     if ranks.size > 1 and ranks.is_root:
         print(run_once_notice(ranks.size), file=sys.stderr)
     return ranks.on_root(work)
+
+
+def solved_once(solve: Callable[[Settings], tuple[Any, str, Settings]]) -> Callable[..., Report]:
+    """A command that one rank carries out, holding its output from before the work begins."""
+
+    def on_root(settings: Settings) -> Report:
+        with ExitStack() as stack:
+            path = None
+            if "out" in settings:
+                path = stack.enter_context(claim(settings["out"], **take(settings, "overwrite")))
+            result, text, data = solve(settings)
+            if path is not None:
+                write_bytes(path, encode(result.to_dataset()).getbuffer())
+        return with_output_note(text, data, settings, 0 if getattr(result, "complete", True) else 4)
+
+    @functools.wraps(solve)
+    def command(settings: Settings, ranks: Ranks) -> Report:
+        return run_once(lambda: on_root(settings), ranks)
+
+    return command
+
+
+def so_far(trace: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+    """The branch that `trace` gives; after Ctrl-C, as much of it as there is."""
+    try:
+        return trace(*arguments, **options)
+    except KeyboardInterrupt as interruption:
+        if not hasattr(interruption, "branch"):
+            raise
+        return interruption.branch
+
+
+def branch_report(result: ch.Branch | ch.OrbitBranch, settings: Settings) -> Report:
+    points = [
+        {
+            "kind": b.kind,
+            result.parameter: getattr(b.model, result.parameter),
+            **{n: getattr(b, n) for n in ("frequency", "bloch", "period") if hasattr(b, n)},
+            "rms": b.rms,
+            "unstable": [b.unstable_before, b.unstable_after],
+        }
+        for b in result.bifurcations
+    ]
+    data = {
+        "parameter": result.parameter,
+        "points": len(result),
+        "ends": result.ends,
+        "complete": result.complete,
+        "stability_to": result.stability_to,
+        "bifurcations": points,
+    }
+    return with_output_note(repr(result), data, settings, 0 if result.complete else 4)

@@ -117,8 +117,22 @@ BRANCH = (
     ),
     Option("bounds", values.pair, "its range, as low:high (required)"),
     Option("switch", values.whole, "give instead the other branch through the nth branch point"),
+    Option("hopf", values.whole, "give instead the orbits that are born at the nth Hopf point"),
     Option("until_unstable", values.switch, "stop each way at the first instability"),
     PERIODS,
+    *SAVING,
+)
+ORBIT = (
+    *MODEL,
+    Option("initial", values.text, "start from the orbit, run or profile in this file"),
+    *READING,
+    Option("period", values.number, "a guess at the period; under forcing in time, the period"),
+    Option("seed", values.whole, "the seed of the noise, without --initial (default 0)"),
+    Option("tol", values.number, "the relative error allowed in the period (default 1e-8)"),
+    *(option for option in WAVE if option.name in ("bloch", "transverse", "scan")),
+    Option("bounds", values.pair, "give instead the branch of orbits over this range, as low:high"),
+    *(option for option in BRANCH if option.name in ("parameter", "until_unstable")),
+    Option("modes", values.whole, "the fewest Fourier modes to use (default: automatic)"),
     *SAVING,
 )
 CURVES = (
@@ -139,10 +153,11 @@ MAP = (
     Option("t_end", values.number, "the longest that a run may last (default 10)"),
     Option("tol", values.number, "the error allowed in a step (default 1e-3)"),
     NOISE,
+    Option("confirm", values.switch, "solve for each orbit, and test stability on many periods"),
     *SAVING,
     *RESUMING,
 )
-CASE_KEYS = tuple(dict.fromkeys(o.name for o in EVOLVE + WAVE + BRANCH + MAP))
+CASE_KEYS = tuple(dict.fromkeys(o.name for o in EVOLVE + WAVE + BRANCH + ORBIT + MAP))
 _FILE = ("initial", *(option.name for option in READING))
 RIVALS = {
     "kind": ("spikes", *_FILE, "all"),
@@ -165,7 +180,7 @@ PLOT = (
         values.text,
         "for a run: spacetime, snapshots, diagnostics, animation, or in 3D slices or interface; "
         "for a branch: diagram or gallery; "
-        "for a spectrum: spectrum or profile; for a map: map, or points for no curves",
+        "for a spectrum: spectrum or profile; for a map: map, points (no curves) or periods",
     ),
     Option("frame", values.text, "for a run: moving (default) or lab"),
     TASK,

@@ -34,6 +34,8 @@ COMMANDS = {
                        options.REDUCED, "--mean 0.7 --f0 0.12"),
     "branch": Command("waves", "follow a wave through a parameter, and find its bifurcations",
                       options.BRANCH, "--mean 0.5 --f0 1.5 --bounds 0:3 --out branch.h5"),
+    "orbit": Command("orbits", "find a periodic orbit and its stability, or its branch",
+                     options.ORBIT, "--mean 0.5 --f0 1 --bloch 0.5 --out orbit.h5"),
     "curves": Command("waves", "trace the neutral curves in the (mean, f0) plane",
                       options.CURVES, "--v 1 --out curves.h5"),
     "map": Command("runs", "make a flow-pattern map or an ensemble; ranges are start:stop:count",

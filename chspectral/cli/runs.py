@@ -32,7 +32,7 @@ from .parser import Settings
 from .report import Report, wants_progress
 
 _SAVING = ("overwrite", "resume", "wall_time")
-_MAP_SETTINGS = (*PARAMETERS, "seed", "t_end", "tol", "noise")
+_MAP_SETTINGS = (*PARAMETERS, "seed", "t_end", "tol", "noise", "confirm")
 
 
 def _with_stored(settings: Settings, ranks: Ranks, read: Callable[[str], Settings]) -> Settings:
@@ -136,6 +136,10 @@ def map(settings: Settings, ranks: Ranks) -> Report:
     sizes = " × ".join(f"{size} {name}" for name, size in outcome.sizes.items())
     text = describe(f"Map of {outcome.size} runs ({sizes}) on {ranks.size} rank(s)", counts)
     text += f"\n  A1 and A2 are stable to {result.attrs['stability_to']}"
+    if "many_periods" in result:
+        verdicts = result["many_periods"]
+        text += f"\n  on many periods {int((verdicts == 'stable').sum())} points are stable"
+        text += f", and {int((verdicts == 'unstable').sum())} unstable"
     if "failed" in counts:
         text += f"\n  the first failure: {result['reason'].values[outcome.values == 'failed'][0]}"
     axes = {str(name): axis.values for name, axis in result.coords.items()}

@@ -3,50 +3,29 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
-from collections.abc import Callable
-from contextlib import ExitStack
 from typing import Any
 
 import chspectral as ch
 
 from .. import checks
 from ..errors import InputError
-from ..files.writing import check_writable, claim, encode, write_bytes
+from ..files.writing import check_writable
 from ..model import PARAMETERS, Model, parameter_name
 from ..spectral.ranks import Ranks
 from .common import (
+    branch_report,
     exclusive,
     initial_from,
     model_from,
     physics_from,
     require,
     run_once,
+    so_far,
+    solved_once,
     take,
-    with_output_note,
 )
 from .parser import Settings
 from .report import Report, wants_progress
-
-
-def _once(solve: Callable[[Settings], tuple[Any, str, Settings]]) -> Callable[..., Report]:
-    """A command that one rank carries out, holding its output from before the work begins."""
-
-    def on_root(settings: Settings) -> Report:
-        with ExitStack() as stack:
-            path = None
-            if "out" in settings:
-                path = stack.enter_context(claim(settings["out"], **take(settings, "overwrite")))
-            result, text, data = solve(settings)
-            if path is not None:
-                write_bytes(path, encode(result.to_dataset()).getbuffer())
-        return with_output_note(text, data, settings, 0 if getattr(result, "complete", True) else 4)
-
-    @functools.wraps(solve)
-    def command(settings: Settings, ranks: Ranks) -> Report:
-        return run_once(lambda: on_root(settings), ranks)
-
-    return command
 
 
 def _wave(settings: Settings) -> Any:
@@ -63,7 +42,7 @@ def _wave_data(wave: Any) -> Settings:
     return {"kind": facts.pop("wave_kind"), **facts}
 
 
-@_once
+@solved_once
 def wave(settings: Settings) -> tuple[Any, str, Settings]:
     data: Settings = {"model": dataclasses.asdict(model_from(settings))}
     exclusive(settings, "all", "spikes", "initial", "bloch", "transverse", "scan", "method")
@@ -102,7 +81,7 @@ def wave(settings: Settings) -> tuple[Any, str, Settings]:
     return result, f"{found!r}\n{result!r}", data
 
 
-@_once
+@solved_once
 def reduced(settings: Settings) -> tuple[Any, str, Settings]:
     model = model_from(settings)
     if model.changes:
@@ -120,10 +99,10 @@ def reduced(settings: Settings) -> tuple[Any, str, Settings]:
 
 def branch(settings: Settings, ranks: Ranks) -> Report:
     """Unlike the others, it saves as it goes."""
-    return run_once(lambda: _branch_report(_branch(settings), settings), ranks)
+    return run_once(lambda: branch_report(_branch(settings), settings), ranks)
 
 
-def _branch(settings: Settings) -> ch.Branch:
+def _branch(settings: Settings) -> ch.Branch | ch.OrbitBranch:
     require(settings, "bounds")
     parameter = parameter_name(model_from(settings), settings.get("parameter", "f0"))
     options: Settings = {"progress": wants_progress(), **take(settings, "bloch")}
@@ -133,48 +112,22 @@ def _branch(settings: Settings) -> ch.Branch:
     if "out" in settings:
         check_writable(settings["out"], **take(settings, "overwrite"))
     wave, bounds = _wave(settings), settings["bounds"]
-    if "switch" in settings:
-        found = ch.continue_branch(wave, parameter, bounds, **options).bifurcations
-        forks = [point for point in found if point.kind == "branch"]
-        if not 1 <= settings["switch"] <= len(forks):
-            raise InputError(
-                f"switch = {settings['switch']}, but this branch has {len(forks)} branch "
-                "points; count them from 1, in the order that this command lists them"
-            )
-    try:
-        if "switch" in settings:
-            return ch.switch_branch(forks[settings["switch"] - 1], **options, **saving)
-        return ch.continue_branch(wave, parameter, bounds, **options, **saving)
-    except KeyboardInterrupt as interruption:
-        if not isinstance(so_far := getattr(interruption, "branch", None), ch.Branch):
-            raise
-        return so_far
+    exclusive(settings, "hopf", "switch", "bloch")
+    for flag, kind in (("switch", "branch"), ("hopf", "hopf")):
+        if flag in settings:
+            first = options if flag == "switch" else take(options, "progress")
+            found = ch.continue_branch(wave, parameter, bounds, **first).bifurcations
+            forks = [point for point in found if point.kind == kind]
+            if not 1 <= settings[flag] <= len(forks):
+                raise InputError(
+                    f"{flag} = {settings[flag]}, but this branch has {len(forks)} {kind} "
+                    "points; count them from 1, in the order that this command lists them"
+                )
+            return so_far(ch.switch_branch, forks[settings[flag] - 1], **options, **saving)
+    return so_far(ch.continue_branch, wave, parameter, bounds, **options, **saving)
 
 
-def _branch_report(result: ch.Branch, settings: Settings) -> Report:
-    points = [
-        {
-            "kind": b.kind,
-            result.parameter: getattr(b.model, result.parameter),
-            "frequency": b.frequency,
-            "bloch": b.bloch,
-            "rms": b.rms,
-            "unstable": [b.unstable_before, b.unstable_after],
-        }
-        for b in result.bifurcations
-    ]
-    data = {
-        "parameter": result.parameter,
-        "points": len(result),
-        "ends": result.ends,
-        "complete": result.complete,
-        "stability_to": result.stability_to,
-        "bifurcations": points,
-    }
-    return with_output_note(repr(result), data, settings, 0 if result.complete else 4)
-
-
-@_once
+@solved_once
 def curves(settings: Settings) -> tuple[Any, str, Settings]:
     model = Model(mean=0, f0=0, **take(settings, *PARAMETERS[2:]), **physics_from(settings))
     result = ch.neutral_curves(

@@ -21,9 +21,11 @@ _TABLE_AXES = {
     "waves": "wave",
     "branch": "point",
     "curves": "point",
+    "floquet": "index",
+    "orbit_branch": "point",
 }
 MOST_ROWS = 2**26
-_PROFILE_FIRST = ("run", "wave", "reduced", "profile")
+_PROFILE_FIRST = ("run", "wave", "reduced", "profile", "orbit")
 
 
 def export_csv(
@@ -36,7 +38,8 @@ def export_csv(
         path: The file to write.
         what: "profile" (a run's is its last snapshot), which `read_profile` reads back, or "table"
             (a run's diagnostics, or else its mass and energy; the eigenvalues; a branch's points;
-            a map's outcomes). Runs and waves default to the profile.
+            a map's outcomes; an orbit at every step). Runs, waves and orbits default to the
+            profile.
         overwrite: Whether to replace an existing file.
     """
     dataset = as_dataset(source)
@@ -69,6 +72,8 @@ def _table(dataset: xr.Dataset) -> xr.Dataset:
     kind = dataset.attrs.get("kind", "")
     if kind == "map":
         return dataset
+    if kind == "orbit":
+        return dataset[["C"]]
     if kind == "run":
         dataset = diagnostics_of(dataset) or dataset
     if kind == "curves":

@@ -43,6 +43,9 @@ LABELS = {
     "growth_rate": r"growth rate $\max\,\mathrm{Re}\,\lambda$",
     "bloch": "Bloch number, in units of $k$",
     "transverse": "transverse wavenumber",
+    "period": "period $T$",
+    "real_multiplier": r"$\mathrm{Re}\,\mu$",
+    "imaginary_multiplier": r"$\mathrm{Im}\,\mu$",
     "real": r"$\mathrm{Re}\,\lambda$",
     "imaginary": r"$\mathrm{Im}\,\lambda$",
 }

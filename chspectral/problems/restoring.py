@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -17,6 +18,7 @@ from ..errors import InputError
 from ..formulas import parsing
 from ..formulas.operators import COORDINATES
 from ..model import FORMULAS, Model
+from ..results.orbit import Orbit
 from ..results.wave import Wave
 from ..spectral import fourier
 from .base import Problem
@@ -113,6 +115,25 @@ def wave_in(dataset: xr.Dataset, equation: Equation) -> Wave:
     residual = None if equation.is_lowered else attributes.get("residual", np.nan)
     state = steady_state(equation, dataset["psi"].values)
     return Wave(equation, state, (), attributes.get("wave_kind"), residual)
+
+
+def orbit_in(source: object) -> Orbit | None:
+    """An orbit; or that of a result, a dataset or a file, if it has one."""
+    if isinstance(source, str | os.PathLike):
+        from ..files.format import read_header
+        from ..files.opening import as_dataset
+
+        header = {}
+        with suppress(InputError):  # it may be a profile, or whoever reads it next will say why not
+            header = read_header(source)
+        source = as_dataset(source) if "period_error" in header else None
+    if hasattr(source, "data_vars"):
+        dataset: Any = source
+        if "period_error" not in dataset.attrs:
+            return None
+        return Orbit.from_dataset(dataset, equation_of(dataset.attrs))
+    orbit = getattr(source, "orbit", source)
+    return orbit if isinstance(orbit, Orbit) else None
 
 
 def as_wave(source: object, purpose: str) -> Wave:

@@ -20,6 +20,7 @@ from ..equations.sampling import Series
 from ..errors import InputError, NoSolutionError
 from ..model import Model
 from ..results.dispersion import Dispersion, scan
+from ..results.orbit import Orbit
 from ..results.shot import ShotWave
 from ..results.spectrum import Eigenfunction, Spectrum
 from ..results.wave import Wave
@@ -32,21 +33,34 @@ from ..spectral import fourier
 from ..spectral.native import one_thread
 from ..system import dedalus_lock
 from .base import FromModel, Problem, built_in
+from .floquet import FloquetProblem
 from .reduced import ReducedProblem
-from .restoring import Stored, as_wave
+from .restoring import Stored, as_wave, orbit_in
 
 
 class StabilityProblem(Problem):
     """Perturbations u(η) exp(λt) of a wave. The zero eigenvalue of the mass is left out.
 
+    Given a periodic orbit, it has the same methods, and they give Floquet multipliers.
+
     Args:
-        wave: A wave, or its dataset or path.
+        wave: A wave or an orbit, or its dataset or path.
         modes: The number of Fourier modes, which is even. Left out, it is chosen and checked.
     """
 
     equation = FromModel(statements.stability)
 
-    def __init__(self, wave: Wave | ShotWave | Stored, *, modes: int | None = None) -> None:
+    def __new__(cls, wave: object = None, *others: object, **options: Any) -> Any:
+        if (orbit := orbit_in(wave)) is None:
+            return super().__new__(cls)
+        if cls is not StabilityProblem:
+            raise InputError(
+                f"an orbit's stability follows from its own equation, which {cls.__name__} cannot "
+                "change; use StabilityProblem(orbit)"
+            )
+        return FloquetProblem(orbit, *others, **options)
+
+    def __init__(self, wave: Wave | ShotWave | Orbit | Stored, *, modes: int | None = None) -> None:
         if isinstance(wave, ShotWave):
             wave = ReducedProblem(wave.model).solve(method="tuned")
         wave = as_wave(wave, "stability")

@@ -1,23 +1,23 @@
-"""Running from noise just until it is certain what the run becomes."""
+"""Running just until it is certain what the run becomes."""
 
 from __future__ import annotations
 
 import math
 from collections import deque
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
+from ..equations import timing
 from ..equations.equation import Equation
 from ..equations.line import Line
 from ..errors import ConvergenceError
 from ..solvers import eigen, steady, wells
-from ..solvers.continuation import norm, padded
 from ..solvers.linearisation import PeriodicLinearisation
-from ..spectral.drift import drift_speed
 from .domain import Domain
+from .ending import Ending, Outcome, gap, locking, rms_of, unsteady
+from .initial import State
 from .integrator import Integrator
 from .schedule import Stepping
 
@@ -27,22 +27,22 @@ ARRIVED = 2e-3
 SECTION_MODES = 3
 
 
-class Outcome(NamedTuple):
-    outcome: str
-    t_stop: float = math.nan
-    rms: float = math.nan
-    growth_rate: float = math.nan
-    drift: float = math.nan
-    period: float = math.nan
-    reason: str = ""
-
-
 def run_to_outcome(
-    equation: Equation, seed: int, t_end: float, tol: float, noise: float, poll: Callable[[], None]
-) -> Outcome:
-    """`poll` is called at every step."""
+    equation: Equation,
+    t_end: float,
+    tol: float,
+    start: tuple[State | None, int, float],
+    poll: Callable[[], None],
+    beat: float | None = None,
+) -> Ending:
+    """From a `start` of any state, a seed and the peak of the noise. `poll` is called at each step.
+
+    `beat` is the period of any forcing in time, if the formulas do not settle it.
+    """
     domain, stepping = Domain(equation), Stepping("Rodas5P", tol)
-    run = Integrator(domain, stepping, *domain.start(None, seed, noise, stepping))
+    run = Integrator(domain, stepping, *domain.start(*start, stepping))
+    if timing.is_timed(equation):
+        return locking(run, beat or timing.forcing_period(equation), t_end, tol, poll)
     clock, wave, cycle = run.clock, _WaveFinder(run.space.equation), _CycleFinder(run, tol)
     while clock.t < t_end:
         poll()
@@ -51,24 +51,11 @@ def run_to_outcome(
         if clock.t == then:  # it added modes instead
             cycle.restart()
             continue
-        outcome = wave.inspect(run.state, _gap(run.state, before) / (clock.t - then), clock.t)
-        outcome = outcome or cycle.inspect(before, then, wave.is_beside)
-        if outcome is not None:
-            return outcome
+        ending = wave.inspect(run.state, gap(run.state, before) / (clock.t - then), clock.t)
+        ending = ending or cycle.inspect(before, then, wave.is_beside)
+        if ending is not None:
+            return ending
     return wave.at_the_end(run.state, t_end) or cycle.at_the_end(wave.is_beside)
-
-
-def _gap(first: Array, second: Array) -> float:
-    """The rms distance between two fields."""
-    if len(first) == len(second):
-        difference = first - second
-        return math.sqrt(2 * np.vdot(difference, difference).real)
-    size = 2 * max(len(first), len(second))
-    return math.sqrt(2) * norm(padded(first.view(float), size) - padded(second.view(float), size))
-
-
-def _rms(state: Array) -> float:
-    return math.sqrt(2) * float(np.linalg.norm(state[1:]))
 
 
 class _WaveFinder:
@@ -85,7 +72,7 @@ class _WaveFinder:
     def is_beside(self) -> bool:
         return self._gap < 3 * BESIDE
 
-    def inspect(self, state: Array, speed: float, t: float) -> Outcome | None:
+    def inspect(self, state: Array, speed: float, t: float) -> Ending | None:
         if speed > 3 * self._slow:
             self._threshold = self._slow
         elif speed < self._threshold and not self.is_beside:
@@ -93,10 +80,10 @@ class _WaveFinder:
             self._search(state)
         if self._wave is None:
             return None
-        self._gap = _gap(state, self._wave)
+        self._gap = gap(state, self._wave)
         return self._outcome(t) if self._gap < ARRIVED else None
 
-    def at_the_end(self, state: Array, t: float) -> Outcome | None:
+    def at_the_end(self, state: Array, t: float) -> Ending | None:
         if self._wave is None:
             self._search(state)
         closing = self._gap < min(BESIDE, self._first_gap / 2)
@@ -104,8 +91,6 @@ class _WaveFinder:
 
     def _search(self, state: Array) -> None:
         equation = self._equation
-        if equation.program.rate.recipe.is_timed:  # nothing is steady
-            return
 
         def solve(guess: Array) -> tuple[Array, list[float]]:
             return steady.solve_steady(equation, guess, iterations=8, least_damping=1)
@@ -114,21 +99,21 @@ class _WaveFinder:
             wave, _ = steady.resolve(equation, solve, state, 1e-6)
         except ConvergenceError:
             return
-        if _gap(state, wave) < 3 * BESIDE:
+        if gap(state, wave) < 3 * BESIDE:
             operator = PeriodicLinearisation(Line(equation, 2 * len(wave)), wave)
             values, _ = eigen.rightmost(operator, 1)
             if not eigen.count_unstable(values, equation.model):
                 self._wave, self._growth_rate = wave, float(values[0].real)
-                self._first_gap = self._gap = _gap(state, wave)
+                self._first_gap = self._gap = gap(state, wave)
 
-    def _outcome(self, t: float) -> Outcome:
+    def _outcome(self, t: float) -> Ending:
         assert self._wave is not None
         count = wells.count(self._equation, self._wave)
         kind = "A2" if wells.could_be_a2(self._equation, self._wave) else "A1"
-        found = Outcome(kind, t, _rms(self._wave), self._growth_rate, drift=0.0)
+        found = Outcome(kind, t, rms_of(self._wave), self._growth_rate, drift=0.0)
         if count > 1:
-            return found._replace(outcome="undecided", reason=f"settled on {count} spikes")
-        return found
+            found = found._replace(outcome="undecided", reason=f"settled on {count} spikes")
+        return Ending(found, self._wave)
 
 
 class _CycleFinder:
@@ -154,7 +139,7 @@ class _CycleFinder:
         assert self._normal is not None
         return float(np.vdot(self._normal, state[1 : SECTION_MODES + 1]).real) - self._level
 
-    def inspect(self, before: Array, then: float, wave_is_beside: bool) -> Outcome | None:
+    def inspect(self, before: Array, then: float, wave_is_beside: bool) -> Ending | None:
         state, t = self._run.state, self._run.clock.t
         self._history.append((t, state))
         if t > self._expires:
@@ -187,7 +172,7 @@ class _CycleFinder:
             (a, at_a), (b, at_b) = (b, at_b), (h, self._above(state))
         return then + b, state
 
-    def _compare(self, t: float, state: Array) -> Outcome | None:
+    def _compare(self, t: float, state: Array) -> Ending | None:
         """Periodic means two close returns in a row, the second no further out than the first."""
         earlier = list(self._returns)
         self._returns.append((t, state))
@@ -196,16 +181,16 @@ class _CycleFinder:
         # The latest close return, not the closest: that may by chance lie two turns back.
         for since, start in reversed(earlier):
             orbit = [(when, field) for when, field in self._history if since < when < t]
-            size = max((_gap(state, old) for _, old in orbit[:: 1 + len(orbit) // 8]), default=0)
-            if (mismatch := _gap(state, start)) < 0.02 * size:
+            size = max((gap(state, old) for _, old in orbit[:: 1 + len(orbit) // 8]), default=0)
+            if (mismatch := gap(state, start)) < 0.02 * size:
                 self._mismatch, noise = mismatch, max(2 * self._tol, 1e-4)
                 repeats = previous < math.inf and mismatch <= max(previous, noise)
                 if repeats and mismatch < 3e-3 * size and size > 10 * noise:
-                    return self._unsteady([(since, start), *orbit, (t, state)], period=t - since)
+                    return unsteady([(since, start), *orbit, (t, state)], self._length, t - since)
                 break
         return None
 
-    def at_the_end(self, wave_is_beside: bool) -> Outcome:
+    def at_the_end(self, wave_is_beside: bool) -> Ending:
         """Unsteady if, late in the run, it went far but got nowhere; a creeping run does not."""
         t, state = self._run.clock.t, self._run.state
         late = [entry for entry in self._history if entry[0] >= t / 3]
@@ -216,10 +201,5 @@ class _CycleFinder:
             recent = np.linalg.norm(fields[len(fields) // 2 :] - state, axis=1).max()
             reach = np.linalg.norm(fields - state, axis=1).max()
             if path > 2.5 * reach and recent > max(0.7 * reach, BESIDE):
-                return self._unsteady(late, period=math.nan)
-        return Outcome("undecided", t, _rms(state), reason=f"{reason} at t_end")
-
-    def _unsteady(self, path: list[tuple[float, Array]], period: float) -> Outcome:
-        times, fields = np.array([t for t, _ in path]), np.array([field for _, field in path])
-        drift = drift_speed(times, fields, self._length)
-        return Outcome("unsteady", self._run.clock.t, _rms(fields[-1]), drift=drift, period=period)
+                return unsteady(late, self._length, math.nan)
+        return Ending(Outcome("undecided", t, rms_of(state), reason=f"{reason} at t_end"), state)

@@ -10,12 +10,10 @@ from ..arrays import Array
 from ..equations import traits
 from ..equations.equation import Equation
 from ..errors import InputError
-from ..files.format import PathLike
 from ..model import checked_model
-from ..problems.restoring import Stored, as_wave
+from ..problems.restoring import as_wave
 from ..results.branch import Branch
 from ..results.points import Bifurcation, BranchPoint, Setup
-from ..results.wave import Wave
 from ..solvers import steady
 from ..solvers.continuation import Point, padded, unit
 from ..solvers.ranges import ParameterRange
@@ -31,82 +29,23 @@ Bounds = tuple[float, float]
 Stop = Callable[[BranchPoint], object]
 
 
-def continue_branch(
-    wave: Wave | Stored,
-    parameter: str,
-    bounds: Bounds,
-    *,
-    bloch: Bloch = 0.0,
-    stop: Stop | None = None,
-    max_points: int = 5000,
-    progress: bool = False,
-    output: PathLike | None = None,
-    overwrite: bool = False,
+def whole_branch(
+    source: object, parameter: str, bounds: Bounds, bloch: Bloch, stop: Stop | None, how: Tracing
 ) -> Branch:
-    """Follow a wave both ways, with its stability and its bifurcations.
-
-    If continuation fails, there is a warning, and the branch so far. After Ctrl-C the
-    KeyboardInterrupt carries that as its `branch`.
-
-    Args:
-        wave: A wave, or its dataset or file.
-        parameter: The name of any of the model's numbers or `parameters`.
-        bounds: Each way ends where the parameter leaves this pair.
-        bloch: The perturbations that count besides those of one period: a Bloch number, in units
-            of k, or "worst" for all of them. 0.5 gives the stability on two periods.
-        stop: Each way also ends at the first point for which `stop(point)` is true.
-        max_points: The most points each way.
-        progress: Whether to show progress.
-        output: A file in which to save the branch as it grows.
-        overwrite: Whether to replace an existing `output`.
-    """
-    how = Tracing(max_points, progress, output, overwrite)
-    return _traced(*_begin(wave, parameter, bounds, bloch), stop, how)
+    return _traced(*_begin(source, parameter, bounds, bloch), stop, how)
 
 
-def follow_branch(
-    wave: Wave | Stored, parameter: str, bounds: Bounds, *, direction: int = 1, bloch: Bloch = 0.0
+def half_branch(
+    source: object, parameter: str, bounds: Bounds, bloch: Bloch, direction: int
 ) -> Iterator[BranchPoint]:
-    """Yield the points of a branch one at a time, bifurcations too.
-
-    Args:
-        wave: A wave, or its dataset or file.
-        parameter: The name of any of the model's numbers or `parameters`.
-        bounds: The points end where the parameter leaves this pair.
-        direction: Whether the parameter at first rises (1) or falls (−1).
-        bloch: As for `continue_branch`.
-    """
-    if direction not in (1, -1):
-        raise InputError(f"direction = {direction!r} is not allowed; give 1 or -1")
-    family, setup, start = _begin(wave, parameter, bounds, bloch)
+    family, setup, start = _begin(source, parameter, bounds, bloch)
     return one_way(family, setup, start if direction == 1 else start.reversed())
 
 
-def switch_branch(
-    point: Bifurcation,
-    bounds: Bounds | None = None,
-    *,
-    bloch: Bloch | None = None,
-    stop: Stop | None = None,
-    max_points: int = 5000,
-    progress: bool = False,
-    output: PathLike | None = None,
-    overwrite: bool = False,
+def other_branch(
+    point: Bifurcation, bounds: Bounds | None, bloch: Bloch | None, stop: Stop | None, how: Tracing
 ) -> Branch:
-    """The other branch through a branch point.
-
-    Args:
-        point: A bifurcation of kind "branch".
-        bounds: By default, those of the point's branch.
-        bloch: As for `continue_branch`; by default, that of the point's branch.
-        stop: Each way also ends at the first point for which `stop(point)` is true.
-        max_points: The most points each way.
-        progress: Whether to show progress.
-        output: A file in which to save the branch as it grows.
-        overwrite: Whether to replace an existing `output`.
-    """
-    if getattr(point, "kind", None) != "branch":
-        raise InputError(f"{point!r} is not a branch point; give one whose kind is 'branch'")
+    """That which crosses at a branch point."""
     (old,), equation = point.ranges, point.equation
     new = old if bounds is None else ParameterRange.checked(equation, old.name, bounds)
     setup = Setup(equation, (new,), point.setup.bloch if bloch is None else checked_bloch(bloch))
@@ -116,7 +55,7 @@ def switch_branch(
         if family.even and not family.forks_at(family.origin, tangent):
             family = point.family(setup.ranges, even=False)
         start = family.off_branch(family.origin, tangent)
-    return _traced(family, setup, start, stop, Tracing(max_points, progress, output, overwrite))
+    return _traced(family, setup, start, stop, how)
 
 
 def tangent_over(point: BranchPoint, new: ParameterRange) -> Array:
@@ -139,7 +78,7 @@ def continuable(equation: Equation) -> Equation:
 
 
 def _begin(
-    source: Wave | Stored, parameter: str, bounds: Bounds, bloch: Bloch
+    source: object, parameter: str, bounds: Bounds, bloch: Bloch
 ) -> tuple[BoundedFamily, Setup, Point]:
     wave = as_wave(source, "continuation")
     equation, state = continuable(wave.equation), wave.coefficients

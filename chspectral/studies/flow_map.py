@@ -14,7 +14,7 @@ import xarray as xr
 
 from .. import checks
 from ..arrays import Array
-from ..errors import ChspectralError, InputError
+from ..errors import InputError
 from ..files.format import PathLike, header, model_attributes
 from ..files.opening import open_result
 from ..files.writing import check_same_job, claim, encode, write_bytes
@@ -22,22 +22,13 @@ from ..model import PARAMETERS, Model, checked_model
 from ..monitor import Watch, progress_bar
 from ..problems.evolution import DEFAULT_NOISE, EvolutionProblem
 from ..results.spectrum import ONE_PERIOD
-from ..runner.outcome import Outcome, run_to_outcome
 from ..spectral.native import one_thread
 from ..spectral.ranks import Ranks
+from .map_point import COLUMNS, CONFIRMED, Row, map_point
 from .task_sharing import share_tasks
 
 Range = float | Sequence[float] | Array
 PENDING = "pending"
-_DESCRIPTIONS = {
-    "outcome": "A1, A2, unsteady, undecided or failed; pending if not yet run",
-    "t_stop": "time at which the outcome was certain",
-    "rms": "rms of C - mean when the run stopped",
-    "growth_rate": "leading growth rate of the steady wave",
-    "drift": "mean velocity of the pattern in the moving frame",
-    "period": "period of an unsteady run, if it has one",
-    "reason": "why a point is undecided or failed",
-}
 
 
 def flow_map(
@@ -57,6 +48,7 @@ def flow_map(
     t_end: float = 10.0,
     tol: float = 1e-3,
     noise: float = DEFAULT_NOISE,
+    confirm: bool = False,
     output: PathLike | None = None,
     resume: bool = False,
     overwrite: bool = False,
@@ -85,6 +77,8 @@ def flow_map(
         t_end: The longest that a run may last. Most end sooner, once their outcome is certain.
         tol: The rms error allowed in a step.
         noise: The peak of the initial noise.
+        confirm: Whether to solve for each unsteady point's orbit, and to test every wave and orbit
+            on many periods. This takes far longer than the runs.
         output: A file to write as the map fills.
         resume: Whether to carry on with `output`, if it exists.
         overwrite: Whether to replace an existing `output`.
@@ -103,7 +97,7 @@ def flow_map(
     formulas = {"potential": potential, "mobility": mobility, "forcing": forcing, "extra": extra}
     base = Model(mean=0, f0=0, parameters=dict.fromkeys(own, 1.0), **formulas)  # type: ignore[arg-type]
     ranges = {"mean": mean, "f0": f0, "v": v, "eps": eps, "D": D, "L": L, **own, "seed": seed}
-    grid = _Grid(base, ranges, settings)
+    grid = _Grid(base, ranges, settings, bool(confirm))
     with ExitStack() as stack, watch, one_thread():
         path = ranks.on_root(lambda: _prepare(grid, stack, output, resume, overwrite))
         show = stack.enter_context(progress_bar(progress and ranks.is_root, "map", grid.size))
@@ -113,8 +107,8 @@ def flow_map(
                 with watch.saving():
                     write_bytes(path, encode(grid.to_dataset(status)).getbuffer())
 
-        def record(index: int, outcome: Outcome) -> None:
-            grid.record(index, outcome)
+        def record(index: int, row: Row) -> None:
+            grid.record(index, row)
             show(grid.done)
 
         def tend() -> None:
@@ -147,7 +141,9 @@ class _Stopped(BaseException):
 class _Grid:
     """The points of a map, and their outcomes so far."""
 
-    def __init__(self, base: Model, values: dict[str, Any], settings: dict[str, float]) -> None:
+    def __init__(
+        self, base: Model, values: dict[str, Any], settings: dict[str, float], confirm: bool
+    ) -> None:
         count = math.prod(
             len(v) if hasattr(v, "__len__") and np.ndim(v) else 1 for v in values.values()
         )
@@ -156,13 +152,14 @@ class _Grid:
                 f"the map has {count} points, about {count * 0.03 / 3600:.0f} core-hours, past "
                 f"the limit of {checks.MAX_MAP_POINTS}; split it, or use coarser ranges"
             )
-        self._base, self._settings = base, settings
+        self._base, self._settings, self._confirm = base, settings, confirm
         self.axes = {name: self._axis(name, given) for name, given in values.items()}
         self.shape, self.size, self.done = tuple(map(len, self.axes.values())), count, 0
         self._columns = {
             name: np.full(count, value, object if isinstance(value, str) else float)
-            for name, value in Outcome(PENDING)._asdict().items()
+            for name, (value, _) in (COLUMNS | CONFIRMED if confirm else COLUMNS).items()
         }
+        self._columns["outcome"][:] = PENDING
 
     def _axis(self, name: str, given: Any) -> Array:
         values = list(given) if np.ndim(given) else [given]
@@ -183,33 +180,24 @@ class _Grid:
             n: self.axes[n][0].item() for n in sorted(base.parameters) if len(self.axes[n]) == 1
         }
         formulas = {n: x for n, x in model_attributes(base).items() if n not in PARAMETERS}
-        return {**formulas, "parameters": json.dumps(fixed), **self._settings}
+        settings = {**self._settings, "confirm": 1 if self._confirm else None}
+        return {**formulas, "parameters": json.dumps(fixed), **settings}
 
     def pending(self) -> list[int]:
         return np.flatnonzero(self._columns["outcome"] == PENDING).tolist()
 
-    def run(self, index: int, poll: Callable[[], None]) -> Outcome:
+    def run(self, index: int, poll: Callable[[], None]) -> Row:
         places = np.unravel_index(index, self.shape)
         point = {
             name: axis[i].item() for (name, axis), i in zip(self.axes.items(), places, strict=True)
         }
         seed = point.pop("seed")
-        try:
-            return run_to_outcome(
-                EvolutionProblem(self._base.replace(**point)).compiled(),
-                seed,
-                poll=poll,
-                **self._settings,
-            )
-        except OSError:  # from saving, which `poll` does on rank 0
-            raise
-        except Exception as error:
-            known = isinstance(error, ChspectralError)
-            return Outcome("failed", reason=str(error) if known else repr(error))
+        model = self._base.replace(**point)
+        return map_point(model, seed, poll, self._confirm, **self._settings)
 
-    def record(self, index: int, outcome: Outcome) -> None:
-        for column, value in zip(self._columns.values(), outcome, strict=True):
-            column[index] = value
+    def record(self, index: int, row: Row) -> None:
+        for name, value in row.items():
+            self._columns[name][index] = value
         self.done += 1
 
     def adopt(self, dataset: xr.Dataset) -> None:
@@ -226,7 +214,11 @@ class _Grid:
         }
         shape = tuple(map(len, swept.values()))
         variables = {
-            name: (tuple(swept), column.reshape(shape), {"long_name": _DESCRIPTIONS[name]})
+            name: (
+                tuple(swept),
+                column.reshape(shape),
+                {"long_name": (COLUMNS | CONFIRMED)[name][1]},
+            )
             for name, column in self._columns.items()
         }
         own = EvolutionProblem(

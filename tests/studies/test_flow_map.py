@@ -64,3 +64,28 @@ def test_a_failed_point_is_recorded_and_the_rest_go_on():
 def test_bad_input(options, message):
     with pytest.raises(ch.InputError, match=message):
         ch.flow_map(**{"mean": 0.5, "f0": 1, **options})
+
+
+def test_a_period_beside_the_fold_is_right():
+    point = ch.flow_map(mean=0, f0=1.3899555, t_end=1000).squeeze()
+    assert float(point["period"]) == pytest.approx(83.105, rel=1e-3)
+
+
+def test_a_confirmed_map_has_orbits_and_stability_on_many_periods(tmp_path):
+    options = {"mean": [0.3, 0.9], "f0": 0.8, "eps": 2e-3, "output": tmp_path / "m.h5"}
+    result = ch.flow_map(**options, confirm=True).squeeze()
+    assert abs(result["period"][0] - 1.3116359341) < result["period_error"][0] < 2e-6
+    assert result["many_periods"].values.tolist() == ["unstable", "stable"]
+    rate = np.log(abs(-0.8266 + 0.7093j)) / 1.31164
+    assert float(result["bloch_growth_rate"][0]) == pytest.approx(rate, rel=2e-3)
+    with pytest.raises(ch.InputError, match="confirm"):
+        ch.flow_map(**options, resume=True)
+
+
+def test_a_map_under_forcing_in_time():
+    forcing = "f0*sin(k*eta)*(cos(5*t) + cos(w*t))"
+    result = ch.flow_map(mean=0.9, f0=0.2, forcing=forcing, parameters={"w": [10, 50**0.5]})
+    result = result.squeeze()
+    assert result["outcome"].values.tolist() == ["unsteady"] * 2
+    np.testing.assert_allclose(result["period"], [2 * np.pi / 5, np.nan])
+    assert "no known period" in result["reason"].values[1]

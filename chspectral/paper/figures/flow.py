@@ -20,7 +20,7 @@ from ...problems.evolution import EvolutionProblem
 from ...problems.stability import StabilityProblem
 from ...problems.travelling_wave import TravellingWaveProblem
 from ...results.wave import Wave
-from ...studies.branch import continue_branch
+from ...studies.continuing import continue_branch
 from .figure import ETA, Claim, PaperFigure, gap, numbers, pack, profiles, unpack
 
 

@@ -17,7 +17,7 @@ from ...plotting import bounding_curves
 from ...problems.evolution import EvolutionProblem
 from ...problems.stability import StabilityProblem
 from ...problems.travelling_wave import TravellingWaveProblem
-from ...studies.branch import follow_branch
+from ...studies.continuing import follow_branch
 from ...studies.flow_map import flow_map
 from .figure import Claim, PaperFigure, pack, unpack
 

@@ -16,7 +16,7 @@ from ...plots.style import BLUE, GREY, VERMILION, label, write
 from ...problems.stability import StabilityProblem
 from ...problems.travelling_wave import TravellingWaveProblem
 from ...results.wave import Wave
-from ...studies.branch import continue_branch, follow_branch
+from ...studies.continuing import continue_branch, follow_branch
 from .figure import ETA, Claim, PaperFigure, gap, numbers, pack, profiles
 
 

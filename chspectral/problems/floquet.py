@@ -1,0 +1,80 @@
+"""The linear stability of a periodic orbit, which `StabilityProblem(orbit)` gives."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from .. import checks
+from ..arrays import Array
+from ..equations import traits
+from ..results.multipliers import FloquetCurve, FloquetSpectrum
+from ..results.orbit import Orbit
+from ..solvers.floquet import SMALLEST, confirmed_logs
+from ..spectral.native import one_thread
+
+
+class FloquetProblem:
+    """Perturbations that a period multiplies by a constant. That of the mass is left out.
+
+    Args:
+        orbit: The orbit.
+        modes: The fewest Fourier modes to use. More are added until the multipliers hold still.
+    """
+
+    def __init__(self, orbit: Orbit, *, modes: int | None = None) -> None:
+        self.orbit, self.model = orbit, orbit.model
+        self.modes = None if modes is None else checks.mode_count(modes)
+
+    def solve(
+        self, bloch: float = 0.0, *, transverse: float = 0.0, count: int = 8, tol: float = 1e-4
+    ) -> FloquetSpectrum:
+        """The multipliers, each confirmed with shorter steps and more modes.
+
+        Args:
+            bloch: The Bloch number, in units of k.
+            transverse: A wavenumber in y, for the orbit as a stripe.
+            count: The most to give inside the unit circle, besides all those outside it.
+            tol: How closely they must hold when the steps are halved; relatively, above 1.
+        """
+        bloch, transverse = checks.finite("bloch", bloch), checks.finite("transverse", transverse)
+        count = checks.integer("count", count, 1, 1000)
+        tol = checks.within("tol", tol, 1e-9, 1e-2)
+        with one_thread():
+            logs, moves, trivial = confirmed_logs(
+                self.orbit.cycle, math.remainder(bloch, 1), transverse, tol, self.modes or 0
+            )
+        rates = logs.real
+        last = min(int(np.count_nonzero(rates > 0)) + count, len(rates)) - 1
+        kept = rates >= rates[last] - 1e-4  # never split a pair
+        kept[np.count_nonzero(rates > math.log(SMALLEST)) + 1 :] = False
+        return FloquetSpectrum(self.orbit, logs[kept], moves[kept], trivial, bloch, transverse)
+
+    def bloch_curve(self, points: int = 11) -> FloquetCurve:
+        """The growth rate for Bloch numbers from 0 to ½, and the worst of them.
+
+        Args:
+            points: How many evenly spaced numbers to sample.
+        """
+        numbers = np.linspace(0, 0.5, checks.integer("points", points, 3, 10_000))
+        return FloquetCurve.scanned(self.orbit, "bloch", numbers, self.solve)
+
+    def transverse_curve(self, wavenumbers: Sequence[float] | Array | None = None) -> FloquetCurve:
+        """The stripe's growth rate against the wavenumber in y, and the worst of them.
+
+        Args:
+            wavenumbers: By default they reach that beyond which no uniform state is unstable.
+        """
+        if wavenumbers is None:
+            last = max(1 / math.sqrt(traits.scales(self.orbit.equation).eps), self.model.k)
+            wavenumbers = last * np.linspace(0, 1, 17) ** 2  # long waves are the likelier to grow
+        numbers = np.unique([checks.finite("a wavenumber", q) for q in np.ravel(wavenumbers)])
+        checks.integer("the number of wavenumbers", len(numbers), 1, 10_000)
+        return FloquetCurve.scanned(
+            self.orbit, "transverse", numbers, lambda q: self.solve(transverse=q)
+        )
+
+    def __repr__(self) -> str:
+        return f"<StabilityProblem of the orbit at {self.model}>"

@@ -1,0 +1,139 @@
+"""A periodic orbit, with the evidence that it is one."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .. import checks
+from ..equations import traits
+from ..equations.equation import Equation
+from ..equations.record import record
+from ..errors import InputError
+from ..solvers.cycles import Cycle, Leg, gaps
+from ..spectral import fourier
+from ..spectral.drift import leading_mode
+from ..spectral.native import one_thread
+from .base import Result, describe
+from .profile import Profile
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def slip(cycle: Cycle) -> float:
+    """The drift. On a closed path a mode turns a whole number of times."""
+    mode = leading_mode(cycle.states)
+    phases = np.unwrap(np.angle(cycle.states[:, mode]))
+    turns = round((phases[0] - phases[-1]) / (2 * np.pi))
+    return turns / mode * cycle.equation.model.L / cycle.period
+
+
+class Orbit(Result):
+    """A solution that is periodic in time, in the moving frame.
+
+    Attributes:
+        model: Its numbers and formulas.
+        equation: The compiled equation that it solves.
+        period: The least period.
+        error: An estimate of the period's relative error, from halving the steps and adding
+            modes. Where the period is the forcing's, that of the Fourier coefficients instead.
+        cycle: The steps that make it up.
+    """
+
+    def __init__(self, cycle: Cycle, error: float) -> None:
+        self.cycle, self.error, self.period = cycle, error, cycle.period
+        self.equation, self.model = cycle.equation, cycle.equation.model
+
+    @property
+    def period_error(self) -> float:
+        """An estimate of the period's error, in units of time."""
+        return self.error * self.period
+
+    @cached_property
+    def rms(self) -> float:
+        """The root mean square of C less its mean, over space and one period."""
+        return self.cycle.rms
+
+    @cached_property
+    def drift(self) -> float:
+        """The pattern's net slip through the moving frame in a period, over that period."""
+        return slip(self.cycle)
+
+    @property
+    def residual(self) -> float:
+        """The rms distance by which it fails to close; the largest, if it has several legs."""
+        return float(gaps(self.cycle.starts, self.cycle.arrivals).max())
+
+    @property
+    def modes(self) -> int:
+        """The number of Fourier modes."""
+        return self.cycle.modes
+
+    @property
+    def tail(self) -> float:
+        """The worst spectral tail of any step."""
+        return fourier.tail(np.abs(self.cycle.states).max(axis=0))
+
+    def at(self, t: float, frame: str = "moving") -> Profile:
+        """The field at any time.
+
+        Args:
+            t: The time. Under forcing in time it is the forcing's; otherwise its zero is arbitrary.
+            frame: "moving" for a function of η, or "lab" for one of x.
+        """
+        with one_thread():
+            profile = Profile(self.cycle.at(checks.finite("t", t)), self.model.L)
+        in_lab = checks.choice("frame", frame, ("moving", "lab")) == "lab"
+        return profile.shifted(self.model.v * t) if in_lab else profile
+
+    def facts(self) -> dict[str, float]:
+        """What its file records of it."""
+        names = ("period", "period_error", "rms", "drift", "residual", "tail", "modes")
+        return {name: getattr(self, name) for name in names}
+
+    def to_dataset(self) -> xr.Dataset:
+        import xarray as xr
+
+        from ..files.format import header
+
+        cycle, details = self.cycle, {**self.facts(), **record(self.equation)}
+        attributes = header("orbit", self.model, **details, tol=cycle.tol, frame="moving")
+        variables = {
+            "C": (("t", "eta"), [fourier.to_grid(state) for state in cycle.states]),
+            "leg": ("t", np.searchsorted([x.times[0] for x in cycle.legs], cycle.times, "right")),
+        }
+        return xr.Dataset(variables, {"t": cycle.times, "eta": self.at(0).eta}, attributes)
+
+    @classmethod
+    def from_dataset(cls, dataset: xr.Dataset, equation: Equation) -> Orbit:
+        """The orbit in a dataset, once it has been seen to solve `equation`."""
+        times, tol = dataset["t"].values, float(dataset.attrs["tol"])
+        states = np.array([fourier.from_grid(values) for values in dataset["C"].values])
+        if traits.holds_mean(equation):
+            states[:, 0] = equation.model.mean
+        firsts = np.flatnonzero(np.diff(dataset["leg"].values, prepend=0)).tolist()
+        spans = [slice(a, b + 1) for a, b in zip(firsts, [*firsts[1:], len(times)], strict=True)]
+        legs = tuple(Leg(times[span], states[span].copy()) for span in spans)
+        cycle = Cycle(equation, legs, tol)
+        for leg in legs:  # the file holds the next leg's start in place of this one's end
+            (t, end), stored = leg.times[-2:].tolist(), leg.states[-1].copy()
+            leg.states[-1] = cycle.stepper.attempt(leg.states[-2], t, end - t)[0]
+            if not gaps(leg.states[-1], stored) <= 2 * dataset.attrs["residual"] + 100 * tol:
+                raise InputError(
+                    f"the stored orbit does not solve {equation} at {equation.model}; if a "
+                    "subclass made it, give that class, as in ch.load(path, problem=MyOrbits)"
+                )
+        return cls(cycle, float(dataset.attrs["period_error"]) / cycle.period)
+
+    def __repr__(self) -> str:
+        facts = {
+            "period": f"{self.period:.11g} ± {self.period_error:.0e}",
+            "rms": self.rms,
+            "drift": self.drift,
+            "residual": f"{self.residual:.1e}",
+            "modes": f"{self.modes}, worst tail {self.tail:.1e}",
+        }
+        return describe(f"Periodic orbit at {self.model}", facts)

@@ -1,0 +1,131 @@
+"""Following a wave or a periodic orbit through a parameter: each goes to its own kind of branch."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import Any, overload
+
+from ..errors import InputError
+from ..files.format import PathLike
+from ..problems.restoring import Stored, orbit_in
+from ..results.branch import Branch
+from ..results.orbit import Orbit
+from ..results.orbit_branch import OrbitBranch, OrbitPoint
+from ..results.points import Bifurcation
+from ..results.wave import Wave
+from ..solvers.stability import Bloch
+from . import branch, orbit_branch
+from .branch import Bounds
+from .tracing import Tracing
+
+Stop = Callable[[Any], object]
+
+
+@overload
+def continue_branch(wave: Orbit, parameter: str, bounds: Bounds, **more: Any) -> OrbitBranch: ...
+@overload
+def continue_branch(wave: Wave | Stored, parameter: str, bounds: Bounds, **more: Any) -> Branch: ...
+def continue_branch(  # type: ignore[misc]
+    wave: Wave | Orbit | Stored,
+    parameter: str,
+    bounds: Bounds,
+    *,
+    bloch: Bloch = 0.0,
+    stop: Stop | None = None,
+    max_points: int = 5000,
+    progress: bool = False,
+    output: PathLike | None = None,
+    overwrite: bool = False,
+) -> Branch | OrbitBranch:
+    """Follow a wave or a periodic orbit both ways, with its stability and its bifurcations.
+
+    If continuation fails, there is a warning, and the branch so far. After Ctrl-C the
+    KeyboardInterrupt carries that as its `branch`.
+
+    Args:
+        wave: A wave or an orbit, or its dataset or file.
+        parameter: The name of any of the model's numbers or `parameters`.
+        bounds: Each way ends where the parameter leaves this pair.
+        bloch: For waves, the perturbations that count besides those of one period: a Bloch number,
+            in units of k, or "worst" for all of them. 0.5 gives the stability on two periods.
+        stop: Each way also ends at the first point for which `stop(point)` is true.
+        max_points: The most points each way.
+        progress: Whether to show progress.
+        output: A file in which to save the branch as it grows.
+        overwrite: Whether to replace an existing `output`.
+    """
+    how = Tracing(max_points, progress, output, overwrite)
+    if (orbit := orbit_in(wave)) is None:
+        return branch.whole_branch(wave, parameter, bounds, bloch, stop, how)
+    _require_one_period(bloch)
+    return orbit_branch.whole_branch(orbit_branch.at_orbit(orbit, parameter, bounds), stop, how)
+
+
+def follow_branch(
+    wave: Wave | Orbit | Stored,
+    parameter: str,
+    bounds: Bounds,
+    *,
+    direction: int = 1,
+    bloch: Bloch = 0.0,
+) -> Iterator[Any]:
+    """Yield the points of a branch one at a time: `BranchPoint`s or `OrbitPoint`s.
+
+    Args:
+        wave: A wave or an orbit, or its dataset or file.
+        parameter: The name of any of the model's numbers or `parameters`.
+        bounds: The points end where the parameter leaves this pair.
+        direction: Whether the parameter at first rises (1) or falls (−1).
+        bloch: As for `continue_branch`.
+    """
+    if direction not in (1, -1):
+        raise InputError(f"direction = {direction!r} is not allowed; give 1 or -1")
+    if (orbit := orbit_in(wave)) is None:
+        return branch.half_branch(wave, parameter, bounds, bloch, direction)
+    _require_one_period(bloch)
+    return orbit_branch.one_way(orbit_branch.at_orbit(orbit, parameter, bounds), direction)
+
+
+def switch_branch(
+    point: Bifurcation | OrbitPoint,
+    bounds: Bounds | None = None,
+    *,
+    bloch: Bloch | None = None,
+    stop: Stop | None = None,
+    max_points: int = 5000,
+    progress: bool = False,
+    output: PathLike | None = None,
+    overwrite: bool = False,
+) -> Branch | OrbitBranch:
+    """The other branch through a branch point, or the orbits born at a Hopf point or a doubling.
+
+    Args:
+        point: A wave's bifurcation of kind "branch" or "hopf", or an orbit's "period-doubling".
+        bounds: By default, those of the point's branch.
+        bloch: As for `continue_branch`; for waves, by default that of the point's branch.
+        stop: Each way also ends at the first point for which `stop(point)` is true.
+        max_points: The most points each way.
+        progress: Whether to show progress.
+        output: A file in which to save the branch as it grows.
+        overwrite: Whether to replace an existing `output`.
+    """
+    how, kind = Tracing(max_points, progress, output, overwrite), getattr(point, "kind", None)
+    if isinstance(point, Bifurcation) and kind == "branch":
+        return branch.other_branch(point, bounds, bloch, stop, how)
+    _require_one_period(bloch if kind in ("hopf", "period-doubling") else None)
+    if isinstance(point, Bifurcation) and kind == "hopf":
+        return orbit_branch.whole_branch(orbit_branch.at_hopf(point, bounds), stop, how)
+    if isinstance(point, OrbitPoint) and kind == "period-doubling":
+        return orbit_branch.whole_branch(orbit_branch.at_doubling(point, bounds), stop, how)
+    raise InputError(
+        f"{point!r} is not a branch point; give a wave's whose kind is 'branch' or 'hopf', or an "
+        "orbit's 'period-doubling'"
+    )
+
+
+def _require_one_period(bloch: Bloch | None) -> None:
+    if bloch:
+        raise InputError(
+            f"bloch = {bloch!r} is not allowed: along a branch of orbits, stability is on one "
+            "period; at any point, use StabilityProblem(point.orbit).solve(bloch=...)"
+        )

@@ -1,0 +1,61 @@
+"""Following periodic orbits through a parameter, from an orbit or from a Hopf point."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from ..results.orbit import Orbit
+from ..results.orbit_branch import OrbitBranch, OrbitPoint
+from ..results.points import Bifurcation
+from ..solvers.orbit_starts import Station, from_doubling, from_hopf, from_orbit
+from ..solvers.orbit_walk import OrbitInspector, walk_orbits
+from ..solvers.ranges import ParameterRange
+from ..spectral.native import one_thread
+from .tracing import Tracing, both_ways
+
+Start = tuple[Station, ParameterRange]
+
+
+def at_orbit(orbit: Orbit, parameter: str, bounds: object) -> Start:
+    checked = ParameterRange.checked(orbit.equation, parameter, bounds)
+    with one_thread():
+        return from_orbit(orbit.cycle, checked), checked
+
+
+def at_hopf(point: Bifurcation, bounds: object) -> Start:
+    old, wave = point.ranges[0], point.wave
+    checked = ParameterRange.checked(wave.equation, old.name, bounds or (old.low, old.high))
+    with one_thread():
+        return from_hopf(wave.equation, wave.coefficients, point.frequency, checked), checked
+
+
+def at_doubling(point: OrbitPoint, bounds: object) -> Start:
+    old, orbit = point.bounds, point.orbit
+    checked = ParameterRange.checked(orbit.equation, old.name, bounds or (old.low, old.high))
+    with one_thread():
+        return from_doubling(orbit.cycle, checked), checked
+
+
+def whole_branch(start: Start, stop: Callable[[Any], object] | None, how: Tracing) -> OrbitBranch:
+    first, bounds = start
+    inspector = OrbitInspector(first, functools.partial(OrbitPoint.at, bounds))
+
+    def walker(*_: object) -> Any:
+        return walk_orbits(inspector, bounds)
+
+    return both_ways(first.family, first.point, inspector, [bounds], OrbitBranch, stop, how, walker)
+
+
+def one_way(start: Start, direction: int) -> Iterator[OrbitPoint]:
+    first, bounds = start
+    inspector = OrbitInspector(first, functools.partial(OrbitPoint.at, bounds))
+    point: OrbitPoint | None = inspector.begin(
+        first.point if direction == 1 else first.point.reversed(), False
+    )
+    points = walk_orbits(inspector, bounds)
+    while point is not None:
+        yield point
+        with one_thread():  # but not while the caller has control
+            point = next(points, None)
