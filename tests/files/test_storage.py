@@ -166,9 +166,12 @@ def test_a_checkpoint_with_a_damaged_scalar_is_refused(tmp_path):
             short_run(output=path, resume=True)
 
 
+NEW_IN_2 = {"profile", "orbit", "floquet", "floquet_curve", "orbit_branch"}
+
+
 @pytest.mark.parametrize(
     ("version", "kind"),
-    [(v, k) for v in range(1, FORMAT_VERSION + 1) for k in VARIABLES if (v, k) != (1, "profile")],
+    [(v, k) for v in range(1, FORMAT_VERSION + 1) for k in VARIABLES if v > 1 or k not in NEW_IN_2],
 )
 def test_files_of_every_version_open_whole(version, kind):
     path = DATA / f"format_{version}" / f"{kind}.h5"
