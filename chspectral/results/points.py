@@ -224,7 +224,6 @@ def stored_points(dataset: xr.Dataset, setup: Setup) -> list[tuple[Model, Any, d
         model = setup.equation.model.replace(**{r.name: row[r.name] for r in setup.ranges})
         state = None
         if grids is not None:
-            shape = (int(row.get("modes", grids.shape[1])),)
-            state = fourier.resample(fourier.from_grid(grids[index]), shape)
+            state = fourier.from_grid(grids[index])[: row["modes"] // 2 if "modes" in row else None]
         points.append((model, state, row))
     return points

@@ -122,10 +122,11 @@ class KrylovSolver:
             self._schur = np.linalg.pinv(border.rows @ self._free)
 
     def _invert(self, vector: Array) -> Array:
-        solution = self._banded(vector)
-        if self._even:
-            solution[1::2] = 0
-        return solution
+        if not self._even:
+            return self._banded(vector)
+        # A nearly free translation is odd, and would magnify any rounding in that part.
+        evens = np.resize([1.0, 0.0], len(vector))
+        return evens * self._banded(evens * vector)
 
     def _apply(self, vector: Array) -> Array:
         if self._border is None:

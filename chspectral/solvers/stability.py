@@ -41,8 +41,11 @@ class Stability:
     The `scaled` rate divides that out, so that its sign tells stability at every q, 0 included.
     """
 
-    def __init__(self, operator: PeriodicLinearisation, bloch: Bloch) -> None:
-        self._operator, self.bloch = operator, bloch
+    def __init__(
+        self, operator: PeriodicLinearisation, bloch: Bloch, stays_free: bool = False
+    ) -> None:
+        """`stays_free` says that translates are solutions all along the path, not only here."""
+        self._operator, self.bloch, self._stays_free = operator, bloch, stays_free
         self.equation, self.state = operator.equation, operator.state
         self._is_free = traits.is_homogeneous(self.equation) and np.abs(self.state[1:]).max() > 1e-6
         self.margin = eigen.noise_margin(self.equation, operator.modes)
@@ -57,7 +60,7 @@ class Stability:
     def spectra(self) -> tuple[Array, ...]:
         """Those, less the zero of any free translation; and those at any fixed Bloch number."""
         values = self.periodic
-        if self._is_free and np.abs(values).min() < 1e4 * self.margin:
+        if self._stays_free and self._is_free and np.abs(values).min() < 1e4 * self.margin:
             values = np.delete(values, np.abs(values).argmin())
         if self.bloch == "worst" or not self.bloch:
             return (values,)

@@ -26,6 +26,7 @@ from .linear import Border, Solver, factorise
 from .linearisation import PeriodicLinearisation
 from .newton import CONVERGED, NOISY
 from .ranges import ParameterRange
+from .stability import Bloch, Stability
 from .steady import WORKING, is_even, least_modes, require_wave, unresolved
 
 BRANCH_TAIL = 1e-8
@@ -108,6 +109,9 @@ class WaveFamily:
 
     def operator(self, z: Array) -> PeriodicLinearisation:
         return PeriodicLinearisation(self._line(z), self.state(z))
+
+    def stability(self, z: Array, bloch: Bloch) -> Stability:
+        return Stability(self.operator(z), bloch, self.is_homogeneous)
 
     def _columns(self, z: Array) -> Array:
         """The rate's derivatives in the parameters."""

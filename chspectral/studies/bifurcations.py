@@ -69,7 +69,7 @@ class BranchInspector:
         return self._result(point, self._read(point, self._readings[-2:][0]))
 
     def _read(self, point: Point, before: _Reading | None = None, length: float = 0) -> _Reading:
-        stability = Stability(self._family.operator(point.z), self._setup.bloch)
+        stability = self._family.stability(point.z, self._setup.bloch)
         spectra, margin = stability.spectra, stability.margin
         if before is None:
             return _Reading(
@@ -141,8 +141,7 @@ class _Step:
 
     def stability(self, s: float) -> Stability:
         if s not in self._stabilities:
-            operator = self._family.operator(self.point(s).z)
-            self._stabilities[s] = Stability(operator, self.new.stability.bloch)
+            self._stabilities[s] = self._family.stability(self.point(s).z, self.new.stability.bloch)
         return self._stabilities[s]
 
     def _root(self, function: Callable[[float], float], low: float = 0, high: float = 1) -> float:

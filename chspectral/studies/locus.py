@@ -116,7 +116,7 @@ class Locus:
         self._found: dict[bytes, tuple[_Onset, Stability]] = {}
 
     def _stability(self, z: Array) -> Stability:
-        return Stability(self._family.operator(z), self._setup.bloch)
+        return self._family.stability(z, self._setup.bloch)
 
     def _critical(self, values: Array) -> Array:
         """The indices of the two eigenvalues nearest the axis at the last frequency."""
