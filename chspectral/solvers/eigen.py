@@ -90,29 +90,35 @@ def _unstable_estimate(operator: Linearisation) -> float:
 def _condensed(
     operator: Linearisation, count: int, vectors: bool, generosity: float
 ) -> tuple[Array, Array]:
-    """A dense spectrum, with the fast modes slaved to the slow ones (static condensation).
+    """A dense spectrum, with the fast modes slaved to the slow ones to first order in λ.
 
-    That is exact at λ = 0, and otherwise errs by the square of the slaved part of the mode.
+    That is exact at λ = 0. Otherwise it errs by the square of the slaved part of the mode, times
+    λ over the fast modes' rate of decay.
     """
     k, eps = operator.magnitudes, traits.scales(operator.equation).eps
-    matrix = operator.matrix() * k / k[:, None]
-    slow = operator.size
+    matrix, slow = operator.matrix(), operator.size
     if eps > 0:
         spinodal = operator.length / (2 * math.pi * math.sqrt(eps))
-        visible = fourier.significant(np.abs(operator.state), 1e-4)
+        visible = fourier.significant(np.abs(operator.state), 2e-3)
+        generosity *= 1.4 if vectors else 1
         if not operator.equation.origin.has_standard_bulk:  # whose fast modes are less well known
             visible = max(visible, traits.harmonics(operator.equation)[0])
-            generosity *= 1.5
-        slow = min(slow, 2 * int(generosity * max(visible, 4 * spinodal, spinodal + count + 6)))
+            generosity *= 2
+        slow = min(slow, 2 * int(generosity * max(visible, 2.4 * spinodal, spinodal + count + 6)))
     tick(f"eigenvalues of a dense matrix of order {slow}")
-    slaved = np.zeros((0, slow))
+    reduced, static, lag = matrix, np.zeros((0, slow)), np.zeros((0, slow))
     if slow < operator.size:
-        slaved = -np.linalg.solve(matrix[slow:, slow:], matrix[slow:, :slow])
-    reduced = matrix[:slow, :slow] + matrix[:slow, slow:] @ slaved
+        gesv, getrs = scipy.linalg.get_lapack_funcs(("gesv", "getrs"), (matrix,))
+        factors, pivots, static, _ = gesv(matrix[slow:, slow:], matrix[slow:, :slow])
+        lag, coupling = getrs(factors, pivots, static)[0], matrix[:slow, slow:]
+        inertia = np.eye(slow) + coupling @ lag
+        reduced = gesv(inertia, matrix[:slow, :slow] - coupling @ static)[2]
+    reduced = reduced * (k[:slow] / k[:slow, None])
     if not vectors:
         return np.linalg.eigvals(reduced), np.zeros((0, slow))
     values, modes = leading(*np.linalg.eig(reduced), count)
-    return values, k[:, None] * np.vstack([modes, slaved @ modes])
+    modes = k[:slow, None] * modes
+    return values, np.vstack([modes, -static @ modes - lag @ modes * values])
 
 
 def frequency_bound(form: CahnHilliard, rate: float) -> float:
