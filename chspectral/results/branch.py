@@ -12,8 +12,8 @@ from ..arrays import Array
 from ..equations import traits
 from ..equations.equation import Equation
 from ..solvers.continuation import norm, padded
+from ..solvers.ranges import coordinates_of
 from ..solvers.walking import CLOSED, status
-from ..solvers.wave_family import coordinates_of
 from .base import Result, table
 from .points import Bifurcation, BranchPoint, Setup, profile_columns, stored_points
 

@@ -20,8 +20,8 @@ from .ranges import ParameterRange
 
 CROSSING_STEP = 2e-4
 """A branch point is crossed only by a step this short; a longer one may have changed branch."""
-SHARPEST_TURN = 0.3
-"""In radians, between the tangents at the two ends of a step."""
+FARTHEST = 0.15
+"""How far a point may lie from its prediction, as a fraction of the step."""
 
 
 class Point(NamedTuple):
@@ -37,10 +37,13 @@ class Point(NamedTuple):
 
 
 class Steps(NamedTuple):
-    first: float = 0.02
+    first: float = math.pi / 150
+    """No round number, or steps would land on the branch points that round numbers give."""
     longest: float = 0.2
     shortest: float = 1e-8
     """Roots within a step are located to a tenth of this."""
+    turn: float = 0.3
+    """The most, in radians, between the tangents at the two ends of a step."""
 
 
 class Path(Protocol):
@@ -100,7 +103,12 @@ class Arc:
 
     def at(self, fraction: float) -> Point:
         if fraction not in self._points:
-            self._points[fraction] = self.path.point(self.predict(fraction), unit(self.chord))
+            nearest = min(self._points, key=lambda s: abs(s - fraction))
+            z, tangent = (self.path.resized(x, self._size) for x in self._points[nearest][:2])
+            guess, move = self.predict(fraction), (fraction - nearest) * self.length**2
+            if abs(fraction - nearest) < 0.01:  # a root-finder's last points are very close
+                guess = z + move / (tangent @ self.chord) * tangent
+            self._points[fraction] = self.path.point(guess, unit(self.chord))
         return self._points[fraction]
 
     def predict(self, s: float) -> Array:
@@ -166,8 +174,8 @@ def follow(
         for length, guess, normal in _attempts(z, tangent, bend, step, ranges):
             try:
                 new = path.point(guess, normal)
-                turn = distance(path, new.tangent, tangent)
-                strain = max(turn, 2 * distance(path, new.z, guess) / length) / SHARPEST_TURN
+                turn = distance(path, new.tangent, tangent) / path.steps.turn
+                strain = max(turn, distance(path, new.z, guess) / length / FARTHEST)
                 crossed = new.orientation * point.orientation < 0
                 if strain <= 1 and not (crossed and length > CROSSING_STEP):
                     candidate, step = Arc(path, point, new), length

@@ -92,6 +92,8 @@ class DenseSolver:
         self.sign = -1 if (swaps + np.count_nonzero(self._factors.diagonal().real < 0)) % 2 else 1
 
     def __call__(self, right: Array) -> Array:
+        if isinstance(self._kept, slice):
+            return self._getrs(self._factors, self._pivots, right)[0]
         solution = np.zeros_like(right)
         solution[self._kept] = self._getrs(self._factors, self._pivots, right[self._kept])[0]
         return solution

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,7 +11,7 @@ from .. import checks
 from ..equations import traits
 from ..equations.equation import Equation
 from ..errors import InputError
-from ..model import checked_model, parameter_name
+from ..model import Model, checked_model, parameter_name
 
 LOGARITHMIC = ("eps", "D", "L")
 WIDE = 20
@@ -72,3 +73,32 @@ class ParameterRange:
     def ends(self) -> tuple[float, float]:
         """The coordinates of the bounds."""
         return self.coordinate(self.low), self.coordinate(self.high)
+
+
+def coordinates_of(model: Model, ranges: Sequence[ParameterRange]) -> list[float]:
+    return [bounded.coordinate(getattr(model, bounded.name)) for bounded in ranges]
+
+
+def equations_over(equation: Equation, ranges: Sequence[ParameterRange]) -> Callable[..., Equation]:
+    """The equation at any coordinates.
+
+    Declaring it anew costs as much as a step of Newton's method. That is skipped where a trial
+    shows that the parameters are no more than numbers in one program.
+    """
+    model, origin, names = equation.model, equation.origin, {bounded.name for bounded in ranges}
+
+    def at(*coordinates: float) -> Equation:
+        numbers = {r.name: r.value(p) for r, p in zip(ranges, coordinates, strict=True)}
+        other = model.replace(**numbers)
+        if not is_plain:
+            return equation.at(other)
+        values = {**equation.values, **numbers, "m": other.mean}
+        return Equation(other, equation.sides, origin, equation.lowered, values)
+
+    is_plain = False
+    is_simple = origin.is_from_model and not equation.data and equation.drive is None
+    if is_simple and names.isdisjoint({"L", *model.formula("mobility").names}):
+        trial = at(*(0.618 * low + 0.382 * high for low, high in (r.ends for r in ranges)))
+        changed = {name for name, x in trial.values.items() if x != equation.values.get(name)}
+        is_plain = trial.lowered is equation.lowered and changed <= names | {"m"}
+    return at

@@ -18,14 +18,14 @@ from ..equations import traits
 from ..equations.equation import Equation
 from ..equations.line import Line
 from ..errors import ConvergenceError, InputError
-from ..model import Model
+from ..monitor import tick
 from ..spectral import fourier
 from .continuation import Point, Steps, norm, padded, unit
 from .eigen import noise_margin
 from .linear import Border, Solver, factorise
 from .linearisation import PeriodicLinearisation
 from .newton import CONVERGED, NOISY
-from .ranges import ParameterRange
+from .ranges import ParameterRange, coordinates_of, equations_over
 from .stability import Bloch, Stability
 from .steady import WORKING, is_even, least_modes, require_wave, unresolved
 
@@ -135,26 +135,28 @@ class WaveFamily:
         Between Newton's steps come cheap ones with the same factors and the same equation, taken
         as linear in the parameters. So two factorisations are usual, the second at the root.
         """
-        z, limit, count = guess, 0.3, self.count
-        for _ in range(7):
+        z, limit = guess, 0.3
+        for count in range(1, 8):
             line, columns = self._line(z), self._columns(z)
-            solve, x, sizes = self._solver(z, rows, columns), z, [math.inf]
-            for _ in range(12 if solve.sign else 1):  # an iterative solve is never cheap
-                residual = line.unknowns(line.rate(line.state(x[count:])))
-                residual += columns @ (x[:count] - z[:count])
-                step = solve(np.concatenate((rows @ (x - guess), residual)))
-                if not (size := norm(step)) < sizes[-1] / 2:
-                    break
-                if x is z and (size <= CONVERGED or limit < size <= NOISY):
-                    require_wave(line.equation, self.state(z))
-                    return Corrected(z, solve, size)
-                x = x - step
-                sizes.append(size)
-                if size <= CONVERGED or sizes[1] > limit:
-                    break
-            if x is z or sizes[1] > limit:
+            solve = self._solver(z, rows, columns)
+            right = np.concatenate((rows @ (z - guess), line.unknowns(line.rate(self.state(z)))))
+            size = norm(step := solve(right))
+            tick(f"Newton step {count} on {len(z)} unknowns: correction {size:.0e}")
+            if size <= CONVERGED or limit < size <= NOISY:
+                require_wave(line.equation, self.state(z))
+                return Corrected(z, solve, size)
+            if not size <= limit:
                 break
-            z, limit = x, 0.75 * sizes[1]
+            x, limit, right[: self.count] = z - step, 0.75 * size, 0
+            for _ in range(12 if solve.sign else 0):  # an iterative solve is never cheap
+                rate = line.unknowns(line.rate(line.state(x[self.count :])))
+                right[self.count :] = rate + columns @ (x - z)[: self.count]
+                if not (ratio := norm(step := solve(right)) / size) < 0.5:
+                    break
+                x, size = x - step, ratio * size
+                if ratio * size < CONVERGED / 10:
+                    break
+            z = x
         raise ConvergenceError("Newton's method did not converge")
 
     def directions(self, solve: Solver, size: int) -> Array:
@@ -244,19 +246,13 @@ class WaveFamily:
 class BoundedFamily(WaveFamily):
     """The waves near a state, over ranges of some of its model's parameters."""
 
+    steps = Steps(turn=0.5)  # its steps are also shortened for what the spectrum does
+
     def __init__(
         self, equation: Equation, state: Array, ranges: Sequence[ParameterRange], even: bool = True
     ) -> None:
-        def equation_at(*coordinates: float) -> Equation:
-            values = {r.name: r.value(p) for r, p in zip(ranges, coordinates, strict=True)}
-            return equation.at(equation.model.replace(**values))
-
-        self.ranges = tuple(ranges)
+        equation_at = equations_over(equation, ranges)
         start = coordinates_of(equation.model, ranges)
         super().__init__(equation_at, start, even and is_even(equation, state), BRANCH_TAIL)
         self.origin = self.vector(start, state)
         """The vector of that state."""
-
-
-def coordinates_of(model: Model, ranges: Sequence[ParameterRange]) -> list[float]:
-    return [bounded.coordinate(getattr(model, bounded.name)) for bounded in ranges]
