@@ -46,6 +46,7 @@ def walk(
         if abs(start.z[index] - end) < 1e-12 and outward * start.tangent[index] > 0:
             return reason
     found: list[tuple[float, P]] = []
+    latest = start
 
     def accept(arc: Arc) -> bool:
         found[:] = inspector.inspect(arc) or ()
@@ -53,6 +54,7 @@ def walk(
 
     try:
         for steps, arc in enumerate(follow(path, start, accept, ranges)):
+            latest = arc.end
             exits = [(s, bound) for bound in bounds for s in arc.crossings(bound[1], bound[0])]
             last, bound = min(exits, default=(math.inf, None))
             if (home := steps > 2 and arc.passes(start)) and home < last:
@@ -72,6 +74,12 @@ def walk(
                 return bounds[bound]
     except EndOfPath as finish:
         return str(finish)
+    except ConvergenceError:
+        for (index, end, outward), reason in bounds.items():  # a bound may itself be singular
+            is_there = abs(latest.z[index] - end) < path.steps.shortest
+            if is_there and latest is not start and outward * latest.tangent[index] > 0:
+                return reason
+        raise
     raise AssertionError("follow never ends")
 
 
