@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import functools
 import json
 import subprocess
 import sys
+import tempfile
+from pathlib import Path
 from typing import Any
 
+import auto
 import numpy as np
 from harness import OURS, Job, Row, best_time, compared, peak_megabytes
 
@@ -80,7 +84,21 @@ def branch() -> list[Row]:
             lambda: [iterate() for _ in range(40)],
         ),
     }
-    return compared("the branch at mean 0.5", jobs)
+    work = "the branch at mean 0.5"
+    if not auto.is_installed():
+        note = "skipped: it needs Debian's auto-07p and gfortran"
+        return [*compared(work, jobs), Row(work, "AUTO-07p", "", np.nan, note)]
+    folds = [point.model.f0 for point in found.bifurcations if point.kind == "fold"]
+    with tempfile.TemporaryDirectory() as folder:
+        run, times = auto.compiled(MODEL, 3, Path(folder)), {}
+        for longest in (0.01, 0.02, 0.05, 0.1, 0.2, 0.5):  # with some of these it misses a fold
+            seconds, theirs = best_time(functools.partial(run, longest), 0.5)
+            if len(theirs) == len(folds):
+                np.testing.assert_allclose(theirs, folds, atol=1e-5)
+                times[longest] = seconds
+        best = min(times, key=times.__getitem__)
+        settings = f"the same {len(folds)} folds, no stability; 40 intervals, steps up to {best}"
+        return compared(work, {**jobs, "AUTO-07p": (settings, functools.partial(run, best))})
 
 
 def sharp() -> list[Row]:
