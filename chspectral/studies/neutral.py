@@ -88,10 +88,14 @@ def neutral_curves(
 def _first_instability(setup: Setup, mean: float, wave: str) -> Bifurcation | None:
     """Where A2 first fails as the forcing rises, or A1 as it falls, if that is within bounds."""
     low, high = setup.ranges[1].low, setup.ranges[1].high
-    if not (found := _stable_end(setup.equation.at(setup.equation.model.replace(mean=mean)), wave)):
+    forced = setup.equation.at(setup.equation.model.replace(mean=mean))
+    if forced.origin.is_standard:  # far beyond its last fold, nothing more happens
+        top = min(high, 3 * kinds.strong_strength(forced) * speed_unit(forced))
+        forced = forced.at(forced.model.replace(f0=top))
+    if forced.model.f0 <= low or not (found := _stable_end(forced, wave)):
         return None
     equation, state = found
-    top = max(equation.model.f0, high)
+    top = max(equation.model.f0, forced.model.f0)
     bounded = ParameterRange("f0", 0 if wave == "A2" else low, top, speed_unit(equation))
     family = BoundedFamily(equation, state, [bounded])
     start = family.start(state, family.origin[0], 1 if wave == "A2" else -1)
@@ -115,7 +119,7 @@ def _stable_end(equation: Equation, wave: str) -> tuple[Equation, Array] | None:
         return unforced, kinds.find(unforced, "A2")
     if equation.origin.is_standard:
         family, target = homotopy.in_strength(equation)
-        z = kinds.strong_start(equation, family, min(target, 3 * kinds.strong_strength(equation))).z
+        z = kinds.strong_start(equation, family, target).z
         return equation.at(model.replace(f0=model.f0 * z[0] / target)), family.state(z)
     try:
         return equation, kinds.find(equation, "A1")
