@@ -44,6 +44,7 @@ class Branch(Result):
 
     @property
     def parameter(self) -> str:
+        """The name of the parameter that varies."""
         return self.points[0].ranges[0].name
 
     @property
@@ -53,6 +54,7 @@ class Branch(Result):
 
     @property
     def bifurcations(self) -> list[Bifurcation]:
+        """The points that are bifurcations, in order."""
         return [point for point in self.points if isinstance(point, Bifurcation)]
 
     @property
@@ -62,6 +64,7 @@ class Branch(Result):
 
     @property
     def closed(self) -> bool:
+        """Whether the branch is a loop."""
         return CLOSED in self.ends
 
     @property

@@ -39,6 +39,7 @@ class Curve(Result):
 
     @property
     def parameters(self) -> tuple[str, ...]:
+        """The names of the two parameters."""
         return tuple(bounded.name for bounded in self.points[0].ranges)
 
     @property

@@ -97,10 +97,12 @@ class ContinuedWave:
 
     @cached_property
     def rms(self) -> float:
+        """The root mean square of the wave less its mean."""
         return self.profile.rms
 
     @cached_property
     def sign_changes(self) -> int:
+        """How often the wave crosses the middle of the spinodal."""
         return wells.crossings(self.equation, self.profile.coefficients)
 
     @cached_property
@@ -118,6 +120,7 @@ class ContinuedWave:
 
     @cached_property
     def growth_rate(self) -> float:
+        """The largest real part among the `eigenvalues`."""
         return float(self.eigenvalues[0].real)
 
     @cached_property
@@ -196,9 +199,10 @@ class Bifurcation(BranchPoint):
 
 
 class CurvePoint(ContinuedWave):
-    """A point of a curve of bifurcations, with the `frequency` of its neutral mode."""
+    """A point of a curve of bifurcations."""
 
     frequency = 0.0
+    """That of the neutral mode."""
 
 
 def profile_columns(points: Sequence[ContinuedWave]) -> tuple[dict[str, Any], dict[str, Array]]:

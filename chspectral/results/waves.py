@@ -31,6 +31,7 @@ class CountedWave(Wave):
 
     @cached_property
     def spectrum(self) -> Spectrum:
+        """Its leading eigenvalues on one period."""
         return self._analyse(self)
 
     @cached_property
@@ -40,11 +41,16 @@ class CountedWave(Wave):
 
     @cached_property
     def growth_rate(self) -> float:
+        """The largest real part of an eigenvalue."""
         return self.spectrum.growth_rate
 
 
 class Waves(list[CountedWave], Result):
-    """A list of coexisting waves, of largest rms first. It need not be complete."""
+    """A list of coexisting waves, of largest rms first. It need not be complete.
+
+    Attributes:
+        model: The model that they share.
+    """
 
     def __init__(self, waves: Iterable[CountedWave], equation: Equation) -> None:
         super().__init__(waves)
