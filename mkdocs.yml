@@ -22,6 +22,7 @@ nav:
   - Use:
       - api.md
       - command-line.md
+      - orbits.md
       - own-problems.md
       - mpi.md
       - file-format.md

@@ -1,7 +1,7 @@
 """Make the manual's pictures: python runs/manual_figures.py FOLDER [NAME ...]
 
-The names are regimes, plane, branch, demo and paper; all are made if none is given. Each picture
-is reduced to a palette, to keep the repository small.
+The names are regimes, plane, branch, orbits, demo and paper; all are made if none is given. Each
+picture is reduced to a palette, to keep the repository small.
 """
 
 from __future__ import annotations
@@ -66,6 +66,13 @@ def branch(folder: Path) -> None:
     ch.plot(ch.continue_branch(wave, "f0", (0, 3)), folder / "branch.png")
 
 
+def orbits(folder: Path) -> None:
+    """The flow map, with every orbit solved for, and what is left of it on many periods."""
+    means, forcings = np.linspace(0, 1, 21), np.linspace(0.1, 2.5, 25)
+    result = ch.flow_map(mean=means, f0=forcings, t_end=300, confirm=True)
+    ch.plot(result, folder / "orbits.png", what="periods")
+
+
 def demo(folder: Path) -> None:
     if command(["demo", "--out", str(folder)]):
         sys.exit("the demo failed")
@@ -88,7 +95,7 @@ def shrink(source: Path, target: Path) -> None:
 
 
 if __name__ == "__main__":
-    makers = {maker.__name__: maker for maker in (regimes, plane, branch, demo, paper)}
+    makers = {maker.__name__: maker for maker in (regimes, plane, branch, orbits, demo, paper)}
     if len(sys.argv) < 2 or not set(sys.argv[2:]) <= set(makers):
         sys.exit(__doc__)
     Path(sys.argv[1]).mkdir(parents=True, exist_ok=True)

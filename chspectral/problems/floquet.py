@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
+from scipy.optimize import minimize_scalar
 
 from .. import checks
 from ..arrays import Array
 from ..equations import traits
-from ..results.multipliers import FloquetCurve, FloquetSpectrum
+from ..results.multipliers import MARGIN, FloquetCurve, FloquetSpectrum
 from ..results.orbit import Orbit
 from ..solvers.floquet import SMALLEST, confirmed_logs
 from ..spectral.native import one_thread
@@ -59,7 +60,7 @@ class FloquetProblem:
             points: How many evenly spaced numbers to sample.
         """
         numbers = np.linspace(0, 0.5, checks.integer("points", points, 3, 10_000))
-        return FloquetCurve.scanned(self.orbit, "bloch", numbers, self.solve)
+        return _scanned(self.orbit, "bloch", numbers, self.solve)
 
     def transverse_curve(self, wavenumbers: Sequence[float] | Array | None = None) -> FloquetCurve:
         """The stripe's growth rate against the wavenumber in y, and the worst of them.
@@ -72,9 +73,30 @@ class FloquetProblem:
             wavenumbers = last * np.linspace(0, 1, 17) ** 2  # long waves are the likelier to grow
         numbers = np.unique([checks.finite("a wavenumber", q) for q in np.ravel(wavenumbers)])
         checks.integer("the number of wavenumbers", len(numbers), 1, 10_000)
-        return FloquetCurve.scanned(
-            self.orbit, "transverse", numbers, lambda q: self.solve(transverse=q)
-        )
+        return _scanned(self.orbit, "transverse", numbers, lambda q: self.solve(transverse=q))
 
     def __repr__(self) -> str:
         return f"<StabilityProblem of the orbit at {self.model}>"
+
+
+def _scanned(
+    orbit: Orbit, against: str, numbers: Array, solve: Callable[[float], FloquetSpectrum]
+) -> FloquetCurve:
+    """Sample at `numbers`, and refine the highest."""
+    spectra = [solve(q) for q in numbers]
+    rates = np.array([spectrum.growth_rate for spectrum in spectra])
+    i = int(rates.argmax())
+    peak = float(rates[i]), float(numbers[i])
+    if len(numbers) > 1 and not (against == "bloch" and numbers[i] == 0.5 and peak[0] > 0):
+        low, high = numbers[max(i - 1, 0)], numbers[min(i + 1, len(numbers) - 1)]
+        best = minimize_scalar(
+            lambda q: -solve(q).growth_rate,
+            bounds=(low, high),
+            method="bounded",
+            options={"xatol": 3e-2 * (high - low)},
+        )
+        peak = max(peak, (-float(best.fun), float(best.x)))
+    is_slow = traits.is_conservation_law(orbit.equation) or not math.isnan(spectra[0].trivial)
+    if is_slow and numbers[0] == 0 and len(numbers) > 1 and peak[0] * orbit.period <= MARGIN:
+        peak = 0.0, 0.0
+    return FloquetCurve(orbit, against, numbers, rates, peak[1], peak[0])

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from contextlib import suppress
 from typing import Any
@@ -20,7 +19,7 @@ from ..results.orbit import Orbit
 from ..results.points import Bifurcation
 from ..runner.domain import Domain
 from ..runner.initial import State
-from ..runner.outcome import run_to_outcome
+from ..runner.recurrence import orbit_of_run
 from ..runner.schedule import Stepping
 from ..solvers import orbit_starts
 from ..solvers.cycles import Cycle
@@ -34,8 +33,8 @@ from .restoring import orbit_in
 
 Turn = tuple[Array, Array, float]
 """A guess: the starts of its legs, their fractions of the period, and the period."""
-MOST_STEPS, MOST_POINTS = 20_000, 400
-"""Of a run in search of an orbit, and along a branch towards one."""
+MOST_POINTS = 400
+"""Along a branch towards the orbit that is wanted."""
 
 
 class PeriodicOrbitProblem(EvolutionProblem):
@@ -82,49 +81,18 @@ class PeriodicOrbitProblem(EvolutionProblem):
         turn = cycle.starts, cycle.marks, period
         return self._solved(equation, turn, tol, ROUGH / 1000 if is_delicate else ROUGH)
 
-    def _solved(
-        self, equation: Equation, turn: Turn, tol: float, rough: float, attracts: bool = False
-    ) -> Orbit:
-        return Orbit(*orbit_near(equation, *turn, tol, rough, self.modes or 0, attracts))
+    def _solved(self, equation: Equation, turn: Turn, tol: float, rough: float) -> Orbit:
+        return Orbit(*orbit_near(equation, *turn, tol, rough, self.modes or 0))
 
     def _from_state(
         self, equation: Equation, guess: State | None, period: float | None, tol: float, seed: int
     ) -> Orbit:
         start = (guess, seed, DEFAULT_NOISE if guess is None else 0.0)
-        one_leg, is_timed = np.zeros(1), timing.is_timed(equation)
         if guess is not None and period is not None:
             _, state = Domain(equation).start(*start, Stepping("Rodas5P", ROUGH))
             with suppress(ConvergenceError):
-                return self._solved(equation, (state[None], one_leg, period), tol, ROUGH)
-        model, beat = equation.model, period or timing.forcing_period(equation)
-        t_end = 60 * beat if is_timed and beat else 1e6 * model.L**2 / traits.scales(equation).D
-        for rough in (
-            1e-3,
-            1e-6,
-        ):  # beside a fold, a rough run may stick or slip when it should not
-            steps = itertools.count()
-
-            def poll(steps: Any = steps) -> None:
-                if next(steps) > MOST_STEPS:
-                    raise ConvergenceError(f"it has not repeated after {MOST_STEPS} steps")
-
-            try:
-                outcome, state, pace = run_to_outcome(equation, t_end, rough, start, poll, beat)
-                if not math.isnan(outcome.growth_rate):
-                    why = f"it settles on a stable wave ({outcome.reason or outcome.outcome})"
-                    break
-                length = beat if is_timed and math.isnan(outcome.period) else outcome.period
-                why = outcome.reason or "it does not repeat"
-                if length and math.isfinite(length):
-                    level = min(ROUGH if pace > 0.1 else ROUGH / 100, rough / 30)
-                    turn = state[None], one_leg, length
-                    return self._solved(equation, turn, tol, level, pace > 0.3)
-            except ConvergenceError as error:
-                why = str(error)
-        raise ConvergenceError(
-            f"no orbit was found at {model} from a run: {why}. One may still exist, perhaps "
-            "unstable; give as the guess an orbit at other values, or a Hopf point"
-        )
+                return self._solved(equation, (state[None], np.zeros(1), period), tol, ROUGH)
+        return Orbit(*orbit_of_run(equation, start, period, tol, self.modes or 0))
 
     def _from_orbit(
         self, equation: Equation, orbit: Orbit, period: float | None, tol: float

@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
 from ..arrays import Array
-from ..equations import traits
 from ..equations.equation import Equation
 from ..model import Model
 from ..solvers.floquet import SMALLEST
@@ -146,29 +143,6 @@ class FloquetCurve(Result):
     growth_rates: Array
     worst: float
     growth_rate: float
-
-    @classmethod
-    def scanned(
-        cls, orbit: Orbit, against: str, numbers: Array, solve: Callable[[float], FloquetSpectrum]
-    ) -> FloquetCurve:
-        """Sample at `numbers`, and refine the highest."""
-        spectra = [solve(q) for q in numbers]
-        rates = np.array([spectrum.growth_rate for spectrum in spectra])
-        i = int(rates.argmax())
-        peak = float(rates[i]), float(numbers[i])
-        if len(numbers) > 1 and not (against == "bloch" and numbers[i] == 0.5 and peak[0] > 0):
-            low, high = numbers[max(i - 1, 0)], numbers[min(i + 1, len(numbers) - 1)]
-            best = minimize_scalar(
-                lambda q: -solve(q).growth_rate,
-                bounds=(low, high),
-                method="bounded",
-                options={"xatol": 3e-2 * (high - low)},
-            )
-            peak = max(peak, (-float(best.fun), float(best.x)))
-        is_slow = traits.is_conservation_law(orbit.equation) or not math.isnan(spectra[0].trivial)
-        if is_slow and numbers[0] == 0 and len(numbers) > 1 and peak[0] * orbit.period <= MARGIN:
-            peak = 0.0, 0.0
-        return cls(orbit, against, numbers, rates, peak[1], peak[0])
 
     @property
     def verdict(self) -> str:

@@ -14,15 +14,14 @@ from ..arrays import Array
 from ..equations.equation import Equation
 from ..equations.record import record
 from ..model import Model
-from ..solvers.orbit_starts import Station, family_through
+from ..solvers.orbit_starts import family_through
 from ..solvers.polishing import polished
 from ..solvers.ranges import ParameterRange
 from ..solvers.walking import CLOSED, status
 from ..spectral import fourier
 from ..spectral.native import one_thread
 from .base import Result, table
-from .multipliers import multipliers_of
-from .orbit import Orbit, slip
+from .orbit import Orbit
 from .profile import Profile
 from .spectrum import ONE_PERIOD
 
@@ -42,7 +41,9 @@ class OrbitPoint:
         bounds: The parameter that varies, and its range.
         kind: "fold", "period-doubling", "torus" or "branch"; None at an ordinary point.
         profile: The field at one instant.
-        period: At the accuracy of the branch, as are `rms` and `drift`; `orbit` refines them.
+        period: At the accuracy of the branch; `orbit` refines it.
+        rms: That of C less its mean, over space and one period.
+        drift: The net slip in a period, over that period.
         unstable_before: The number of unstable multipliers just before this point.
         unstable_after: That just after it.
         multipliers: Largest first, without the trivial one.
@@ -64,18 +65,6 @@ class OrbitPoint:
     marks: Array
     shooting: Array
     tangent: Array
-
-    @classmethod
-    def at(
-        cls, bounds: ParameterRange, station: Station, kind: str | None, counts: tuple[int, int]
-    ) -> OrbitPoint:
-        cycle, (z, tangent, *_) = station.cycle, station.point
-        equation, multipliers = station.family.equation(z), multipliers_of(station.jacobian.logs)
-        numbers = cycle.period, cycle.rms, slip(cycle), *counts
-        arrays = multipliers[: np.count_nonzero(multipliers) + 1], cycle.marks, z, tangent
-        return cls(
-            equation, bounds, kind, Profile(cycle.starts[0], equation.model.L), *numbers, *arrays
-        )
 
     @property
     def model(self) -> Model:

@@ -61,9 +61,10 @@ def unsteady(path: list[tuple[float, Array]], length: float, period: float) -> E
     drift = drift_speed(times, history, length)
     speeds = np.full(len(spans), np.inf)
     np.divide(gaps(history[1:], history[:-1]), spans, speeds, where=spans > 1e-3 * spans.mean())
+    why = "it had not repeated by t_end" if math.isnan(period) else ""
     outcome = Outcome("unsteady", float(times[-1]), rms_of(fields[-1]), drift=drift, period=period)
     pace = speeds.min() * period / (gaps(history, history[0]).max() + 1e-300)
-    return Ending(outcome, fields[speeds.argmin()], float(pace))
+    return Ending(outcome._replace(reason=why), fields[speeds.argmin()], float(pace))
 
 
 def locking(

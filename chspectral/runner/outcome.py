@@ -34,15 +34,20 @@ def run_to_outcome(
     start: tuple[State | None, int, float],
     poll: Callable[[], None],
     beat: float | None = None,
+    wait: float = 0.0,
 ) -> Ending:
     """From a `start` of any state, a seed and the peak of the noise. `poll` is called at each step.
 
-    `beat` is the period of any forcing in time, if the formulas do not settle it.
+    `beat` is the period of any forcing in time, if the formulas do not settle it. The run is not
+    watched until the time `wait`.
     """
     domain, stepping = Domain(equation), Stepping("Rodas5P", tol)
     run = Integrator(domain, stepping, *domain.start(*start, stepping))
     if timing.is_timed(equation):
         return locking(run, beat or timing.forcing_period(equation), t_end, tol, poll)
+    while run.clock.t < wait:
+        poll()
+        run.step(wait)
     clock, wave, cycle = run.clock, _WaveFinder(run.space.equation), _CycleFinder(run, tol)
     while clock.t < t_end:
         poll()

@@ -35,6 +35,8 @@ class Transition(NamedTuple):
 
     weights: Array
     images: Array
+    peak: float = 0.0
+    """The most that any was magnified on the way."""
 
 
 class _Step(NamedTuple):
@@ -84,7 +86,7 @@ class Tangents:
 
         Real perturbations give one transition. Others give more, so that none is very large.
         """
-        weights, images, pieces = self._basis.T, self._basis, []
+        weights, images, pieces, peak = self._basis.T, self._basis, [], 0.0
         response = np.zeros((int(kicks is not None), images.shape[1]), self._dtype)
         for n, step in enumerate(self._steps(leg)):
             tick(f"carrying {len(images)} perturbations to t = {step.t:.4g}")
@@ -96,13 +98,14 @@ class Tangents:
                 if not np.abs(images).max() < 1e100:
                     raise ConvergenceError("perturbations grow too fast to follow")
                 mix, sizes, directions = np.linalg.svd(images, full_matrices=False)
+                peak = max(peak, float(sizes[0]))
                 alive = sizes > self._negligible * min(1, sizes[0])
                 rank = max(np.count_nonzero(alive), FEWEST_DIRECTIONS)
                 weights, images = weights @ mix[:, :rank], sizes[:rank, None] * directions[:rank]
                 if sizes[0] > 1e4 and not self.is_real:
                     pieces.append(Transition(weights, images))
                     weights, images = directions[:rank].conj().T, directions[:rank]
-        return [*pieces, Transition(weights, images)], response
+        return [*pieces, Transition(weights, images, peak)], response
 
     def _steps(self, leg: Leg, batch: int = 16) -> Iterator[_Step]:
         line, wavevector = self._line, [self._kx, self._transverse]
@@ -188,7 +191,7 @@ def log_multipliers(
     edges = np.cumsum([0, *(len(piece.images) for piece in pieces)])
     # The eigenvalues of this cyclic matrix are the multipliers' roots, whose range is narrower.
     cyclic = np.zeros((edges[-1],) * 2, pieces[0].images.dtype)
-    for n, (weights, images) in enumerate(pieces):
+    for n, (weights, images, _) in enumerate(pieces):
         after = (n + 1) % count
         if velocities is not None:
             along = images @ velocities[n] / (velocities[n] @ velocities[n])

@@ -26,7 +26,7 @@ TOL = 1e-6
 """The error allowed in a step, and in the spectral tail, along a branch."""
 SMALL = 2e-3
 """The amplitude at which a branch leaves a Hopf point, or is taken to have reached one."""
-GROWTH, MOST_LEGS = 200.0, 64
+GROWTH, MOST_LEGS = 50.0, 96
 """A leg that magnifies perturbations by more than GROWTH is cut in two."""
 
 

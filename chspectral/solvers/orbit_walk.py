@@ -9,8 +9,11 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import ConvergenceError
 from .continuation import Arc, Point, norm, on_bound, padded, unit
+from .cycles import Cycle, Leg
+from .monodromy import Tangents
 from .orbit_starts import GROWTH, MOST_LEGS, SMALL, TOL, Station, station_at
 from .periodic import OrbitFamily
 from .ranges import ParameterRange
@@ -152,20 +155,41 @@ def _relaid(station: Station) -> Station | None:
     """The same orbit on better legs: one, from its slowest point, unless it is too unstable."""
     cycle, family, (z, tangent, *_) = station.cycle, station.family, station.point
     growth, count, speeds = station.jacobian.logs[0].real, len(cycle.legs), cycle.speeds
-    gains = np.array([np.linalg.norm(piece.images, 2) for piece in station.jacobian.transitions])
     is_misplaced = count > 1 or (speeds[-1] > 3 * speeds.min() and not family.is_forced)
-    if growth > 1 and gains.max() > GROWTH and count < MOST_LEGS:
-        cuts = [leg.times[[0, -1]].mean() for leg in cycle.legs]
-        times = np.r_[cycle.marks * cycle.period, np.array(cuts)[gains > GROWTH / 2]]
-        order = np.argsort(times)
-        times, rows = times[order], np.zeros((len(z[2:]) // count, len(times)))
-        rows[:, :count] = tangent[2:].reshape(-1, count)
-        normal, marks = np.r_[tangent[:2], rows[:, order].ravel()], times / cycle.period
-    elif growth < 0 and is_misplaced and norm(tangent[:2]) > 0.1:
-        times = cycle.times[[0 if family.is_forced else int(speeds.argmin())]]
-        normal, marks = padded(tangent[:2], 2 + len(z[2:]) // count), np.zeros(1)
+    gains, old = station.jacobian.gains, tangent[2:].reshape(-1, count)
+    if growth > -1 and gains.max() > GROWTH and count < MOST_LEGS:
+        tamed = _tamed(cycle, gains)
+        marks, starts, rows = tamed.marks, tamed.starts, np.zeros((len(old), len(tamed.legs)))
+        rows[:, np.isin(marks, cycle.marks)] = old[:, np.isin(cycle.marks, marks)]
+    elif growth < -2 and np.log(gains).sum() < 10 and is_misplaced and norm(tangent[:2]) > 0.1:
+        slowest = 0 if family.is_forced else int(speeds.argmin())
+        marks, starts, rows = np.zeros(1), cycle.states[[slowest]], 0 * old[:, :1]
     else:
         return None
     other = OrbitFamily(family.equation_at, marks, family.tol, z[0])
-    starts = np.array([cycle.at(t) for t in times.tolist()])
-    return station_at(other, np.r_[z[:2], other.woven(starts)], unit(normal))
+    return station_at(other, np.r_[z[:2], other.woven(starts)], unit(np.r_[tangent[:2], rows.flat]))
+
+
+def _tamed(cycle: Cycle, gains: Array) -> Cycle:
+    """With tame legs joined, and the others halved until they are tame too."""
+    firsts = np.searchsorted(cycle.times, [leg.times[0] for leg in cycle.legs]).tolist()
+    spans: list[tuple[int, int, float]] = []
+    for first, last, gain in zip(firsts, [*firsts[1:], len(cycle.times) - 1], gains, strict=True):
+        if spans and spans[-1][2] * gain < GROWTH / 5:
+            first, _, before = spans.pop()
+            gain *= before
+        spans.append((first, last, gain))
+    tangents, legs = Tangents(cycle), []
+    while spans:
+        first, last, gain = spans.pop(0)
+        leg = Leg(cycle.times[first : last + 1], cycle.states[first : last + 1])
+        if math.isnan(gain):
+            ((_, images, peak),), _ = tangents.along(leg)
+            gain = max(float(np.linalg.norm(images, 2)), peak / 10)
+        if gain > GROWTH / 2 and last > first + 3 and len(legs) + len(spans) < MOST_LEGS:
+            middle = first + int(np.searchsorted(leg.times, leg.times[[0, -1]].mean()))
+            middle = min(max(middle, first + 2), last - 2)
+            spans[:0] = (first, middle, math.nan), (middle, last, math.nan)
+        else:
+            legs.append(leg)
+    return Cycle(cycle.equation, tuple(legs), cycle.tol)

@@ -97,8 +97,8 @@ class OrbitFamily:
         Gives it with its last cycle, the Jacobian used, and the last correction, which the cycle
         lacks. A Jacobian is kept for as long as it serves, since it costs many cycles.
         """
-        z, previous, best, renewals, is_fresh = guess, math.inf, math.inf, 0, False
-        wider = math.inf
+        z, previous, wider, best, renewals = guess, math.inf, math.inf, math.inf, 0
+        retreat, is_fresh = None, False
         for iteration in range(60):
             if jacobian is None:
                 jacobian, is_fresh = Jacobian(self, z, cycle), True
@@ -107,15 +107,18 @@ class OrbitFamily:
             size, gap = norm(step), norm(mismatch)
             tick(f"Newton step {iteration + 1} on the orbit: correction {size:.0e}")
             is_noise = is_fresh and previous / 2 < size < 3 * cycle.tol
-            if size <= goal or is_noise:
+            if (size <= goal and (is_fresh or gap < 100 * goal)) or is_noise:
                 return z + step, cycle, jacobian, step
-            if not (is_fresh or size < 0.4 * previous or gap < 0.1 * wider):
+            if not (is_fresh or size < min(0.4 * previous, 0.15) or gap < 0.1 * wider < math.inf):
+                if retreat and size > previous:  # an old Jacobian has made things worse
+                    z, cycle = retreat
                 jacobian = None
                 continue
             if is_fresh:
                 renewals, best = renewals + (1 if size < best else 3), min(best, size)
-            if renewals > (4 if self.varies else 12) or not size < 10:
+            if renewals > (4 if self.varies else 12) or not size < (0.15 if self.varies else 10):
                 break
+            retreat = None if is_fresh else (z, cycle)
             z, previous, wider, is_fresh = z + step * min(1, 0.15 / size), size, gap, False
             cycle = self.cycle(z, cycle.meshes if size < 1e-2 else None, cycle.tol)
         raise ConvergenceError(
@@ -166,7 +169,7 @@ class Jacobian:
         edges = np.cumsum([2, *(len(piece.images) for piece in self.transitions)])
         moves, tests = np.zeros((2, edges[-1], len(z)))
         moves[0, 0] = moves[1, 1] = 1
-        for n, (leg, (weights, images)) in enumerate(
+        for n, (leg, (weights, images, _)) in enumerate(
             zip(cycle.legs, self.transitions, strict=True)
         ):
             here, there = (slice(2 + m % count, None, count) for m in (n, n + 1))
@@ -207,3 +210,14 @@ class Jacobian:
         """Those of the multipliers, largest first, without the trivial one."""
         velocities = None if self.family.is_forced else self.velocities
         return log_multipliers(self.transitions, velocities)[0]
+
+    @property
+    def gains(self) -> Array:
+        """The most that each leg magnifies a perturbation, other than along the orbit.
+
+        Growth that is undone within the leg counts for a tenth.
+        """
+        ends = (0 * x if self.family.is_forced else unit(x) for x in self.velocities)
+        pairs = zip(self.transitions, ends, strict=True)
+        across = [np.linalg.norm(x - np.outer(x @ e, e), 2) for (_, x, _), e in pairs]
+        return np.maximum(across, [max(piece.peak / 10, 1) for piece in self.transitions])

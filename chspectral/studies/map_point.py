@@ -5,24 +5,20 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
-import numpy as np
-
 from ..arrays import Array
 from ..equations import timing
 from ..equations.equation import Equation
 from ..equations.line import Line
-from ..errors import ChspectralError, ConvergenceError
+from ..errors import ChspectralError
 from ..model import Model
 from ..problems.evolution import EvolutionProblem
 from ..problems.floquet import FloquetProblem
-from ..problems.periodic_orbit import PeriodicOrbitProblem
 from ..results.orbit import Orbit
 from ..results.profile import Profile
-from ..runner.ending import Ending
 from ..runner.outcome import run_to_outcome
+from ..runner.recurrence import DELICATE, has_several_wells, orbit_of_run
 from ..solvers import steady
 from ..solvers.linearisation import PeriodicLinearisation
-from ..solvers.polishing import ROUGH, orbit_near
 from ..solvers.stability import Stability
 
 Row = dict[str, str | float]
@@ -44,8 +40,6 @@ CONFIRMED: dict[str, tuple[str | float, str]] = {
     "bloch_growth_rate": (math.nan, "growth rate at that Bloch number"),
 }
 BLOCH_NUMBERS = (1 / 2, 1 / 4, 1 / 32, 3 / 8, 1 / 8)
-DELICATE = 0.3
-"""Where an orbit's pace is below this, a rough run's period is not to be trusted."""
 
 
 def map_point(
@@ -65,11 +59,13 @@ def map_point(
         row = ending.outcome._asdict()
         if row["outcome"] == "unsteady" and (confirm or ending.pace < DELICATE):
             row["period"] = math.nan  # until it is confirmed
-            found = _orbit(equation, ending, 1e-6 if confirm else 1e-4)
+            if math.isnan(ending.outcome.period) and timing.is_timed(equation):
+                return row
+            start = Profile(ending.state, model.L), seed, 0.0
+            accuracy = 1e-6 if confirm else 1e-4
+            found = Orbit(*orbit_of_run(equation, start, None, accuracy, known=ending, poll=poll))
             row |= {"period": found.period, "drift": found.drift, "reason": ""}
-            # Newton's method may have left the run's path, as where two wells ripen very slowly.
-            is_far = not abs(found.period / ending.outcome.period - 1) < 0.01
-            if is_far and FloquetProblem(found).solve(tol=1e-3).unstable:
+            if has_several_wells(found.cycle) and FloquetProblem(found).solve(tol=1e-3).unstable:
                 row["reason"] = "the orbit beside the run is unstable on one period"
             if confirm:
                 row |= {"period_error": found.period_error, "orbit_rms": found.rms}
@@ -82,21 +78,6 @@ def map_point(
         why = str(error) if isinstance(error, ChspectralError) else repr(error)
         row["reason"] = why if row["outcome"] == "failed" else f"not confirmed: {why}"
     return row
-
-
-def _orbit(equation: Equation, ending: Ending, tol: float) -> Orbit:
-    period, state = ending.outcome.period, ending.state
-    if math.isnan(period) and timing.is_timed(equation):
-        raise ConvergenceError(ending.outcome.reason)
-    try:
-        if not math.isnan(period):
-            rough = ROUGH if ending.pace > 0.1 else ROUGH / 100
-            turn = state[None], np.zeros(1), period
-            return Orbit(*orbit_near(equation, *turn, tol, rough, 0, ending.pace > DELICATE))
-    except ConvergenceError:
-        if timing.is_timed(equation):
-            raise
-    return PeriodicOrbitProblem(equation.model).solve(Profile(state, equation.model.L), tol=tol)
 
 
 def _wave_on_many_periods(equation: Equation, state: Array) -> Row:

@@ -6,9 +6,13 @@ import functools
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from ..results.orbit import Orbit
+import numpy as np
+
+from ..results.multipliers import multipliers_of
+from ..results.orbit import Orbit, slip
 from ..results.orbit_branch import OrbitBranch, OrbitPoint
 from ..results.points import Bifurcation
+from ..results.profile import Profile
 from ..solvers.orbit_starts import Station, from_doubling, from_hopf, from_orbit
 from ..solvers.orbit_walk import OrbitInspector, walk_orbits
 from ..solvers.ranges import ParameterRange
@@ -16,6 +20,17 @@ from ..spectral.native import one_thread
 from .tracing import Tracing, both_ways
 
 Start = tuple[Station, ParameterRange]
+
+
+def _point(
+    bounds: ParameterRange, station: Station, kind: str | None, counts: tuple[int, int]
+) -> OrbitPoint:
+    cycle, (z, tangent, *_) = station.cycle, station.point
+    equation, multipliers = station.family.equation(z), multipliers_of(station.jacobian.logs)
+    profile = Profile(cycle.starts[0], equation.model.L)
+    numbers = cycle.period, cycle.rms, slip(cycle), *counts
+    arrays = multipliers[: np.count_nonzero(multipliers) + 1], cycle.marks, z, tangent
+    return OrbitPoint(equation, bounds, kind, profile, *numbers, *arrays)
 
 
 def at_orbit(orbit: Orbit, parameter: str, bounds: object) -> Start:
@@ -40,7 +55,7 @@ def at_doubling(point: OrbitPoint, bounds: object) -> Start:
 
 def whole_branch(start: Start, stop: Callable[[Any], object] | None, how: Tracing) -> OrbitBranch:
     first, bounds = start
-    inspector = OrbitInspector(first, functools.partial(OrbitPoint.at, bounds))
+    inspector = OrbitInspector(first, functools.partial(_point, bounds))
 
     def walker(*_: object) -> Any:
         return walk_orbits(inspector, bounds)
@@ -50,7 +65,7 @@ def whole_branch(start: Start, stop: Callable[[Any], object] | None, how: Tracin
 
 def one_way(start: Start, direction: int) -> Iterator[OrbitPoint]:
     first, bounds = start
-    inspector = OrbitInspector(first, functools.partial(OrbitPoint.at, bounds))
+    inspector = OrbitInspector(first, functools.partial(_point, bounds))
     point: OrbitPoint | None = inspector.begin(
         first.point if direction == 1 else first.point.reversed(), False
     )

@@ -1,0 +1,87 @@
+"""The periodic orbit that a run reaches: running until it repeats, and then solving for it."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ..equations import timing, traits
+from ..equations.equation import Equation
+from ..errors import ConvergenceError
+from ..solvers import wells
+from ..solvers.cycles import Cycle
+from ..solvers.floquet import confirmed_logs
+from ..solvers.polishing import ROUGH, orbit_near
+from .ending import Ending
+from .initial import State
+from .outcome import run_to_outcome
+
+DELICATE = 0.3
+"""Where an orbit's pace is below this, a rough run's period is not to be trusted."""
+MOST_STEPS = 40_000
+ATTEMPTS = ((1e-3, 0), (1e-3, 30), (1e-4, 600), (1e-6, 0))
+"""The error allowed in a step of each run, and the turns that it is first given to ripen.
+
+Several wells can go round together for long before one wins. Beside a fold, a rough run may stick
+or slip when it should not.
+"""
+
+
+def has_several_wells(cycle: Cycle) -> bool:
+    return wells.count(cycle.equation, cycle.states[0]) > 1
+
+
+def orbit_of_run(
+    equation: Equation,
+    start: tuple[State | None, int, float],
+    beat: float | None,
+    tol: float,
+    fewest: int = 0,
+    known: Ending | None = None,
+    poll: Callable[[], None] = lambda: None,
+) -> tuple[Cycle, float]:
+    """With its error. `known` is the ending of a first run from `start`, if that has been made."""
+    model, is_timed = equation.model, timing.is_timed(equation)
+    beat = (beat or timing.forcing_period(equation)) if is_timed else None
+    t_end = 60 * beat if beat else 1e6 * model.L**2 / traits.scales(equation).D
+    unstable, ripening, why = None, 0.0, ""
+    for rough, turns in ATTEMPTS:
+        if (turns and not ripening) or (unstable and not turns):
+            continue
+        steps = itertools.count()
+
+        def watch(steps: itertools.count[int] = steps) -> None:
+            poll()
+            if next(steps) > MOST_STEPS:
+                raise ConvergenceError(f"it has not repeated after {MOST_STEPS} steps")
+
+        try:
+            if known is None or math.isnan(known.outcome.period):
+                known = run_to_outcome(equation, t_end, rough, start, watch, beat, turns * ripening)
+            (outcome, state, pace), known = known, None
+            if not math.isnan(outcome.growth_rate):
+                why = f"it settles on a stable wave ({outcome.reason or outcome.outcome})"
+                break
+            period = beat if beat and math.isnan(outcome.period) else outcome.period
+            if math.isnan(period):
+                raise ConvergenceError(outcome.reason)
+            ripening = period if wells.count(equation, state) > 1 and not is_timed else 0.0
+            if ripening and rough == 1e-3:  # Newton's method would only even the wells out
+                continue
+            level = min(ROUGH if pace > 0.1 else ROUGH / 100, rough / 30)
+            turn, attracts = (state[None], np.zeros(1), period), pace > DELICATE and not ripening
+            found = orbit_near(equation, *turn, tol, level, fewest, attracts)
+            if not ripening or confirmed_logs(found[0], 0, 0, 1e-3)[0][0].real < 0:
+                return found
+            unstable = found
+        except ConvergenceError as error:
+            why = str(error)
+    if unstable is not None:
+        return unstable
+    raise ConvergenceError(
+        f"no orbit was found at {model} from a run: {why}. One may still exist, perhaps "
+        "unstable; give as the guess an orbit at other values, or a Hopf point"
+    )
