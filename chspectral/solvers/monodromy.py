@@ -194,9 +194,10 @@ def log_multipliers(
     for n, (weights, images, _) in enumerate(pieces):
         after = (n + 1) % count
         if velocities is not None:
-            along = images @ velocities[n] / (velocities[n] @ velocities[n])
-            trivial *= float(velocities[n - 1] @ weights @ along)
-            images = images - np.outer(along, velocities[n])
+            # The velocity as carried, not as it is known: what is left may be far below its error.
+            carried = velocities[n - 1] @ weights @ images
+            trivial *= float(carried @ velocities[n] / (velocities[n] @ velocities[n]))
+            images = images - np.outer(images @ carried, carried / (carried @ carried))
         block = images @ pieces[after].weights
         cyclic[edges[n] : edges[n + 1], edges[after] : edges[after + 1]] = block
     logs = count * np.log(np.linalg.eigvals(cyclic) + 0j + 1e-300)

@@ -113,6 +113,24 @@ def test_forcing_at_twice_the_frequency_doubles_the_period():
     assert gaps[1] < 1e-6 < 1e-3 < gaps[0]
 
 
+def test_a_loop_of_orbits_has_two_folds_and_closes():
+    """The mean obeys dc/dt = 0.09 − a² − c², less the small variance."""
+    model = ch.Model(
+        mean=0.3,
+        f0=0.1,
+        eps=0.1,
+        potential="C**2/2",
+        forcing="f0*sin(k*eta)*cos(5*t)",
+        extra="0.09 - a**2 - C**2",
+        parameters={"a": 0.1},
+    )
+    branch = ch.continue_branch(ch.PeriodicOrbitProblem(model).solve(), "a", (-1, 1))
+    assert branch.closed
+    assert [(b.kind, b.unstable_after) for b in branch.bifurcations] == [("fold", 1), ("fold", 0)]
+    for fold, sign in zip(branch.bifurcations, (1, -1), strict=True):
+        assert fold.model.a == pytest.approx(sign * np.sqrt(0.09 - fold.rms**2), abs=1e-6)
+
+
 def test_the_command(tmp_path, capsys):
     flags = ["orbit", "--mean", "0.3", "--f0", "0.8", "--eps", "0.002", "--json"]
     assert main([*flags, "--bloch", "0.5", "--out", str(tmp_path / "o.h5")]) == 0
