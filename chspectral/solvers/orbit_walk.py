@@ -90,7 +90,7 @@ def walk_orbits(inspector: OrbitInspector[P], bounds: ParameterRange) -> Generat
     """Like `walk`, from where the inspector has begun, but laying new legs as the orbit needs."""
     first = inspector.latest
     shortest, steps, before = first.cycle.period, 0, first
-    reason = _end(first, bounds, shortest)
+    reason = _end(first, first, bounds, shortest)
     while reason is None:
         start, relaid = inspector.latest, None
         length = (
@@ -108,7 +108,7 @@ def walk_orbits(inspector: OrbitInspector[P], bounds: ParameterRange) -> Generat
                 here, steps = inspector.latest, steps + 1
                 shortest = min(shortest, here.cycle.period)
                 is_home = steps > 5 and _passes(before, here, first)
-                before, reason = here, CLOSED if is_home else _end(here, bounds, shortest)
+                before, reason = here, CLOSED if is_home else _end(here, before, bounds, shortest)
                 if reason is None and here.point.z[0] not in bounds.ends:
                     with suppress(ConvergenceError):
                         relaid = _relaid(here)
@@ -116,16 +116,19 @@ def walk_orbits(inspector: OrbitInspector[P], bounds: ParameterRange) -> Generat
     return reason
 
 
-def _end(station: Station, bounds: ParameterRange, shortest: float) -> str | None:
+def _end(station: Station, before: Station, bounds: ParameterRange, shortest: float) -> str | None:
     (z, tangent, *_), cycle, swing = station.point, station.cycle, station.swing
     births = {} if station.family.is_forced else {"Hopf point": swing}
     if norm(swing) > 3 * SMALL:
         births["period doubling"] = station.alternation
     for name, part in births.items():
         if norm(part) < 1.5 * SMALL and (shrinking := -tangent @ part) > 0.1 * norm(part):
-            # The parameter is even in the amplitude. The multiplier nearest 1 tells the kind.
-            value = bounds.value(z[0] + tangent[0] * (part @ part) / (2 * shrinking))
-            log = station.jacobian.logs[np.abs(station.jacobian.logs).argmin()].real
+            # The parameter, and the log of the multiplier nearest 1, go as the amplitude squared.
+            log, earlier = (min(x.jacobian.logs, key=abs).real for x in (station, before))
+            left = tangent[0] * (part @ part) / (2 * shrinking)
+            if abs(earlier) > 1.2 * abs(log):
+                left = (z[0] - before.point.z[0]) * log / (earlier - log)
+            value = bounds.value(z[0] + left)
             kind = "subcritical" if log > 0 else "supercritical"
             kind = kind if abs(log) > 3 * TOL else "degenerate"
             return f"reached a {kind} {name} near {bounds.name} = {value:.5g}"
