@@ -49,6 +49,7 @@ class Stability:
         self.equation, self.state = operator.equation, operator.state
         self._is_free = traits.is_homogeneous(self.equation) and np.abs(self.state[1:]).max() > 1e-6
         self.margin = eigen.noise_margin(self.equation, operator.modes)
+        self.scaled_margin = 10 * self.margin
         self._spectra: dict[float, Array] = {}
 
     @functools.cached_property
@@ -110,8 +111,10 @@ class Stability:
     @functools.cached_property
     def _curvature(self) -> float:
         """The limit of `scaled`, by Richardson's extrapolation of the slow modes alone."""
+        if np.abs(self.periodic).min() < 1e3 * self.margin and not self._is_free:
+            return self.scaled(SAMPLES[1])  # another mode is as slow, and its sign is noise
         q = (
-            10 * LONG if self._is_free else LONG
+            50 * LONG if self._is_free else LONG
         )  # a translation's zero is exact only up to rounding
         near, far = (self._slow_growth(x) / math.sin(math.pi * x) ** 2 for x in (q, 2 * q))
         return (4 * near - far) / 3
@@ -154,5 +157,5 @@ class Stability:
 
     @property
     def any_grows(self) -> bool:
-        """For a wave that is stable on one period. Scaling magnifies noise, hence the factor."""
-        return self.worst[0] > 100 * self.margin
+        """For a wave that is stable on one period."""
+        return self.worst[0] > self.scaled_margin

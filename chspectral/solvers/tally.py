@@ -58,22 +58,26 @@ def critical(values: Array, neutral: int, index: int) -> complex:
     """The eigenvalue at `index`, once so many that stay on the axis are left out."""
     if neutral:
         values = np.delete(values, np.argsort(np.abs(values.real))[:neutral])
-    return complex(values[min(index, len(values) - 1)])
+    return complex(values[min(index, len(values) - 1)]) if len(values) else 0j
 
 
 def may_hide_a_crossing(tallies: Sequence[Tally], lengths: Sequence[float]) -> bool:
-    """Whether a growth rate bends enough to cross and return between the last two of three."""
+    """Whether a growth rate may have reached zero unseen, between the last two of three."""
     _, middle, _ = tallies
     if len({len(tally.sides) for tally in tallies}) > 1:
         return False
     indices = {max(middle.above - 1, 0), middle.above}
     rates = ([critical(t.values, len(t.sides), i).real for t in tallies] for i in indices)
-    return any(may_change_sign(three, lengths) for three in rates)
+    return any(_may_change_sign(three, lengths) for three in rates)
 
 
-def may_change_sign(values: Sequence[float], lengths: Sequence[float]) -> bool:
-    """Whether the parabola through three values, bent twice as much, does so in the last step."""
+def _may_change_sign(values: Sequence[float], lengths: Sequence[float]) -> bool:
+    """Whether the last of three values keeps a sign that its trend or its bend puts in doubt.
+
+    One that heads for zero and then stays clear of it may belong to another branch.
+    """
     (first, a, b), (before, length) = values, lengths
-    bend = 2 * length**2 * ((b - a) / length - (a - first) / before) / (length + before)
-    dips = (a * (a + s * (b - a) + bend * s * (s - 1)) < 0 for s in (n / 10 for n in range(1, 10)))
-    return a * b > 0 and any(dips)
+    trend = (a - first) / before * length
+    bend = 2 * length * (b - a - trend) / (length + before)  # twice the parabola's
+    dips = (a + s * (b - a) + bend * s * (s - 1) for s in (n / 10 for n in range(1, 10)))
+    return a * b > 0 and any(a * value < 0 for value in (a + 1.3 * trend, *dips))

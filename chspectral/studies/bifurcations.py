@@ -8,11 +8,13 @@ from contextlib import suppress
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
 from ..errors import ConvergenceError
 from ..results.points import Bifurcation, BranchPoint, Setup
 from ..solvers.continuation import CROSSING_STEP, Arc, Point, unit
 from ..solvers.stability import Stability
-from ..solvers.tally import Tally, critical, may_change_sign, may_hide_a_crossing
+from ..solvers.tally import Tally, critical, may_hide_a_crossing
 from ..solvers.wave_family import WaveFamily
 
 SHORT = 1.5 * CROSSING_STEP
@@ -26,7 +28,7 @@ class _Reading(NamedTuple):
 
     stability: Stability
     tallies: tuple[Tally, ...]
-    """On one period, and at any fixed Bloch number."""
+    """On one period; and at any fixed Bloch number, or if stable on one period, at the worst."""
     heading: int
     """The last clear sign of the parameter's change, or 0."""
     length: float = 0.0
@@ -70,19 +72,18 @@ class BranchInspector:
 
     def _read(self, point: Point, before: _Reading | None = None, length: float = 0) -> _Reading:
         stability = self._family.stability(point.z, self._setup.bloch)
-        spectra, margin = stability.spectra, stability.margin
-        if before is None:
-            return _Reading(
-                stability, tuple(Tally.first(x, margin) for x in spectra), _heading(point)
-            )
-        tallies = tuple(t.then(x, margin) for t, x in zip(before.tallies, spectra, strict=True))
-        return _Reading(stability, tallies, _heading(point) or before.heading, length)
+        earlier = before.tallies if before else (None, None)
+        tallies = [
+            tally.then(values, stability.margin) if tally else Tally.first(values, stability.margin)
+            for tally, values in zip(earlier, stability.spectra, strict=False)
+        ]
+        if self._setup.bloch == "worst" and not tallies[0].unstable:
+            tallies.append(_at_worst(stability, *earlier[1:]))
+        heading = _heading(point) or (before.heading if before else 0)
+        return _Reading(stability, tuple(tallies), heading, length)
 
     def _result(self, point: Point, reading: _Reading) -> BranchPoint:
-        count = sum(tally.unstable for tally in reading.tallies)
-        if self._setup.bloch == "worst":
-            count = count or int(reading.stability.any_grows)
-        return self._point(point, reading.stability, count)
+        return self._point(point, reading.stability, sum(t.unstable for t in reading.tallies))
 
     def _point(self, point: Point, stability: Stability, unstable: int) -> BranchPoint:
         equation = stability.equation
@@ -95,7 +96,7 @@ class BranchInspector:
     def inspect(self, arc: Arc) -> list[tuple[float, BranchPoint]] | None:
         old = self._readings[-1]
         new = self._read(arc.end, old, arc.length)
-        if arc.length > 1e-3 and self._may_hide_a_crossing([*self._readings[-2:], new]):
+        if arc.length > 1e-3 and _may_hide_a_crossing([*self._readings[-2:], new]):
             return None
         step = _Step(self._family, arc, old, new)
         try:
@@ -110,18 +111,18 @@ class BranchInspector:
         self._first_step, self._readings = self._first_step or arc, [old, step.new]
         return [*found, (1.0, self._result(arc.end, step.new))]
 
-    def _may_hide_a_crossing(self, readings: list[_Reading]) -> bool:
-        if len(readings) < 3:
-            return False
-        lengths, tallies = [r.length for r in readings[1:]], [r.tallies for r in readings]
-        if any(may_hide_a_crossing(three, lengths) for three in zip(*tallies, strict=True)):
-            return True
-        if self._setup.bloch != "worst" or any(periodic.unstable for (periodic,) in tallies):
-            return False
-        rates = [reading.stability.worst[0] for reading in readings]
-        return abs(rates[1]) > 100 * readings[1].stability.margin and may_change_sign(
-            rates, lengths
-        )
+
+def _may_hide_a_crossing(readings: list[_Reading]) -> bool:
+    lengths, tallies = [r.length for r in readings[1:]], [r.tallies for r in readings]
+    return len(readings) == 3 and any(
+        may_hide_a_crossing(three, lengths) for three in zip(*tallies, strict=False)
+    )
+
+
+def _at_worst(stability: Stability, before: Tally | None = None) -> Tally:
+    """The highest scaled growth rate, counted as one eigenvalue."""
+    rate, margin = np.arcsinh(stability.worst[:1]), stability.scaled_margin
+    return before.then(rate, margin) if before else Tally.first(rate, margin)
 
 
 class _Step:
@@ -165,13 +166,11 @@ class _Step:
     def events(self) -> list[tuple[_Event, int, int]]:
         """Each bifurcation in order, with the number of unstable eigenvalues before and after."""
         periodic, is_worst = self._on_one_period(), self.new.stability.bloch == "worst"
-        before, after = (
-            [tally.unstable for tally in r.tallies] + [0] for r in (self._old, self.new)
-        )
+        before, after = ([t.unstable for t in r.tallies] + [0] for r in (self._old, self.new))
         other = None
         if is_worst and not (before[0] and after[0]):
             other, before[1], after[1] = self._at_worst(periodic, bool(before[0]), bool(after[0]))
-        elif len(self.new.tallies) > 1 and self.new.tallies[1].crossed:
+        elif not is_worst and any(tally.crossed for tally in self.new.tallies[1:]):
             other = self._at_bloch_number()
         found, total = [], max if is_worst else sum
         for event in sorted(filter(None, (periodic, other))):
@@ -207,7 +206,7 @@ class _Step:
             return _Event(s, "fold" if turns and not flips else "branch")
         # No eigenvalue is seen to cross: one touches zero, or stays within the margin.
         s = self._turning_point
-        if flips or self._family.forks_at(self.point(s).z, unit(arc.chord)):
+        if flips or not tally.sides or self._family.forks_at(self.point(s).z, unit(arc.chord)):
             self.new = self.new._replace(heading=_heading(arc.end))
             return _Event(s, "branch")
         self.new = self.new._replace(tallies=(tally.turned(), *others))
@@ -234,10 +233,12 @@ class _Step:
         edge = periodic.fraction if periodic else float(starts_unstable)
         low = min(edge + gap, 1) if starts_unstable else 0
         high = max(edge - gap, 0) if ends_unstable else 1
-        before, after = (int(self.stability(s).any_grows) for s in (low, high))
-        if before == after:
-            return None, before, after
+        first = _at_worst(self.stability(low), *self._old.tallies[1:])
+        last = _at_worst(self.stability(high), first)
+        self.new = self.new._replace(tallies=(self.new.tallies[0], last)[: 2 - ends_unstable])
+        if not last.crossed:
+            return None, first.unstable, last.unstable
         s = self._root(lambda s: math.asinh(self.stability(s).worst[0]), low, high)
         here = self.stability(s)
         q = here.worst[1]
-        return _Event(s, "bloch", here.frequency(q), q), before, after
+        return _Event(s, "bloch", here.frequency(q), q), first.unstable, last.unstable

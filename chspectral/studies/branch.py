@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..equations import traits
 from ..equations.equation import Equation
-from ..errors import InputError
+from ..errors import ConvergenceError, InputError
 from ..model import checked_model
 from ..problems.restoring import as_wave
 from ..results.branch import Branch
@@ -90,7 +90,22 @@ def _begin(
             state = centred.real + 0j
     with one_thread():
         family = BoundedFamily(equation, state, setup.ranges)
-        return family, setup, family.start_anywhere(family.origin)
+        try:
+            start = family.start_anywhere(family.origin)
+        except ConvergenceError:
+            _refuse_a_fork(family)
+            raise
+        if start.blur > 0.01:
+            _refuse_a_fork(family)
+    return family, setup, start
+
+
+def _refuse_a_fork(family: BoundedFamily) -> None:
+    if family.forks_at(family.origin, family.tangents(family.origin)[0]):
+        raise InputError(
+            f"the wave at {family.describe(family.origin)} lies on a branch point, where two "
+            "branches cross; start from a wave beside it, or give the bifurcation to switch_branch"
+        ) from None
 
 
 def one_way(family: BoundedFamily, setup: Setup, start: Point) -> Iterator[BranchPoint]:

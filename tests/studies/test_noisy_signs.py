@@ -101,6 +101,27 @@ def test_a_coarsening_mode_that_fades_into_rounding_is_no_bifurcation():
     assert np.abs(branch[0].eigenvalues).min() < 1e-7 and branch[0].unstable == 2
 
 
+@pytest.mark.parametrize("f0", [0, 1e-9])
+def test_nor_is_that_on_many_periods(f0):
+    branch = ch.continue_branch(unforced(2e-3, f0=f0), "eps", (2e-4, 2e-3), bloch="worst")
+    assert events(branch) == []
+    assert branch[0].growth_rate < 1e-7 and branch[-1].growth_rate > 1e-3
+
+
+def test_a_start_on_a_pitchfork_is_refused():
+    (fork,) = ch.continue_branch(unforced(0.02, 0.1), "mean", (0, 1)).bifurcations
+    with pytest.raises(ch.InputError, match="two branches cross"):
+        ch.continue_branch(fork.wave, "mean", (0.2, 0.3))
+
+
+def test_a_sharp_pitchfork_is_never_jumped():
+    """Its stable side branch points almost along the stable uniform state beyond it."""
+    cases = np.random.default_rng(0).uniform([0.02, 0, 0.7], [0.023, 0.1, 1.5], (5, 3))
+    for eps, mean, top in [(0.0212714867, 0.1087184911, 1.1329814844), *cases]:
+        branch = ch.continue_branch(unforced(eps, mean), "mean", (0, top))
+        assert events(branch) == [("branch", 0, 0)]
+
+
 def test_a_tally_counts_only_clear_crossings():
     random = np.random.default_rng(0)
     for _ in range(100):
