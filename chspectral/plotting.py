@@ -98,7 +98,7 @@ def _branches(sources: Sequence[Any]) -> list[xr.Dataset]:
 
 def _evenly_timed(dataset: xr.Dataset) -> xr.Dataset:
     """An orbit at even times, since a drifting well moves far in one of its own steps."""
-    if "leg" not in dataset:
+    if "leg" not in dataset or dataset.attrs["frame"] == "lab":
         return dataset
     from .problems.restoring import orbit_in
 

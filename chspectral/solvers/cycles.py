@@ -134,6 +134,11 @@ class Cycle:
         return gaps(self.states[1:], self.states[:-1]) / np.diff(self.times)
 
     @property
+    def average(self) -> Array:
+        """Over time, roughly."""
+        return np.diff(self.times) @ (self.states[1:] + self.states[:-1]) / (2 * self.period)
+
+    @property
     def size(self) -> float:
         """The furthest that it goes from its start: zero for a steady wave."""
         return float(gaps(self.states, self.states[0]).max())

@@ -51,9 +51,7 @@ class Station(NamedTuple):
     @property
     def swing(self) -> Array:
         """The legs' starts less the orbit's average, as part of z."""
-        cycle = self.cycle
-        centre = np.diff(cycle.times) @ (cycle.states[1:] + cycle.states[:-1]) / (2 * cycle.period)
-        return np.r_[0, 0, self.family.woven(cycle.starts - centre)]
+        return np.r_[0, 0, self.family.woven(self.cycle.starts - self.cycle.average)]
 
     @property
     def alternation(self) -> Array:

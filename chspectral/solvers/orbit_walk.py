@@ -143,14 +143,21 @@ def _end(station: Station, before: Station, bounds: ParameterRange, shortest: fl
 
 def _passes(before: Station, here: Station, first: Station) -> bool:
     """Whether a step runs through the first orbit again, which may by now have another phase."""
-    a, b, home = (np.r_[x.point.z[:2], x.cycle.rms] for x in (before, here, first))
+
+    def signature(x: Station) -> Array:
+        return np.r_[x.point.z[:2], x.cycle.rms, x.cycle.average[:4].view(float)]
+
+    a, b, home = map(signature, (before, here, first))
     s = (home - a) @ (b - a) / ((b - a) @ (b - a))
-    if not (0 < s <= 1 and norm(a + s * (b - a) - home) < 0.1 * norm(b - a)):
+    if not (0 < s <= 1 and norm(a + s * (b - a) - home) < 0.1 * norm(b - a) + 1e-3):
         return False
+    z, tangent, *_ = here.point
     with suppress(ConvergenceError):
-        guess = here.point.z - (1 - s) * norm(b - a) / norm(here.point.tangent[:2]) * here.point[1]
-        there = station_at(here.family, *on_bound(guess, here.point.tangent, 0, home[0]))
-        return norm(np.r_[there.point.z[:2], there.cycle.rms] - home) < 100 * TOL
+        guess = z + (home[0] - z[0]) / math.copysign(abs(tangent[0]) + 1e-3, tangent[0]) * tangent
+        there = station_at(here.family, *on_bound(guess, tangent, 0, home[0]))
+        miss = signature(there) - home
+        is_alike = there.unstable == first.unstable and tangent[0] * first.point.tangent[0] > 0
+        return is_alike and norm(miss[:3]) < 100 * TOL and norm(miss) < 1e-2
     return False
 
 
@@ -182,7 +189,8 @@ def _tamed(cycle: Cycle, gains: Array) -> Cycle:
             first, _, before = spans.pop()
             gain *= before
         spans.append((first, last, gain))
-    tangents, legs = Tangents(cycle), []
+    tangents = Tangents(cycle)
+    legs: list[Leg] = []
     while spans:
         first, last, gain = spans.pop(0)
         leg = Leg(cycle.times[first : last + 1], cycle.states[first : last + 1])
