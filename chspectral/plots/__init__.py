@@ -25,7 +25,7 @@ PICTURES: dict[str, dict[str, Callable[..., Any]]] = {
     "branch": {"diagram": branches.diagram, "gallery": waves.gallery},
     "orbit": {"spacetime": runs.spacetime, "snapshots": runs.snapshots},
     "floquet": {"multipliers": orbits.multipliers, "spacetime": runs.spacetime},
-    "floquet_curve": {"dispersion": waves.dispersion, "spacetime": runs.spacetime},
+    "floquet_curve": {"dispersion": orbits.dispersion, "spacetime": runs.spacetime},
     "orbit_branch": {"periods": orbits.periods},
     "branches": {"together": orbits.together},
     "curves": {"curves": curves.curves},

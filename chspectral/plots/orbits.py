@@ -12,7 +12,7 @@ from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from ..errors import InputError
-from . import style
+from . import style, waves
 from .branches import draw_branch
 from .maps import SHADES, cell_edges
 from .runs import colour_bar
@@ -49,6 +49,12 @@ def multipliers(result: xr.Dataset, sheet: Sheet) -> None:
     axes.set_title(", ".join(numbers) or "on one period")
     label(axes, "real_multiplier", "imaginary_multiplier")
     sheet.legend(panels)
+
+
+def dispersion(result: xr.Dataset, sheet: Sheet) -> None:
+    """Without the sample at zero, which is mostly no more than a bound."""
+    against = result.attrs["against"]
+    waves.dispersion(result.isel({against: result[against].values != 0}), sheet)
 
 
 def draw_orbits(axes: Axes, branch: xr.Dataset, measure: str = "rms") -> None:

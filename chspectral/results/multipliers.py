@@ -132,7 +132,8 @@ class FloquetCurve(Result):
         orbit: The orbit.
         against: "bloch" or "transverse".
         wavenumbers: The samples.
-        growth_rates: log |multiplier| / period for the largest at each, but the trivial one.
+        growth_rates: log |multiplier| / period for the largest at each, but the trivial one. A
+            multiplier below 1e-6 counts as that.
         worst: The wavenumber of fastest growth, refined between the samples.
         growth_rate: The rate there. For a stable orbit both are 0: the limit of ever longer waves.
     """

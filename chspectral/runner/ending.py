@@ -36,6 +36,8 @@ class Ending(NamedTuple):
     """The wave; or where an orbit is slowest; or under forcing in time, where its period begins."""
     pace: float = math.inf
     """An orbit's least speed, in its own size per period. Where small, its period is delicate."""
+    nearly: float = math.nan
+    """The multiple of the forcing's period after which a run that is not locked nearly repeats."""
 
 
 def gap(first: Array, second: Array) -> float:
@@ -97,4 +99,6 @@ def locking(
                 return Ending(unsteady(turn, run.space.box.sides[0], lag * beat).outcome, run.state)
             break
     why = "not locked to the forcing at t_end" if beat else "the forcing has no known period"
-    return Ending(Outcome("unsteady", clock.t, rms_of(run.state), reason=why), beats[-1])
+    near = next((n for n in range(1, len(beats)) if gap(beats[-1], beats[-1 - n]) < 0.03), math.nan)
+    outcome = Outcome("unsteady", clock.t, rms_of(run.state), reason=why)
+    return Ending(outcome, beats[-1], nearly=near * (beat or math.nan))

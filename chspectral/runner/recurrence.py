@@ -22,7 +22,7 @@ from .outcome import run_to_outcome
 DELICATE = 0.3
 """Where an orbit's pace is below this, a rough run's period is not to be trusted."""
 MOST_STEPS = 40_000
-ATTEMPTS = ((1e-3, 0), (1e-3, 30), (1e-4, 600), (1e-6, 0))
+ATTEMPTS = ((1e-3, 0), (1e-3, 30), (1e-4, 2000), (1e-6, 0))
 """The error allowed in a step of each run, and the turns that it is first given to ripen.
 
 Several wells can go round together for long before one wins. Beside a fold, a rough run may stick
@@ -46,12 +46,12 @@ def orbit_of_run(
     """With its error. `known` is the ending of a first run from `start`, if that has been made."""
     model, is_timed = equation.model, timing.is_timed(equation)
     beat = (beat or timing.forcing_period(equation)) if is_timed else None
-    t_end = 60 * beat if beat else 1e6 * model.L**2 / traits.scales(equation).D
+    t_end = 200 * beat if beat else 1e6 * model.L**2 / traits.scales(equation).D
     unstable, ripening, why = None, 0.0, ""
     for rough, turns in ATTEMPTS:
         if (turns and not ripening) or (unstable and not turns):
             continue
-        steps = itertools.count()
+        steps, unlocked = itertools.count(), ""
 
         def watch(steps: itertools.count[int] = steps) -> None:
             poll()
@@ -61,11 +61,12 @@ def orbit_of_run(
         try:
             if known is None or math.isnan(known.outcome.period):
                 known = run_to_outcome(equation, t_end, rough, start, watch, beat, turns * ripening)
-            (outcome, state, pace), known = known, None
+            (outcome, state, pace, nearly), known = known, None
             if not math.isnan(outcome.growth_rate):
                 why = f"it settles on a stable wave ({outcome.reason or outcome.outcome})"
                 break
-            period = beat if beat and math.isnan(outcome.period) else outcome.period
+            unlocked = outcome.reason and f"it has not locked to the forcing in {t_end:.3g}"
+            period = next((x for x in (outcome.period, nearly, beat) if x and x > 0), math.nan)
             if math.isnan(period):
                 raise ConvergenceError(outcome.reason)
             ripening = period if wells.count(equation, state) > 1 and not is_timed else 0.0
@@ -78,7 +79,12 @@ def orbit_of_run(
                 return found
             unstable = found
         except ConvergenceError as error:
-            why = str(error)
+            if beat and unlocked:
+                why = f"{unlocked} units of time, and no orbit lies beside it"
+                if math.isnan(nearly):  # a finer run would be no nearer to locking
+                    break
+            else:
+                why = str(error)
     if unstable is not None:
         return unstable
     raise ConvergenceError(
