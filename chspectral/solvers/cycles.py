@@ -55,14 +55,21 @@ class Cycle:
     """The error allowed in a step."""
 
     @classmethod
-    def run(cls, equation: Equation, starts: Array, meshes: Sequence[Array], tol: float) -> Cycle:
+    def run(
+        cls,
+        equation: Equation,
+        starts: Array,
+        meshes: Sequence[Array],
+        tol: float,
+        fewest: int = FEWEST_STEPS,
+    ) -> Cycle:
         """Step from each start over its mesh of times, or adaptively where that will not do.
 
         On a fixed mesh the ends are smooth functions of the starts, as Newton's method needs. A
         mesh of two times only says where its leg begins and ends.
         """
         stepper = stepper_for(equation, 2 * starts.shape[1], tol)
-        longest, legs = meshes[-1][-1] / FEWEST_STEPS, []
+        longest, legs = meshes[-1][-1] / fewest, []
         for start, mesh in zip(starts, meshes, strict=True):
             times, states, end = [float(mesh[0])], [np.array(start)], float(mesh[-1])
             for t, later in itertools.pairwise(mesh.tolist() if len(mesh) > 2 else ()):

@@ -81,11 +81,15 @@ class OrbitFamily:
     def describe(self, z: Array) -> str:
         return str(self.equation(z).model)
 
-    def cycle(self, z: Array, meshes: Sequence[Array] | None, tol: float) -> Cycle:
-        equation, count = self.equation(z), len(self.marks)
+    def starts(self, z: Array, equation: Equation) -> Array:
+        count = len(self.marks)
         starts = np.full((count, self.modes(z) // 2), equation.model.mean, complex)
         starts[:, self.first :].view(float)[:] = z[2:].reshape(-1, count).T * math.sqrt(count)
-        period = math.exp(z[1]) * self.time_unit(equation)
+        return starts
+
+    def cycle(self, z: Array, meshes: Sequence[Array] | None, tol: float) -> Cycle:
+        equation = self.equation(z)
+        starts, period = self.starts(z, equation), math.exp(z[1]) * self.time_unit(equation)
         meshes = meshes or list(np.c_[self.marks, np.r_[self.marks[1:], 1]])
         return Cycle.run(equation, starts, [period * mesh for mesh in meshes], tol)
 

@@ -19,7 +19,8 @@ from .periodic import Jacobian, OrbitFamily, require_orbit
 ROUGH, FINEST = 1e-5, 1e-13
 """The errors allowed in a step, at first and at the very last."""
 RUN_UP = 0.2
-GAIN = 8.0
+"""The fraction of a period in which an orbit that attracts strongly forgets a start's error."""
+GAIN = 5.0
 """Halving the steps is taken to divide the error by 1 + GAIN at least; in the limit it is by 32."""
 
 
@@ -32,6 +33,10 @@ def polished(
     the state at the start. `attracts` says that a run has been seen to reach the orbit quickly.
     """
     level, coarser, error = family.tol, None, math.inf
+    if attracts:
+        equation, span = family.equation(z), np.array([0, RUN_UP * math.exp(z[1])])
+        run_up = Cycle.run(equation, family.starts(z, equation), [span], level, fewest=1)
+        z = np.r_[z[:2], family.woven(run_up.arrivals)]
     cycle = family.cycle(z, None, level)
     # A sketch of the Jacobian nearly always serves. If not, it is replaced.
     sketch = cycle if family.varies or attracts else cycle.remeshed((level / 1e-3) ** 0.2, 1e-4)
@@ -54,7 +59,7 @@ def polished(
         return max(float(moved.max() if family.is_forced else moved[:2].max()) / GAIN, level / 5)
 
     while True:
-        left = converge(30 * level)
+        left = converge(max(30 * level, 1e-4 * (attracts and coarser is None)))
         require_orbit(cycle)
         if change() <= tol or level <= FINEST:
             if attracts and (slack := norm(z[2:] - family.woven(cycle.starts))) <= tol / 4:
