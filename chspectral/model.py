@@ -36,6 +36,7 @@ _RESERVED = {
     *("parameters", "replace", "formula", "numbers", "changes", "seed", "point", "rms", "period"),
     *("drift", "frequency", "growth_rate", "unstable", "outcome", "bloch", "kind", "name"),
     *("special", "curve", "modes", "sign_changes", "unstable_before", "unstable_after"),
+    *("multipliers", "marks", "shooting", "tangent", "period_error", "orbit_rms", "many_periods"),
 }
 """What equations, models and datasets already use."""
 
