@@ -17,6 +17,8 @@ ORDERS = {
     "ETDRK4": 4,
     "Rodas5P": 5,
 }
+VARIABLE_ORDER = ("BDF", "BDF+ETDRK4")
+"""They take no fixed step. Each of BDF's orders is measured in solvers/test_bdf.py."""
 
 
 def evolve(model, t_end, modes=None, **options):
@@ -34,7 +36,15 @@ def test_reference_transient(options):
 def test_every_scheme_has_an_order_to_meet():
     from chspectral.runner.schedule import SCHEMES, TUNED_SCHEMES
 
-    assert set(ORDERS) == {*SCHEMES, *TUNED_SCHEMES}
+    assert {*ORDERS, *VARIABLE_ORDER} == {*SCHEMES, *TUNED_SCHEMES}
+
+
+@pytest.mark.parametrize("scheme", VARIABLE_ORDER)
+def test_a_variable_order_scheme_reaches_its_highest(scheme):
+    """At order 5 a tolerance 64 times smaller doubles the steps; at order 3 it takes 2.8 times."""
+    loose, tight = (evolve(MAIN, 1, scheme=scheme, tol=tol) for tol in (6.4e-9, 1e-10))
+    assert gap(tight.final(ETA), REFERENCE["transient"]["C"]) < 2e-8
+    assert tight.steps / loose.steps == pytest.approx(2, abs=0.2)
 
 
 @pytest.mark.parametrize(("scheme", "order"), ORDERS.items())
