@@ -41,7 +41,7 @@ _MENTION = re.compile(
 """A setting that is named as one to give or to leave out, or that is spelt as only Python does."""
 _TWICE = re.compile(r"(--[\w-]+(?: [\w.]+)?)(?: or \1| \(\1\))(?![\w-])")
 _VERBATIM = re.compile(r"(?<![\w=])'[^']*'|\S*/\S+")
-_PYTHON = re.compile(r"\bch\.\w|\.\w+\(|(?<![\w-])[a-z_]{2,}=|\w+Problem\b|\buse shoot\b")
+_PYTHON = re.compile(r"\bch\.\w|\.\w+\(|(?<![\w-])[a-z_]{2,}=|\wProblem\b|\w_branch\b|use shoot\b")
 
 
 def for_shell(message: str, command: str, settings: Settings) -> str:

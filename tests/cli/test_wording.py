@@ -29,6 +29,8 @@ PYTHON = re.compile(rf"\w=|\w_\w|\bch\.|\.\w+\(|\b({'|'.join(CLASSES_AND_FUNCTIO
         (f"evolve {AT} --wall-time 5", "--wall-time needs .* give --out\n"),
         (f"evolve {AT} --scheme SBDF1", "give --dt, such as --dt 1e-4"),
         (f"evolve {AT} --mobility 1-a*C", "a value with --parameters"),
+        ("orbit --mean 0.5 --f0 0", "or use `chspectral wave`"),
+        ("orbit --mean 0 --f0 1 --forcing f0*sin(k*eta)*exp(-t)", "give --period"),
         (f"map {AT} --resume", "give --out\n"),
         (f"evolve {AT} --modes 4096 --snapshots 900000", "give --out"),
         (f"evolve {AT} --out run.h5", "use --overwrite, or --resume for"),
