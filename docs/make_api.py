@@ -41,14 +41,17 @@ SHARED = {"Problems": "problems.base.Problem", "Results": "results.base.Result"}
 ORDER = """
     EvolutionProblem TravellingWaveProblem StabilityProblem PeriodicOrbitProblem ReducedProblem
     shoot cross_validate continue_branch follow_branch switch_branch continue_bifurcation
-    neutral_curves Profile Run Wave Spectrum Dispersion Orbit Branch ContinuedWave BranchPoint
-    Bifurcation Curve Curves CurvePoint plot load open read_profile
+    neutral_curves Profile Run Wave Spectrum Dispersion Branch ContinuedWave BranchPoint
+    Bifurcation Curve Curves CurvePoint Waves CountedWave Orbit FloquetSpectrum FloquetCurve
+    OrbitBranch OrbitPoint plot load open read_profile
 """.split()  # noqa: SIM905
 """These come first in their sections."""
 PRIVATE = {
     *("coefficients", "compiled", "facts", "formula", "from_dataset", "function"),
     *("family", "linearisation", "ranges", "refined", "setup", "tangent"),
     *("ContinuedWave.equation", "ContinuedWave.spectrum", "Waves.equation"),
+    *("Orbit.cycle", "FloquetSpectrum.logs", "FloquetSpectrum.moves"),
+    *("OrbitPoint.bounds", "OrbitPoint.equation", "OrbitPoint.marks", "OrbitPoint.shooting"),
 }
 """Members that other parts of the package use, and that are not promised to users."""
 Argument = tuple[str, str]
@@ -109,8 +112,8 @@ class Reference:
                 also = f" It has all that a {_link(parents[0].name)} has." if parents else ""
                 yield _wrapped(self._summary(item) + also)
             if item.is_class:
-                known = given | {member.name for x in parents for member in _members(x)}
-                members = [x for x in _members(item) if x.name not in known]
+                inherited = {member.name for x in parents for member in _members(x)} - {"solve"}
+                members = [x for x in _members(item) if x.name not in given | inherited]
                 long = [x for x in members if title == "Problems" and x.is_function]
                 yield self._table(item, [x for x in members if x not in long])
                 for method in long:
@@ -201,7 +204,8 @@ def _members(item: Any) -> list[Any]:
 
 def _hidden(item: Any) -> set[str]:
     """A result's arguments are not shown, but those of any other class explain its attributes."""
-    arguments = {name for name, _ in _items(item, "parameters") if not _is_result(item)}
+    makers = [] if _is_result(item) else _lineage(item)
+    arguments = {name for base in makers for name, _ in _items(base, "parameters")}
     private = {name.removeprefix(f"{base.name}.") for base in _lineage(item) for name in PRIVATE}
     return private | arguments
 
@@ -225,7 +229,8 @@ def _items(item: Any, kind: str) -> list[Argument]:
 
 
 def _signature(name: str, item: Any) -> str:
-    live = inspect.signature(pkgutil.resolve_name(item.path))  # defaults by value, not by name
+    path = item.path + ".__init__" * item.is_class
+    live = inspect.signature(pkgutil.resolve_name(path))  # defaults by value, not by name
     bare = [x.replace(annotation=x.empty) for n, x in live.parameters.items() if n != "self"]
     return name + str(inspect.Signature(bare)).replace("'", '"')
 
