@@ -37,7 +37,8 @@ def least_modes(equation: Equation, state: Array) -> int:
     eps, mean = traits.scales(equation).eps, equation.model.mean
     least = fourier.modes_holding(2 * traits.harmonics(equation)[0] + 8)
     is_standard = equation.origin.has_standard_bulk
-    if eps == 0 or (is_standard and (np.sign(mean) * fourier.to_grid(state)).min() > SPINODAL):
+    is_outside = is_standard and abs(mean) > SPINODAL
+    if eps == 0 or (is_outside and (np.sign(mean) * fourier.to_grid(state)).min() > SPINODAL):
         return least
     return max(least, fourier.modes_for_interfaces(eps, equation.sides[0], 1e-3))
 
