@@ -177,7 +177,10 @@ def follow(
                 turn = distance(path, new.tangent, tangent) / path.steps.turn
                 strain = max(turn, distance(path, new.z, guess) / length / FARTHEST)
                 crossed = new.orientation * point.orientation < 0
-                if strain <= 1 and not (crossed and length > CROSSING_STEP):
+                # A step on to another branch also tends to turn against the bend.
+                swerve = distance(path, new.tangent, tangent + length * bend) / path.steps.turn
+                is_smooth = strain <= 1 and swerve <= max(0.6, 1.1 * turn)
+                if is_smooth and not (crossed and length > CROSSING_STEP):
                     candidate, step = Arc(path, point, new), length
                     arc = candidate if accept is None or accept(candidate) else None
                     break

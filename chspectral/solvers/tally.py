@@ -54,30 +54,27 @@ class Tally(NamedTuple):
         return self._replace(sides=(-sides[0], *sides[1:])) if sides else self
 
 
+def _without_neutral(values: Array, neutral: int) -> Array:
+    return np.delete(values, np.argsort(np.abs(values.real))[:neutral]) if neutral else values
+
+
 def critical(values: Array, neutral: int, index: int) -> complex:
     """The eigenvalue at `index`, once so many that stay on the axis are left out."""
-    if neutral:
-        values = np.delete(values, np.argsort(np.abs(values.real))[:neutral])
-    return complex(values[min(index, len(values) - 1)]) if len(values) else 0j
+    return complex(_without_neutral(values, neutral)[: index + 1][-1])
 
 
 def may_hide_a_crossing(tallies: Sequence[Tally], lengths: Sequence[float]) -> bool:
-    """Whether a growth rate may have reached zero unseen, between the last two of three."""
-    _, middle, _ = tallies
+    """Whether a growth rate may have reached zero unseen, between the last two of three tallies.
+
+    One that bends may cross and return. One that heads for zero, and then stays clear of it, may
+    belong to another branch.
+    """
     if len({len(tally.sides) for tally in tallies}) > 1:
         return False
-    indices = {max(middle.above - 1, 0), middle.above}
-    rates = ([critical(t.values, len(t.sides), i).real for t in tallies] for i in indices)
-    return any(_may_change_sign(three, lengths) for three in rates)
-
-
-def _may_change_sign(values: Sequence[float], lengths: Sequence[float]) -> bool:
-    """Whether the last of three values keeps a sign that its trend or its bend puts in doubt.
-
-    One that heads for zero and then stays clear of it may belong to another branch.
-    """
-    (first, a, b), (before, length) = values, lengths
-    trend = (a - first) / before * length
+    rates = [_without_neutral(tally.values, len(tally.sides)).real for tally in tallies]
+    near = slice(max(tallies[1].above - 3, 0), min(tallies[1].above + 3, *map(len, rates)))
+    (first, a, b), (before, length) = (x[near] for x in rates), lengths
+    trend, s = (a - first) / before * length, np.arange(1, 10)[:, None] / 10
     bend = 2 * length * (b - a - trend) / (length + before)  # twice the parabola's
-    dips = (a + s * (b - a) + bend * s * (s - 1) for s in (n / 10 for n in range(1, 10)))
-    return a * b > 0 and any(a * value < 0 for value in (a + 1.3 * trend, *dips))
+    may_dip = (a * (a + s * (b - a) + bend * s * (s - 1)) < 0).any(axis=0)
+    return bool(((a * b > 0) & (may_dip | (a * (a + 1.3 * trend) < 0))).any())
