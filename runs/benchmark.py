@@ -22,6 +22,7 @@ BENCHMARKS = {
     "spectrum": "waves",
     "branch": "waves",
     "sharp": "waves",
+    "orbit": "orbits",
     "flow_map": "maps",
     "right_hand_side": "runs_2d",
     "locking": "planes",
