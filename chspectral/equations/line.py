@@ -239,14 +239,15 @@ class Line:
         return *self.compiled(form), scalars, *_assembly_space(form, self.modes, self.length)
 
     def rate(self, state: Array, t: float = 0.0) -> Array:
-        equation, recipe = self.equation, self.equation.program.rate.recipe
-        scalars = (
-            recipe.scalars(equation.values, (t,)) if t and recipe.is_timed else equation.scalars
-        )
         out = self.source.copy()
-        evaluate(*self.rate_kernel, scalars[0], _writable(state), out)
+        evaluate(*self.rate_kernel, self._scalars(t), _writable(state), out)
         out[: self.first] = 0
         return out
+
+    def _scalars(self, t: float) -> Array:
+        equation, recipe = self.equation, self.equation.program.rate.recipe
+        is_own = t and recipe.is_timed
+        return (recipe.scalars(equation.values, (t,)) if is_own else equation.scalars)[0]
 
     def jacobian(self, state: Array, t: float = 0.0, drift: float = 0.0) -> Array:
         """The matrix that acts on `unknowns`, in a frame that moves at `drift` through ours."""
@@ -301,13 +302,12 @@ class Line:
 
     def aliasing(self, state: Array, t: float = 0.0) -> float:
         """About how far aliasing moves a coefficient: 0 for a polynomial, NaN off the domain."""
-        equation, form = self.equation, self.equation.program.rate
-        if form.degree < math.inf:
+        if self.equation.program.rate.degree < math.inf:
             return 0.0
-        finer = self.source.copy()
-        scalars = form.recipe.scalars(equation.values, (t,))[0]
-        evaluate(*self._finer_kernel, scalars, _writable(state), finer)
-        return float((np.abs(finer - self.rate(state, t)) / self._stiffness)[1:].max())
+        gap, scalars, state = np.zeros(len(state), complex), self._scalars(t), _writable(state)
+        evaluate(*self.rate_kernel, scalars, state, gap)
+        evaluate(*self._finer_kernel, scalars, state, np.negative(gap, gap))
+        return float((np.abs(gap) / self._stiffness)[1:].max())
 
     @cached_property
     def _finer_kernel(self) -> tuple[Transform, Terms]:

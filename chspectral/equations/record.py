@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 
 import numpy as np
@@ -37,9 +38,22 @@ def _rate(equation: Equation) -> str | None:
         if (formula := _written_out(equation.data[name])) is None:
             return None
         values[name] = formula
-    parts = [(term.outer, term.scale * of(FIELD)) for term in form.linear]
-    parts += [(term.outer, term.whole) for term in (*form.sources, *form.pointwise)]
-    return " + ".join(outer.applied_to(f"({substituted(x, values)})") for outer, x in parts) or "0"
+
+    def text(formula: Expression) -> str:
+        return _with_values(formula, tuple((n, values[n]) for n in formula.names if n in values))
+
+    terms, scales = (*form.linear, *form.pointwise, *form.sources), equation.scalars[0].tolist()
+    parts = []
+    for index, (term, number) in enumerate(zip(terms, scales, strict=False)):
+        scale = text(term.scale) if "t" in term.scale.names else number
+        operand = FIELD if index < len(form.linear) else text(term.formula)
+        parts += [term.outer.applied_to(f"(({scale})*({operand}))")] if scale else []
+    return " + ".join(parts) or "0"
+
+
+@functools.lru_cache(maxsize=256)
+def _with_values(formula: Expression, values: tuple[tuple[str, Expression | float], ...]) -> str:
+    return str(substituted(formula, dict(values)))
 
 
 def _written_out(series: Series) -> Expression | None:

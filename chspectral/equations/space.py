@@ -167,7 +167,7 @@ class Space:
     def has_negative_mobility(self, state: Array, t: float) -> bool:
         if (mobility := traits.variable_mobility(self.equation)) is None:
             return False
-        deficit = _recipe(call("abs", mobility) - mobility)
+        deficit = _negative_part(mobility)
         return bool(self.apply(deficit, state, t, 2, averages=1, equation=self._plain)[0] > 1e-14)
 
     def energy(self, state: Array, t: float = 0.0) -> float:
@@ -238,3 +238,8 @@ def _recipe(formula: Expression) -> Recipe:
 @functools.lru_cache(maxsize=64)
 def _with_potential(form: Form, potential: Expression) -> Recipe:
     return Recipe([*form.formulas, potential], form.places)
+
+
+@functools.lru_cache(maxsize=64)
+def _negative_part(formula: Expression) -> Recipe:
+    return _recipe(call("abs", formula) - formula)

@@ -32,6 +32,27 @@ def _remembered(trait: Callable[[Equation], T]) -> Callable[[Equation], T]:
     return remembered
 
 
+def _of_diffusion(trait: Callable[[Equation], T]) -> Callable[[Equation], T]:
+    """Shared by equations whose Jacobians' even terms agree, as they do for any speed or source."""
+    known: dict[object, T] = {}
+
+    @functools.wraps(trait)
+    def shared(equation: Equation) -> T:
+        if not equation.is_lowered or equation.origin.has_standard_bulk or equation.data:
+            return trait(equation)
+        form, model = equation.program.jacobian, equation.model
+        even = (t for t in (*form.linear, *form.pointwise) if t.outer.after(t.inner).order % 2 == 0)
+        values = frozenset((n, equation.values.get(n)) for t in even for n in t.whole.names)
+        key = form, values, is_textured(equation), equation.sides, model.mean, model.eps, model.D
+        if len(known) > 64:
+            known.clear()
+        if (result := known.get((key, model.L))) is None:
+            result = known[key, model.L] = trait(equation)
+        return result
+
+    return _remembered(shared)
+
+
 def _often_general(test: Callable[[Equation], bool]) -> Callable[[Equation], bool]:
     """What holds for generic parameters holds for all, and need not be tested at each."""
 
@@ -186,7 +207,7 @@ class Scales(NamedTuple):
     """The spinodal is centre ± unit/√3."""
 
 
-@_remembered
+@_of_diffusion
 def scales(equation: Equation) -> Scales:
     model = equation.model
     if equation.origin.has_standard_bulk or not equation.is_lowered:
@@ -252,7 +273,7 @@ def damping(equation: Equation, wavevector: Sequence[Array]) -> Array:
     return result
 
 
-@_remembered
+@_of_diffusion
 def _typical_terms(equation: Equation) -> tuple[Array, list[Operator]]:
     # Where the standard equation has 3C² − 1 = 1, and where a mobility is usually largest.
     _, _, centre, unit = scales(equation)
