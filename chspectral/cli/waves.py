@@ -28,16 +28,16 @@ from .parser import Settings
 from .report import Report, wants_progress
 
 
-def _wave(settings: Settings) -> Any:
+def _wave(settings: Settings) -> ch.Wave:
     exclusive(settings, "kind", "spikes", "initial")
     problem = ch.TravellingWaveProblem(model_from(settings), **take(settings, "modes"))
-    guess: Any = initial_from(settings)
+    guess: ch.Profile | str | None = initial_from(settings)
     if guess is None and "spikes" not in settings:
         guess = checks.choice("kind", settings.get("kind", "A1"), ("A1", "A2", "A3"))
     return problem.solve(guess, **take(settings, "spikes", "method"))
 
 
-def _wave_data(wave: Any) -> Settings:
+def _wave_data(wave: ch.Wave) -> Settings:
     facts = wave.facts()
     return {"kind": facts.pop("wave_kind"), **facts}
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
@@ -31,6 +31,8 @@ from ..spectral.native import one_thread
 from .evolution import DEFAULT_NOISE, EvolutionProblem
 from .restoring import orbit_in
 
+Guess: TypeAlias = "Orbit | Bifurcation | State | None"
+
 Turn = tuple[Array, Array, float]
 """A guess: the starts of its legs, their fractions of the period, and the period."""
 MOST_POINTS = 400
@@ -51,7 +53,12 @@ class PeriodicOrbitProblem(EvolutionProblem):
         super().__init__(model, modes=modes)
 
     def solve(  # type: ignore[override]
-        self, guess: Any = None, *, period: float | None = None, tol: float = 1e-8, seed: int = 0
+        self,
+        guess: Guess = None,
+        *,
+        period: float | None = None,
+        tol: float = 1e-8,
+        seed: int = 0,
     ) -> Orbit:
         """Find an orbit, with its least period. Raises ConvergenceError if none is found.
 
@@ -134,7 +141,7 @@ class PeriodicOrbitProblem(EvolutionProblem):
         return self._near(equation, cycle, cycle.period, tol)
 
 
-def _unpacked(guess: Any) -> Any:
+def _unpacked(guess: Guess) -> Guess:
     """The orbit in a result, a dataset or a file that has one; otherwise the guess as it is."""
     if (orbit := orbit_in(guess)) is not None:
         return orbit
