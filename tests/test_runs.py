@@ -48,7 +48,7 @@ def test_the_slurm_example_is_a_valid_command():
     words = (
         (ROOT / "runs" / "slurm_map.sh")
         .read_text()
-        .split("srun chspectral")[1]
+        .split("srun --mpi=pmix chspectral")[1]
         .replace("\\", "")
         .split()
     )

@@ -12,7 +12,12 @@ from chspectral.plots import PICTURES
 from chspectral.plots.curves import BETWEEN, rounded
 
 VOLUMES = ("slices", "interface")  # which tests/files/test_volumes.py draws
-STORED = [(k, w) for k in PICTURES for w in PICTURES[k] if k != "profile" and w not in VOLUMES]
+STORED = [  # the oldest file of each kind
+    (min(DATA.glob(f"format_?/{kind}.h5")), what)
+    for kind in sorted(PICTURES.keys() - {"branches"})  # which is several files
+    for what in PICTURES[kind]
+    if what not in VOLUMES
+]
 
 
 def stored(kind):
@@ -24,16 +29,18 @@ def texts(axes):
     return {text.get_text(): text.xy for text in axes.texts}
 
 
-@pytest.mark.parametrize(("kind", "what"), [*STORED, ("figure", "")])
-def test_every_picture(cli, kind, what):
+@pytest.mark.parametrize(
+    ("path", "what"),
+    [*STORED, (DATA / "format_1" / "figure.h5", "")],
+    ids=lambda value: getattr(value, "stem", value),
+)
+def test_every_picture(cli, path, what):
     out = "picture.gif" if what == "animation" else "picture.png"
-    status, _, err = cli(
-        "plot", DATA / "format_1" / f"{kind}.h5", "--out", out, *(["--what", what] if what else [])
-    )
+    status, _, err = cli("plot", path, "--out", out, *(["--what", what] if what else []))
     assert (status, err) == (0, "")
     assert len(Image.open(out).convert("RGB").getcolors(2**24)) > 30
     assert what == "animation" or round(Image.open(out).info["dpi"][0]) == 300
-    assert cli("info", DATA / "format_1" / f"{kind}.h5")[0] == 0
+    assert cli("info", path)[0] == 0
 
 
 def test_pictures_of_two_dimensions_and_the_lab_frame(cli):
