@@ -2,45 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..arrays import Array
 from ..equations import traits
 from ..equations.equation import Equation
 from ..solvers.continuation import norm, padded
 from ..solvers.ranges import coordinates_of
-from ..solvers.walking import CLOSED, status
-from .base import Result, table
+from ..solvers.walking import status
+from .base import table
 from .points import Bifurcation, BranchPoint, Setup, profile_columns, stored_points
+from .walked import Walked
 
 if TYPE_CHECKING:
     import xarray as xr
 
 
-@dataclass(frozen=True, repr=False, eq=False)
-class Branch(Result):
-    """Points in order along a branch, the bifurcations among them.
-
-    Attributes:
-        points: The points, which the branch also gives by index or iteration.
-        ends: Why the branch stops, at its first point and at its last.
-    """
-
-    points: tuple[BranchPoint, ...]
-    ends: tuple[str, str]
-
-    def __iter__(self) -> Iterator[BranchPoint]:
-        return iter(self.points)
-
-    def __len__(self) -> int:
-        return len(self.points)
-
-    def __getitem__(self, index: int) -> BranchPoint:
-        return self.points[index]
+class Branch(Walked[BranchPoint]):
+    """Points in order along a branch, the bifurcations among them."""
 
     @property
     def parameter(self) -> str:
@@ -56,21 +36,6 @@ class Branch(Result):
     def bifurcations(self) -> list[Bifurcation]:
         """The points that are bifurcations, in order."""
         return [point for point in self.points if isinstance(point, Bifurcation)]
-
-    @property
-    def values(self) -> Array:
-        """The parameter at each point."""
-        return np.array([getattr(point.model, self.parameter) for point in self.points])
-
-    @property
-    def closed(self) -> bool:
-        """Whether the branch is a loop."""
-        return CLOSED in self.ends
-
-    @property
-    def complete(self) -> bool:
-        """False if continuation failed, was interrupted, ran out of points or is still going."""
-        return status(self.ends) == "finished"
 
     def to_dataset(self) -> xr.Dataset:
         import xarray as xr

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -17,13 +16,14 @@ from ..model import Model
 from ..solvers.orbit_starts import family_through
 from ..solvers.polishing import polished
 from ..solvers.ranges import ParameterRange
-from ..solvers.walking import CLOSED, status
+from ..solvers.walking import status
 from ..spectral import fourier
 from ..spectral.native import one_thread
-from .base import Result, table
+from .base import table
 from .orbit import Orbit
 from .profile import Profile
 from .spectrum import ONE_PERIOD
+from .walked import Walked
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -90,26 +90,8 @@ class OrbitPoint:
         return f"<{self.kind or 'Orbit'} at {self.model}: period {self.period:.6g}, {counts}>"
 
 
-@dataclass(frozen=True, repr=False, eq=False)
-class OrbitBranch(Result):
-    """Orbits in order along a branch, the bifurcations among them.
-
-    Attributes:
-        points: The `OrbitPoint`s, which indexing and iteration also give.
-        ends: Why the branch stops, at its first point and at its last.
-    """
-
-    points: tuple[OrbitPoint, ...]
-    ends: tuple[str, str]
-
-    def __iter__(self) -> Iterator[OrbitPoint]:
-        return iter(self.points)
-
-    def __len__(self) -> int:
-        return len(self.points)
-
-    def __getitem__(self, index: int) -> OrbitPoint:
-        return self.points[index]
+class OrbitBranch(Walked[OrbitPoint]):
+    """Orbits in order along a branch, the bifurcations among them."""
 
     @property
     def parameter(self) -> str:
@@ -120,11 +102,6 @@ class OrbitBranch(Result):
     def bifurcations(self) -> list[OrbitPoint]:
         """The points that have a `kind`."""
         return [point for point in self.points if point.kind]
-
-    @property
-    def values(self) -> Array:
-        """The parameter at each point."""
-        return np.array([getattr(point.model, self.parameter) for point in self.points])
 
     @property
     def periods(self) -> Array:
@@ -141,16 +118,6 @@ class OrbitBranch(Result):
     def stability_to(self) -> str:
         """The perturbations that `unstable` counts."""
         return ONE_PERIOD
-
-    @property
-    def closed(self) -> bool:
-        """Whether it is a loop."""
-        return CLOSED in self.ends
-
-    @property
-    def complete(self) -> bool:
-        """False if continuation failed, was interrupted or ran out of points."""
-        return status(self.ends) == "finished"
 
     def to_dataset(self) -> xr.Dataset:
         import xarray as xr
