@@ -23,7 +23,7 @@ from ..solvers.wave_family import BoundedFamily
 from ..spectral import fourier
 from ..spectral.native import one_thread
 from .bifurcations import BranchInspector
-from .tracing import Tracing, both_ways
+from .tracing import Tracing, both_ways, one_at_a_time
 
 Bounds = tuple[float, float]
 Stop = Callable[[BranchPoint], object]
@@ -109,15 +109,8 @@ def _refuse_a_fork(family: BoundedFamily) -> None:
 
 
 def one_way(family: BoundedFamily, setup: Setup, start: Point) -> Iterator[BranchPoint]:
-    """The threads are limited while a point is computed, and not while the caller has control."""
     inspector = BranchInspector(family, setup)
-    points = walk(family, start, inspector, setup.ranges)
-    with one_thread():
-        point: BranchPoint | None = inspector.begin(start, False)
-    while point is not None:
-        yield point
-        with one_thread():
-            point = next(points, None)
+    yield from one_at_a_time(inspector, start, walk(family, start, inspector, setup.ranges))
 
 
 def _traced(

@@ -17,7 +17,7 @@ from ..solvers.orbit_starts import Station, from_doubling, from_hopf, from_orbit
 from ..solvers.orbit_walk import OrbitInspector, walk_orbits
 from ..solvers.ranges import ParameterRange
 from ..spectral.native import one_thread
-from .tracing import Tracing, both_ways
+from .tracing import Tracing, both_ways, one_at_a_time
 
 Start = tuple[Station, ParameterRange]
 
@@ -66,11 +66,5 @@ def whole_branch(start: Start, stop: Callable[[Any], object] | None, how: Tracin
 def one_way(start: Start, direction: int) -> Iterator[OrbitPoint]:
     first, bounds = start
     inspector = OrbitInspector(first, functools.partial(_point, bounds))
-    point: OrbitPoint | None = inspector.begin(
-        first.point if direction == 1 else first.point.reversed(), False
-    )
-    points = walk_orbits(inspector, bounds)
-    while point is not None:
-        yield point
-        with one_thread():  # but not while the caller has control
-            point = next(points, None)
+    origin = first.point if direction == 1 else first.point.reversed()
+    yield from one_at_a_time(inspector, origin, walk_orbits(inspector, bounds))

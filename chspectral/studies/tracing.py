@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import nullcontext
 from typing import NamedTuple, TypeVar
 
@@ -29,6 +29,16 @@ class Tracing(NamedTuple):
     output: PathLike | None = None
     overwrite: bool = False
     label: str = "branch"
+
+
+def one_at_a_time(inspector: Inspector[P], start: Point, points: Iterator[P]) -> Iterator[P]:
+    """The threads are limited while a point is computed, and not while the caller has control."""
+    with one_thread():
+        point: P | None = inspector.begin(start, False)
+    while point is not None:
+        yield point
+        with one_thread():
+            point = next(points, None)
 
 
 def both_ways(
