@@ -43,11 +43,12 @@ def _of_diffusion(trait: Callable[[Equation], T]) -> Callable[[Equation], T]:
         form, model = equation.program.jacobian, equation.model
         even = (t for t in (*form.linear, *form.pointwise) if t.outer.after(t.inner).order % 2 == 0)
         values = frozenset((n, equation.values.get(n)) for t in even for n in t.whole.names)
-        key = form, values, is_textured(equation), equation.sides, model.mean, model.eps, model.D
+        numbers = model.mean, model.eps, model.D, model.L
+        key = form, values, is_textured(equation), equation.sides, numbers
         if len(known) > 64:
             known.clear()
-        if (result := known.get((key, model.L))) is None:
-            result = known[key, model.L] = trait(equation)
+        if (result := known.get(key)) is None:
+            result = known[key] = trait(equation)
         return result
 
     return _remembered(shared)
