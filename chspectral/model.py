@@ -31,8 +31,8 @@ OWN_FORCING = "standard, with own forcing"
 """What files call the equation when only a subclass's `forcing` differs."""
 _NAMES = ("C", *COORDINATES, "t", "m", "k", *PARAMETERS)
 _RESERVED = {
-    *(*_NAMES, *FORMULAS, *parsing.FUNCTIONS, *parsing.OPERATORS),
-    *("pi", "sign", "dt", "div", "grad", "integ", "f", "psi", "tau", "u", "lam", "S", "linearised"),
+    *(*_NAMES, *FORMULAS, *parsing.DEDALUS_FUNCTIONS, *parsing.OPERATORS),
+    *("pi", "dt", "div", "grad", "integ", "f", "psi", "tau", "u", "lam", "S", "linearised"),
     *("parameters", "replace", "formula", "numbers", "changes", "seed", "point", "rms", "period"),
     *("drift", "frequency", "growth_rate", "unstable", "outcome", "bloch", "kind", "name"),
     *("special", "curve", "modes", "sign_changes", "unstable_before", "unstable_after"),
@@ -63,7 +63,7 @@ class Model:
 
     Here η = x − vt. A formula may use numbers, + - * / **, the names `C`, `eta`, `y`, `z`, `t`,
     `pi`, `k` = 2π/L, `m` = mean, the six numbers below and your `parameters`, and the functions
-    exp, log, sqrt, sin, cos, tan, sinh, cosh, tanh, arctan, erf and abs.
+    exp, log, sqrt, sin, cos, tan, sinh, cosh, tanh, arctan, erf, abs, sign, step, min and max.
 
     Args:
         mean: The average of C. If `extra` does not conserve it, its value at the start.

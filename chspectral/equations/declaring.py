@@ -56,7 +56,7 @@ class Declaration:
 
     def namespace(self, bases: Bases, field: Any, symbolic: bool) -> dict[str, Any]:
         """With `symbolic`, numbers are constant fields, so that the trees keep their names."""
-        names = {**bases.operators(), "pi": math.pi, "t": bases.constant("t")}
+        names = {**bases.operators(), **bases.switches(), "pi": math.pi, "t": bases.constant("t")}
         used = frozenset().union(*(self.model.formula(name).names for name in FORMULAS))
         for name in COORDINATES[: len(self.sides)]:
             if name in used or name in self.text:
@@ -67,7 +67,7 @@ class Declaration:
             periods = round(self.sides[0] / self.model.L)
             return {**names, "f": bases.field("f", fourier.tile(self.forcing, periods))}
         forcing, known = self.model.formula("forcing"), {**names, FIELD: field}
-        f: Any = evaluate(forcing, lambda symbol: known[symbol.name])
+        f: Any = evaluate(forcing, lambda symbol: known[symbol.name], bases.function)
         if not (symbolic or isinstance(f, Real) or forcing.names & {FIELD, "t"}):
             f = f.evaluate().copy()  # once, and not at every step
             f.name = "f"

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
+from ..formulas.calculus import CHOICE, STEP, Function, numpy_function, step
 from ..formulas.operators import COORDINATES, PARTIALS
 from ..spectral import fourier
 from ..spectral.distribution import choose_mesh, distributor
@@ -73,6 +75,45 @@ class Bases:
 
         partials = {name: functools.partial(along, axis) for axis, name in enumerate(PARTIALS)}
         return {**partials, "lap": laplacian}
+
+    def function(self, name: str) -> Function:
+        """One of a formula's functions, for Dedalus's operands as well as numbers."""
+        if name not in SWITCHES:
+            return numpy_function(name)
+
+        def switch(operand: Any) -> Any:
+            if not hasattr(operand, "domain"):
+                return float(step(operand))
+            return self.d3.UnaryGridFunction(SWITCHES[name], operand, deriv=lambda _: 0)
+
+        return switch
+
+    def switches(self) -> dict[str, Callable[..., Any]]:
+        """The functions that an equation may name, and that Dedalus lacks."""
+        choice = self.function(CHOICE)
+
+        def larger(first: Any, *others: Any) -> Any:
+            for other in others:
+                first = first * choice(first - other) + other * choice(other - first)
+            return first
+
+        def smaller(*operands: Any) -> Any:
+            return -larger(*(-operand for operand in operands))
+
+        jump = self.function(STEP)
+        return {STEP: jump, CHOICE: choice, "step": jump, "max": larger, "min": smaller}
+
+
+def _step(values: Array, out: Array) -> None:
+    out[...] = step(values)
+
+
+def _choice(values: Array, out: Array) -> None:
+    out[...] = step(values)
+
+
+SWITCHES = {STEP: _step, CHOICE: _choice}
+"""Dedalus knows a function of the grid by its Python name, so each has its own."""
 
 
 def _first_numbers(field: Any) -> list[int]:

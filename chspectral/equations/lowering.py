@@ -6,6 +6,7 @@ fields by the chain rule, so one trip to the grid serves any equation.
 
 from __future__ import annotations
 
+import functools
 import importlib
 import math
 from collections.abc import Collection, Mapping
@@ -15,10 +16,13 @@ from typing import Any
 import numpy as np
 
 from ..formulas.algebra import Expression, Symbol, call, of, total
-from ..formulas.calculus import SLOPES, NoDerivative, derivative
+from ..formulas.calculus import NoDerivative, derivative
+from ..formulas.divergence import along
 from ..formulas.operators import COORDINATES, IDENTITY, Operator, laplacian, partial
+from ..formulas.parsing import DEDALUS_FUNCTIONS, FUNCTIONS
 from ..spectral import fourier
 from ..system import load_dedalus
+from .fields import SWITCHES
 from .form import PERTURBATION, Parts
 from .recipe import FIELD
 from .sampling import Series
@@ -123,8 +127,9 @@ class Lowering:
 
     def _function(self, node: Any, argument: Expression) -> Expression:
         name = {"absolute": "abs"}.get(node.name, node.name)
-        if name not in (*SLOPES, "sign") or not isinstance(node.func, np.ufunc):
-            raise CannotLower(f"{node} uses {name}, which is not one of {', '.join(SLOPES)}")
+        is_numpys = name in DEDALUS_FUNCTIONS and isinstance(node.func, np.ufunc)
+        if not is_numpys and node.func not in SWITCHES.values():
+            raise CannotLower(f"{node} uses {name}, which is not one of {', '.join(FUNCTIONS)}")
         if name == "log" and FIELD in argument.names:
             self.guards[argument] = None
         return call(name, argument)
@@ -159,14 +164,9 @@ class Lowering:
             for orders, weight in operator.terms:
                 result = part
                 for axis in np.repeat(range(3), orders).tolist():
-                    result = derivative(result, lambda s, axis=axis: self._along(axis, s))  # type: ignore[misc]
+                    result = derivative(result, functools.partial(along, axis, self._fields))
                 terms.append(scale.distributed(result * weight))
         return total(terms)
-
-    def _along(self, axis: int, symbol: Symbol) -> Expression:
-        if symbol.name in COORDINATES or symbol.name not in self._fields:
-            return of(symbol.name == COORDINATES[axis])
-        return of(Symbol(symbol.name, partial(axis).after(symbol.operator)))
 
 
 def require_fourier_box(field: Any, sides: tuple[float, ...]) -> None:

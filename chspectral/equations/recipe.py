@@ -9,10 +9,16 @@ import numpy as np
 
 from ..arrays import Array
 from ..formulas.algebra import Call, Expression, Node, Product, Symbol, of, total
+from ..formulas.calculus import CHOICE, STEP
+from ..formulas.precise import denominators, precise_value
 from ..spectral import tape
 from ..spectral.tape import Tape, run_tape
 
 FIELD = "C"
+INSTANT = 2.0**-40
+"""Times closer than this share of themselves are one. It is 4000 times their rounding."""
+SMALL_DENOMINATOR = 1e-2
+"""Below this, a quotient in t may be nearly 0/0, and is worked out with more digits."""
 
 
 class Recipe:
@@ -36,11 +42,14 @@ class Recipe:
         results = [main.result(formula) for formula in formulas]
         fields = [node for node in main.given if isinstance(node, Symbol) and node.name == FIELD]
         self.inputs = [symbol.operator for symbol in fields]
-        self.fixed = [node for node in main.given if node not in fields]
-        self.code, self.results, self.rows = main.finish(results, [*fields, *self.fixed])
+        fixed = [node for node in main.given if node not in fields]
+        self.fixed = list(map(of, fixed))
+        self.code, self.results, self.rows = main.finish(results, [*fields, *fixed])
 
         prelude = _Assembler(lambda node: not node.names, lambda node: isinstance(node, Symbol))
-        wanted = [prelude.result(scalar) for scalar in main.scalars]
+        self._scalars = main.scalars
+        divisors = [x for scalar in main.scalars for x in denominators(scalar) if "t" in x.names]
+        wanted = [prelude.result(scalar) for scalar in (*main.scalars, *dict.fromkeys(divisors))]
         self._names = [node.text for node in prelude.given]
         code, rows, count = prelude.finish(wanted, list(prelude.given))
         self._prelude = Tape(code, np.array([x.number for x in prelude.scalars]), rows, count)
@@ -53,10 +62,37 @@ class Recipe:
         for index, name in enumerate(self._names):
             rows[index] = times if name == "t" else values[name]
         run_tape(code, numbers, rows, len(times))
-        return rows[results].T.copy()
+        scalars = rows[results[: len(self._scalars)]].T.copy()
+        if self.is_timed:
+            self._mend(scalars, rows[results[len(self._scalars) :]].T, values, times)
+        return scalars
+
+    def _mend(
+        self,
+        scalars: Array,
+        divisors: Array,
+        values: Mapping[str, float],
+        times: Sequence[float] | Array,
+    ) -> None:
+        """Put right what overflow, or a removable singularity in time, has spoilt."""
+        is_small = np.abs(divisors) < SMALL_DENOMINATOR
+        if np.isfinite(scalars).all() and not is_small.any():
+            return
+        for row, t, are_small in zip(scalars, times, is_small, strict=True):
+            for index, formula in enumerate(self._scalars):
+                if "t" in formula.names and (are_small.any() or not math.isfinite(row[index])):
+                    row[index] = _just_after(formula, values, t)
 
     def tape(self, values: Mapping[str, float], t: float = 0.0) -> Tape:
         return Tape(self.code, self.scalars(values, (t,))[0], self.results, self.rows)
+
+
+def _just_after(formula: Expression, values: Mapping[str, float], t: float) -> float:
+    """The value at `t`; or at a singular time, that an instant later."""
+    value = precise_value(formula, {**values, "t": t})
+    if math.isfinite(value):
+        return value
+    return precise_value(formula, {**values, "t": t + INSTANT * (t or 1.0)})
 
 
 class _Assembler:
@@ -102,7 +138,8 @@ class _Assembler:
         if self._is_given(node):
             return self._numbered(self.given, node)
         if isinstance(node, Call):
-            return self._emit(getattr(tape, node.function.upper()), self._row(node.argument))
+            name = "step" if node.function in (STEP, CHOICE) else node.function
+            return self._emit(getattr(tape, name.upper()), self._row(node.argument))
         pairs = of(node).split(lambda base: not self._is_scalar(base))
         row = None
         for scale, part in sorted(pairs, key=lambda pair: pair[0].number == 1, reverse=True):

@@ -4,12 +4,19 @@ from __future__ import annotations
 
 import importlib
 import math
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 
 import numpy as np
 
 from ..arrays import Array
 from .algebra import Call, Expression, Node, Symbol, call, of, total
+
+STEP = "_step"
+"""0 below zero, 1 above it, and ½ at it. No parameter's name can begin with an underscore."""
+CHOICE = "_choice"
+"""A STEP that chooses between the arguments of `max` or `min`, so that the whole has no jump."""
+JUMPS = ("sign", STEP)
+"""The functions that have no derivative at zero."""
 
 SLOPES: dict[str, Callable[[Expression], Expression]] = {
     "exp": lambda x: call("exp", x),
@@ -24,10 +31,12 @@ SLOPES: dict[str, Callable[[Expression], Expression]] = {
     "arctan": lambda x: (x**2 + 1) ** -1,
     "erf": lambda x: call("exp", x**2 * -1) * (2 / math.sqrt(math.pi)),
     "abs": lambda x: call("sign", x),
+    CHOICE: lambda x: of(0),
 }
-"""The functions that a formula may use, with their derivatives."""
+"""The functions that have derivatives."""
 
 Values = Array | float
+Function = Callable[[Values], Values]
 
 
 class NoDerivative(Exception):
@@ -35,18 +44,36 @@ class NoDerivative(Exception):
 
 
 def derivative(node: Node, of_symbol: Callable[[Symbol], Expression]) -> Expression:
-    """By the chain rule, given the derivative of each symbol."""
+    """By the chain rule, given the derivative of each symbol. A jump has none."""
+    result = _by_chain_rule(node, of_symbol, skips_jumps=False)
+    return _with_jumps(result) if any(x.function == CHOICE for x in calls(result)) else result
+
+
+def _with_jumps(node: Node) -> Expression:
+    """`max` and `min` are continuous, but their derivatives are not."""
+    if isinstance(node, Symbol):
+        return of(node)
+    if isinstance(node, Call):
+        return call(STEP if node.function == CHOICE else node.function, _with_jumps(node.argument))
+    return of(node).rebuilt(_with_jumps)
+
+
+def _by_chain_rule(
+    node: Node, of_symbol: Callable[[Symbol], Expression], skips_jumps: bool
+) -> Expression:
     if isinstance(node, Symbol):
         return of_symbol(node)
     if isinstance(node, Call):
-        inner = derivative(node.argument, of_symbol)
-        if inner and node.function not in SLOPES:
+        inner = _by_chain_rule(node.argument, of_symbol, skips_jumps)
+        if not inner or (skips_jumps and node.function in JUMPS):
+            return of(0)
+        if node.function not in SLOPES:
             raise NoDerivative(node)
-        return inner and SLOPES[node.function](node.argument) * inner
+        return SLOPES[node.function](node.argument) * inner
     terms = []
     for product, weight in of(node).terms:
         for base, n in product:
-            if inner := derivative(base, of_symbol):
+            if inner := _by_chain_rule(base, of_symbol, skips_jumps):
                 reciprocal = Expression([(((base, -1.0),), n * weight)])
                 terms.append(Expression([(product, 1.0)]).distributed(reciprocal) * inner)
     return total(terms)
@@ -57,28 +84,73 @@ def slope(node: Node, symbol: Symbol) -> Expression:
     return derivative(node, lambda other: of(other == symbol))
 
 
-def evaluate(node: Node, value_of: Callable[[Symbol], Values]) -> Values:
+def slope_between_jumps(node: Node, symbol: Symbol) -> Expression:
+    """As `slope`, wherever no argument of `step` or `sign` is zero."""
+    return _by_chain_rule(node, lambda other: of(other == symbol), skips_jumps=True)
+
+
+def step(values: Values) -> Values:
+    return np.heaviside(values, 0.5)
+
+
+def numpy_function(name: str) -> Function:
+    if name in (STEP, CHOICE):
+        return step
+    return getattr(importlib.import_module("scipy.special") if name == "erf" else np, name)
+
+
+def evaluate(
+    node: Node,
+    value_of: Callable[[Symbol], Values],
+    function_of: Callable[[str], Function] = numpy_function,
+) -> Values:
     """With NumPy, on arrays or on Dedalus's fields. Outside a function's domain it is NaN."""
     with np.errstate(all="ignore"):
-        return _evaluate(node, value_of)
+        return _evaluate(node, value_of, function_of)
 
 
-def _evaluate(node: Node, value_of: Callable[[Symbol], Values]) -> Values:
+def _evaluate(
+    node: Node, value_of: Callable[[Symbol], Values], function_of: Callable[[str], Function]
+) -> Values:
     if isinstance(node, Symbol):
         value = value_of(node)
         return np.float64(value) if isinstance(value, int | float) else value
     if isinstance(node, Call):
-        library = importlib.import_module("scipy.special") if node.function == "erf" else np
-        function = getattr(library, node.function)
-        return function(_evaluate(node.argument, value_of))
+        return function_of(node.function)(_evaluate(node.argument, value_of, function_of))
     result: Values = np.float64(0)
     for product, weight in of(node).terms:
         term: Values = weight
         for base, n in product:
-            values = _evaluate(base, value_of)
+            values = _evaluate(base, value_of, function_of)
             term = term * (values if n == 1 else values**n)
         result = result + term
     return result
+
+
+def folded(node: Node, numbers: Mapping[str, float]) -> Expression:
+    """With `numbers` in place of those names, and all that is then constant worked out."""
+    if node.names and node.names.isdisjoint(numbers):
+        return of(node)
+    if node.names <= numbers.keys():
+        return of(float(evaluate(node, lambda symbol: numbers[symbol.name])))
+    if isinstance(node, Call):
+        argument = folded(node.argument, numbers)
+        whole = call(node.function, argument)
+        return whole if argument.names else folded(whole, {})
+    terms = []
+    for product, weight in of(node).terms:
+        term = of(weight)
+        for base, n in product:
+            factor = folded(base, numbers)
+            term = term * (factor**n if factor.names else _power_of_number(factor, n))
+        terms.append(term)
+    return total(terms)
+
+
+def _power_of_number(number: Expression, exponent: float) -> float:
+    """Infinite or NaN where Python's own would raise."""
+    with np.errstate(all="ignore"):
+        return float(np.float64(number.number) ** exponent)
 
 
 def degree(node: Node, fields: Collection[str], places: Collection[str] = ()) -> float:
@@ -98,12 +170,17 @@ def degree(node: Node, fields: Collection[str], places: Collection[str] = ()) ->
     )
 
 
-def calls(node: Node) -> Iterator[Call]:
-    """Every function call within it."""
+def factors(node: Node) -> Iterator[tuple[Node, float]]:
+    """Every base within it, with its exponent. Each comes after those that it holds."""
     if isinstance(node, Call):
-        yield node
-        yield from calls(node.argument)
+        yield from factors(node.argument)
     elif isinstance(node, Expression):
         for product, _ in node.terms:
-            for base, _ in product:
-                yield from calls(base)
+            for base, exponent in product:
+                yield from factors(base)
+                yield base, exponent
+
+
+def calls(expression: Expression) -> Iterator[Call]:
+    """Every function call within it."""
+    return (base for base, _ in factors(expression) if isinstance(base, Call))

@@ -10,10 +10,14 @@ from collections.abc import Collection, Mapping
 
 from ..errors import InputError
 from .algebra import Expression, call, of, substituted
-from .calculus import SLOPES, evaluate
+from .calculus import CHOICE, JUMPS, SLOPES, STEP, evaluate
 from .operators import PARTIALS
 
-FUNCTIONS = tuple(SLOPES)
+DEDALUS_FUNCTIONS = (*(name for name in SLOPES if name != CHOICE), "sign")
+"""The functions that Dedalus knows by the same names."""
+FUNCTIONS = (*DEDALUS_FUNCTIONS, "step", "min", "max")
+_INTERNAL = (*JUMPS, CHOICE)
+"""The names under which a formula that we wrote out holds its switches."""
 OPERATORS = (*PARTIALS, "lap")
 LONGEST = 20_000
 _SPELLINGS = {"^": "**", "η": "eta", "π": "pi", "−": "-", "\n": " ", "\r": " "}
@@ -94,11 +98,15 @@ class _Reader:
                 return self.read(left) * self.read(right) ** -1
             case ast.BinOp(left, ast.Pow(), right):
                 return self._power(self.read(left), self.read(right))
+            case ast.Call(ast.Name("min" | "max" as name), arguments, []):
+                return _extreme(name, [self.read(argument) for argument in arguments])
             case ast.Call(ast.Name(name), [argument], []):
-                return _called(_known("function", name, self._functions), self.read(argument))
+                if name not in _INTERNAL:
+                    _known("function", name, self._functions)
+                return _called(STEP if name == "step" else name, self.read(argument))
         raise InputError(
             f"{ast.unparse(node)[:60]!r} is not allowed; use only numbers, names, + - * / ** and "
-            f"these functions of one argument: {', '.join(self._functions)}"
+            f"these functions, of one argument but for min and max: {', '.join(self._functions)}"
         )
 
     def _power(self, base: Expression, exponent: Expression) -> Expression:
@@ -111,6 +119,17 @@ def _called(function: str, argument: Expression) -> Expression:
     if argument.names:
         return call(function, argument)
     return of(0 if function in OPERATORS else _value(call(function, argument)))
+
+
+def _extreme(name: str, arguments: list[Expression]) -> Expression:
+    """max(a, b) = a step(a − b) + b step(b − a). Unlike a form with abs, it loses no digits."""
+    if len(arguments) < 2:
+        raise InputError(f"{name} compares two values or more; write it as {name}(t, 1)")
+    best, *others = arguments
+    for other in others:
+        lead = best - other if name == "max" else other - best
+        best = best * _called(CHOICE, lead) + other * _called(CHOICE, lead * -1)
+    return best
 
 
 def _value(expression: Expression) -> float:

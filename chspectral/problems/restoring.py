@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 
 from ..arrays import Array
-from ..equations import traits
+from ..equations import properties
 from ..equations.equation import Equation, Origin
 from ..equations.line import Line
 from ..errors import InputError
@@ -69,7 +69,7 @@ def _recorded(model: Model, label: str, rate: str | None, sides: tuple[float, ..
     if rate is None:
         reason = f"the file only names the class's equation ({label}); {_GIVE_CLASS}"
         return Equation(model, sides, origin, reason, model.numbers)
-    functions = (*parsing.FUNCTIONS, *parsing.OPERATORS, "sign")
+    functions = (*parsing.FUNCTIONS, *parsing.OPERATORS)
     formula = parsing.parse("the file's rate", str(rate), ("C", "t", *COORDINATES), functions)
     problem = EvolutionProblem(
         model.replace(**FORMULAS, eps=model.eps or 1), periods=round(sides[0] / model.L)
@@ -96,7 +96,7 @@ def steady_state(equation: Equation, values: Array) -> Array:
     state = fourier.from_grid(np.asarray(values, float))
     if not equation.is_lowered:
         return state
-    if traits.holds_mean(equation):
+    if properties.holds_mean(equation):
         state[0] = equation.model.mean
     modes = max(2 * len(state), 2 * len(equation.source))
     line = Line(equation, modes)

@@ -17,10 +17,10 @@ from .native import kernel
 FILL, SHIFT, SCALE, ADD_SCALED, POWER, ADD, MULTIPLY, DIVIDE = range(8)
 FUNCTIONS = (
     *("exp", "log", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh", "arctan", "erf"),
-    *("abs", "sign", "positive"),
+    *("abs", "sign", "step", "positive"),
 )
 """Their operation codes follow DIVIDE. `positive` is 0 where its argument is, and else NaN."""
-EXP, LOG, SQRT, SIN, COS, TAN, SINH, COSH, TANH, ARCTAN, ERF, ABS, SIGN, POSITIVE = range(
+EXP, LOG, SQRT, SIN, COS, TAN, SINH, COSH, TANH, ARCTAN, ERF, ABS, SIGN, STEP, POSITIVE = range(
     DIVIDE + 1, DIVIDE + 1 + len(FUNCTIONS)
 )
 
@@ -97,4 +97,6 @@ def _function(operation: int, x: float, exponent: float) -> float:
         return math.atan(x)
     if operation == ERF:
         return math.erf(x)
+    if operation == STEP:
+        return 0.5 + 0.5 * np.sign(x)
     return abs(x) if operation == ABS else np.sign(x)
