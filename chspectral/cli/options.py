@@ -78,6 +78,8 @@ EVOLVE = (
     Option("tol", values.number, "the error allowed in a step (default 1e-8; 2D 1e-6; 3D 1e-4)"),
     Option("scheme", values.text, "Rodas5P, BDF, ETDRK4, or one of Dedalus's, such as SBDF1"),
     Option("dt", values.number, "a fixed time step, in place of --tol"),
+    Option("max_step", values.number, "the longest step allowed"),
+    Option("stops", values.numbers, "times on which a step must end, as a,b,c"),
     METHOD,
     *SAVING,
     *RESUMING,

@@ -55,7 +55,7 @@ def _stored_run(path: str) -> Settings:
     names = ("t_end", "seed", "noise", "scheme", "tol", "dt", "periods", "width", "modes")
     if "rate" in stored or "own_forcing" in as_current(stored) or stored.get("until"):
         raise InputError(f"{path} needs code from the script that began it; resume it from there")
-    settings = vars(model_of(stored)) | take(stored, *names, "depth")
+    settings = vars(model_of(stored)) | take(stored, *names, "depth", "max_step", "stops")
     if "y_modes" in stored:
         settings["modes"] = tuple(take(stored, "modes", "y_modes", "z_modes").values())
     if settings["scheme"].endswith("adaptive"):
@@ -94,7 +94,7 @@ def evolve(settings: Settings, ranks: Ranks) -> Report:
             initial=readers.on_root(lambda: _own_run(settings) or initial_from(settings)),
             output=settings.get("out"),
             progress=wants_progress(),
-            **take(settings, *names, "diagnostics"),
+            **take(settings, *names, "diagnostics", "max_step", "stops"),
         )
         data = {
             "model": dataclasses.asdict(model),

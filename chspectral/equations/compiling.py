@@ -17,9 +17,9 @@ from ..formulas.operators import COORDINATES
 from ..model import Model
 from ..spectral import fourier
 from ..system import dedalus_lock
-from . import traits
 from .declaring import Declaration
 from .equation import Equation, Origin
+from .harmonics import harmonics
 from .line import Line
 from .lowering import CannotLower
 from .program import GAIN, Program
@@ -160,7 +160,7 @@ def _shapes(declaration: Declaration, least: int = 0) -> Iterator[tuple[int, ...
 def _verified(
     declaration: Declaration, lowered: Callable[[tuple[int, ...]], Equation], first: Equation
 ) -> Equation:
-    equation, least = first, 4 * traits.harmonics(first)[0]
+    equation, least = first, 4 * harmonics(first)[0]
     shapes = _shapes(declaration, least)
     for attempt, shape in enumerate(itertools.islice(shapes, 3)):
         if attempt or least > first.program.variable.domain.bases[0].size:
@@ -190,7 +190,7 @@ def with_dynamics(lowered: Callable[[Model, bool], Equation], model: Model) -> E
     moving = lowered(model.replace(v=model.v + model.D / model.L + abs(model.v)), False)
     step = moving.values.get("v", 0.0) - still.values.get("v", 0.0)
     if moving.is_lowered and step:
-        modes = fourier.modes_holding(max(8, *traits.harmonics(still), *traits.harmonics(moving)))
+        modes = fourier.modes_holding(max(8, *harmonics(still), *harmonics(moving)))
         state = fourier.resample(ripple(model.mean, 1e-2), (modes,))
         slow, fast = Line(still, modes), Line(moving, modes)
         drag = (fast.rate(state) - slow.rate(state))[1:] / step

@@ -7,21 +7,26 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from ..formulas.algebra import Expression, Node, Symbol
-from ..formulas.calculus import Values, evaluate
+from ..formulas.algebra import Call, Expression, Node, Symbol, call, of, total
+from ..formulas.calculus import Values, evaluate, folded
+from ..formulas.intervals import Interval
 from ..formulas.operators import COORDINATES, IDENTITY, Operator
+from ..formulas.precise import with_limits
 from ..model import Model
 from ..spectral import fourier
 from .form import Form
 from .program import Program
-from .recipe import FIELD
-from .sampling import Series, periodic_series
+from .recipe import FIELD, Recipe
+from .sampling import Series, cells_along, fits, periodic_series
+from .timeline import Timeline
+
+T = TypeVar("T")
 
 Derivatives = Callable[[Operator], Values]
 """Gives any derivative of the field, at some points."""
@@ -90,27 +95,59 @@ class Equation:
 
     def evaluate(
         self,
-        formula: Node,
+        formula: Expression,
         coordinates: Sequence[Values] = (),
         derivatives: Derivatives | None = None,
-        t: float = 0.0,
+        t: Values = 0.0,
     ) -> Values:
         """A formula's values, by NumPy. The coordinates left out are zero."""
         place = (*coordinates, 0.0, 0.0, 0.0)
+        numbers: dict[str, Values] = {**self.values, **dict(zip(COORDINATES, place, strict=False))}
+        if "t" in formula.names:
+            formula, recipe = _time_apart(formula, frozenset(self.values))
+            columns = recipe.scalars(self.values, np.ravel(t)).T
+            numbers |= {f"t{_FACTOR}{n}": x.reshape(np.shape(t)) for n, x in enumerate(columns)}
+        if formula.names <= numbers.keys() and not formula.names.isdisjoint(COORDINATES):
+            return with_limits(formula, numbers, dict(zip(COORDINATES, self.sides, strict=False)))
 
         def value_of(symbol: Symbol) -> Values:
             if symbol.name == FIELD and derivatives is not None:
                 return derivatives(symbol.operator)
-            if symbol.name in COORDINATES:
-                return place[COORDINATES.index(symbol.name)]
             if symbol.name in self.data:
                 return self.data[symbol.name].at(place, symbol.operator)
-            return t if symbol.name == "t" else self.values[symbol.name]
+            return numbers[symbol.name]
 
         return evaluate(formula, value_of)
 
+    def specialised(self, formula: Expression) -> Expression:
+        """With the parameters' values put in, so that what they switch off is gone."""
+        names = sorted(formula.names & self.values.keys())
+        return _specialised(formula, tuple((name, self.values[name]) for name in names))
+
+    @cached_property
+    def timed_formulas(self) -> list[Expression]:
+        """The rate's formulas in which time enters, specialised."""
+        rate = self.program.rate
+        terms = [term for term in rate.pointwise if "t" in term.formula.names]
+        formulas = [self.specialised(term.whole) for term in terms]
+        return [formula for formula in formulas if "t" in formula.names]
+
+    @cached_property
+    def place_bounds(self) -> dict[str, Interval]:
+        """Bounds on each coordinate, and on each field of data."""
+        spans = zip(COORDINATES, self.sides, strict=False)
+        bounds = {name: Interval(0.0, side) for name, side in spans}
+        for name, series in self.data.items():
+            size = 2 * float(np.abs(series.coefficients).sum())
+            bounds[name] = Interval(-size, size)
+        return bounds
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        return Timeline(self.timed_formulas, self.place_bounds)
+
     def couplings(
-        self, coordinates: Sequence[Values], derivatives: Derivatives, t: float = 0.0
+        self, coordinates: Sequence[Values], derivatives: Derivatives, t: Values = 0.0
     ) -> list[tuple[Operator, Values, Operator]]:
         """The Jacobian, as terms outer(coefficient × inner(u))."""
         form = self.program.jacobian
@@ -123,6 +160,11 @@ class Equation:
     def scalars(self) -> Array:
         """Those of the rate's tape at t = 0, as one row."""
         return self.program.rate.recipe.scalars(self.values)
+
+    @cached_property
+    def jacobian_scalars(self) -> Array:
+        """Those of the Jacobian's tape at t = 0."""
+        return self.program.jacobian.recipe.scalars(self.values)[0]
 
     @cached_property
     def source(self) -> Array:
@@ -146,7 +188,8 @@ class Equation:
         if shape.names.isdisjoint(self.data):
             values = tuple((name, self.values[name]) for name in shape.names if name != "eta")
             return _cached_shape(outer, shape, values, length, periods)
-        return _shape(outer, shape, lambda eta: self.evaluate(shape, [eta]), length, periods)
+        (cells,) = cells_along(self.specialised(shape), (length,))
+        return _shape(outer, shape, lambda eta: self.evaluate(shape, [eta]), length, periods, cells)
 
     def source_on(self, modes: int) -> Array:
         if 2 * len(self.source) > modes:
@@ -174,32 +217,88 @@ class Equation:
 
     @cached_property
     def traits(self) -> dict[str, object]:
-        """Where `equations.traits` keeps what it has worked out. None of it depends on `drive`."""
+        """What has been worked out, and `remembered`. None of it depends on `drive`."""
         return {}
 
 
-_SHARED = ("scalars", "traits")
+_SHARED = ("scalars", "jacobian_scalars", "traits", "timed_formulas", "timeline")
+_FACTOR = "-factor-"
+"""Makes a name that no parameter can have."""
+
+
+def remembered(trait: Callable[[Equation], T]) -> Callable[[Equation], T]:
+    """Work a function of an equation out only once."""
+    name = f"{trait.__module__}.{trait.__name__}"
+
+    @functools.wraps(trait)
+    def recalled(equation: Equation) -> T:
+        if name not in equation.traits:
+            equation.traits[name] = trait(equation)
+        return cast(T, equation.traits[name])
+
+    return recalled
+
+
+@functools.lru_cache(maxsize=2048)
+def _specialised(formula: Expression, values: tuple[tuple[str, float], ...]) -> Expression:
+    return folded(formula, dict(values))
+
+
+@functools.lru_cache(maxsize=256)
+def _time_apart(formula: Expression, parameters: frozenset[str]) -> tuple[Expression, Recipe]:
+    """The formula with a name for each factor that depends on t alone, and a recipe for those.
+
+    A recipe gives them rightly even where they overflow or are 0/0.
+    """
+    factors: list[Expression] = []
+
+    def named(node: Node) -> Expression:
+        if "t" not in node.names:
+            return of(node)
+        if isinstance(node, Call):
+            return call(node.function, named(node.argument))
+        terms = []
+        for factor, rest in of(node).split(lambda base: not base.names <= {"t", *parameters}):
+            name = f"t{_FACTOR}{len(factors)}"
+            factors.append(factor)
+            terms.append(of(name) * rest.rebuilt(named))
+        return total(terms)
+
+    return named(formula), Recipe([], (), factors)
 
 
 def _shape(
-    outer: Operator, shape: Node, function: Callable[[Array], Values], length: float, periods: int
+    outer: Operator,
+    shape: Expression,
+    function: Callable[[Array], Values],
+    length: float,
+    periods: int,
+    cells: int,
 ) -> Array:
-    series = periodic_series(function, length / periods)
+    """A function that repeats with each period of the forcing is expanded over just one."""
+    series = periodic_series(function, length / periods, math.ceil(cells / periods))
     if series is not None:
         series = fourier.tile(series, periods)[: periods * (len(series) - 1) + 1]
-    elif periods == 1 or (series := periodic_series(function, length)) is None:
+    if periods > 1 and (series is None or not fits(series, function, length, cells)):
+        series = periodic_series(function, length, cells)
+    if series is None:
         raise not_periodic(shape, "eta", length)
     return outer.symbol([2 * math.pi / length * np.arange(len(series))]) * series
 
 
 @functools.lru_cache(maxsize=256)
 def _cached_shape(
-    outer: Operator, shape: Node, values: tuple[tuple[str, float], ...], length: float, periods: int
+    outer: Operator,
+    shape: Expression,
+    values: tuple[tuple[str, float], ...],
+    length: float,
+    periods: int,
 ) -> Array:
     def function(eta: Array) -> Values:
-        return evaluate(shape, lambda symbol: dict(values).get(symbol.name, eta))
+        return with_limits(shape, {**dict(values), "eta": eta}, {"eta": length})
 
-    return _shape(outer, shape, function, length, periods)
+    (cells,) = cells_along(folded(shape, dict(values)), (length,))
+    return _shape(outer, shape, function, length, periods, cells)
 
 
 def not_periodic(formula: object, coordinate: str, length: float) -> InputError:

@@ -20,7 +20,7 @@ class Jacobians:
 
     def __init__(self, space: Space) -> None:
         self.space, form, symbol = space, space.equation.program.jacobian, space.symbol
-        scalars, terms = form.recipe.scalars(space.equation.values)[0], form.pointwise
+        scalars, terms = space.equation.jacobian_scalars, form.pointwise
         scales = scalars[len(form.linear) :][: len(terms)]
         self.recipe = _with_averages(form)
         """Gives each coefficient on the grid, and then its mean."""

@@ -20,7 +20,7 @@ from ..spectral.native import (
     plan,
 )
 from ..spectral.tape import run_tape
-from . import traits
+from . import properties, traits
 from .equation import Equation
 from .form import Form, padding_for
 from .program import GAIN
@@ -195,7 +195,7 @@ class Line:
         self.kx = _wavenumbers(modes, self.length)
         self.source = equation.source_on(modes)
         self.points = self.points_for(equation, modes)
-        self.first = int(traits.holds_mean(equation))
+        self.first = int(properties.holds_mean(equation))
         """The first mode that is an unknown: the mean is one only if it can change."""
 
     @staticmethod
@@ -235,7 +235,7 @@ class Line:
     @cached_property
     def _jacobian_kernel(self) -> Jacobian:
         form = self.equation.program.jacobian
-        scalars = form.recipe.scalars(self.equation.values)[0]
+        scalars = self.equation.jacobian_scalars
         return *self.compiled(form), scalars, *_assembly_space(form, self.modes, self.length)
 
     def rate(self, state: Array, t: float = 0.0) -> Array:

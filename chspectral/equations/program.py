@@ -59,8 +59,6 @@ class Program:
         self._planar = self._lowering.places - {"y", "z", *deep}
         self.rate = self._form(parts, list(self._lowering.guards))
         self._derivatives: dict[str, Form] = {}
-        self.facts: dict[object, bool] = {}
-        """Whatever has been found to hold for all values of the parameters."""
 
     def _coefficient(self, inertia: Any) -> Expression:
         parts = self._lowering.scalar(inertia)

@@ -2,15 +2,28 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
+from ..formulas.algebra import Expression, Symbol
 from ..formulas.calculus import Values
-from ..formulas.operators import IDENTITY, Operator
+from ..formulas.features import cells_needed
+from ..formulas.intervals import Interval
+from ..formulas.operators import COORDINATES, IDENTITY, Operator
 from ..spectral import fourier
+
+POINTS = (64, 512, 4096)
+"""The grids on which a function of position is tried, in turn."""
+ROUNDING_IN_SERIES = 1e-14
+"""A coefficient below this share of the function's largest value is taken for zero."""
+MISFIT = 1e-11
+"""A series may miss its function by this share, since high harmonics round worse."""
+OFF_GRID = 0.382
+"""A share of a cell that is far from every simple fraction: it is the golden section."""
 
 
 class Series(NamedTuple):
@@ -31,18 +44,54 @@ class Series(NamedTuple):
         return values.real.reshape(np.broadcast_shapes(*map(np.shape, coordinates[: series.ndim])))
 
 
-def periodic_series(function: Callable[[Array], Values], length: float) -> Array | None:
-    """The series of a function, less its rounding; None unless it is smooth and periodic."""
-    for points in (64, 512, 4096):
-        x = np.arange(points) * length / points
-        values = np.broadcast_to(np.asarray(function(x), float), x.shape)
-        series, noise = fourier.from_grid(values), 1e-14 * np.abs(values).max()
-        # Off the grid too, so that a high harmonic cannot pass for a low one.
-        between = fourier.to_grid(fourier.shift(series, -0.382 / points))
-        if np.abs(between - function(x + 0.382 * x[1])).max() <= 1e3 * noise:
-            parts = series.view(float)
-            parts[np.abs(parts) <= noise] = 0
-            return series[: fourier.significant(np.abs(series), 0)]
+def cells_along(shape: Expression, sides: tuple[float, ...], t: float = 0.0) -> list[int]:
+    """For each axis, how many cells it takes to leave `shape` no room to hide anything in one."""
+    spans = {name: Interval(0.0, side) for name, side in zip(COORDINATES, sides, strict=False)}
+    bounds = {**spans, "t": Interval(t, t)}
+
+    def others(symbol: Symbol) -> Interval:
+        return bounds.get(symbol.name, Interval(0.0, 0.0))  # the field is watched as a run goes
+
+    return [cells_needed(shape, name, span.high, others) for name, span in spans.items()]
+
+
+def periodic_series(function: Callable[[Array], Values], length: float, cells: int) -> Array | None:
+    """The series of a function, less its rounding; None unless it is smooth and periodic.
+
+    It must fit the function in each of so many `cells`.
+    """
+    series = series_of_lines(_as_one_line(function), length, cells)
+    return None if series is None else series[:, 0]
+
+
+def fits(series: Array, function: Callable[[Array], Values], length: float, cells: int) -> bool:
+    """Whether a series is that of the function, in each of so many `cells`."""
+    return _fit(series[:, None], _as_one_line(function), length, max(cells, 4 * len(series)))
+
+
+def _as_one_line(function: Callable[[Array], Values]) -> Callable[[Array], Array]:
+    return lambda x: np.broadcast_to(np.asarray(function(x), float), x.shape)[:, None]
+
+
+def _fit(series: Array, function: Callable[[Array], Array], length: float, cells: int) -> bool:
+    """Tested off the grid, so that a high harmonic cannot pass for a low one."""
+    points = 2 ** math.ceil(math.log2(cells))
+    turns = np.exp(2j * np.pi * OFF_GRID / points * np.arange(len(series)))
+    fitted = np.fft.irfft(series * turns[:, None], points, axis=0, norm="forward")
+    values = function((np.arange(points) + OFF_GRID) * length / points)
+    return bool(np.abs(fitted - values).max() <= MISFIT * np.abs(values).max())
+
+
+def series_of_lines(function: Callable[[Array], Array], length: float, cells: int) -> Array | None:
+    """As `periodic_series`, for several functions at once, which are the columns."""
+    for points in POINTS:
+        values = function(np.arange(points) * length / points)
+        series = np.fft.rfft(values, axis=0, norm="forward")[: points // 2]
+        if _fit(series, function, length, max(points, cells)):
+            rounding = ROUNDING_IN_SERIES * np.abs(values).max()
+            series.real[np.abs(series.real) <= rounding] = 0
+            series.imag[np.abs(series.imag) <= rounding] = 0
+            return series[: fourier.significant(np.abs(series).max(axis=1), 0)]
     return None
 
 

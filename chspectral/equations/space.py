@@ -17,9 +17,10 @@ from ..spectral.box import Box
 from ..spectral.grid import Grid
 from ..spectral.native import kernel
 from ..spectral.tape import Tape
-from . import traits
+from . import properties, quadrature, traits
 from .equation import Equation
 from .form import Form, padding_for
+from .mobility import variable_mobility
 from .recipe import FIELD, Recipe
 
 
@@ -78,7 +79,7 @@ class Space:
     def mean_mode(self) -> Array:
         """The flat index of the mean, if this rank has it and it must not change."""
         is_mean = sum(np.abs(k) for k in self.box.wavevector) == 0
-        return np.flatnonzero(is_mean & traits.holds_mean(self.equation))
+        return np.flatnonzero(is_mean & properties.holds_mean(self.equation))
 
     def grid(self, padding: float) -> Grid:
         return self.box.grid(padding, quick=len(self.box.shape) > 1)
@@ -96,12 +97,31 @@ class Space:
     ) -> Array:
         """Compute a recipe's formulas of `state` on the grid; see `Grid.apply`."""
         equation, grid = equation or self.equation, self.grid(padding)
+        tape = _tape(recipe, equation, t if recipe.is_timed else 0.0)
+        inputs, fixed = self._operands(recipe, state, grid, equation)
+        return grid.apply(tape, inputs, fixed, series_out, stored_out, averages)
+
+    def _operands(
+        self, recipe: Recipe, state: Array, grid: Grid, equation: Equation
+    ) -> tuple[list[Array], list[Array]]:
+        """The derivatives of the field that a recipe takes, and its functions of position."""
         if (recipe, grid) not in self._fixed:
             values = (equation.evaluate(formula, grid.coordinates) for formula in recipe.fixed)
             self._fixed[recipe, grid] = [grid.stored(value) for value in values]
         inputs = [state if d == IDENTITY else self.symbol(d) * state for d in recipe.inputs]
-        tape = _tape(recipe, equation, t if recipe.is_timed else 0.0)
-        return grid.apply(tape, inputs, self._fixed[recipe, grid], series_out, stored_out, averages)
+        return inputs, self._fixed[recipe, grid]
+
+    def departures(self, state: Array, start: float, end: float) -> tuple[Array, Array]:
+        """The cubic and the quartic part of the rate of `state` in time; see `quadrature`."""
+        timed, recipe = quadrature.departures(self.equation.program.rate)
+        tape = recipe.tape({**self.equation.values, quadrature.STEP_LENGTH: end - start}, start)
+        series = np.empty((2 * len(timed), *state.shape), complex)
+        grid = self.grid(self.padding)
+        grid.apply(tape, *self._operands(recipe, state, grid, self.equation), list(series))
+        weights = self.outer[timed]
+        cubic = self._summed(np.zeros_like(state), weights, series[: len(timed)])
+        quartic = self._summed(np.zeros_like(state), weights, series[len(timed) :])
+        return cubic, quartic
 
     def formulas(self, state: Array, t: float, out: Array | None = None) -> Array:
         """The series of the rate's formulas, stacked. Without `out`, the last answer is kept.
@@ -138,17 +158,31 @@ class Space:
         result.flat[self.mean_mode] = 0
         return result
 
-    def ageing(self, state: Array, t: float) -> Array:
-        """The rate's partial derivative with respect to time."""
-        if not self.equation.program.rate.recipe.is_timed:
-            return np.zeros_like(state)
-        form = self.equation.program.derivative("t")
-        scalars = form.recipe.scalars(self.equation.values, (t,))[0]
-        series = np.empty((len(form.pointwise), *state.shape), complex)
-        self.apply(form.recipe, state, t, self.padding, list(series))
-        source = self.box.local(self.equation.source_of(form, scalars))
-        result = self.diagonal(form, scalars) * state + source
-        return self._summed(result, self.weights(form, scalars), series)
+    def mean_growth(self, state: Array, t: float) -> tuple[Array, Array]:
+        """The mean coefficient of each of the Jacobian's terms, and each mode's growth by those."""
+        form = self.equation.program.jacobian
+        coefficients = self._jacobian_scales.copy()
+        if count := len(form.pointwise):
+            coefficients[-count:] *= self.apply(form.recipe, state, t, self.padding, averages=count)
+        growth = np.zeros(self.box.local_shape)
+        for coefficient, symbol in zip(coefficients.tolist(), self._real_symbols, strict=True):
+            if symbol is not None:
+                growth += coefficient * symbol
+        return coefficients, growth
+
+    @cached_property
+    def jacobian_operators(self) -> tuple[Operator, ...]:
+        """All the derivatives that each of the Jacobian's terms takes."""
+        return _whole_operators(self.equation.program.jacobian)
+
+    @cached_property
+    def _jacobian_scales(self) -> Array:
+        return self.equation.jacobian_scalars[: len(self.jacobian_operators)]
+
+    @cached_property
+    def _real_symbols(self) -> list[Array | None]:
+        """None for an odd derivative, which only turns a mode."""
+        return [None if x.order % 2 else self.symbol(x).real for x in self.jacobian_operators]
 
     def aliasing(self, state: Array, t: float) -> float:
         """About how far aliasing moves a coefficient: 0 for a polynomial."""
@@ -165,7 +199,7 @@ class Space:
         return traits.stiffness(self.equation, self.box.wavevector)
 
     def has_negative_mobility(self, state: Array, t: float) -> bool:
-        if (mobility := traits.variable_mobility(self.equation)) is None:
+        if (mobility := variable_mobility(self.equation)) is None:
             return False
         deficit = _negative_part(mobility)
         return bool(self.apply(deficit, state, t, 2, averages=1, equation=self._plain)[0] > 1e-14)
@@ -193,7 +227,7 @@ class Space:
 
     @cached_property
     def _potential_comes_free(self) -> bool:
-        is_needed = len(self.box.shape) > 1 and traits.is_gradient_flow(self.equation)
+        is_needed = len(self.box.shape) > 1 and properties.is_gradient_flow(self.equation)
         return is_needed and self._potential_padding <= self.padding
 
     @cached_property
@@ -228,6 +262,11 @@ def add_products(weights: Array, series: Array, out: Array) -> None:
 @functools.lru_cache(maxsize=64)
 def _tape(recipe: Recipe, equation: Equation, t: float) -> Tape:
     return recipe.tape(equation.values, t)
+
+
+@functools.lru_cache(maxsize=64)
+def _whole_operators(form: Form) -> tuple[Operator, ...]:
+    return tuple(term.outer.after(term.inner) for term in (*form.linear, *form.pointwise))
 
 
 @functools.lru_cache(maxsize=64)

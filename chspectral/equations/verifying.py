@@ -11,7 +11,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..spectral import fourier
 from ..spectral.box import Box
-from . import traits
+from . import properties
 from .equation import Equation
 from .jacobian import Jacobians
 from .line import Line
@@ -49,7 +49,7 @@ def _gap(equation: Equation, size: float) -> float:
     program = equation.program
     shape = tuple(basis.size for basis in program.variable.domain.bases)
     state = fourier.resample(ripple(equation.model.mean, size, len(shape)), shape)
-    first = int(traits.holds_mean(equation))
+    first = int(properties.holds_mean(equation))
     direction = fourier.resample(ripple(1 - first, 1, len(shape), seed=1), shape)
     for name, constant in program.constants.items():
         constant["g"] = TIME if name == "t" else equation.values[name]

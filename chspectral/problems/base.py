@@ -14,7 +14,7 @@ from ..equations import declaring, statements
 from ..equations.compiling import compiled
 from ..equations.declaring import Declaration
 from ..equations.equation import Equation, Origin, not_periodic
-from ..equations.sampling import periodic_series
+from ..equations.sampling import POINTS, periodic_series
 from ..errors import InputError, warn
 from ..formulas.calculus import Values, evaluate
 from ..model import Model
@@ -116,7 +116,7 @@ class Problem:
         series, names = None, self.model.formula("forcing").names
         is_sampled = self._overrides("symbols") and names.isdisjoint({"C", "t", "y", "z"})
         if is_sampled or self._overrides("forcing"):
-            if (series := periodic_series(self.forcing, self.model.L)) is None:
+            if (series := periodic_series(self.forcing, self.model.L, POINTS[-1])) is None:
                 raise not_periodic("forcing(eta)", "eta", self.model.L)
             series = np.r_[0, series[1:], [0] * (len(series) < 2)].astype(complex)
         return Declaration(self.model, text, self.symbols(), series, sides)

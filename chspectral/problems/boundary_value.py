@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..arrays import Array
-from ..equations import declaring, statements, traits
+from ..equations import declaring, properties, statements
 from ..equations.compiling import compiled, with_dynamics
 from ..equations.equation import Equation
 from ..errors import ConvergenceError, InputError, ResolutionWarning, warn
@@ -24,7 +24,7 @@ ACCEPTABLE_TAIL = 1e-7
 
 def wave_equation(model: Model, reduced: bool = False) -> str:
     is_conserved = statements.flux_of(model.formula("extra")) is not None
-    holds_mean = is_conserved or traits.holds_mean(Problem(model, None).compiled())
+    holds_mean = is_conserved or properties.holds_mean(Problem(model, None).compiled())
     return statements.wave(model, reduced=reduced, holds_mean=holds_mean)
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 import sys
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -135,6 +136,8 @@ class EvolutionProblem(Problem):
         tol: float | None = None,
         scheme: str | None = None,
         dt: float | None = None,
+        max_step: float | None = None,
+        stops: Sequence[float] | Array | None = None,
         method: str = "tuned",
         until: Until | None = None,
         output: PathLike | None = None,
@@ -160,6 +163,8 @@ class EvolutionProblem(Problem):
             scheme: "Rodas5P" (one dimension), "BDF+ETDRK4", "BDF" or "ETDRK4"; or, with `dt`,
                 Dedalus's SBDF1 to SBDF4, CNAB1, CNAB2, MCNAB2, CNLF2, RK111, RK222, RK443 or RKSMR.
             dt: A fixed step, in place of `tol`.
+            max_step: The longest step allowed. Switches and pulses in the formulas need none.
+            stops: Times on which a step must end. No snapshot is kept there.
             method: "tuned", or "dedalus" for stock Dedalus.
             until: A function of t and the profile. The run ends where it changes sign.
             output: A file to write as the run goes. A signal then stops it cleanly.
@@ -173,11 +178,17 @@ class EvolutionProblem(Problem):
         stepping = choose_stepping(scheme, tol, dt, dimensions, stock)
         if resume and scheme is None and output is not None and os.path.isfile(output):
             stepping = _as_begun(stepping, domain.ranks.on_root(lambda: _scheme_in(output)))
+        stepping = stepping.limited(max_step, stops)
         if not (until is None or callable(until)):
             raise InputError(
                 f"until = {until!r} is not a function; give one such as lambda t, C: C(0)"
             )
         times = snapshot_times(t_end, snapshots, stepping.dt, dimensions)
+        if times[-1] / stepping.max_step > checks.MAX_FIXED_STEPS:
+            raise InputError(
+                f"max_step = {max_step:g} needs {times[-1] / stepping.max_step:.1e} steps, past "
+                f"the limit of {checks.MAX_FIXED_STEPS:.0e}; use a larger one, or leave it out"
+            )
         schedule = times, diagnostic_times(diagnostics, times)
         watch = Watch(output, resume, wall_time)
         seed = checks.integer("seed", 0 if seed is None else seed, 0, 2**63 - 1)
@@ -196,6 +207,8 @@ class EvolutionProblem(Problem):
             "scheme": stepping.scheme,
             "tol": stepping.tol if stepping.dt is None else None,
             "dt": stepping.dt,
+            "max_step": stepping.max_step if math.isfinite(stepping.max_step) else None,
+            "stops": np.array(stepping.stops) if stepping.stops else None,
             "modes": self.modes,
             **dict(zip(("y_modes", "z_modes"), (*self._across, None, None), strict=False)),
             "periods": self.periods,

@@ -10,7 +10,7 @@ from scipy.optimize import minimize_scalar
 
 from .. import checks
 from ..arrays import Array
-from ..equations import traits
+from ..equations import properties, traits
 from ..results.multipliers import MARGIN, FloquetCurve, FloquetSpectrum
 from ..results.orbit import Orbit
 from ..solvers.floquet import SMALLEST, confirmed_logs
@@ -96,7 +96,7 @@ def _scanned(
             options={"xatol": 3e-2 * (high - low)},
         )
         peak = max(peak, (-float(best.fun), float(best.x)))
-    is_slow = traits.is_conservation_law(orbit.equation) or not math.isnan(spectra[0].trivial)
+    is_slow = properties.is_conservation_law(orbit.equation) or not math.isnan(spectra[0].trivial)
     if is_slow and numbers[0] == 0 and len(numbers) > 1 and peak[0] * orbit.period <= MARGIN:
         peak = 0.0, 0.0
     return FloquetCurve(orbit, against, numbers, rates, peak[1], peak[0])

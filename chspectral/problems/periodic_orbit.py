@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import checks
 from ..arrays import Array
-from ..equations import timing, traits
+from ..equations import properties, timing
 from ..equations.equation import Equation
 from ..errors import ConvergenceError, InputError
 from ..model import Model
@@ -151,7 +151,7 @@ def _unpacked(guess: Guess) -> Guess:
 
 
 def _checked_period(equation: Equation, period: float | None, guess: object) -> float | None:
-    if equation.program and traits.is_homogeneous(equation):
+    if equation.program and properties.is_homogeneous(equation):
         raise InputError(
             f"at {equation.model} nothing depends on eta, so any pattern that travels repeats in "
             "time: it is a wave in another frame. Give a forcing, or use TravellingWaveProblem"
@@ -168,7 +168,7 @@ def _checked_period(equation: Equation, period: float | None, guess: object) -> 
         period = None if beat else getattr(guess, "period", None)
     elif beat and math.isclose(period / beat, round(period / beat), rel_tol=1e-7):
         return round(period / beat) * beat
-    if period is not None and not timing.repeats_after(equation, period):
+    if period is not None and not timing.may_repeat_after(equation, period):
         known = f"give a multiple of {beat:.12g}, or leave it out" if beat else "give its period"
         raise InputError(f"the forcing does not repeat after period = {period:.12g}; {known}")
     return period

@@ -12,9 +12,10 @@ import numpy as np
 
 from .. import checks
 from ..arrays import Array
-from ..equations import declaring, statements, traits
+from ..equations import declaring, properties, statements, traits
 from ..equations.compiling import compiled
 from ..equations.equation import Equation
+from ..equations.harmonics import harmonics
 from ..equations.line import Line
 from ..equations.sampling import Series
 from ..errors import InputError, NoSolutionError
@@ -86,7 +87,7 @@ class StabilityProblem(Problem):
             if self._overrides("symbols"):
                 nonlinear = replace(nonlinear, values={**nonlinear.values, **declaration.numbers})
         wavenumbers = self._bloch * self.model.k, self._transverse
-        holds_mean = traits.holds_mean(own) or not own.is_lowered
+        holds_mean = properties.holds_mean(own) or not own.is_lowered
         with dedalus_lock:
             modes = self.modes or self.wave.modes
             return declaring.eigenvalue_problem(
@@ -191,9 +192,7 @@ class StabilityProblem(Problem):
 
     def _check_well_posed(self, equation: Equation) -> None:
         if equation.is_lowered and (self.model.eps == 0 or not equation.origin.has_standard_bulk):
-            operator = self._operator(
-                equation, max(self.wave.modes, 2 * traits.harmonics(equation)[0])
-            )
+            operator = self._operator(equation, max(self.wave.modes, 2 * harmonics(equation)[0]))
             if operator.leading_diffusion().min() <= 0:
                 raise NoSolutionError(
                     "where the highest derivative does not damp, as with eps = 0 and 3ψ² − 1 ≤ 0, "

@@ -11,8 +11,9 @@ import numpy as np
 
 from .. import checks
 from ..arrays import Array
-from ..equations import traits
+from ..equations import properties, traits
 from ..equations.equation import Equation
+from ..equations.harmonics import harmonics
 from ..errors import ConvergenceError, InputError, NoSolutionError
 from ..model import FORMULAS, Model, checked_model
 from ..results.wave import Wave
@@ -82,9 +83,9 @@ class TravellingWaveProblem(BoundaryValueProblem):
         model, eps = self.model, traits.scales(equation).eps
         modes = self.modes or fourier.modes_for_interfaces(eps, model.L, steady.WORKING)
         series = as_series(guess, model.mean, (model.L,), (modes,), steady.WORKING)
-        modes = max(modes, fourier.modes_holding(traits.harmonics(equation)[0]))
+        modes = max(modes, fourier.modes_holding(harmonics(equation)[0]))
         state = fourier.resample(series, (modes,))
-        if traits.holds_mean(equation) or (not equation.is_lowered and "tau" in self.equation):
+        if properties.holds_mean(equation) or (not equation.is_lowered and "tau" in self.equation):
             state[0] = model.mean
         try:
             return self.refined(state if stock else steady.slide_to_steady(equation, state), stock)

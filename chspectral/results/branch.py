@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..equations import traits
+from ..equations import properties
 from ..equations.equation import Equation
 from ..solvers.continuation import norm, padded
 from ..solvers.ranges import coordinates_of
@@ -78,7 +78,7 @@ class Branch(Walked[BranchPoint]):
             equation: The equation at one of its points.
         """
         setup = Setup.from_dataset(dataset, equation, [dataset.attrs["parameter"]])
-        stored, first = stored_points(dataset, setup), int(traits.holds_mean(equation))
+        stored, first = stored_points(dataset, setup), int(properties.holds_mean(equation))
         vectors = [
             np.r_[coordinates_of(model, setup.ranges), state[first:].view(float)]
             for model, state, _ in stored

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from ..arrays import Array
-from ..equations import traits
+from ..equations import properties
 from ..solvers.eigen import neutral_margin
 from .base import Result, describe
 from .spectrum import Spectrum, linearisation_in, with_linearisation
@@ -102,7 +102,7 @@ def scan(
             peaks.append((-float(best.fun), float(best.x)))
     rate, worst = max(peaks)
     # A reaction that restores the mean leaves no slow long waves, and the samples then stand.
-    is_conserved = not wave.equation.is_lowered or traits.is_conservation_law(wave.equation)
+    is_conserved = not wave.equation.is_lowered or properties.is_conservation_law(wave.equation)
     if is_conserved and numbers[0] == 0 and len(numbers) > 1 and rate <= neutral_margin(wave.model):
         rate, worst = 0.0, 0.0  # mass is conserved, so ever longer waves decay ever more slowly
     return Dispersion(

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .. import checks
-from ..equations import traits
+from ..equations import properties
 from ..equations.equation import Equation
 from ..equations.record import record
 from ..errors import InputError
@@ -112,7 +112,7 @@ class Orbit(Result):
         """The orbit in a dataset, once it has been seen to solve `equation`."""
         times, tol = dataset["t"].values, float(dataset.attrs["tol"])
         states = np.array([fourier.from_grid(values) for values in dataset["C"].values])
-        if traits.holds_mean(equation):
+        if properties.holds_mean(equation):
             states[:, 0] = equation.model.mean
         firsts = np.flatnonzero(np.diff(dataset["leg"].values, prepend=0)).tolist()
         spans = [slice(a, b + 1) for a, b in zip(firsts, [*firsts[1:], len(times)], strict=True)]

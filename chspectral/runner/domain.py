@@ -2,23 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import math
+import operator
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
-from ..equations import traits
+from ..equations import properties, traits
 from ..equations.equation import Equation
+from ..equations.growth import growing_about
+from ..equations.harmonics import harmonics
+from ..equations.outlining import timed_outlines
+from ..equations.timeline import Timeline
+from ..solvers.step_control import Clock
 from ..spectral import fourier
 from ..spectral.box import Box
 from ..spectral.ranks import Ranks
+from ..system import dedalus_lock
 from .cost import allowed
 from .initial import State, with_model_mean
-from .noise import noise
+from .noise import noise, noise_modes
 from .schedule import Stepping
+from .seeds import may_quench
 from .spreading import spread
+
+NOISE_LIFE = 3.0
+"""In eps/D. By then any wave shorter than the noise's has decayed below rounding, or is growing."""
 
 
 @dataclass(frozen=True)
@@ -36,13 +48,22 @@ class Domain:
     def sides(self) -> tuple[float, ...]:
         return self.equation.sides
 
+    def timeline(self, box: Box) -> Timeline:
+        """Where the equation's switches and pulses lie, even if it cannot be compiled."""
+        if self.equation.is_lowered:
+            return self.equation.timeline
+        assert self.declare is not None
+        with dedalus_lock:
+            formulas = timed_outlines(self.declare(box.shape, box.mesh), self.sides)
+        return Timeline(formulas, self.equation.place_bounds)
+
     def modes_for(self, limit: float) -> tuple[int, ...]:
         """A first choice, for a tail below `limit`. The run's own tail then corrects it."""
         eps, periods = (
             traits.scales(self.equation).eps,
             round(self.sides[0] / self.equation.model.L),
         )
-        held = traits.harmonics(self.equation)
+        held = harmonics(self.equation)
         return allowed(
             [
                 max(fourier.modes_for_interfaces(eps, side, limit), fourier.modes_holding(count))
@@ -63,13 +84,53 @@ class Domain:
             state = box.local(np.array([model.mean]))
         else:
             own, state = spread(initial, model.mean, box, limit)  # type: ignore[arg-type]
-            if traits.holds_mean(self.equation) or not self.equation.is_lowered:
+            if properties.holds_mean(self.equation) or not self.equation.is_lowered:
                 mean = np.array([own.mean(state)])
                 self.ranks.on_root(lambda: with_model_mean(mean, model))
                 state.flat[: own.has_mean] = model.mean
-            if self.modes is None:
-                envelopes = (own.envelope(state, axis) for axis in range(state.ndim))
-                held = (fourier.modes_holding(fourier.significant(x, limit)) for x in envelopes)
-                box = box.resized(allowed(list(map(max, box.shape, held)), self.ranks.size))
+            box = self._holding(box, self._modes_kept(own, state, box, limit))
             state = own.resampled(state, box)
-        return box, state + noise(box, model.eps, seed, amplitude) if amplitude else state
+        if not amplitude:
+            return box, state
+        eps = self._eps_of_noise(box.mean(state))
+        if eps < model.eps:
+            wider = self._holding(box, noise_modes(self.sides, eps))
+            state = box.resampled(state, wider)
+            box = wider
+        return box, state + noise(box, eps, seed, amplitude)
+
+    def _holding(self, box: Box, modes: Sequence[int]) -> Box:
+        if self.modes is not None:
+            return box
+        return box.resized(allowed(list(map(max, box.shape, modes)), self.ranks.size))
+
+    def _modes_kept(self, own: Box, state: Array, box: Box, limit: float) -> list[int]:
+        """Those that hold more than `limit` of an initial state; or anything, if it may grow."""
+        envelopes = [own.envelope(state, axis) for axis in range(state.ndim)]
+        clock = Clock(h=0.0, field_size=0.0)
+        clock.note_size(math.sqrt(own.average(state, state)), is_polynomial=True)
+
+        def holding(least: float) -> list[int]:
+            return [fourier.modes_holding(fourier.significant(x, least)) for x in envelopes]
+
+        visible = holding(clock.tail_limit(limit))
+        everything = holding(clock.least_error)
+        if may_quench(self.equation):
+            return everything
+        if all(map(operator.le, everything, box.shape)):
+            return visible
+        held = np.pi * np.maximum(box.shape, visible) / self.sides
+        growing = growing_about(self.equation, own.mean(state), held, [0.0])
+        return np.where(growing > held, everything, visible).tolist()
+
+    def _eps_of_noise(self, mean: float) -> float:
+        """The model's eps, unless noise up to wavenumber 2/√eps would lack some that grow."""
+        equation, eps = self.equation, self.equation.model.eps
+        if equation.origin.has_standard_bulk or not equation.is_lowered:
+            return eps
+        times = [0.0]
+        if not properties.has_steady_jacobian(equation):
+            times = np.linspace(0, NOISE_LIFE * eps / traits.scales(equation).D, 9).tolist()
+        covered = np.full(len(self.sides), 2 / math.sqrt(eps))
+        highest = growing_about(equation, mean, covered, times).max()
+        return float(highest**-2) if highest > covered[0] else eps

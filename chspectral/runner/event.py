@@ -1,54 +1,209 @@
-"""Ending a run where a function of the time and the field changes sign."""
+"""Ending a run where a function of the time and the field first changes sign.
+
+The function is the user's code, so nothing can be proved of it. It is sampled in order of time, at
+the end of every step, and within a step as often as it takes to follow both the field and the
+function itself. The run's own steps stay as they would be without it.
+"""
 
 from __future__ import annotations
 
+import math
+from collections import deque
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..results.profile import Profile, SharedProfile
+from ..spectral.box import Box
 from .integrator import Integrator
 
 Until = Callable[[float, Profile], float]
+Preview = Callable[[float], Array]
+
+FIRST_SHARE = 1 / 64
+"""Of the first step: the first interval between samples. Later ones grow from it."""
+GROWTH = 3.0
+"""The most that an interval may exceed the last by, so that no period is stepped over."""
+SURPRISE = 0.2
+"""The share of the function's size by which a sample should miss what the last three foretold."""
+MOVEMENT = 0.5
+"""The most by which the field's gradient may change between samples, as a share of itself."""
+SHORTEST_SHARE = 1e-4
+"""Of a step: a function that jumps or is noisy must not bring the sampling to a halt."""
+
+
+class Sample(NamedTuple):
+    t: float
+    value: float
+    box: Box
+    state: Array
 
 
 class Event:
-    """Looks at the end of each step, so two changes of sign within one step go unseen."""
-
     def __init__(self, until: Until, integrator: Integrator, tol: float) -> None:
-        self._until, self._integrator, self._tol = until, integrator, tol
-        self._sign = np.sign(self._value(integrator.clock.t, integrator.state))
+        self._until = until
+        self._run = integrator
+        self._tol = tol
+        first = self._sample(integrator.clock.t, integrator.state)
+        self._recent = deque([first], maxlen=4)
+        self._sign = np.sign(first.value)
+        self._clearest = first
+        """Of the samples that have had this sign, the one furthest from zero."""
+        self._interval = math.nan
+        self._is_repeatable = True
 
-    def _value(self, t: float, state: Array) -> float:
-        box = self._integrator.space.box
-        profile = self._integrator.profile(state) if box.may_gather else SharedProfile(box, state)
+    def _sample(self, t: float, state: Array, box: Box | None = None) -> Sample:
+        box = box or self._run.space.box
+        if box.may_gather:
+            profile = Profile(box.gather(state), *box.sides)
+        else:
+            profile = SharedProfile(box, state)
         value = np.asarray(self._until(t, profile))
         if value.size != 1 or value.dtype.kind not in "fiu" or not np.isfinite(value).all():
             raise InputError(
                 f"until(t, C) gave {value.tolist()!r:.60} at t = {t:g}; return one finite number "
                 "that changes sign, such as C(0.5) - 0.2, and not True or False"
             )
-        return float(value.item())
+        return Sample(t, float(value.item()), box, state)
 
     def step(self, target: float) -> bool:
         """Take a step, cut short at the event if that lies within it. Returns whether it does."""
+        run = self._run
+        start = run.clock.t
+        run.step(target)
+        end = run.clock.t
+        if end == start:
+            return False
+        preview = run.previewer()
+
+        def state_at(t: float) -> Array:
+            return run.state if t == end else preview(t - start)
+
+        if math.isnan(self._interval):
+            self._interval = FIRST_SHARE * (end - start)
+        t = start
+        while t < end:
+            t = self._next_time(t, end, state_at, SHORTEST_SHARE * (end - start))
+            sample = self._sample(t, state_at(t))
+            if self._has_crossed(sample):
+                t = self._located(self._recent[-1], sample, state_at)
+                run.end_at(t, state_at(t))
+                return True
+            self._note(sample)
+        return False
+
+    def _next_time(self, t: float, end: float, state_at: Preview, shortest: float) -> float:
+        """In even parts of what is left of the step, over none of which the field moves far."""
+        here = state_at(t)
+        interval = max(self._interval, shortest, 4 * math.ulp(end))
+        while True:
+            parts = math.ceil((end - t) / interval)
+            later = end if parts == 1 else t + (end - t) / parts
+            if interval <= shortest or not self._has_moved_far(here, state_at(later)):
+                return later
+            interval = self._interval = (later - t) / 2
+
+    def _has_moved_far(self, before: Array, after: Array) -> bool:
+        """By the gradient, which shows a narrow spike that has moved by its own width."""
+        box = self._run.space.box
+        weights = sum(k**2 for k in box.wavevector)
+        change = after - before
+        moved = box.average(weights * change, change)
+        size = box.average(weights * after, after)
+        is_visible = box.average(change, change) > self._run.clock.tail_limit(self._tol) ** 2
+        return is_visible and moved > MOVEMENT**2 * size
+
+    def _note(self, sample: Sample) -> None:
+        """Choose the next interval by how well a parabola foretold this sample."""
+        last = sample.t - self._recent[-1].t
+        self._recent.append(sample)
+        if abs(sample.value) > abs(self._clearest.value):
+            self._clearest = sample
+        # An interval that the step's end cut short says nothing against the one that was wanted.
+        interval = max(GROWTH * last, self._interval)
+        if len(self._recent) == 4:
+            *earlier, _ = self._recent
+            surprise = abs(sample.value - _parabola(earlier)(sample.t))
+            allowed = SURPRISE * max(abs(sample.value), abs(earlier[-1].value))
+            if surprise > 0:
+                span = (sample.t - earlier[0].t) / 3
+                interval = min(interval, span * max((allowed / surprise) ** (1 / 3), 1 / GROWTH))
+            interval = min(interval, _time_to_dip(list(self._recent)[1:]))
+        self._interval = interval
+
+    def _has_crossed(self, sample: Sample) -> bool:
+        """A run may start on the event, exactly or to within rounding. That is no crossing."""
+        if np.sign(sample.value) == self._sign:
+            return False
+        if self._sign and (self._keeps_state() or not self._is_rounding(self._clearest)):
+            return True
+        self._sign = np.sign(sample.value)
+        self._clearest = sample
+        return False
+
+    def _keeps_state(self) -> bool:
+        """Whether an earlier sample now gives another value. Only a crossing prompts the test."""
+        last = self._recent[-1]
+        self._is_repeatable = self._sample(last.t, last.state, last.box).value == last.value
+        return not self._is_repeatable
+
+    def _is_rounding(self, sample: Sample) -> bool:
+        """Whether a change in the field as small as rounding changes the function as much."""
+        box = sample.box
+        # Smooth, and with no symmetry that a function of the field is likely to share.
+        numbers = np.ix_(*box.numbers)
+        ripple = math.prod(np.exp(1j * n) / (1.0 + n**2) for n in numbers)
+        size = self._run.clock.least_error
+        for nudge in (size * ripple, size * ripple.conjugate()):
+            moved = self._sample(sample.t, sample.state + nudge, box)
+            if abs(moved.value - sample.value) >= abs(sample.value):
+                return True
+        return False
+
+    def _located(self, before: Sample, after: Sample, state_at: Preview) -> float:
+        """The time of the crossing between two samples, by Brent's method."""
         from scipy.optimize import brentq
 
-        run = self._integrator
-        before, then = run.state, run.clock.t
-        run.step(target)
-        last, whole = self._value(run.clock.t, run.state), run.clock.t - then
-        if not self._sign or np.sign(last) == self._sign or not whole:
-            self._sign = self._sign or np.sign(last)  # a run may start on the event
-            return False
-        preview = run.previewer(before, then)
+        if not self._is_repeatable:
+            if self._run.space.box.ranks.is_root:
+                warn(
+                    "until(t, C) keeps some state, as it gives another value when it is asked "
+                    f"again; so its change of sign is only known to lie between t = {before.t:.6g} "
+                    f"and {after.t:.6g}, where the run ends. To place it, use t and C alone"
+                )
+            return after.t
+        known = {before.t: before.value, after.t: after.value}
 
-        def value(h: float) -> float:
-            return last if h == whole else self._value(then + h, preview(h))
+        def value(t: float) -> float:
+            return known[t] if t in known else self._sample(t, state_at(t)).value
 
-        h = brentq(value, 0, whole, xtol=1e-2 * self._tol * whole)
-        if 0 < h < whole:
-            run.state, run.clock.t = preview(h), then + h
-        return True
+        accuracy = 1e-2 * self._tol * (after.t - before.t)
+        return float(brentq(value, before.t, after.t, xtol=accuracy, disp=False))
+
+
+def _parabola(samples: list[Sample]) -> Callable[[float], float]:
+    slope, bend = _differences(samples)
+    _, middle, last = samples
+    return lambda t: last.value + (t - last.t) * (slope + bend * (t - middle.t))
+
+
+def _differences(samples: list[Sample]) -> tuple[float, float]:
+    """Newton's divided differences: over the last two samples, and over all three."""
+    first, middle, last = samples
+    earlier = (middle.value - first.value) / (middle.t - first.t)
+    later = (last.value - middle.value) / (last.t - middle.t)
+    return later, (later - earlier) / (last.t - first.t)
+
+
+def _time_to_dip(samples: list[Sample]) -> float:
+    """How soon the parabola turns, if it does so near zero or beyond: two crossings lie there."""
+    slope, bend = _differences(samples)
+    _, middle, last = samples
+    if bend * last.value <= 0:
+        return math.inf
+    turn = (last.t + middle.t - slope / bend) / 2
+    is_near_zero = _parabola(samples)(turn) / last.value < 0.5
+    return turn - last.t if turn > last.t and is_near_zero else math.inf

@@ -1,4 +1,4 @@
-"""A state moving forward in time, with its resolution watched and, if allowed, changed."""
+"""A state moving forward in time, one step at a time, under the watches on its growth and modes."""
 
 from __future__ import annotations
 
@@ -11,25 +11,30 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..equations import traits
+from ..equations import mobility, properties, timing, traits
 from ..equations.line import Line
 from ..equations.space import Space
+from ..equations.timeline import Reach
 from ..errors import BlowUpError, ConvergenceError, InputError
 from ..results.profile import Profile
 from ..solvers.exponential import Exponential
 from ..solvers.rosenbrock import Rosenbrock
-from ..solvers.step_control import Clock, Stepper, adaptive_step, allowed_error
+from ..solvers.step_control import Clock, Stepper, adaptive_step, reach_of_step
 from ..solvers.stock import StepDoubling, StockScheme
 from ..solvers.switching import Switching
-from ..spectral import fourier
 from ..spectral.box import Box
-from ..spectral.native import kernel
 from .cost import allowed
 from .domain import Domain
+from .resolution import HOLD, Resolution
 from .schedule import DOUBLING, SWITCHING, Stepping
+from .seeds import OVERSHOOT, Look, SeedWatch, flat_axes, look_at, may_quench
 
-HOLD = 32
-"""Steps for which modes that were found to be needed are kept."""
+FIRST_STEP = 0.05
+"""As a share of the time in which an interface forms. The controller soon corrects it."""
+CALM_LOOKS = 32
+"""Steps between two looks at the growth and the spectrum, while nothing is in doubt."""
+CLOSE_LOOKS = 4
+"""The same, while something is. Where growth rates can change by themselves, it is every step."""
 
 
 class Integrator:
@@ -38,43 +43,66 @@ class Integrator:
     def __init__(
         self, domain: Domain, stepping: Stepping, box: Box, state: Array, clock: Clock | None = None
     ) -> None:
+        """Given a `clock`, it takes up a run, and `restored` supplies the rest."""
         equation = domain.equation
-        eps, mobility, _, _ = traits.scales(equation)
-        self._domain, self._stepping = domain, stepping
-        self.clock = clock or Clock(h=0.05 * min(eps, equation.model.k**-2) / mobility)
-        self._may_refine = domain.modes is None and stepping.dt is None
-        self._is_dissipative = traits.is_gradient_flow(equation)
+        eps, mobility_scale, _, _ = traits.scales(equation)
+        self._domain = domain
+        self._stepping = stepping
+        self._first_step = FIRST_STEP * min(eps, equation.model.k**-2) / mobility_scale
+        self.clock = clock or Clock(h=self._first_step, field_size=0.0)
+        self._timeline = domain.timeline(box)
+        self._is_dissipative = properties.is_gradient_flow(equation)
         self._is_polynomial = not equation.is_lowered or equation.program.rate.degree < math.inf
-        self._has_mobility = traits.variable_mobility(equation) is not None
+        self._has_mobility = mobility.variable_mobility(equation) is not None
+        self._may_quench = may_quench(equation)
+        self._is_timed = equation.is_lowered and timing.is_timed(equation)
         self._energy: tuple[Array | None, float] = (None, 0.0)
-        self._aliasing = 0.0
+        self._last_start = (state, vars(self.clock).copy())
+        self.state = state
+        self.seeds = SeedWatch()
+        may_refine = domain.modes is None and stepping.dt is None
+        flat = flat_axes(equation, box, state)
+        self.resolution = Resolution(domain, stepping.tol, may_refine, flat)
         self._adopt(box, state)
-        self._fewest = domain.modes_for(1e-2) if self._may_refine else box.shape
-        if not self._is_in_domain(state, self.clock.t):
+        self._require_valid_start()
+        self._ceiling = self._largest_credible_rms()
+        if clock is None:
+            self._begin()
+
+    def _require_valid_start(self) -> None:
+        equation, t = self._domain.equation, self.clock.t
+        if not self._is_in_domain(self.state, t):
             raise InputError(
                 f"the initial state leaves the domain of a formula of {equation.model}; "
                 "use less noise, or a state that stays inside it"
             )
-        if self._has_mobility and self.space.has_negative_mobility(state, self.clock.t):
-            raise InputError(f"on the initial state {traits.negative_mobility(equation)}")
+        if self._has_mobility and self.space.has_negative_mobility(self.state, t):
+            raise InputError(f"on the initial state {mobility.turns_negative(equation)}")
+
+    def _largest_credible_rms(self) -> float:
+        """Beyond this, a run with a fixed step has gone unstable."""
+        equation = self._domain.equation
         force = equation.forcing_rms if equation.is_lowered else abs(equation.model.f0)
-        forced_size = (force / (mobility * equation.model.k)) ** (1 / 3)
-        self._ceiling = 10 * (1 + forced_size + math.sqrt(box.average(state, state)))
-        if not equation.origin.has_standard_bulk:  # whose solutions may be of any size
-            self._ceiling *= 1e4
-        self.worst_tails = [0.0] * state.ndim
-        self.needed_modes = np.zeros(state.ndim, int)
-        # A rough start is no fault of the resolution, until its top modes have had time to die.
-        self._grace = 0.0
-        if max(self._tails(state)) > stepping.tol:
-            top = min(2.7 * n / side for n, side in zip(box.shape, box.sides, strict=True))
-            self._grace = min(eps / mobility, 40 / (mobility * eps * top**4))
+        forced_size = (force / (traits.scales(equation).D * equation.model.k)) ** (1 / 3)
+        size = math.sqrt(self.space.box.average(self.state, self.state))
+        # Another equation's solutions may be of any size.
+        margin = 10 if equation.origin.has_standard_bulk else 1e5
+        return margin * (1 + forced_size + size)
+
+    def _begin(self) -> None:
+        self.state = self._flattened(self.state)
+        look = self._look_at(self.state)
+        self.resolution.excuse_if_rough(self.space.box, self.state, self.clock)
+        if look is not None:
+            self._heed(look)
+            self._refine(self._modes_for(look, self.state, self.space.box.shape))
 
     def _adopt(self, box: Box, state: Array) -> None:
         equation, scheme = self._domain.equation, self._stepping.scheme
-        self.space, self.state = Space(equation, box), state
-        self._tail_start = fourier.tail_start(box.shape[0] // 2)
+        self.space = Space(equation, box)
+        self.state = state
         self._line = Line(equation, box.shape[0]) if scheme == "Rodas5P" else None
+        self._mark_modes()
         self._stepper: Stepper
         if self._line is not None:
             self._stepper = Rosenbrock(self._line, 0.0 if self._stepping.dt else self._stepping.tol)
@@ -84,9 +112,20 @@ class Integrator:
             tol = self._stepping.tol
             self._stepper = Switching(self.space, self.clock, tol, may_return=scheme == SWITCHING)
         elif scheme == DOUBLING:
-            self._stepper = StepDoubling(self._declare, box)
+            self._stepper = StepDoubling(self._declare, box, self._timeline)
         else:
-            self._stepper = StockScheme(self._declare, scheme)
+            self._stepper = StockScheme(self._declare, scheme, self._timeline)
+        self._one_step_scheme: Stepper | None = None
+
+    def _mark_modes(self) -> None:
+        """Those that stay empty, since they vary along a flat axis; and those free to grow."""
+        box = self.space.box
+        self._is_empty = np.zeros(box.local_shape, bool)
+        for k, is_flat in zip(box.wavevector, self.resolution.is_flat, strict=True):
+            if is_flat:
+                self._is_empty |= k != 0
+        self._is_free = ~self._is_empty
+        self._is_free.flat[: box.has_mean] = False
 
     def _declare(self) -> Any:
         assert self._domain.declare is not None
@@ -97,98 +136,185 @@ class Integrator:
         series = self.space.box.gather(self.state if state is None else state)
         return Profile(series, *self._domain.sides)
 
-    def _edge(self, last: Profile | None) -> str:
-        """A source can drive C to the end of a logarithm's domain, which no short step cures."""
-        equation = self._domain.equation
-        if last is None or not equation.is_lowered or equation.program.rate.degree < math.inf:
-            return ""
-        return (
-            f", with C between {last.values.min():.5g} and {last.values.max():.5g}, which may be "
-            "the edge of a formula's domain; if so, weaken the forcing"
+    def step(self, until: float) -> None:
+        """Take one step, which goes no further than `until`; or else prepare for a better one."""
+        clock = self.clock
+        if self.resolution.may_change and clock.earlier and self._drop_modes():
+            return
+        before = vars(clock).copy()
+        try:
+            reach = self._reach(until)
+            new = self._advance(reach.time)
+            look = self._look_at(new) if self._is_look_due() else None
+            shape = self._modes_for(
+                look, new, self.resolution.for_the_tail(self.space.box, new, clock)
+            )
+        except ConvergenceError as error:
+            vars(clock).update(before)
+            raise self._blow_up(error) from None
+        length = clock.t - before["t"]
+        if shape != self.space.box.shape:
+            vars(clock).update(before)
+            self._refine(shape)
+        elif look is not None and self._has_overshot(look, length):
+            vars(clock).update(before)
+            self.seeds.longest_step = length / 2
+        else:
+            self._last_start = (self.state, before)
+            self.state = new
+            if look is not None:
+                self._heed(look)
+            if reach.is_break and clock.t == reach.time:
+                self._start_afresh()
+
+    def _reach(self, until: float) -> Reach:
+        stepping, clock = self._stepping, self.clock
+        until = stepping.next_stop(clock.t, until)
+        if stepping.dt is not None:
+            return self._timeline.next_break(clock.t, until)
+        longest = min(stepping.max_step, self.seeds.longest_step)
+        return reach_of_step(clock, until, longest, self._timeline, self.space.box, self.state)
+
+    def _advance(self, until: float) -> Array:
+        dt = self._stepping.dt
+        new = self._adaptive_step(until) if dt is None else self._fixed_step(until, dt)
+        if self._has_mobility and self.space.has_negative_mobility(new, self.clock.t):
+            raise ConvergenceError(mobility.turns_negative(self._domain.equation))
+        return self._flattened(new)
+
+    def _flattened(self, state: Array) -> Array:
+        """Rounding in the transforms must not seed what the exact solution never has."""
+        if any(self.resolution.is_flat):
+            state[self._is_empty] = 0
+        return state
+
+    def _start_afresh(self) -> None:
+        """Across a break the rate jumps or bends, so earlier states say nothing of the next."""
+        self._forget_earlier_states()
+        self.clock.h = min(self.clock.h, self._first_step)
+        if isinstance(self._stepper, StockScheme):
+            self._adopt(self.space.box, self.state)
+
+    def _forget_earlier_states(self) -> None:
+        self.clock.earlier = ()
+        self.clock.last_error = 0.0
+
+    def _is_look_due(self) -> bool:
+        steps = self.clock.steps
+        if self._may_quench or steps % CALM_LOOKS == 0 or self.clock.has_small_field:
+            return True
+        if steps % CLOSE_LOOKS:
+            return False
+        return self._is_timed or self.resolution.has_gaps or self.seeds.is_limiting(self.clock)
+
+    def _look_at(self, state: Array) -> Look | None:
+        """None where there is no Jacobian to look at, or no step or mode to choose by it."""
+        if self._domain.equation.is_lowered and self._stepping.dt is None:
+            look = look_at(self.space, state, self.clock.t, self._is_free)
+            self.clock.note_size(look.size, self._is_polynomial)
+            return look
+        size = math.sqrt(self.space.box.average(state, state))
+        self.clock.note_size(size, is_polynomial=False)
+        return None
+
+    def _has_overshot(self, look: Look, length: float) -> bool:
+        limit = self.seeds.step_limit(look, self.clock, self._stepping.tol)
+        return length > OVERSHOOT * limit
+
+    def _heed(self, look: Look) -> None:
+        state = self.seeds.revived(look, self.clock, self.space.box, self.state, self._is_free)
+        self.seeds.note(look, self.clock, self._stepping.tol, self._may_quench)
+        if state is not self.state:
+            self.state = state
+            self._forget_earlier_states()
+
+    def _modes_for(self, look: Look | None, new: Array, shape: tuple[int, ...]) -> tuple[int, ...]:
+        if look is None or not self.resolution.may_change:
+            return shape
+        return self.resolution.beyond_the_tail(
+            self.space, new, self.clock, look.coefficients, shape
         )
 
-    def step(self, until: float) -> None:
-        """Take one step, which goes no further than `until`, or else change the resolution."""
-        if self._may_refine and self.clock.earlier and (coarser := self._coarser_box()):
-            self._resample(coarser)
-            return
-        before, dt, tol = vars(self.clock).copy(), self._stepping.dt, self._stepping.tol
-        try:
-            new = self._adaptive_step(until) if dt is None else self._fixed_step(until, dt)
-            if self._has_mobility and self.space.has_negative_mobility(new, self.clock.t):
-                raise ConvergenceError(traits.negative_mobility(self._domain.equation))
-        except ConvergenceError as error:
-            vars(self.clock).update(before)
-            last = self.profile() if self.space.box.may_gather else None
-            message = f"the run blew up after t = {before['t']:.6g}: {error}{self._edge(last)}"
-            raise BlowUpError(message, last, before["t"]) from None
-        tails = self._tails(new)
-        if max(tails) > tol and self.clock.t >= self._grace:
-            box = self.space.box
-            if self._may_refine:  # and take the step again
-                vars(self.clock).update(before)
-                shape = np.maximum(box.shape, self._modes_for(new, tails)).tolist()
-                self._resample(box.resized(allowed(shape, box.ranks.size)))
-                self.clock.hold = self.clock.steps + HOLD
-                return
-            if any(tail > 1.5 * worst for tail, worst in zip(tails, self.worst_tails, strict=True)):
-                self.needed_modes = np.maximum(self.needed_modes, self._modes_for(new, tails))
-        if self.clock.t >= self._grace:
-            self.worst_tails = list(map(max, self.worst_tails, tails))
-        self.state = new
+    def _refine(self, shape: tuple[int, ...]) -> None:
+        box = self.space.box
+        if shape != box.shape:
+            self._resample(box.resized(allowed(shape, box.ranks.size)))
+            self.clock.hold = self.clock.steps + HOLD
+
+    def _drop_modes(self) -> bool:
+        """Returns whether it did. Dropping them must not raise an energy that can only fall."""
+        shape = self.resolution.coarser(self.space, self.state, self.clock)
+        if shape is None:
+            return False
+        box = self.space.box
+        coarser = box.resized(shape)
+        if self._is_dissipative:
+            energy = Space(self.space.equation, coarser).energy(box.resampled(self.state, coarser))
+            if energy > self.space.energy(self.clock.earlier[0][1]):
+                self.clock.hold += HOLD
+                return False
+        self._resample(coarser)
+        return True
 
     def _resample(self, other: Box) -> None:
         move = functools.partial(self.space.box.resampled, other=other)
         self.clock.earlier = tuple((t, move(state)) for t, state in self.clock.earlier)
         self._adopt(other, move(self.state))
 
-    def _coarser_box(self) -> Box | None:
-        """One without the modes that hold much less than the last step might have got wrong."""
-        box, clock, tol = self.space.box, self.clock, self._stepping.tol
-        if clock.steps < clock.hold:
-            return None
-        clock.hold = clock.steps + (4 if clock.t >= self._grace else 1)
-        axes = zip(box.shape, self._fewest, self._tails(self.state), strict=True)
-        if not any(modes > fewest and tail < tol / 8 for modes, fewest, tail in axes):
-            return None
-        change = self.state - (old := clock.earlier[0][1])
-        limit = allowed_error(tol, math.sqrt(box.average(change, change))) / 4
-        held = (fourier.significant(box.envelope(self.state, n), limit) for n in range(old.ndim))
-        shape = np.clip([fourier.modes_holding(count) for count in held], self._fewest, box.shape)
-        if shape.prod() > 0.85 * math.prod(box.shape):
-            return None
-        coarser = box.resized(tuple(shape.tolist()))
-        if self._is_dissipative:
-            energy = Space(self.space.equation, coarser).energy(box.resampled(self.state, coarser))
-            if energy > self.space.energy(old):
-                clock.hold += HOLD
-                return None
-        return coarser
+    def _blow_up(self, error: ConvergenceError) -> BlowUpError:
+        t = self.clock.t
+        last = self.profile() if self.space.box.may_gather else None
+        return BlowUpError(f"the run blew up after t = {t:.6g}: {error}{self._why(last)}", last, t)
 
-    def previewer(self, state: Array, t: float) -> Callable[[float], Array]:
-        """Gives where one step of any length would take `state`. The run stays where it is."""
-        stepper = self._stepper
-        if isinstance(stepper, StockScheme):  # which may remember its steps
-            stepper = StockScheme(self._declare, "RK443")
-        return functools.cache(lambda h: stepper.attempt(state, t, h)[0] if h else state)
+    def _why(self, last: Profile | None) -> str:
+        """What no short step can cure: a formula in t that ends, or C at the edge of a domain."""
+        equation = self._domain.equation
+        if not equation.is_lowered:
+            return ""
+        if ended := timing.undefined_after(equation, self.clock.t):
+            return f", as {ended} has no finite value just after that; switch it off with step()"
+        if last is None or self._is_polynomial:
+            return ""
+        return (
+            f", with C between {last.values.min():.5g} and {last.values.max():.5g}, which may be "
+            "the edge of a formula's domain; if so, weaken the forcing"
+        )
 
-    def _tails(self, state: Array) -> list[float]:
-        """Aliasing is watched as the tail is."""
-        if state.ndim == 1:
-            return [max(_largest(state, self._tail_start), self._aliasing)]
-        return [max(tail, self._aliasing) for tail in self.space.box.tails(state)]
+    def previewer(self) -> Callable[[float], Array]:
+        """Gives where the last step would have led, had it been of any shorter length."""
+        state, before = self._last_start
+        stepper, clock = self._stepper, self.clock
 
-    def _modes_for(self, state: Array, tails: list[float]) -> list[int]:
-        box, tol = self.space.box, self._stepping.tol
-        return [
-            fourier.modes_to_reach(box.envelope(state, axis), tol / 2) if tail > tol else 0
-            for axis, tail in enumerate(tails)
-        ]
+        @functools.cache
+        def preview(h: float) -> Array:
+            if not h:
+                return state
+            actual = vars(clock).copy()
+            vars(clock).update(before, order=actual["order"])
+            try:
+                return self._without_memory(stepper).attempt(state, before["t"], h)[0]
+            finally:
+                vars(clock).update(actual)
+
+        return preview
+
+    def end_at(self, t: float, state: Array) -> None:
+        """Go back to a time within the last step, where the run is to end."""
+        self.clock.t = t
+        self.state = state
+
+    def _without_memory(self, stepper: Stepper) -> Stepper:
+        """One of Dedalus's multistep schemes would take a preview for its next step."""
+        if not isinstance(stepper, StockScheme):
+            return stepper
+        if self._one_step_scheme is None:
+            self._one_step_scheme = StockScheme(self._declare, "RK443", self._timeline)
+        return self._one_step_scheme
 
     def _is_in_domain(self, state: Array, t: float) -> bool:
         if not self._is_polynomial:
-            self._aliasing = (self._line or self.space).aliasing(state, t)
-        return math.isfinite(self._aliasing)
+            self.resolution.aliasing = (self._line or self.space).aliasing(state, t)
+        return math.isfinite(self.resolution.aliasing)
 
     def _is_admissible(self, new: Array, t: float) -> bool:
         if not self._is_dissipative:
@@ -225,15 +351,18 @@ class Integrator:
 
     def checkpoint(self) -> dict[str, Any]:
         """All that `restored` needs. Of the fields, it has this rank's parts."""
-        clock = vars(self.clock).copy()
+        clock, resolution = vars(self.clock).copy(), self.resolution
         history = [(state, t, 0.0) for t, state in clock.pop("earlier")]
         history += getattr(self._stepper, "history", ())
         return {
             **clock,
+            **vars(self.seeds),
             "field": self.state,
-            "worst_tails": self.worst_tails,
-            "needed_modes": self.needed_modes,
-            "limits": np.array([self._grace, self._ceiling]),
+            "worst_tails": resolution.worst_tails,
+            "needed_modes": resolution.needed_modes,
+            "flat_axes": np.array(resolution.is_flat, int),
+            "has_gaps": resolution.has_gaps,
+            "limits": np.array([resolution.grace, self._ceiling]),
             "earlier_fields": [state for state, _, _ in history],
             "earlier_steps": np.array([(t, h) for _, t, h in history]),
         }
@@ -242,11 +371,18 @@ class Integrator:
     def restored(
         cls, domain: Domain, stepping: Stepping, box: Box, saved: dict[str, Any]
     ) -> Integrator:
-        names = (field.name for field in dataclasses.fields(Clock))
-        clock = Clock(**{name: saved[name].item() for name in names if name in saved})
+        """What a checkpoint of an older format lacks starts as it would in a new run."""
+        clock = Clock(**_fields_of(Clock, saved))
         self = cls(domain, stepping, box, saved["field"], clock)
-        self.worst_tails, self.needed_modes = saved["worst_tails"].tolist(), saved["needed_modes"]
-        self._grace, self._ceiling = saved["limits"]
+        self.seeds = SeedWatch(**_fields_of(SeedWatch, saved))
+        resolution = self.resolution
+        resolution.worst_tails = saved["worst_tails"].tolist()
+        resolution.needed_modes = saved["needed_modes"]
+        resolution.has_gaps = bool(saved.get("has_gaps"))
+        resolution.grace, self._ceiling = saved["limits"]
+        if "flat_axes" in saved:
+            resolution.is_flat = list(map(bool, saved["flat_axes"]))
+            self._mark_modes()
         for field, (t, h) in zip(saved["earlier_fields"], saved["earlier_steps"], strict=True):
             if isinstance(self._stepper, StockScheme):
                 self._stepper.remember(field, t, h)
@@ -255,9 +391,6 @@ class Integrator:
         return self
 
 
-@kernel
-def _largest(state: Array, start: int) -> float:
-    square = 0.0
-    for value in state[start:]:
-        square = max(square, value.real**2 + value.imag**2)
-    return square**0.5
+def _fields_of(kind: type, saved: dict[str, Any]) -> dict[str, Any]:
+    names = (field.name for field in dataclasses.fields(kind))
+    return {name: saved[name].item() for name in names if name in saved}

@@ -17,8 +17,7 @@ def noise(box: Box, eps: float, seed: int, amplitude: float) -> Array:
 
     Shorter waves would only die at once.
     """
-    counts = [max(4, math.ceil(side / (math.pi * math.sqrt(eps)))) for side in box.sides]
-    shape = tuple(2 * count + 2 for count in counts)
+    shape = tuple(2 * count + 2 for count in _highest_modes(box.sides, eps))
     if len(shape) == 1:  # a line is never shared, and a map starts thousands
         series = fourier.from_grid(np.random.default_rng(seed).standard_normal(shape))
         series[0] = 0
@@ -28,6 +27,15 @@ def noise(box: Box, eps: float, seed: int, amplitude: float) -> Array:
     state = own.grid(1).series(_draws(own.shape, own.grid(1).region, seed))
     state.flat[: own.has_mean] = 0
     return own.resampled(state * (amplitude / _peak(own, state)), box)
+
+
+def _highest_modes(sides: tuple[float, ...], eps: float) -> list[int]:
+    return [max(4, math.ceil(side / (math.pi * math.sqrt(eps)))) for side in sides]
+
+
+def noise_modes(sides: tuple[float, ...], eps: float) -> list[int]:
+    """Enough modes along each axis to hold all of the noise."""
+    return [fourier.modes_holding(count + 1) for count in _highest_modes(sides, eps)]
 
 
 def _draws(shape: tuple[int, ...], region: tuple[slice, ...], seed: int) -> Array:

@@ -152,7 +152,7 @@ class _CycleFinder:
         elif self._normal is not None:
             previous, self._height = self._height, self._above(state)
             if previous < 0 <= self._height:
-                found = self._compare(*self._crossing(before, then, previous))
+                found = self._compare(*self._crossing(then, previous))
                 return None if wave_is_beside else found
         return None
 
@@ -165,10 +165,10 @@ class _CycleFinder:
         self._patience *= 6 if self._patience < t else 1.5
         self._expires = t + self._patience
 
-    def _crossing(self, before: Array, then: float, start: float) -> tuple[float, Array]:
+    def _crossing(self, then: float, start: float) -> tuple[float, Array]:
         """Where the last step met the section, by the secant method on its length."""
         (a, at_a), (b, at_b) = (0.0, start), (self._run.clock.t - then, self._height)
-        whole, state, preview = b, self._run.state, self._run.previewer(before, then)
+        whole, state, preview = b, self._run.state, self._run.previewer()
         for _ in range(5):
             if abs(at_b) <= 1e-5 * (self._height - start) or at_a == at_b:
                 break

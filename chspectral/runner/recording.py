@@ -66,6 +66,8 @@ class Recording:
                     self._record(integrator, clock.t >= due[0], clock.t >= due[1])
                 self._after_step(integrator, watch)
         self._check_resolution(integrator)
+        if (doubt := integrator.seeds.doubt_in_words) and self._ranks.is_root:
+            warn(doubt)
 
     def _record(self, integrator: Integrator, snapshot: bool, diagnostic: bool) -> None:
         box, state, t = integrator.space.box, integrator.state, integrator.clock.t
@@ -83,16 +85,19 @@ class Recording:
         pass
 
     def _details(self, integrator: Integrator) -> dict[str, Any]:
-        clock, tail = integrator.clock, max(integrator.worst_tails)
+        clock, tail = integrator.clock, max(integrator.resolution.worst_tails)
         rms = math.sqrt(_moments(integrator.space.box, integrator.state)[0])
         counts = {"steps": clock.steps, "rejected": clock.rejected}
-        return {**self._request, **counts, "tail": tail, "rms": rms}
+        lost_at = integrator.seeds.lost_at
+        doubts = {"seed_lost_at": None if math.isnan(lost_at) else lost_at}
+        return {**self._request, **counts, **doubts, "tail": tail, "rms": rms}
 
     def _check_resolution(self, integrator: Integrator) -> None:
-        tail, shape = max(integrator.worst_tails), integrator.space.box.shape
-        if tail > max(10 * self._stepping.tol, 1e-7) and self._ranks.is_root:
+        tail, shape = max(integrator.resolution.worst_tails), integrator.space.box.shape
+        limit = max(self._stepping.tol, integrator.clock.least_error)
+        if tail > max(10 * limit, 1e-7) and self._ranks.is_root:
             usual = self._domain.modes_for(max(self._stepping.tol, 1e-8))
-            needed = list(map(max, integrator.needed_modes.tolist(), usual, shape))
+            needed = list(map(max, integrator.resolution.needed_modes.tolist(), usual, shape))
             warn(
                 f"{' × '.join(map(str, shape))} modes are too few: the spectral tail reached "
                 f"{tail:.1e}; use modes={needed[0] if len(needed) == 1 else tuple(needed)}",

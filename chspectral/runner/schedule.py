@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import bisect
+import dataclasses
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import checks
 from ..arrays import Array
@@ -28,6 +31,28 @@ class Stepping:
     scheme: str
     tol: float
     dt: float | None = None
+    max_step: float = math.inf
+    stops: tuple[float, ...] = ()
+    """Rising times that no step passes over."""
+
+    def next_stop(self, t: float, until: float) -> float:
+        """The first stop after `t`, or `until` if that is sooner."""
+        index = bisect.bisect_right(self.stops, t)
+        return min(self.stops[index], until) if index < len(self.stops) else until
+
+    def limited(self, max_step: float | None, stops: ArrayLike | None) -> Stepping:
+        """With the user's own limits on the steps."""
+        longest = math.inf
+        if max_step is not None and max_step != math.inf:
+            longest = checks.positive("max_step", max_step)
+        if self.dt is not None and self.dt > longest:
+            raise InputError(
+                f"dt = {self.dt:g} is longer than max_step = {longest:g}; give one of them"
+            )
+        listed = [] if stops is None else np.ravel(np.asarray(stops, object)).tolist()
+        checks.integer("the number of stops", len(listed), 0, checks.MAX_SNAPSHOTS)
+        times = {checks.within("a stop", time, 0, 1e300) for time in listed}
+        return dataclasses.replace(self, max_step=longest, stops=tuple(sorted(times)))
 
 
 def choose_stepping(

@@ -14,12 +14,12 @@ import math
 import numpy as np
 
 from ..arrays import Array
-from ..equations import traits
+from ..equations import properties, traits
 from ..equations.jacobian import Jacobians
 from ..equations.space import Space
 from . import differences
 from .gmres import Gmres
-from .step_control import Admissible, Attempt, Clock, adaptive_step, allowed_error
+from .step_control import Admissible, Attempt, Clock, adaptive_step
 
 MAX_ORDER = 5
 KAPPA = (0.0, 0.185, 1 / 9, 0.0823, 0.0415, 0.0)
@@ -30,8 +30,8 @@ RESIDUAL = 0.2
 """The share of the allowed error that is left to the linear solve."""
 CURVATURE = 30.0
 """This many times the square of a correction bounds what a second one would add."""
-NOISE = 1e-16
-"""The rounding in a preconditioned residual, which no solve can get below."""
+NOISE = 1e-3
+"""The rounding in a preconditioned residual, as a share of the least error of a step."""
 MANY_PRODUCTS = 40
 """A step whose solve took this many is not lengthened."""
 MARGIN = 0.8
@@ -48,8 +48,8 @@ class Bdf:
         self._space, self._clock, self.tol, self._gmres = space, clock, tol, Gmres(box)
         self._jacobians = Jacobians(space)
         self._kx = box.wavevector[0].ravel()
-        self._rides = bool(equation.model.v) or not traits.is_gradient_flow(equation)
-        self._is_homogeneous = traits.is_homogeneous(equation)
+        self._rides = bool(equation.model.v) or not properties.is_gradient_flow(equation)
+        self._is_homogeneous = properties.is_homogeneous(equation)
         self._rows = (len(self._kx), math.prod(box.local_shape[1:]))
         self._parts = np.empty((5, *self._rows), complex)
         self._inverse = np.empty(box.local_shape, complex)
@@ -81,7 +81,9 @@ class Bdf:
         ).tolist()
 
         guess, shift = parts[0].reshape(state.shape), slopes[order] * (1 + KAPPA[order])
-        rate, jacobian = space.rate(guess, t + h), self._jacobians.at(guess, t + h, self.padding)
+        _, end = space.equation.timeline.ends_within(t, h)
+        rate = space.rate(guess, end)
+        jacobian = self._jacobians.at(guess, end, self.padding)
         fields = rate, jacobian.symbol, self._inverse, self._gmres.right
         squares = differences.precondition(
             shift, turning, parts, *(field.reshape(self._rows) for field in fields)
@@ -89,9 +91,10 @@ class Bdf:
         self._inverse.flat[space.mean_mode] = self._gmres.right.flat[space.mean_mode] = 0
         moved, damped = np.sqrt(box.ranks.sum(squares)).tolist()
         # The preconditioner takes the slow motion of interfaces for stiff, and so hides its errors.
-        limit = RESIDUAL * allowed_error(self.tol, moved) * (damped / moved if moved else 1)
+        limit = RESIDUAL * clock.allowed_error(self.tol, moved) * (damped / moved if moved else 1)
         correction, self.products = self._gmres.solve(
-            functools.partial(jacobian.remainder, self._inverse), max(limit, NOISE)
+            functools.partial(jacobian.remainder, self._inverse),
+            max(limit, NOISE * clock.least_error),
         )
 
         new = np.empty_like(state)
@@ -105,7 +108,7 @@ class Bdf:
             for n, size in enumerate(sizes, order - 1)
             if 0 < n < len(nodes)
         }
-        self.error_order, self._allowed = order + 1, allowed_error(self.tol, change)
+        self.error_order, self._allowed = order + 1, clock.allowed_error(self.tol, change)
         if self._estimates[order] > self._allowed:  # the retry may do better at a lower order
             clock.order = min(order, max(self._estimates, key=self._gain))
         return new, self._estimates[order], change

@@ -10,7 +10,7 @@ from contextlib import suppress
 import numpy as np
 
 from ..arrays import Array
-from ..equations import traits
+from ..equations import properties
 from ..equations.equation import Equation
 from ..errors import ConvergenceError
 from ..spectral import fourier
@@ -53,7 +53,7 @@ def on_main_branch(equation: Equation) -> Iterator[Array]:
 
 def _through_named_waves(equation: Equation) -> Iterator[Array]:
     """Both ways from A1 and from A2, to a few times this forcing or speed."""
-    if traits.is_homogeneous(equation):
+    if properties.is_homogeneous(equation):
         return
     family, target, _ = kinds.main_path(equation)
     for kind, direction in itertools.product(("A1", "A2"), (1, -1)):
@@ -92,7 +92,7 @@ def _stationary(still: Equation, count: int) -> Iterator[Array]:
     """At v = 0: even spikes as the forcing rises, broad ones as eps falls, then huddled ones."""
     family, target = homotopy.in_strength(still)
     centres = (0.5, 0.0) if count % 2 else (0.5, 0.5 + 0.5 / count)
-    for centre in () if traits.is_textured(still) else centres:
+    for centre in () if properties.is_textured(still) else centres:
         with suppress(ConvergenceError):
             periodic = fourier.shift(_unforced(still, count), centre + (1 - count) / (2 * count))
             if target:
@@ -138,7 +138,7 @@ def _at_crossings(
 ) -> Iterator[Array]:
     for fraction in arc.crossings(target):
         yield family.state(arc.at(fraction).z)
-    is_antiperiodic = not (equation.source[::2].any() or traits.is_textured(equation))
+    is_antiperiodic = not (equation.source[::2].any() or properties.is_textured(equation))
     if target and is_antiperiodic:  # then −f is f, moved by half a period
         for fraction in arc.crossings(-target):
             yield fourier.shift(family.state(arc.at(fraction).z), 0.5)

@@ -16,9 +16,10 @@ from ..equations.equation import Equation
 from ..equations.line import Line
 from ..errors import ConvergenceError, InputError
 from ..spectral import fourier
+from ..spectral.box import Box
 from . import steady
 from .rosenbrock import Rosenbrock
-from .step_control import Clock, adaptive_step
+from .step_control import Clock, adaptive_step, reach_of_step
 
 SLACK = 20.0
 """A mesh is kept until a step's error is this many times the tolerance."""
@@ -69,10 +70,21 @@ class Cycle:
         mesh of two times only says where its leg begins and ends.
         """
         stepper = stepper_for(equation, 2 * starts.shape[1], tol)
+        timeline = equation.timeline
+        box = Box((2 * starts.shape[1],), equation.sides) if timeline.has_features else None
+
+        def reach(clock: Clock, state: Array, until: float) -> float:
+            """How far the formulas let a step go."""
+            return (
+                reach_of_step(clock, until, math.inf, timeline, box, state).time if box else until
+            )
+
         longest, legs = meshes[-1][-1] / fewest, []
         for start, mesh in zip(starts, meshes, strict=True):
             times, states, end = [float(mesh[0])], [np.array(start)], float(mesh[-1])
             for t, later in itertools.pairwise(mesh.tolist() if len(mesh) > 2 else ()):
+                if box and reach(Clock(h=later - t, t=t), states[-1], later) < later:
+                    break
                 new, error, _ = stepper.attempt(states[-1], t, later - t)
                 if not error <= SLACK * tol:
                     break
@@ -82,7 +94,8 @@ class Cycle:
             while clock.t < end:
                 left = end - clock.t  # a stub of a last step would spoil `velocity`
                 clock.h = min(clock.h, longest, left if clock.h >= left else left / 2)
-                states.append(adaptive_step(stepper, states[-1], clock, end, tol))
+                until = reach(clock, states[-1], end)
+                states.append(adaptive_step(stepper, states[-1], clock, until, tol))
                 times.append(clock.t)
                 if clock.steps > MOST_STEPS:
                     raise ConvergenceError(f"one turn takes more than {MOST_STEPS} steps")

@@ -16,6 +16,7 @@ from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 from ..arrays import Array
 from ..equations import traits
 from ..equations.equation import Equation
+from ..equations.harmonics import harmonics
 from ..errors import ConvergenceError
 from ..model import Model
 from ..monitor import tick
@@ -102,7 +103,7 @@ def _condensed(
         visible = fourier.significant(np.abs(operator.state), 2e-3)
         generosity *= 1.4 if vectors else 1
         if not operator.equation.origin.has_standard_bulk:  # whose fast modes are less well known
-            visible = max(visible, traits.harmonics(operator.equation)[0])
+            visible = max(visible, harmonics(operator.equation)[0])
             generosity *= 2
         slow = min(slow, 2 * int(generosity * max(visible, 2.4 * spinodal, spinodal + count + 6)))
     tick(f"eigenvalues of a dense matrix of order {slow}")

@@ -1,8 +1,12 @@
 """The exponential stepper: Krogstad's ETDRK4 (J. Comput. Phys. 203, 2005), made adaptive.
 
 The error estimate replaces the last stage's explicit term with the one at the new state, which
-the next step needs anyway. Like the implicit stepper it rides with the pattern. The advection is
-explicit, so that the weights are real and the same in every frame.
+the next step needs anyway. Both are at one time, so that cannot see the rate's own dependence on
+t. The method integrates the parabola through the explicit terms at the start, the middle and the
+end. So where time enters, the estimate adds the integral of the rate's departure from a parabola.
+
+Like the implicit stepper it rides with the pattern. The advection is explicit, so that the weights
+are real and the same in every frame.
 """
 
 from __future__ import annotations
@@ -13,7 +17,7 @@ import math
 import numpy as np
 
 from ..arrays import Array
-from ..equations import traits
+from ..equations import properties, traits
 from ..equations.space import Space
 from ..spectral.native import kernel
 from .step_control import FRAME_BAND, Attempt
@@ -94,6 +98,20 @@ def _squares(weights: Array, copies: Array, terms: Array, new: Array, old: Array
     return np.array((error, change))
 
 
+@kernel
+def _missed_square(linear: Array, h: float, cubic: Array, quartic: Array, copies: Array) -> float:
+    """The mean square of h ∫ exp((1 − x) z) × the departure at x, over 0 < x < 1, with z = h L.
+
+    For each part the integral is replaced by a fraction that has its limits at z = 0 and z = −∞.
+    """
+    total = 0.0
+    for j in range(len(linear)):
+        z = abs(h * linear[j])
+        error = abs(cubic[j]) * z / (120 + 2 * z**3) + abs(quartic[j]) / (120 + 4 * z**2)
+        total += copies[j] * (h * error) ** 2
+    return total
+
+
 class Exponential:
     error_order = 4
     prefers_repeats = True
@@ -105,14 +123,16 @@ class Exponential:
             return np.broadcast_to(values, shape).flatten()
 
         self._space, self._kx = space, flat(box.wavevector[0])
-        self._limit = 0.0 if traits.is_textured(equation) else 2 * abs(equation.model.v)
-        self._is_homogeneous = traits.is_homogeneous(equation)
+        self._limit = 0.0 if properties.is_textured(equation) else 2 * abs(equation.model.v)
+        self._is_homogeneous = properties.is_homogeneous(equation)
         self._linear = flat(traits.damping(equation, box.wavevector))
         self._linear[space.mean_mode] = 0
         self._rest = space.linear.ravel() - self._linear
         self._outer = space.outer
         self._tableau = functools.lru_cache(maxsize=3)(functools.partial(_tableau, self._linear))
         self._forced = np.flatnonzero(space.source)
+        self._timeline = equation.timeline
+        self._is_timed = bool(equation.timed_formulas)
         reach = max(FRAME_BAND / traits.scales(equation).eps, 1.1 * equation.model.k**2)
         self._band = np.flatnonzero(sum(k**2 for k in box.wavevector) < reach)
         self._terms = np.empty((4, len(self._kx)), complex)
@@ -123,10 +143,12 @@ class Exponential:
 
     def attempt(self, state: Array, t: float, h: float) -> Attempt:
         space, box, weights, terms = self._space, self._space.box, self._tableau(h), self._terms
-        speed = self._frame_speed(state, t) if self._limit else 0.0
-        for index, node in enumerate(NODES):
+        start, end = self._timeline.ends_within(t, h)
+        speed = self._frame_speed(state, start) if self._limit else 0.0
+        times = (start, t + h / 2, t + h / 2, end)
+        for index, (node, time) in enumerate(zip(NODES, times, strict=True)):
             point = self._point if index else state
-            series = space.formulas(point, t + node * h, self._series if index else None)
+            series = space.formulas(point, time, self._series if index else None)
             self._explicit(point, series, speed, node * h, terms[index])
             flat = state.ravel().view(float), terms.view(float), self._point.ravel().view(float)
             _next_point(index, weights, self._linear, *flat)
@@ -137,11 +159,29 @@ class Exponential:
         else:
             new = self._point.copy()
         box.make_real(new)
-        self._explicit(new, space.formulas(new, t + h), speed, 0.0, terms[0])
+        self._explicit(new, space.formulas(new, end), speed, 0.0, terms[0])
         moved = self._point if self._is_homogeneous else new
         squares = _squares(weights, box.copies.ravel(), terms, moved.ravel(), state.ravel())
+        if self._is_timed:
+            squares[0] += self._error_in_time(new, start, end)
+        if speed and len(self._forced):
+            squares[0] += self._error_in_sliding(h, speed)
         error, change = box.ranks.sum(squares)
         return new, math.sqrt(error), math.sqrt(change)
+
+    def _error_in_time(self, state: Array, start: float, end: float) -> float:
+        """This rank's share of the mean square of what the parabola's integral misses."""
+        cubic, quartic = self._space.departures(state, start, end)
+        copies = self._space.box.copies.ravel()
+        return _missed_square(self._linear, end - start, cubic.ravel(), quartic.ravel(), copies)
+
+    def _error_in_sliding(self, h: float, speed: float) -> float:
+        """The same for the source, which turns as exp(iωt) in the riding frame."""
+        forced = self._forced
+        turn = speed * h * self._kx[forced]
+        cubic = self._space.source.flat[forced] * turn**3 / 6
+        copies = self._space.box.copies.flat[forced]
+        return _missed_square(self._linear[forced], h, cubic, cubic * turn / 4, copies)
 
     def _explicit(self, point: Array, series: Array, speed: float, t: float, out: Array) -> None:
         series = series.reshape(self._outer.shape)

@@ -14,7 +14,7 @@ from contextlib import suppress
 import numpy as np
 
 from ..arrays import Array
-from ..equations import traits
+from ..equations import properties
 from ..equations.equation import Equation
 from ..errors import ConvergenceError, NoSolutionError
 from ..model import SPINODAL
@@ -66,7 +66,7 @@ def classify(equation: Equation, state: Array) -> str:
 def same_wave(equation: Equation, first: Array, second: Array) -> bool:
     shape = (2 * max(len(first), len(second)),)
     first, second = fourier.resample(first, shape), fourier.resample(second, shape)
-    if traits.is_homogeneous(equation):  # translates are one wave
+    if properties.is_homogeneous(equation):  # translates are one wave
         first, second = np.abs(first), np.abs(second)
     return bool(np.linalg.norm(first - second) < 1e-5)
 
@@ -92,10 +92,10 @@ def uniform_start(family: WaveFamily, equation: Equation) -> Point:
 
 
 def _weak(equation: Equation) -> Array:
-    if traits.is_homogeneous(equation):
+    if properties.is_homogeneous(equation):
         state = fourier.resample(_uniform(equation), (32,))
-        return state if traits.holds_mean(equation) else resolved_steady(equation, state)
-    if in_speed := traits.is_textured(equation):
+        return state if properties.holds_mean(equation) else resolved_steady(equation, state)
+    if in_speed := properties.is_textured(equation):
         family, fast, target = homotopy.from_afar(equation)
         state = resolved_steady(family.equation_at(fast), _uniform(equation), WORKING)
         start = family.start(state, fast, -1)
@@ -116,7 +116,7 @@ def main_path(equation: Equation, kind: str = "A1") -> tuple[WaveFamily, float, 
 
 def _strong_from_a_run(equation: Equation, kind: str) -> Array:
     """Very strong forcing may break another equation, so start from the nearest stable well."""
-    if traits.is_homogeneous(equation):
+    if properties.is_homogeneous(equation):
         if kind == "A3":
             raise ConvergenceError(
                 f"nothing holds a well in place at {equation.model}, so A3 has no meaning"
@@ -154,7 +154,7 @@ def _stable_well(equation: Equation) -> Array:
             if wells.count(equation, state) == 1 and is_stable(equation, state):
                 return state
         except ConvergenceError as error:
-            failure = error if traits.is_homogeneous(equation) else failure
+            failure = error if properties.is_homogeneous(equation) else failure
     raise failure
 
 

@@ -18,6 +18,7 @@ from scipy.linalg import get_lapack_funcs
 from ..arrays import Array
 from ..equations import traits
 from ..equations.equation import Equation
+from ..equations.harmonics import harmonics
 from ..errors import ConvergenceError
 from ..formulas.operators import Operator
 from ..monitor import tick
@@ -28,6 +29,8 @@ from .rosenbrock import GAMMA, NODES, STAGE_WEIGHTS, STATE_WEIGHTS, TIME_WEIGHTS
 FEWEST_DIRECTIONS = 4
 NUDGE = 1e-4
 """The fraction of a stage over which the Jacobian's coefficients are differenced."""
+INSIDE = 1e-8
+"""The fraction of a step that takes a time well clear of a break at either end."""
 
 
 class Transition(NamedTuple):
@@ -75,7 +78,7 @@ class Tangents:
         # A mode counts by its share in both a left and a right eigenvector: hence the root.
         visible = fourier.significant(np.abs(cycle.states).max(axis=0), 0.1 * math.sqrt(cycle.tol))
         spinodal = 1 / (line.kx[1] * math.sqrt(traits.scales(cycle.equation).eps))
-        reach = max(visible, 2 * spinodal + 4, traits.harmonics(cycle.equation)[0] + 4)
+        reach = max(visible, 2 * spinodal + 4, harmonics(cycle.equation)[0] + 4)
         size = len(self._kx) * (1 + self.is_real)
         self._basis = np.eye(min(2 * int(reach), size), size, dtype=self._dtype)
         if self.is_real and not line.first:  # the mean has no imaginary part
@@ -117,7 +120,11 @@ class Tangents:
             speeds, stages, _ = map(np.array, zip(*taken, strict=True))
             moves = np.concatenate((STATE_WEIGHTS @ stages, NUDGE * stages, -NUDGE * stages), 1)
             lags = np.r_[NODES, NUDGE * TIME_WEIGHTS, -NUDGE * TIME_WEIGHTS]
-            points, times = states[:, None] + moves, (t[:, None] + h[:, None] * lags)[..., None]
+            points = states[:, None] + moves
+            if self._equation.timeline.has_breaks:  # a step sees only its own side of one
+                lags[:8] = np.clip(NODES, INSIDE, 1 - INSIDE)
+                lags[8:] += 3 * NUDGE  # more than any of TIME_WEIGHTS takes off
+            times = (t[:, None] + h[:, None] * lags)[..., None]
 
             def derivative(operator: Operator, points: Array = points) -> Array:
                 series = operator.symbol([line.kx]) * points

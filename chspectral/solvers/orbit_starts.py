@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..equations import timing, traits
+from ..equations import properties, timing
 from ..equations.equation import Equation
 from ..equations.line import Line
 from ..errors import ConvergenceError, InputError
@@ -77,7 +77,7 @@ def family_through(
 
     start = bounds.coordinate(getattr(equation.model, bounds.name))
     beside = equation_at(start + 1e-2)
-    for trait, words in ((timing.is_timed, "time enters"), (traits.holds_mean, "mass is kept")):
+    for trait, words in ((timing.is_timed, "time enters"), (properties.holds_mean, "mass is kept")):
         if trait(equation) != trait(beside):
             raise InputError(
                 f"{words} either at {equation.model} or beside it, but not at both, so no one "

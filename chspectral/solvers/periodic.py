@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array
-from ..equations import timing, traits
+from ..equations import properties, timing
 from ..equations.equation import Equation
 from ..errors import ConvergenceError, InputError
 from ..monitor import tick
@@ -42,7 +42,7 @@ class OrbitFamily:
         self.equation_at, self.marks, self.tol = equation_at, np.asarray(marks, float), tol
         self.varies = callable(equation_at)
         equation = self.equation(np.array([start]))
-        self.first, self.is_forced = int(traits.holds_mean(equation)), timing.is_timed(equation)
+        self.first, self.is_forced = int(properties.holds_mean(equation)), timing.is_timed(equation)
         self.solved: dict[bytes, Jacobian] = {}
         """For each of the latest points, by its z."""
 

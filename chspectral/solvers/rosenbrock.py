@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from ..arrays import Array
-from ..equations import traits
+from ..equations import properties, traits
 from ..equations.line import Jacobian, Line, Terms, Transform, assemble, evaluate
 from ..errors import ConvergenceError
 from ..spectral.native import address_of, aligned_zeros, call, kernel
@@ -193,7 +193,7 @@ class Rosenbrock:
         # The diagonal stands for the fast modes only if the stiffest term is on it.
         stiffest = max((term.outer.order for term in jacobian.linear), default=0)
         is_diagonal = all(t.outer.order + t.inner.order < stiffest for t in jacobian.pointwise)
-        limit = 0.0 if traits.is_textured(equation) else 2 * abs(equation.model.v)
+        limit = 0.0 if properties.is_textured(equation) else 2 * abs(equation.model.v)
         limits = np.array([traits.scales(equation).eps, limit, tol if is_diagonal else 0, 0, 0])
         work, size = np.zeros((11, line.modes // 2), complex), min(line.modes, linear.DENSE_MODES)
         triangles = aligned_zeros((2, (-size % LANES + size) ** 2), float)
@@ -223,8 +223,15 @@ class Rosenbrock:
     def attempt(self, state: Array, t: float, h: float) -> Attempt:
         rate, jacobian, line = self._rate, self._jacobian, self._line
         if self._is_timed:
-            scalars = line.equation.program.rate.recipe.scalars(line.equation.values, t + h * NODES)
-            rate = self._rate_with(rate[0], scalars, line.derivative("t", state, t))
+            equation = line.equation
+            start, end = equation.timeline.ends_within(t, h)
+            times = np.clip(t + h * NODES, start, end)
+            scalars = equation.program.rate.recipe.scalars(equation.values, times)
+            ageing = line.derivative("t", state, start)
+            if not np.isfinite(ageing).all():  # the error estimate sees what is lost without it
+                ageing[:] = 0
+            rate = self._rate_with(rate[0], scalars, ageing)
+            t = start
             jacobian = line.jacobian_kernel(t)
         new, state = np.empty_like(state), state if state.flags.carray else state.copy()
         error, change = _dense_step(self._parts, rate, jacobian, self._space, state, float(h), new)

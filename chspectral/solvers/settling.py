@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array
-from ..equations import traits
+from ..equations import properties, traits
 from ..equations.equation import Equation
 from ..equations.line import Line
 from ..errors import ConvergenceError
@@ -43,6 +43,6 @@ def is_stable(equation: Equation, state: Array) -> bool:
     """On one period. The free translation of an equation that has one does not count."""
     modes = max(2 * len(state), least_modes(equation, state))
     operator = PeriodicLinearisation(Line(equation, modes), fourier.resample(state, (modes,)))
-    is_free = not equation.origin.has_standard_bulk and traits.is_homogeneous(equation)
+    is_free = not equation.origin.has_standard_bulk and properties.is_homogeneous(equation)
     margin = eigen.neutral_margin(equation.model) * (1e3 if is_free else -1)
     return bool(eigen.rightmost(operator, 1)[0][0].real < margin)

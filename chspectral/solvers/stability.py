@@ -13,7 +13,7 @@ from scipy.optimize import minimize_scalar
 
 from .. import checks
 from ..arrays import Array
-from ..equations import traits
+from ..equations import properties
 from ..errors import InputError
 from . import eigen
 from .linearisation import BlochLinearisation, PeriodicLinearisation
@@ -47,7 +47,9 @@ class Stability:
         """`stays_free` says that translates are solutions all along the path, not only here."""
         self._operator, self.bloch, self._stays_free = operator, bloch, stays_free
         self.equation, self.state = operator.equation, operator.state
-        self._is_free = traits.is_homogeneous(self.equation) and np.abs(self.state[1:]).max() > 1e-6
+        self._is_free = (
+            properties.is_homogeneous(self.equation) and np.abs(self.state[1:]).max() > 1e-6
+        )
         self.margin = eigen.noise_margin(self.equation, operator.modes)
         self.scaled_margin = 10 * self.margin
         self._spectra: dict[float, Array] = {}
@@ -79,7 +81,7 @@ class Stability:
 
     @functools.cached_property
     def _is_conserved(self) -> bool:
-        return traits.is_conservation_law(self.equation)
+        return properties.is_conservation_law(self.equation)
 
     @property
     def _has_slow_mode(self) -> bool:

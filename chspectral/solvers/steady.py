@@ -9,9 +9,11 @@ import numpy as np
 
 from ..arrays import Array
 from ..checks import MAX_MODES
-from ..equations import traits
+from ..equations import properties, traits
 from ..equations.equation import Equation
+from ..equations.harmonics import harmonics
 from ..equations.line import Line
+from ..equations.mobility import turns_negative, variable_mobility
 from ..errors import ConvergenceError
 from ..model import SPINODAL
 from ..spectral import fourier
@@ -29,13 +31,13 @@ Solve = Callable[[Array], tuple[Array, list[float]]]
 
 def is_even(equation: Equation, state: Array) -> bool:
     """Whether to solve among even functions, which removes the nearly free translation."""
-    return traits.has_mirror_symmetry(equation) and np.abs(state.imag).max() <= 1e-12
+    return properties.has_mirror_symmetry(equation) and np.abs(state.imag).max() <= 1e-12
 
 
 def least_modes(equation: Equation, state: Array) -> int:
     """However smooth a state is, it needs the modes to which a uniform one can be unstable."""
     eps, mean = traits.scales(equation).eps, equation.model.mean
-    least = fourier.modes_holding(2 * traits.harmonics(equation)[0] + 8)
+    least = fourier.modes_holding(2 * harmonics(equation)[0] + 8)
     is_standard = equation.origin.has_standard_bulk
     is_outside = is_standard and abs(mean) > SPINODAL
     if eps == 0 or (is_outside and (np.sign(mean) * fourier.to_grid(state)).min() > SPINODAL):
@@ -75,8 +77,8 @@ def solve_steady(
     equation: Equation, guess: Array, iterations: int = 60, least_damping: float = 1e-3
 ) -> tuple[Array, list[float]]:
     """Newton's method at the resolution of `guess`."""
-    centre, is_free = 0.0, traits.is_homogeneous(equation)
-    if is_free and traits.has_mirror_symmetry(equation) and not is_even(equation, guess):
+    centre, is_free = 0.0, properties.is_homogeneous(equation)
+    if is_free and properties.has_mirror_symmetry(equation) and not is_even(equation, guess):
         # A translate that is even is the better posed, as it also holds far-apart wells still.
         middle = centre_of_symmetry(guess)
         centred = fourier.shift(guess, -middle)
@@ -97,7 +99,7 @@ def solve_steady(
 def require_wave(equation: Equation, state: Array) -> None:
     """Refuse what Newton's method can reach that is no wave of a well-posed problem."""
     require_positive_mobility(equation, state)
-    if not (equation.is_lowered and traits.is_homogeneous(equation)):
+    if not (equation.is_lowered and properties.is_homogeneous(equation)):
         return
     drift, model = own_speed(Line(equation, 2 * len(state)), state), equation.model
     unit = abs(model.v) + traits.scales(equation).D * model.k
@@ -109,13 +111,11 @@ def require_wave(equation: Equation, state: Array) -> None:
 
 
 def require_positive_mobility(equation: Equation, state: Array) -> None:
-    if (mobility := traits.variable_mobility(equation)) is not None:
+    if (mobility := variable_mobility(equation)) is not None:
         values = fourier.to_grid(state, (8 * len(state),))
         eta = np.arange(len(values)) * equation.sides[0] / len(values)
         if np.min(equation.evaluate(mobility, [eta], lambda _: values)) < 0:
-            raise ConvergenceError(
-                f"on the wave at {equation.model} {traits.negative_mobility(equation)}"
-            )
+            raise ConvergenceError(f"on the wave at {equation.model} {turns_negative(equation)}")
 
 
 def slide_to_steady(equation: Equation, guess: Array) -> Array:
@@ -124,7 +124,7 @@ def slide_to_steady(equation: Equation, guess: Array) -> Array:
     A sharp spike that is out of place cannot be moved by adding to it, but this moves it exactly.
     Where there is nothing to slide, or this fails, the guess comes back as it is.
     """
-    if equation.is_unforced or traits.is_textured(equation) or is_even(equation, guess):
+    if equation.is_unforced or properties.is_textured(equation) or is_even(equation, guess):
         return guess
     if not sign_changes(guess, traits.scales(equation).centre):
         return guess

@@ -2,14 +2,21 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
+import numpy as np
+
 from ..arrays import Array
+from ..equations.timeline import Reach, Timeline
 from ..errors import ConvergenceError
+from ..formulas.intervals import Interval
+from ..formulas.operators import IDENTITY, Operator
 from ..monitor import tick
+from ..spectral.box import Box
 
 Attempt = tuple[Array, float, float]
 """The new state, and the rms of its estimated error and of the change made.
@@ -20,6 +27,15 @@ Admissible = Callable[[Array, float], bool]
 """Whether a run may pass to this state, at this time."""
 
 ROUNDING = 1e-13
+"""No step of a field of order 1 is asked for a smaller error: its stages round by about this."""
+FINEST_ROUNDING = 1e-15
+"""The same for a small field. A formula such as (1 + C)³ − 1 still rounds as if it were not."""
+SMALL_FIELD = 1e-2
+"""A field whose rms has never reached this is held to the relative error allowed at this size."""
+MOST_TRIES = 200
+"""Enough to shorten a first step by 1e-140, as a rate like 1/√t may need."""
+LOOK_AHEAD = 4.0
+"""The formulas are searched this many steps ahead, which is more than any stepper will try."""
 FRAME_BAND = 4.0
 """The steppers ride at the speed c that makes C_t + c C_η least, judged where eps k² is below this.
 
@@ -60,15 +76,67 @@ class Clock:
     """The step that ETDRK4 must keep up, to be cheaper than BDF was."""
     streak: int = 0
     """How many reviews in a row ETDRK4 has won; negative, if it has lost them."""
+    field_size: float = 1.0
+    """The largest rms that the field has had, with its mean."""
+    least_error: float = ROUNDING
+    """What rounding allows, for a field of that size."""
+    seed_error: float = math.inf
+    """The most that a step may get wrong, for the sake of a small seed of instability."""
+
+    @property
+    def has_small_field(self) -> bool:
+        return self.field_size < SMALL_FIELD
+
+    def note_size(self, size: float, is_polynomial: bool) -> None:
+        """Other functions than polynomials lose a small field's digits, as log(1 + C) does."""
+        self.field_size = max(self.field_size, size)
+        if self.has_small_field and is_polynomial:
+            self.least_error = max(ROUNDING * self.field_size / SMALL_FIELD, FINEST_ROUNDING)
+        else:
+            self.least_error = ROUNDING * max(self.field_size, 1.0)
+
+    def tail_limit(self, tol: float) -> float:
+        """What `tol` means for a field of this size."""
+        return max(tol * min(self.field_size / SMALL_FIELD, 1.0), self.least_error)
+
+    def allowed_error(self, tol: float, change: float) -> float:
+        """The error must also be small beside the change that a step makes.
+
+        Otherwise a long step would damp a disturbance that is still below `tol`, and an unstable
+        state would pass for stable.
+        """
+        for_size = tol * max(self.field_size, change) / SMALL_FIELD
+        for_change = math.sqrt(tol) * change
+        return max(min(tol, for_size, for_change, self.seed_error), self.least_error)
 
 
-def allowed_error(tol: float, change: float) -> float:
-    """The error must also be small beside the change that a step makes.
+def reach_of_step(
+    clock: Clock, until: float, longest: float, timeline: Timeline, box: Box, state: Array
+) -> Reach:
+    """How far the next step may go: to `until`, by `longest`, and as far as the formulas allow.
 
-    Otherwise a long step would damp a disturbance that is still below `tol`, and an unstable
-    state would pass for stable.
+    The clock's own step is shortened to match, so that the controller does not take the limit
+    for a chance landing.
     """
-    return min(tol, max(math.sqrt(tol) * change, ROUNDING))
+    if until - clock.t > longest:  # in even parts, so that the last is no sliver
+        clock.h = min(clock.h, longest)
+        parts = math.ceil((until - clock.t) / longest * (1 - 1e-12))
+        until = until if parts == 1 else clock.t + (until - clock.t) / parts
+    if not timeline.has_features:
+        return Reach(until)
+    wanted = min(until, clock.t + LOOK_AHEAD * clock.h)
+    reach = timeline.reach(clock.t, wanted, functools.partial(_range_of, box, state))
+    if reach.time < wanted and not reach.is_break:
+        clock.h = min(clock.h, reach.time - clock.t)
+    return reach
+
+
+def _range_of(box: Box, state: Array, operator: Operator) -> Interval:
+    """Bounds on a derivative of the field, from the sum of the sizes of its coefficients."""
+    sizes = box.copies * np.abs(operator.symbol(box.wavevector) * state)
+    centre = box.mean(state) if operator == IDENTITY else 0.0
+    radius = max(float(box.ranks.sum(sizes.sum())) - abs(centre), 0.0)
+    return Interval(centre - radius, centre + radius)
 
 
 def adaptive_step(
@@ -78,7 +146,7 @@ def adaptive_step(
     until: float,
     tol: float,
     admissible: Admissible | None = None,
-    tries: int = 60,
+    tries: int = MOST_TRIES,
 ) -> Array:
     """Take one accepted step, landing exactly on `until` if it is within reach.
 
@@ -93,7 +161,10 @@ def adaptive_step(
         elif clock.t + h == clock.t:
             break
         new, estimate, change = stepper.attempt(state, clock.t, h)
-        error, exponent = estimate / allowed_error(tol, change) + 1e-10, 1 / stepper.error_order
+        error, exponent = (
+            estimate / clock.allowed_error(tol, change) + 1e-10,
+            1 / stepper.error_order,
+        )
         if error <= 1 and (admissible is None or admissible(new, clock.t + h)):
             factor = 0.9 * error**-exponent
             if clock.last_error:  # Gustafsson's rule: expect a growing error to go on growing

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..equations.fields import EXACT, fetch, store
+from ..equations.timeline import Timeline
 from ..errors import ConvergenceError
 from ..spectral import fourier
 from ..spectral.box import Box
@@ -26,6 +27,7 @@ SCHEMES = (
 
 
 def _step(solver: Any, state: Array, t: float, h: float) -> Array:
+    """Dedalus's schemes take the rate at a step's start, and never at its end."""
     with dedalus_lock, np.errstate(all="ignore"):  # a blow-up is reported by the caller
         store(state, solver.state[0])
         solver.sim_time = t
@@ -46,14 +48,16 @@ class StockScheme:
     error_order = 0
     prefers_repeats = True
 
-    def __init__(self, declare: Callable[[], Any], scheme: str) -> None:
+    def __init__(self, declare: Callable[[], Any], scheme: str, timeline: Timeline) -> None:
         self._solver = _build(declare, scheme)
+        self._timeline = timeline
         depth = self._solver.timestepper.steps - 1
         self.history: deque[tuple[Array, float, float]] = deque(maxlen=depth)
         # Dedalus starts with low-order steps, which would hold SBDF3 and SBDF4 to second order.
         self._starter = _build(declare, "RK443") if depth > 1 else None
 
     def attempt(self, state: Array, t: float, h: float) -> Attempt:
+        t, _ = self._timeline.ends_within(t, h)
         starting = self._starter is not None and len(self.history) != self.history.maxlen
         new = self.remember(state, t, h)
         return (_step(self._starter, state, t, h) if starting else new), 0.0, 0.0
@@ -70,11 +74,13 @@ class StepDoubling:
     error_order = 4
     prefers_repeats = True
 
-    def __init__(self, declare: Callable[[], Any], box: Box) -> None:
+    def __init__(self, declare: Callable[[], Any], box: Box, timeline: Timeline) -> None:
         self._whole, self._halves = _build(declare, "RK443"), _build(declare, "RK443")
         self._box = box
+        self._timeline = timeline
 
     def attempt(self, state: Array, t: float, h: float) -> Attempt:
+        t, _ = self._timeline.ends_within(t, h)
         coarse = _step(self._whole, state, t, h)
         fine = _step(self._halves, _step(self._halves, state, t, h / 2), t + h / 2, h / 2)
         with np.errstate(all="ignore"):

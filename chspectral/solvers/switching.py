@@ -21,6 +21,9 @@ from .step_control import ROUNDING, Admissible, Attempt, Clock, adaptive_step
 SPELL = 8
 """The fewest steps between two reviews. Each that ends like the last doubles it, up to 128."""
 FIRST_ORDER = 3
+EVALUATIONS = 4
+TIMED_EVALUATIONS = 6
+"""In a step of ETDRK4. Where time enters, its estimate takes one more, and more steps fail."""
 LONGEST = 5.0
 """ETDRK4's steps, in eps/D. Longer ones hold back slow change by more than their estimates show."""
 
@@ -34,6 +37,7 @@ class Switching:
     def __init__(self, space: Space, clock: Clock, tol: float, may_return: bool) -> None:
         self._space, self._clock, self._tol, self._may_return = space, clock, tol, may_return
         self._was_implicit = False
+        self._evaluations = TIMED_EVALUATIONS if space.equation.timed_formulas else EVALUATIONS
         eps, mobility, centre, self._unit = traits.scales(space.equation)
         self._separates = abs(space.equation.model.mean - centre) < SPINODAL * self._unit
         self._longest = LONGEST * eps / mobility
@@ -104,7 +108,7 @@ class Switching:
         clock, axes = self._clock, state.ndim
         # In transforms of an unpadded field, there and back. The sums around each cost one more.
         rate, product = self._space.padding**axes + 1, self._implicit.padding**axes + 1
-        pace = clock.h * 4 * rate / (rate + 3 + (clock.products + 1.5) * product)
+        pace = clock.h * self._evaluations * rate / (rate + 3 + (clock.products + 1.5) * product)
         trial = dataclasses.replace(clock, h=1.5 * pace, pace=pace, order=0, last_error=0.0)
         if trial.h > min(until - clock.t, self._longest):
             return None

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..equations import traits
+from ..equations import properties
 from ..equations.equation import Equation
 from ..equations.line import Line
 from ..errors import ConvergenceError, InputError
@@ -62,15 +62,15 @@ class WaveFamily:
         limit: float = WORKING,
     ) -> None:
         samples = [equation_at(*(start + 1e-2 * x)) for x in np.eye(len(start) + 1, len(start))]
-        conserved = {traits.holds_mean(equation) for equation in samples}
+        conserved = {properties.holds_mean(equation) for equation in samples}
         if len(conserved) > 1:
             raise InputError(
                 f"the mean is conserved at {samples[-1].model}, but not beside it, so no one "
                 "branch passes through; start from other values, or vary another parameter"
             )
         self.equation_at, self.count, self.limit = equation_at, len(start), limit
-        self.even = even and all(map(traits.has_mirror_symmetry, samples))
-        self.is_homogeneous = all(map(traits.is_homogeneous, samples))
+        self.even = even and all(map(properties.has_mirror_symmetry, samples))
+        self.is_homogeneous = all(map(properties.is_homogeneous, samples))
         self._first = int(conserved.pop())
         self._lines: dict[tuple[float, ...], Line] = {}
         self._needed = np.zeros(0), 0

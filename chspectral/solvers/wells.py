@@ -13,6 +13,7 @@ import numpy as np
 from ..arrays import Array
 from ..equations import traits
 from ..equations.equation import Equation
+from ..equations.harmonics import harmonics
 from ..errors import NoSolutionError
 from ..model import SPINODAL
 from ..spectral import fourier
@@ -64,7 +65,7 @@ def guess(equation: Equation, wells: int, centre: float, spread: float = 1.0) ->
         standard_mean(equation),
         traits.scales(equation),
     )
-    least = fourier.modes_holding(traits.harmonics(equation)[0])
+    least = fourier.modes_holding(harmonics(equation)[0])
     j = np.arange(max(fourier.modes_for_interfaces(eps, model.L, WORKING), least) // 2)
     well = max(1 - abs(mean), 0.05) / (2 * wells)
     pitch = well + spread * (1 / wells - well)

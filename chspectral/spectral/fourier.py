@@ -8,6 +8,8 @@ In two and three dimensions the further axes hold every y and z mode, in FFT ord
 from __future__ import annotations
 
 import math
+import operator
+from typing import NamedTuple
 
 import numpy as np
 from scipy.fft import next_fast_len
@@ -102,6 +104,37 @@ def tail(coefficients: Array, axis: int = 0) -> float:
 def significant(sizes: Array, limit: float) -> int:
     """How many leading entries of an envelope it takes to hold all that exceed `limit`."""
     return int(np.flatnonzero(sizes > limit).max(initial=0)) + 1
+
+
+class Extent(NamedTuple):
+    """How a spectrum lies along one axis."""
+
+    length: int
+    """The leading coefficients that it takes."""
+    gap: int
+    """The widest step from one mode that it holds to the next, the mean included."""
+
+    def joined(self, other: Extent) -> Extent:
+        return Extent(max(self.length, other.length), max(self.gap, other.gap))
+
+
+def extent(sizes: Array, limit: float) -> Extent:
+    """That of the entries of an envelope that exceed `limit`."""
+    held = [0, *(sizes > limit).nonzero()[0].tolist()]
+    return Extent(held[-1] + 1, max(map(operator.sub, held[1:], held), default=0))
+
+
+def may_miss(gap: int, modes: int) -> bool:
+    """Whether a spectrum could step over the whole tail, as the harmonics of one short wave do."""
+    return gap > modes // 2 - tail_start(modes // 2)
+
+
+def modes_past_gaps(count: int, gap: int, modes: int) -> int:
+    """`modes`, or enough more to hold the next two harmonics, if the tail could miss them.
+
+    Two, because a cubic about a mean of zero makes only every other one.
+    """
+    return max(modes, round_modes(2 * (count + 2 * gap))) if may_miss(gap, modes) else modes
 
 
 def round_modes(modes: float) -> int:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ..arrays import Array
-from ..equations import traits
+from ..equations import properties
 from ..equations.equation import Equation
 from ..errors import ConvergenceError, InputError
 from ..model import checked_model
@@ -84,7 +84,7 @@ def _begin(
     equation, state = continuable(wave.equation), wave.coefficients
     bounded = ParameterRange.checked(equation, parameter, bounds)
     setup = Setup(equation, (bounded,), checked_bloch(bloch))
-    if traits.is_homogeneous(equation) and traits.has_mirror_symmetry(equation):
+    if properties.is_homogeneous(equation) and properties.has_mirror_symmetry(equation):
         centred = fourier.shift(state, -steady.centre_of_symmetry(state))
         if np.abs(centred.imag).max() < 1e-6 and not steady.is_even(equation, state):
             state = centred.real + 0j

@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import checks
 from ..arrays import Array
-from ..equations import traits
+from ..equations import properties, traits
 from ..equations.equation import Equation
 from ..errors import ConvergenceError, InputError, NoSolutionError, warn
 from ..model import SPINODAL, Model
@@ -61,7 +61,7 @@ def neutral_curves(
         problem.model.replace(mean=means[0], f0=forcings[1])
     )
     unforced = corner.at(corner.model.replace(f0=0))
-    if not traits.is_homogeneous(unforced) or traits.is_homogeneous(corner):
+    if not properties.is_homogeneous(unforced) or properties.is_homogeneous(corner):
         raise InputError(
             f"f0 is not the amplitude of the forcing at {corner.model}, so the neutral curves have "
             "no meaning; use continue_branch and continue_bifurcation in your own parameters"

@@ -157,7 +157,7 @@ def test_a_checkpoint_with_a_damaged_scalar_is_refused(tmp_path):
         short_run(output=path, wall_time=1e-9)
     with h5py.File(path) as file:
         values = list(file["checkpoint"].attrs.values())
-    scalars = [value for value in values if isinstance(value, float) and value > 0]
+    scalars = [value for value in values if isinstance(value, float) and 0 < value < np.inf]
     content = path.read_bytes()
     assert scalars
     for scalar in scalars:

@@ -69,13 +69,15 @@ def test_measured_order_on_uneven_steps_in_any_frame(accurate, order, speed):
 
 
 @pytest.mark.parametrize(
-    ("model", "t_end", "quicker", "slower"),
+    ("model", "t_end", "tol", "quicker", "slower"),
     [
-        (ch.Model(mean=0.5, f0=1.5, eps=2e-3), 0.5, "BDF", "ETDRK4"),
-        (ch.Model(mean=0.7, f0=10, eps=2e-3, forcing=SHAKEN), 0.02, "ETDRK4", "BDF"),
+        (ch.Model(mean=0.5, f0=1.5, eps=2e-3), 0.5, 1e-6, "BDF", "ETDRK4"),
+        (ch.Model(mean=0.7, f0=10, eps=2e-3, forcing=SHAKEN), 0.02, 1e-5, "ETDRK4", "BDF"),
     ],
 )
-def test_the_default_does_about_the_work_of_the_quicker(monkeypatch, model, t_end, quicker, slower):
+def test_the_default_does_about_the_work_of_the_quicker(
+    monkeypatch, model, t_end, tol, quicker, slower
+):
     apply, work = Grid.apply, dict.fromkeys([None, quicker, slower], 0)
 
     def counted(grid, tape, series_in, stored_in, series_out, *more):
@@ -84,7 +86,9 @@ def test_the_default_does_about_the_work_of_the_quicker(monkeypatch, model, t_en
 
     monkeypatch.setattr(Grid, "apply", counted)
     for scheme in work:
-        ch.EvolutionProblem(model, width=1.0, modes=48).solve(t_end, scheme=scheme, snapshots=2)
+        ch.EvolutionProblem(model, width=1.0, modes=48).solve(
+            t_end, scheme=scheme, tol=tol, snapshots=2
+        )
     assert work[None] < 1.3 * work[quicker] and 1.5 * work[None] < work[slower]
 
 

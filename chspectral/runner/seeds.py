@@ -1,0 +1,161 @@
+"""The watch on what grows, which keeps an instability from being lost while it is still small.
+
+A step's error is measured over the whole field, so it cannot see a small seed beside a large
+change, and nothing sees a seed that is below rounding. A long implicit step then damps the seed
+that it should have let grow. So the run looks at the growth rate of each Fourier mode, with the
+Jacobian's coefficients at their means, and at how much the growing modes hold.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..equations import properties
+from ..equations.equation import Equation
+from ..equations.space import Space
+from ..solvers.step_control import Clock
+from ..spectral.box import Box
+
+MASKED = 0.1
+"""A seed below this share of the field's variation does not set the size of a step's change."""
+GROWTH_IN_A_STEP = 0.5
+"""The most e-folds for a seed that no estimate sees. Even a first-order step lets it grow."""
+OVERSHOOT = 2.0
+"""A step is taken again if, by its end, it proves to be this many times longer than that."""
+WITHIN_ROUNDING = 100.0
+"""A seed below this many times the least error of a step is not known to 1%."""
+TELLING_SHARE = 0.01
+"""What grew from rounding matters once it is this share of all that is growing."""
+FLAT = 1e-15
+"""A field that varies by less than this share of its size was meant not to vary."""
+
+
+def may_quench(equation: Equation) -> bool:
+    """Whether a disturbance that decays now could grow later, with no help from the others."""
+    if not equation.is_lowered:
+        return True
+    return not (properties.holds_mean(equation) and properties.has_steady_jacobian(equation))
+
+
+def flat_axes(equation: Equation, box: Box, state: Array) -> list[bool]:
+    """Those along which the field does not vary, and is proved never to."""
+    flat = [properties.keeps_flat(equation, axis) for axis in range(state.ndim)]
+    for axis in np.flatnonzero(flat).tolist():
+        sizes = box.envelope(state, axis)
+        flat[axis] = bool(sizes[1:].max() <= FLAT * sizes[0])
+    return flat
+
+
+class Look(NamedTuple):
+    """What one state shows."""
+
+    size: float
+    """The rms of the field, with its mean."""
+    variation: float
+    """The rms of the field, less its mean."""
+    seed: float
+    """The rms of the growing modes."""
+    fastest: float
+    """The highest growth rate."""
+    is_growing: Array
+    coefficients: Array
+    """Those of the Jacobian's terms, at their means."""
+
+
+def look_at(space: Space, state: Array, t: float, is_free: Array) -> Look:
+    """`is_free` marks the modes that may hold a seed: not the mean, nor any on a flat axis."""
+    coefficients, growth = space.mean_growth(state, t)
+    is_growing = is_free & (growth > 0)
+    power = space.box.copies * (state.real**2 + state.imag**2)
+    sums = [power.sum(), power[is_free].sum(), power[is_growing].sum()]
+    size, variation, seed = np.sqrt(space.box.ranks.sum(sums)).tolist()
+    fastest = float(space.box.ranks.max(growth[is_free].max(initial=-math.inf)))
+    return Look(size, variation, seed, fastest, is_growing, coefficients)
+
+
+@dataclass
+class SeedWatch:
+    """What the looks so far have found. A checkpoint holds all of it."""
+
+    longest_step: float = math.inf
+    was_seeded: bool = False
+    """Whether the field has ever varied by more than rounding."""
+    last_look: float = 0.0
+    last_growth: float = math.inf
+    doubt: float = -math.inf
+    """The logarithm of the size to which a seed within rounding would have grown by now."""
+    doubt_began: float = math.nan
+    lost_at: float = math.nan
+    """When an instability began whose seed was within rounding, if that has come to matter."""
+
+    @property
+    def doubt_in_words(self) -> str:
+        """Empty unless a seed was lost."""
+        if math.isnan(self.lost_at):
+            return ""
+        return (
+            f"the instability that begins near t = {self.lost_at:.4g} grows from a seed that is "
+            "below rounding, or below the error of the steps, so neither when its pattern appears "
+            "nor which one does is determined; start nearer that time, use a larger seed or a "
+            "smaller tol, or keep the seed alive with a weak source"
+        )
+
+    def step_limit(self, look: Look, clock: Clock, tol: float) -> float:
+        """Finite where the growing modes hold too little for the error estimate to follow them."""
+        is_unseen = math.sqrt(tol) * look.seed < clock.least_error
+        is_there = look.seed > 0 or self._has_sunk(look, clock)
+        if look.fastest > 0 and is_unseen and is_there:
+            return GROWTH_IN_A_STEP / look.fastest
+        return math.inf
+
+    def _has_sunk(self, look: Look, clock: Clock) -> bool:
+        return self.was_seeded and look.variation < clock.least_error / 2
+
+    def note(self, look: Look, clock: Clock, tol: float, may_change: bool) -> None:
+        """Set the limits on the next steps. If growth rates `may_change`, any mode is a seed."""
+        self.longest_step = self.step_limit(look, clock, tol)
+        self._follow_doubt(look, clock, tol, may_change)
+        self.was_seeded = self.was_seeded or look.variation > clock.least_error
+        if look.fastest > 0:
+            is_masked = may_change or look.seed < MASKED * look.variation
+            seed = look.seed if is_masked else 0.0
+        else:
+            seed = look.variation if may_change else 0.0
+        clock.seed_error = math.sqrt(tol) * seed if seed > clock.least_error else math.inf
+
+    def is_limiting(self, clock: Clock) -> bool:
+        """Whether a limit is in force, which will soon be out of date."""
+        return math.isfinite(self.longest_step) or math.isfinite(clock.seed_error)
+
+    def _follow_doubt(self, look: Look, clock: Clock, tol: float, may_change: bool) -> None:
+        if math.isfinite(self.doubt):
+            self.doubt += look.fastest * (clock.t - self.last_look)
+        uncertain = WITHIN_ROUNDING * clock.least_error
+        if may_change and self.last_growth <= 0:  # while it decayed, other modes may have hidden it
+            uncertain = max(uncertain, min(tol, math.sqrt(tol) * look.variation))
+        seed = clock.least_error if self._has_sunk(look, clock) else look.seed
+        if look.fastest > 0 and 0 < seed < uncertain and math.log(seed) > self.doubt:
+            if self.last_growth <= 0 or math.isnan(self.doubt_began):
+                self.doubt_began = clock.t
+            self.doubt = math.log(seed)
+        telling = max(clock.tail_limit(tol), TELLING_SHARE * look.seed, 10 * uncertain)
+        if self.doubt > math.log(telling) and math.isnan(self.lost_at):
+            self.lost_at = self.doubt_began
+        self.last_look = clock.t
+        self.last_growth = look.fastest
+
+    def revived(self, look: Look, clock: Clock, box: Box, state: Array, is_free: Array) -> Array:
+        """The state, with a seed that has decayed out of sight lifted to where it can grow.
+
+        Below the rounding of the mean, the grid does not see it, and it would never return.
+        """
+        if not (look.fastest > 0 and self._has_sunk(look, clock)):
+            return state
+        seed = state * is_free if look.seed > 0 else look.is_growing.astype(complex)
+        size = math.sqrt(box.average(seed, seed))
+        return np.where(is_free, seed * (clock.least_error / size), state)
