@@ -73,10 +73,15 @@ def interval(name: str, value: Any) -> tuple[float, float]:
 
 
 def choice(name: str, value: Any, options: Iterable[str]) -> str:
-    """The option that `value` spells, in any letter case."""
+    """The option that `value` spells. Letter case matters only where it tells options apart."""
+    options = list(dict.fromkeys(options))
+    if isinstance(value, str):
+        if value in options:
+            return str(value)
+        alike = [option for option in options if option.lower() == value.lower()]
+        if len(alike) == 1:
+            return alike[0]
     known = {option.lower(): option for option in options}
-    if isinstance(value, str) and value.lower() in known:
-        return known[value.lower()]
     nearest = difflib.get_close_matches(str(value).lower(), known, n=1, cutoff=0.5)
     hint = f"did you mean {known[nearest[0]]!r}? " if nearest else ""
-    raise InputError(f"unknown {name} {value!r}: {hint}choose from {', '.join(known.values())}")
+    raise InputError(f"unknown {name} {value!r}: {hint}choose from {', '.join(options)}")

@@ -139,7 +139,7 @@ class Model:
             exponents = {power: numbers[power] for power in powers if power in numbers}
         return _parsed(name, text, tuple(self.parameters), tuple(exponents.items()))
 
-    def replace(self, **changes: float | str | Mapping[str, float]) -> Model:
+    def replace(self, /, **changes: float | str | Mapping[str, float]) -> Model:
         """A copy with some numbers, formulas or `parameters` changed.
 
         Args:

@@ -132,7 +132,7 @@ class PeriodicOrbitProblem(EvolutionProblem):
         there, wave = equation.at(point.model), point.wave.coefficients
         bounds = _towards(there, name, value)
         start = orbit_starts.from_hopf(there, wave, point.frequency, bounds)
-        z, hopf = start.point.z, bounds.coordinate(getattr(point.model, name))
+        z, hopf = start.point.z, bounds.coordinate(point.model.numbers[name])
         if 0 < (share := (bounds.coordinate(value) - hopf) / (z[0] - hopf)) < 2:
             z = z - (1 - math.sqrt(share)) * start.swing  # amplitude goes as the root of distance
             cycle = start.family.cycle(z, None, orbit_starts.TOL)
@@ -180,7 +180,7 @@ def _differences(model: Model, other: Model) -> dict[str, float]:
 
 def _towards(equation: Equation, name: str, value: float) -> ParameterRange:
     """A range that ends at `value`, with room behind the start for a branch to turn round in."""
-    here = getattr(equation.model, name)
+    here = equation.model.numbers[name]
     room = math.copysign(max(abs(here - value), abs(here), 0.1), here - value)
     behind = here * 2 ** math.copysign(1, room) if name in LOGARITHMIC else here + room
     return ParameterRange.checked(equation, name, sorted((behind, value)))

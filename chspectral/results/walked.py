@@ -51,7 +51,7 @@ class Walked(Result, Generic[P]):
     @property
     def values(self) -> Array:
         """The parameter at each point."""
-        return np.array([getattr(point.model, self.parameter) for point in self.points])
+        return np.array([point.model.numbers[self.parameter] for point in self.points])
 
     @property
     def closed(self) -> bool:

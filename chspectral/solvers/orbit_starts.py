@@ -75,7 +75,7 @@ def family_through(
     def equation_at(coordinate: float) -> Equation:
         return equation.at(equation.model.replace(**{bounds.name: bounds.value(coordinate)}))
 
-    start = bounds.coordinate(getattr(equation.model, bounds.name))
+    start = bounds.coordinate(equation.model.numbers[bounds.name])
     beside = equation_at(start + 1e-2)
     for trait, words in ((timing.is_timed, "time enters"), (properties.holds_mean, "mass is kept")):
         if trait(equation) != trait(beside):

@@ -38,7 +38,7 @@ class ParameterRange:
         low, high = checks.interval("bounds", bounds)
         for end in (low, high):
             checked_model(equation.model.replace(**{name: end}), full=True)
-        value = getattr(equation.model, name)
+        value = equation.model.numbers[name]
         if not low <= value <= high:
             raise InputError(
                 f"the start has {name} = {value:g}, outside the bounds ({low:g}, {high:g}); "
@@ -76,7 +76,7 @@ class ParameterRange:
 
 
 def coordinates_of(model: Model, ranges: Sequence[ParameterRange]) -> list[float]:
-    return [bounded.coordinate(getattr(model, bounded.name)) for bounded in ranges]
+    return [bounded.coordinate(model.numbers[bounded.name]) for bounded in ranges]
 
 
 def equations_over(equation: Equation, ranges: Sequence[ParameterRange]) -> Callable[..., Equation]:

@@ -60,7 +60,8 @@ def other_branch(
 
 def tangent_over(point: BranchPoint, new: ParameterRange) -> Array:
     """A point's tangent, in the coordinate of another range of its parameter."""
-    (old,), value = point.ranges, getattr(point.model, new.name)
+    (old,) = point.ranges
+    value = point.model.numbers[new.name]
     stretch = (
         new.coordinate(old.value(old.coordinate(value) + 1e-6)) - new.coordinate(value)
     ) / 1e-6
