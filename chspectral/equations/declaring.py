@@ -59,7 +59,7 @@ class Declaration:
         names = {**bases.operators(), **bases.switches(), "pi": math.pi, "t": bases.constant("t")}
         used = frozenset().union(*(self.model.formula(name).names for name in FORMULAS))
         for name in COORDINATES[: len(self.sides)]:
-            if name in used or name in self.text:
+            if name in used or statements.mentions(self.text, name):
                 names[name] = bases.coordinate(name)
         names |= self.symbols
         names |= {n: bases.constant(n, x) for n, x in self.numbers.items() if symbolic}
@@ -98,7 +98,7 @@ def boundary_value_problem(
     psi, tau = bases.field("psi"), bases.constant("tau")
     names = declaration.namespace(bases, psi, symbolic)
     del names["t"]
-    has_tau = "tau" in declaration.text
+    has_tau = statements.mentions(declaration.text, "tau")
     problem = bases.d3.NLBVP([psi, tau][: 1 + has_tau], namespace={**names, "psi": psi, "tau": tau})
     problem.add_equation(declaration.text)
     if has_tau:

@@ -120,7 +120,7 @@ class Lowering:
             values = values[..., 0]
         if not values.ndim:
             return of(float(values))
-        name = f"data{len(self.data)}"
+        name = f"_data{len(self.data)}"  # no parameter's name begins with _
         self.data[name] = Series(fourier.from_grid(values), self._sides)
         self._fields.add(name)
         return of(name)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import re
 
 from ..formulas.algebra import Call, Expression, Symbol, call, of, substituted, total
 from ..formulas.calculus import degree, slope
@@ -12,6 +13,11 @@ from .recipe import FIELD
 
 LINEARISED = "lam*u - linearised(u) + tau = 0"
 _VARYING = frozenset({FIELD, "t", *COORDINATES})
+
+
+def mentions(text: str, name: str) -> bool:
+    """Whether an equation's `text` uses `name` itself, and not just a longer name that holds it."""
+    return name in re.findall(r"\w+", text)
 
 
 @functools.lru_cache(maxsize=64)

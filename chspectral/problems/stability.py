@@ -82,7 +82,7 @@ class StabilityProblem(Problem):
             self.equation if self._is_changed or own.origin.is_from_model else statements.LINEARISED
         )
         declaration, nonlinear = self._declaration(self._sides, text), None
-        if "linearised" in text:
+        if statements.mentions(text, "linearised"):
             nonlinear = self._of_wave()
             if self._overrides("symbols"):
                 nonlinear = replace(nonlinear, values={**nonlinear.values, **declaration.numbers})

@@ -11,7 +11,7 @@ import numpy as np
 
 from .. import checks
 from ..arrays import Array
-from ..equations import properties, traits
+from ..equations import properties, statements, traits
 from ..equations.equation import Equation
 from ..equations.harmonics import harmonics
 from ..errors import ConvergenceError, InputError, NoSolutionError
@@ -85,7 +85,9 @@ class TravellingWaveProblem(BoundaryValueProblem):
         series = as_series(guess, model.mean, (model.L,), (modes,), steady.WORKING)
         modes = max(modes, fourier.modes_holding(harmonics(equation)[0]))
         state = fourier.resample(series, (modes,))
-        if properties.holds_mean(equation) or (not equation.is_lowered and "tau" in self.equation):
+        if properties.holds_mean(equation) or (
+            not equation.is_lowered and statements.mentions(self.equation, "tau")
+        ):
             state[0] = model.mean
         try:
             return self.refined(state if stock else steady.slide_to_steady(equation, state), stock)
