@@ -12,6 +12,7 @@ from .equations.equation import Equation
 from .errors import InputError
 from .files.format import model_of
 from .files.opening import as_dataset
+from .files.parameter_names import values_of, varied_parameters
 from .problems.base import Problem
 from .problems.restoring import Stored, equation_of, wave_in
 from .results.base import Result
@@ -54,8 +55,8 @@ def _solving(build: Callable[[xr.Dataset, Equation], Result]) -> Loader:
 
     def loader(dataset: xr.Dataset, problem: type[Problem] | None) -> Result:
         dataset = dataset.load()
-        varied = [dataset.attrs[key] for key in ("parameter", "x", "y") if key in dataset.attrs]
-        first = {name: dataset[name].values[0] for name in varied if dataset[name].size}
+        varied = {name: values_of(dataset, name) for name in varied_parameters(dataset.attrs)}
+        first = {name: values[0] for name, values in varied.items() if values.size}
         return build(dataset, equation_of(dataset.attrs, problem, first))
 
     return loader

@@ -19,6 +19,7 @@ from .dedalus_output import open_dedalus
 from .dedalus_sets import is_dedalus_output, unlocked
 from .format import PathLike, existing_file, reading
 from .opening import open_result
+from .parameter_names import without_parameters
 from .request import AXIS_NAMES, VALUE_NAMES, Request, bare, listed
 from .samples import Samples, is_ordered, is_ruler, series_of
 from .tables import Table, read_table
@@ -79,6 +80,8 @@ def _of_dataset(dataset: xr.Dataset, request: Request) -> Samples:
     if dataset.attrs.get("frame") == "lab":
         raise request.refusal("is in the lab frame; convert it with ch.analysis.to_moving_frame")
     arrays = [Column(str(name), i + 1, np.zeros(0)) for i, name in enumerate(dataset.data_vars)]
+    parameters = set(dataset.data_vars) - set(without_parameters(dataset).data_vars)
+    arrays = [array for array in arrays if array.name not in parameters]  # one may be called c
     if "kind" in dataset.attrs and not (request.variable or named(arrays, VALUE_NAMES)):
         raise request.refusal("does not hold a profile; give a wave or a run")
     data = dataset[_chosen(arrays, arrays, request).name]

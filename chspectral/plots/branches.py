@@ -11,9 +11,10 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
 
 from ..arrays import Array
+from ..files.parameter_names import values_of, without_parameters
 from .curves import BETWEEN, name_path, rounded, to_unit_square
 from .sheet import Sheet, letter
-from .style import BLUE, GREEN, GREY, ORANGE, VERMILION, label, model_title, write
+from .style import BLUE, GREEN, GREY, LABELS, ORANGE, VERMILION, model_title, parameter_label, write
 from .waves import draw_profile
 
 SPECIAL = {
@@ -31,7 +32,7 @@ CROWDED = 0.05
 def landmarks(branch: xr.Dataset) -> list[int]:
     """The middles of the stretches of one shape and stability: stable ones, then the longest."""
     special, changes = branch["special"].values, branch["sign_changes"].values
-    points = np.array([branch[name].values for name in (branch.attrs["parameter"], "rms")]).T
+    points = np.column_stack([values_of(branch, branch.attrs["parameter"]), branch["rms"].values])
     steps = np.diff(points, axis=0) / (np.ptp(points, axis=0) + 1e-300)
     along, found = np.r_[0, np.cumsum(np.hypot(*steps.T))], []
     is_unstable = branch["unstable"].values > 0
@@ -46,12 +47,12 @@ def landmarks(branch: xr.Dataset) -> list[int]:
 
 def _kinds(branch: xr.Dataset) -> dict[int, str]:
     """The kind of wave at each landmark, where the dataset gives it."""
-    known = "wave_kind" in branch
+    known = "wave_kind" in without_parameters(branch)
     return {i: str(branch["wave_kind"].values[i]) if known else "" for i in landmarks(branch)}
 
 
 def _path(branch: xr.Dataset) -> Array:
-    return rounded(branch[branch.attrs["parameter"]].values, branch["rms"].values)
+    return rounded(values_of(branch, branch.attrs["parameter"]), branch["rms"].values)
 
 
 def _stable_label(bloch: float | str | None) -> str:
@@ -93,7 +94,7 @@ def draw_branch(axes: Axes, branch: xr.Dataset) -> None:
             near = path[:, BETWEEN * index - min(index, 1) : BETWEEN * index + 2]
             name_path(axes, name, near, path, fontweight="bold")
     _enlarge_crowd(axes, branch)
-    label(axes, branch.attrs["parameter"], "rms")
+    axes.set(xlabel=parameter_label(branch.attrs["parameter"]), ylabel=LABELS["rms"])
 
 
 def _enlarge_crowd(axes: Axes, branch: xr.Dataset) -> None:

@@ -12,8 +12,9 @@ from matplotlib.text import Annotation
 from scipy.interpolate import PchipInterpolator
 
 from ..arrays import Array
+from ..files.parameter_names import values_of
 from .sheet import Sheet
-from .style import PALETTE, label, model_title, plain, write
+from .style import PALETTE, label_plane, model_title, plain, write
 
 LINES = {
     "fold": ("-", "fold"),
@@ -43,7 +44,9 @@ def pieces(curves: xr.Dataset) -> Iterator[tuple[xr.Dataset, Array, Array]]:
     """Each piece's description, and its path."""
     for index in range(curves.sizes["piece"]):
         piece = curves.isel(piece=index, point=curves["curve"].values == index)
-        x, y, _ = rounded(*(piece[n].values for n in (curves.attrs["x"], curves.attrs["y"], "rms")))
+        across = values_of(piece, curves.attrs["x"])
+        up = values_of(piece, curves.attrs["y"])
+        x, y, _ = rounded(across, up, piece["rms"].values)
         yield piece, x, y
 
 
@@ -109,11 +112,11 @@ def draw_curves(axes: Axes, curves: xr.Dataset) -> None:
         (xs[end], ys[end])
         for piece, xs, ys in pieces(curves)
         for end, reason in ((0, "first_end"), (-1, "last_end"))
-        if "Bogdanov" in piece[reason].item()
+        if "Bogdanov–Takens" in piece[reason].item()
     ]
     if meetings:
         axes.plot(*np.transpose(meetings), "ko", markersize=3, label="Bogdanov–Takens point")
-    label(axes, x, y)
+    label_plane(axes, x, y)
 
 
 def curves(result: xr.Dataset, sheet: Sheet) -> None:

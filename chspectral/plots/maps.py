@@ -13,11 +13,13 @@ from matplotlib.colors import ListedColormap
 from scipy.ndimage import distance_transform_edt
 
 from ..arrays import Array
+from ..files.parameter_names import parameter_of
+from ..model import PARAMETERS
 from . import style
 from .curves import draw_paths, whole_paths
 from .regions import BOTH, NEITHER, Regions
 from .sheet import Sheet
-from .style import equalities, label, model_title, write
+from .style import equalities, label_plane, model_title, write
 
 PLANE = ("mean", "f0")
 VARIES = "varies with seed"
@@ -78,7 +80,7 @@ def draw_map(axes: Axes, outcome: xr.DataArray, curves: xr.Dataset | None = None
         if (chosen := (outcome.values == name) & (shaded != name)).any():
             where = across[chosen], up[chosen]
             axes.plot(*where, linestyle="", markersize=size, mew=0.6, clip_on=False, **mark)
-    label(axes, x, y)
+    label_plane(axes, parameter_of(x), parameter_of(y))
 
 
 def _means(outcome: xr.DataArray) -> Array:
@@ -141,6 +143,11 @@ def _name_regions(axes: Axes, names: Array) -> None:
             axes.fill([], [], color=shade, linewidth=0, label=name)
 
 
+def _header_at(result: xr.Dataset, place: dict[str, float]) -> dict[str, Any]:
+    """A map's header, with those of the model's six numbers that `place` fixes."""
+    return result.attrs | {name: value for name, value in place.items() if name in PARAMETERS}
+
+
 def flow_map(
     result: xr.Dataset,
     sheet: Sheet,
@@ -160,12 +167,14 @@ def flow_map(
     note = f" (the first {len(chosen)} of {total} panels)" if total > len(chosen) else ""
     size = 1.2 + 3.6 * columns**0.85, 1 + 3.1 * -(-len(chosen) // columns)
     lone = {name: outcome[name].item() for name in others if outcome.sizes[name] == 1}
-    title = model_title({**result.attrs, **lone}, set(outcome.dims) - set(lone)) + note
+    swept = [parameter_of(name) for name in outcome.dims if name not in lone]
+    title = model_title(_header_at(result, lone), swept) + note
     panels = sheet.panels(len(chosen), size, title, columns=columns)
     for axes, values in zip(panels, chosen, strict=True):
         fixed = dict(zip(others, values, strict=True))
-        panel = outcome.sel(fixed).transpose(*plane).assign_attrs({**result.attrs, **fixed})
+        panel = outcome.sel(fixed).transpose(*plane).assign_attrs(_header_at(result, fixed))
         draw_map(axes, panel, curves_for(panel))
         if len(panels) > 1:
-            axes.set_title(equalities({n: value for n, value in fixed.items() if n not in lone}))
+            shown = {parameter_of(n): value for n, value in fixed.items() if n not in lone}
+            axes.set_title(equalities(shown))
     sheet.legend(panels, 3 * columns)

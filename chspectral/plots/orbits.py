@@ -12,12 +12,24 @@ from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from ..errors import InputError
+from ..files.parameter_names import parameter_of, values_of
 from . import style, waves
 from .branches import draw_branch
 from .maps import SHADES, cell_edges
 from .runs import colour_bar
 from .sheet import Sheet
-from .style import BLUE, GREY, PURPLE, VERMILION, label, model_title
+from .style import (
+    BLUE,
+    GREY,
+    LABELS,
+    PURPLE,
+    VERMILION,
+    label,
+    label_plane,
+    model_title,
+    parameter_label,
+    recorded_numbers,
+)
 
 SPECIAL = {
     "fold": ("o", "k", "fold of orbits"),
@@ -60,7 +72,7 @@ def dispersion(result: xr.Dataset, sheet: Sheet) -> None:
 def draw_orbits(axes: Axes, branch: xr.Dataset, measure: str = "rms") -> None:
     """One of the orbits' numbers along their branch."""
     name, unstable = branch.attrs["parameter"], branch["unstable"].values
-    path, start = np.array([branch[name].values, branch[measure].values]), 0
+    path, start = np.array([values_of(branch, name), branch[measure].values]), 0
     for stable, steps in itertools.groupby(np.maximum(unstable[:-1], unstable[1:]) == 0):
         stop = start + len(list(steps))
         axes.plot(
@@ -77,7 +89,7 @@ def draw_orbits(axes: Axes, branch: xr.Dataset, measure: str = "rms") -> None:
             axes.plot(*path[:, chosen], marker, color=colour, mec="white", mew=0.5, label=words)
     if name == "eps":
         axes.set_xscale("log")
-    label(axes, name, measure)
+    axes.set(xlabel=parameter_label(name), ylabel=LABELS[measure])
 
 
 def periods(branch: xr.Dataset, sheet: Sheet) -> None:
@@ -93,8 +105,11 @@ def periods(branch: xr.Dataset, sheet: Sheet) -> None:
 def together(branches: Sequence[xr.Dataset], sheet: Sheet) -> None:
     """One bifurcation diagram. An orbit's rms is over time too, and so meets its wave's."""
     first = branches[0].attrs
-    differing = [n for n in first if any(str(x.attrs.get(n)) != str(first[n]) for x in branches)]
-    (axes,) = panels = sheet.panels(1, (5.6, 4.4), model_title(first, differing))
+    varied = {first["parameter"]}
+    for branch in branches:
+        numbers = recorded_numbers(branch.attrs)
+        varied |= {n for n, value in recorded_numbers(first).items() if numbers.get(n) != value}
+    (axes,) = panels = sheet.panels(1, (5.6, 4.4), model_title(first, varied))
     for branch in sorted(branches, key=lambda branch: branch.attrs["kind"] == "branch"):
         (draw_branch if branch.attrs["kind"] == "branch" else draw_orbits)(axes, branch)
     sheet.legend(panels, 3)
@@ -110,7 +125,8 @@ def period_map(result: xr.Dataset, sheet: Sheet) -> None:
         )
     x, y = map(str, result["outcome"].dims)
     result, is_confirmed = result.sortby([x, y]), "many_periods" in result
-    title = model_title(result.attrs, [x, y])
+    parameters = parameter_of(x), parameter_of(y)
+    title = model_title(result.attrs, parameters)
     panels = sheet.panels(1 + is_confirmed, (4.9 + 3.2 * is_confirmed, 4.1), title, shared=True)
     edges = [cell_edges(result[name].values.astype(float)) for name in (x, y)]
     outcome, period = result["outcome"].values, result["period"].values
@@ -129,7 +145,7 @@ def period_map(result: xr.Dataset, sheet: Sheet) -> None:
         for name in ("A1", "A2"):
             shade(axes, shown & (outcome == name), SHADES[name], name)
         mesh = axes.pcolormesh(*edges, np.where(shown, period, np.nan).T, norm=scale)
-        label(axes, x, y)
+        label_plane(axes, *parameters)
     shade(panels[0], ~np.isin(outcome, ("A1", "A2")) & np.isnan(period), GREY, "no period found")
     if is_confirmed:
         shade(panels[1], verdicts == "unstable", style.PALE_GREY, "unstable on many periods")

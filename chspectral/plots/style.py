@@ -25,13 +25,16 @@ GREY = "#666666"
 PALE_BLUE, PALE_ORANGE, PALE_GREEN, PALE_GREY = "#BCDCF2", "#FBE2B0", "#8FD3B6", "#EDEDED"
 PALETTE = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY)
 FORMATS = ("png", "pdf", "svg", "jpg", "eps")
-LABELS = {
+_NUMBER_LABELS = {
     "mean": r"mean $\langle\psi\rangle$",
     "f0": "forcing $f_0$",
     "v": "speed $v$",
     "eps": r"$\epsilon$",
     "D": "$D$",
     "L": "period $L$",
+}
+LABELS = {
+    **_NUMBER_LABELS,
     "eta": r"$\eta = x - vt$",
     "x": "$x$",
     "y": "$y$",
@@ -110,10 +113,15 @@ def is_standard(attrs: Mapping[Any, Any]) -> bool:
     return bool(attrs.get("equation", "standard") == "standard")
 
 
+def recorded_numbers(attrs: Mapping[Any, Any]) -> dict[str, float]:
+    """The model's numbers and parameters in a header, but for D and L where they are 1."""
+    values = {n: attrs[n] for n in _SYMBOLS if n in attrs and (n not in "DL" or attrs[n] != 1)}
+    return values | json.loads(attrs.get("parameters", "{}"))
+
+
 def model_title(attrs: Mapping[Any, Any], varied: Iterable[Any] = ()) -> str:
     """The parameters that a dataset holds fixed, and whether its equation is a changed one."""
-    values = {n: attrs[n] for n in _SYMBOLS if n in attrs and (n not in "DL" or attrs[n] != 1)}
-    values |= json.loads(attrs.get("parameters", "{}"))
+    values = recorded_numbers(attrs)
     skipped = set(varied)
     text = equalities({name: value for name, value in values.items() if name not in skipped})
     return text if is_standard(attrs) else f"{text}  (not the standard equation)"
@@ -121,6 +129,16 @@ def model_title(attrs: Mapping[Any, Any], varied: Iterable[Any] = ()) -> str:
 
 def label(axes: Axes, x: str, y: str) -> None:
     axes.set(xlabel=LABELS.get(x, plain(x)), ylabel=LABELS.get(y, plain(y)))
+
+
+def parameter_label(name: str) -> str:
+    """One of the formulas' own parameters is labelled by its name, whatever else that means."""
+    return _NUMBER_LABELS.get(name, plain(name))
+
+
+def label_plane(axes: Axes, x: str, y: str) -> None:
+    """Label axes that are both parameters."""
+    axes.set(xlabel=parameter_label(x), ylabel=parameter_label(y))
 
 
 def write(

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from ..arrays import Array
+from ..files.parameter_names import values_of
 from .runs import draw_line
 from .sheet import Sheet
 from .style import BLUE, GREY, VERMILION, equalities, label, model_title
@@ -109,7 +110,7 @@ def gallery(result: xr.Dataset, sheet: Sheet) -> None:
         period = float(result["L"][index] if along == "L" else result.attrs["L"])
         draw_profile(axes, psi[index], period, color=GREY if unstable else BLUE)
         name = (
-            equalities({along: float(f"{float(result[along][index]):.4g}")})
+            equalities({along: float(f"{values_of(result, along)[index]:.4g}")})
             if along
             else result["wave_kind"].values[index]
         )

@@ -15,9 +15,10 @@ from ..equations import properties
 from ..equations.equation import Equation, Origin
 from ..equations.line import Line
 from ..errors import InputError
+from ..files.parameter_names import varied_parameters
 from ..formulas import parsing
 from ..formulas.operators import COORDINATES
-from ..model import FORMULAS, Model
+from ..model import FORMULAS, PARAMETERS, Model
 from ..results.orbit import Orbit
 from ..results.wave import Wave
 from ..spectral import fourier
@@ -45,9 +46,9 @@ def equation_of(
     from ..files.format import as_current, model_of
 
     numbers = {name: float(value) for name, value in (varied or {}).items()}
-    model = model_of(
-        {**{attributes.get(key): 1.0 for key in "xy"}, **attributes, **numbers}
-    ).replace(**numbers)
+    # The header lacks any of the six numbers that varies. Curves with no points keep the 1.
+    lacking = {name: 1.0 for name in varied_parameters(attributes) if name in PARAMETERS}
+    model = model_of({**lacking, **attributes}).replace(**numbers)
     current = as_current(attributes)
     if problem is not None:
         if not (isinstance(problem, type) and issubclass(problem, Problem)):

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..equations import properties
 from ..equations.equation import Equation
+from ..files.parameter_names import qualified, with_plain_names, without_varied_numbers
 from ..solvers.continuation import norm, padded
 from ..solvers.ranges import coordinates_of
 from ..solvers.walking import status
@@ -51,7 +52,7 @@ class Branch(Walked[BranchPoint]):
             *["bloch"] * bool(first.setup.bloch),
         ]
         rows = {name: [getattr(point, name) for point in points] for name in names}
-        rows[self.parameter] = self.values.tolist()
+        rows[qualified(self.parameter)] = self.values.tolist()
         rows["special"] = [point.kind or "" for point in points]
         rows["frequency"] = [getattr(point, "frequency", np.nan) for point in points]
         for name in ("unstable_before", "unstable_after"):
@@ -66,8 +67,8 @@ class Branch(Walked[BranchPoint]):
             status=status(self.ends),
             **first.setup.attributes(),
         )
-        attributes.pop(self.parameter, None)
-        return xr.Dataset({n: ("point", x) for n, x in rows.items()} | waves, grid, attributes)
+        columns = {name: ("point", values) for name, values in rows.items()} | waves
+        return with_plain_names(xr.Dataset(columns, grid, without_varied_numbers(attributes)))
 
     @classmethod
     def from_dataset(cls, dataset: xr.Dataset, equation: Equation) -> Branch:
@@ -106,7 +107,7 @@ class Branch(Walked[BranchPoint]):
     def __repr__(self) -> str:
         headings = ["bifurcation", self.parameter, "rms", "unstable", "frequency", "Bloch number"]
         rows = [
-            (b.kind, getattr(b.model, self.parameter), b.rms,
+            (b.kind, b.model.numbers[self.parameter], b.rms,
              f"{b.unstable_before} → {b.unstable_after}", b.frequency or "",
              f"{b.bloch:.4g}" if b.bloch else "long waves" * (b.kind == "bloch"))
             for b in self.bifurcations

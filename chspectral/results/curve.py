@@ -11,6 +11,8 @@ import numpy as np
 from .. import checks
 from ..arrays import Array
 from ..equations.equation import Equation
+from ..errors import InputError
+from ..files.parameter_names import qualified, with_plain_names, without_varied_numbers
 from ..solvers.walking import status
 from .base import Result, table
 from .points import CurvePoint, Setup, profile_columns, stored_points
@@ -48,10 +50,16 @@ class Curve(Result):
         return self.points[0].setup.stability_to
 
     def __getitem__(self, name: str) -> Array:
-        if name not in self.parameters:
-            name = checks.choice("column", name, (*self.parameters, *_COLUMNS))
-        is_parameter = name in self.parameters
-        return np.array([getattr(p.model if is_parameter else p, name) for p in self.points])
+        columns = (*self.parameters, *_COLUMNS)
+        column = checks.choice("column", name, columns)
+        if column != name and name in self.points[0].model.numbers:
+            raise InputError(
+                f"{name} does not vary along this curve, and is not {column}; "
+                f"choose from {', '.join(columns)}"
+            )
+        if column in self.parameters:
+            return np.array([point.model.numbers[column] for point in self.points])
+        return np.array([getattr(point, column) for point in self.points])
 
     def to_dataset(self) -> xr.Dataset:
         return Curves([self], self.points[0].setup).to_dataset().assign_attrs(name=self.name)
@@ -89,10 +97,15 @@ class Curves(list[Curve], Result):
         from ..files.format import header
 
         x, y = (bounded.name for bounded in self.setup.ranges)
-        columns: dict[str, Any] = {
-            name: ("point", np.concatenate([np.zeros(0), *(curve[name] for curve in self)]))
-            for name in (x, y, *_COLUMNS[: 3 + bool(self.setup.bloch)])
-        }
+        points = [point for curve in self for point in curve.points]
+        columns: dict[str, Any] = {}
+        for name in (x, y):
+            values = [point.model.numbers[name] for point in points]
+            columns[qualified(name)] = ("point", np.array(values, float))
+        for name in _COLUMNS:
+            if name != "bloch" or self.setup.bloch:
+                values = [getattr(point, name) for point in points]
+                columns[name] = ("point", np.array(values, float))
         columns["curve"] = ("point", np.repeat(np.arange(len(self)), [len(c.points) for c in self]))
         texts = {
             "name": [curve.name for curve in self],
@@ -101,14 +114,13 @@ class Curves(list[Curve], Result):
             "last_end": [curve.ends[1] for curve in self],
         }
         columns |= {name: ("piece", np.array(values, str)) for name, values in texts.items()}
-        points = [point for curve in self for point in curve.points]
         has_waves = points and all("profile" in vars(point) for point in points)
         waves, grid = profile_columns(points) if has_waves else ({}, {})
         state = status([end for curve in self for end in curve.ends])
         model = points[0].model if points else self.setup.equation.model
         attributes = header("curves", model, x=x, y=y, status=state, **self.setup.attributes())
-        fixed = {name: value for name, value in attributes.items() if name not in (x, y)}
-        return xr.Dataset(columns | waves, grid, fixed)
+        fixed = without_varied_numbers(attributes)
+        return with_plain_names(xr.Dataset(columns | waves, grid, fixed))
 
     @classmethod
     def from_dataset(cls, dataset: xr.Dataset, equation: Equation) -> Curves:

@@ -12,6 +12,7 @@ import numpy as np
 from ..arrays import Array
 from ..equations.equation import Equation
 from ..equations.record import record
+from ..files.parameter_names import qualified, values_of, with_plain_names, without_varied_numbers
 from ..model import Model
 from ..solvers.orbit_starts import family_through
 from ..solvers.polishing import polished
@@ -125,7 +126,7 @@ class OrbitBranch(Walked[OrbitPoint]):
         from ..files.format import header
 
         first, finest = self.points[0], max((p.profile for p in self), key=lambda p: p.modes)
-        columns: dict[str, Any] = {self.parameter: ("point", self.values)}
+        columns: dict[str, Any] = {qualified(self.parameter): ("point", self.values)}
         columns |= {n: ("point", [getattr(p, n) for p in self]) for n in (*_NUMBERS, "unstable")}
         columns["special"] = ("point", [point.kind or "" for point in self])
         grids = [fourier.to_grid(point.profile.coefficients, (finest.modes,)) for point in self]
@@ -146,8 +147,8 @@ class OrbitBranch(Walked[OrbitPoint]):
             stability_to=ONE_PERIOD,
             **record(first.equation),
         )
-        attributes.pop(self.parameter, None)
-        return xr.Dataset(columns, {"eta": finest.eta}, attributes)
+        grid = {"eta": finest.eta}
+        return with_plain_names(xr.Dataset(columns, grid, without_varied_numbers(attributes)))
 
     @classmethod
     def from_dataset(cls, dataset: xr.Dataset, equation: Equation) -> OrbitBranch:
@@ -156,7 +157,7 @@ class OrbitBranch(Walked[OrbitPoint]):
             name, *map(float, (*dataset.attrs["bounds"], dataset.attrs["scale"]))
         )
         columns = {key: variable.values for key, variable in dataset.data_vars.items()}
-        for n, value in enumerate(columns[name].tolist()):
+        for n, value in enumerate(values_of(dataset, name).tolist()):
             own = equation.at(equation.model.replace(**{name: value}))
             profile = Profile(fourier.from_grid(columns["C"][n]), own.model.L)
             rest = [columns[key][n].item() for key in _NUMBERS]
@@ -169,7 +170,7 @@ class OrbitBranch(Walked[OrbitPoint]):
     def __repr__(self) -> str:
         name, periods = self.parameter, self.periods
         rows = [
-            (b.kind, f"{getattr(b.model, name):.6g}", f"{b.period:.5g}", f"{b.rms:.5g}",
+            (b.kind, f"{b.model.numbers[name]:.6g}", f"{b.period:.5g}", f"{b.rms:.5g}",
              f"{b.unstable_before} → {b.unstable_after}")
             for b in self.bifurcations
         ]  # fmt: skip

@@ -13,6 +13,7 @@ from ..equations.equation import Equation
 from ..equations.line import Line
 from ..equations.record import record
 from ..errors import InputError
+from ..files.parameter_names import values_of, without_parameters
 from ..model import Model
 from ..solvers import steady, wells
 from ..solvers.continuation import padded
@@ -55,7 +56,7 @@ class Setup(NamedTuple):
     @classmethod
     def from_dataset(cls, dataset: xr.Dataset, equation: Equation, names: Sequence[str]) -> Setup:
         """A file of format 1 has no bounds, and gives the extent of its points."""
-        columns = [np.r_[dataset[name].values] for name in names]
+        columns = [np.r_[values_of(dataset, name)] for name in names]
         extents = [(x.min(), x.max() + 1e-6 * (np.ptp(x) == 0)) if len(x) else () for x in columns]
         bounds = np.reshape(dataset.attrs.get("bounds", extents), (len(names), -1)).tolist()
         ranges = tuple(
@@ -169,7 +170,7 @@ class BranchPoint(ContinuedWave):
 
     def _normals(self, family: BoundedFamily) -> Array:
         (bounded,) = self.ranges
-        is_on_bound = getattr(self.model, bounded.name) in (bounded.low, bounded.high)
+        is_on_bound = self.model.numbers[bounded.name] in (bounded.low, bounded.high)
         return np.eye(1) if is_on_bound and abs(self.tangent[0]) > 1e-4 else self.tangent[None]
 
 
@@ -219,13 +220,16 @@ def profile_columns(points: Sequence[ContinuedWave]) -> tuple[dict[str, Any], di
 
 def stored_points(dataset: xr.Dataset, setup: Setup) -> list[tuple[Model, Any, dict[str, Any]]]:
     """Each point's model, its state (or None), and its row of the other variables."""
-    columns = {str(n): x.values for n, x in dataset.data_vars.items() if x.dims[:1] == ("point",)}
+    varied = {bounded.name: values_of(dataset, bounded.name).tolist() for bounded in setup.ranges}
+    others = without_parameters(dataset).data_vars
+    columns = {str(n): x.values for n, x in others.items() if x.dims[:1] == ("point",)}
     grids, points = columns.pop("psi", None), []
     for index in range(dataset.sizes["point"]):
         row: dict[str, Any] = {
             name: np.asarray(values[index]).item() for name, values in columns.items()
         }
-        model = setup.equation.model.replace(**{r.name: row[r.name] for r in setup.ranges})
+        numbers = {name: values[index] for name, values in varied.items()}
+        model = setup.equation.model.replace(**numbers)
         state = None
         if grids is not None:
             state = fourier.from_grid(grids[index])[: row["modes"] // 2 if "modes" in row else None]

@@ -17,6 +17,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..files.format import PathLike, header, model_attributes
 from ..files.opening import open_result
+from ..files.parameter_names import map_axes, qualified, with_plain_names
 from ..files.writing import check_same_job, claim, encode, write_bytes
 from ..model import PARAMETERS, Model, checked_model
 from ..monitor import Watch, progress_bar
@@ -167,7 +168,7 @@ class _Grid:
             values = [checks.integer(name, value, 0, 2**63 - 1) for value in values]
         else:
             models = (checked_model(self._base.replace(**{name: x}), full=True) for x in values)
-            values = [getattr(model, name) for model in models]
+            values = [model.numbers[name] for model in models]
         if not values or len(set(values)) < len(values):
             raise InputError(f"{name} has no values, or repeats one; list each value once")
         return np.array(values)
@@ -212,10 +213,11 @@ class _Grid:
             for name, axis in self.axes.items()
             if name in {*PARAMETERS, "seed"} - set(swept)
         }
+        coordinates = {qualified(name): axis for name, axis in swept.items()}
         shape = tuple(map(len, swept.values()))
         variables = {
             name: (
-                tuple(swept),
+                tuple(coordinates),
                 column.reshape(shape),
                 {"long_name": (COLUMNS | CONFIRMED)[name][1]},
             )
@@ -226,7 +228,15 @@ class _Grid:
         )
         fixed["equation"] = own.equation if own.model.changes else "standard"
         attributes = header("map", **fixed, **self.request, status=status, stability_to=ONE_PERIOD)
-        return xr.Dataset(variables, swept, attributes)
+        return with_plain_names(xr.Dataset(variables, coordinates, attributes))
+
+
+def _as_settings(values: Mapping[str, Array | float]) -> dict[str, Array | float]:
+    """The values of a map's axes, under names that can stand beside the header's."""
+    return {
+        name if name in (*PARAMETERS, "seed") else qualified(name): value
+        for name, value in values.items()
+    }
 
 
 def _prepare(
@@ -238,9 +248,9 @@ def _prepare(
     path = stack.enter_context(claim(output, overwrite=resume or overwrite))
     if resume and path.exists():
         with open_result(path) as dataset:
-            axes = {name: dataset[name].values for name in grid.axes if name in dataset.coords}
             fixed = json.loads(dataset.attrs.get("parameters", "{}"))
-            check_same_job(path, "map", {**grid.request, **grid.axes}, **fixed, **axes)
+            stored = _as_settings(fixed | map_axes(dataset))
+            check_same_job(path, "map", grid.request | _as_settings(grid.axes), **stored)
             grid.adopt(dataset)
     else:
         write_bytes(path, encode(grid.to_dataset("running")).getbuffer())
