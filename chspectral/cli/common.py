@@ -13,6 +13,7 @@ from typing import Any
 import chspectral as ch
 
 from ..errors import InputError
+from ..files.parameter_names import name_beside
 from ..files.writing import claim, encode, write_bytes
 from ..model import FORMULAS, PARAMETERS, Model
 from ..monitor import say
@@ -111,17 +112,18 @@ def so_far(trace: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
         return interruption.branch
 
 
+def _bifurcation_data(point: ch.Bifurcation | ch.OrbitPoint, parameter: str) -> dict[str, Any]:
+    facts = {
+        "kind": point.kind,
+        **{n: getattr(point, n) for n in ("frequency", "bloch", "period") if hasattr(point, n)},
+        "rms": point.rms,
+        "unstable": [point.unstable_before, point.unstable_after],
+    }
+    return {name_beside(parameter, facts): point.model.numbers[parameter], **facts}
+
+
 def branch_report(result: ch.Branch | ch.OrbitBranch, settings: Settings) -> Report:
-    points = [
-        {
-            "kind": b.kind,
-            result.parameter: getattr(b.model, result.parameter),
-            **{n: getattr(b, n) for n in ("frequency", "bloch", "period") if hasattr(b, n)},
-            "rms": b.rms,
-            "unstable": [b.unstable_before, b.unstable_after],
-        }
-        for b in result.bifurcations
-    ]
+    points = [_bifurcation_data(point, result.parameter) for point in result.bifurcations]
     data = {
         "parameter": result.parameter,
         "points": len(result),

@@ -113,7 +113,8 @@ def parse(words: Sequence[str]) -> tuple[str | None, Settings]:
         flag = checks.choice("argument", unknown[0].split("=")[0], flags)
         raise InputError(f"unknown argument {unknown[0]!r}: write it as {flag}")
     if "case" in given:
-        case = read_case(given.pop("case"), options.CASE_KEYS)
+        formulas = [given[option.name] for option in options.FORMULAS if option.name in given]
+        case = read_case(given.pop("case"), options.CASE_KEYS, formulas)
         for flag in given:
             for rival in options.RIVALS.get(flag, ()):
                 case.pop(rival, None)

@@ -13,6 +13,7 @@ import chspectral as ch
 
 from ..errors import InputError
 from ..files.format import as_current, model_of, planned_times, read_header
+from ..files.parameter_names import map_axes, name_beside
 from ..model import FORMULAS, PARAMETERS
 from ..monitor import say
 from ..results.base import describe
@@ -113,11 +114,14 @@ def evolve(settings: Settings, ranks: Ranks) -> Report:
 
 def _stored_map(path: str) -> Settings:
     with ch.open(path) as dataset:
-        axes = {str(name): axis.values for name, axis in dataset.coords.items()}
-    stored = {**as_current(read_header(path)), **axes}
-    own = json.loads(stored["parameters"]) | {
-        n: x for n, x in axes.items() if n not in _MAP_SETTINGS
-    }
+        axes = map_axes(dataset)
+    stored = as_current(read_header(path))
+    own = json.loads(stored["parameters"])
+    for name, values in axes.items():
+        if name in (*PARAMETERS, "seed"):
+            stored[name] = values
+        else:
+            own[name] = values
     return {**take(stored, *_MAP_SETTINGS, *FORMULAS), "parameters": own}
 
 
@@ -142,5 +146,6 @@ def map(settings: Settings, ranks: Ranks) -> Report:
         text += f", and {int((verdicts == 'unstable').sum())} unstable"
     if "failed" in counts:
         text += f"\n  the first failure: {result['reason'].values[outcome.values == 'failed'][0]}"
-    axes = {str(name): axis.values for name, axis in result.coords.items()}
-    return with_output_note(text, {"counts": counts, **axes, "outcome": outcome.values}, settings)
+    report = with_output_note(text, {"counts": counts, "outcome": outcome.values}, settings)
+    axes = {name_beside(name, report.data): values for name, values in map_axes(result).items()}
+    return report._replace(data=report.data | axes)

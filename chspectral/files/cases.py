@@ -22,11 +22,13 @@ else:
     import tomli as tomllib
 
 
-def read_case(path: PathLike, known: Collection[str]) -> dict[str, Any]:
+def read_case(
+    path: PathLike, known: Collection[str], other_formulas: Collection[str] = ()
+) -> dict[str, Any]:
     """The settings in a case, under their `known` names. Tables only group, but for one.
 
     In `[parameters]`, a key is one of the formulas' own names unless it spells a setting that no
-    formula uses.
+    formula uses, either in the case or among `other_formulas`, which flags may give.
     """
     if not os.path.exists(path) and Path(path).as_posix() in example_files():
         raise InputError(f"{path} does not exist here; `chspectral examples --out .` copies it out")
@@ -40,8 +42,8 @@ def read_case(path: PathLike, known: Collection[str]) -> dict[str, Any]:
         ) from None
     settings: dict[str, Any] = {}
     entries, spellings = list(_entries(document)), {name.lower() for name in known}
-    formulas = " ".join(str(x) for _, key, x in entries if key.strip().lower() in FORMULAS)
-    used = set(re.findall(r"\w+", formulas)) - set(PARAMETERS)
+    formulas = [str(x) for _, key, x in entries if key.strip().lower() in FORMULAS]
+    used = set(re.findall(r"\w+", " ".join([*formulas, *other_formulas]))) - set(PARAMETERS)
     for table, key, value in entries:
         spelt = key.strip().replace("-", "_").replace(" ", "_")
         if table == "parameters" and (key in used or spelt.lower() not in spellings):
