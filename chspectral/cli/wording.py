@@ -47,7 +47,8 @@ _PYTHON = re.compile(r"\bch\.\w|\.\w+\(|(?<![\w-])[a-z_]{2,}=|\wProblem\b|\w_bra
 def for_shell(message: str, command: str, settings: Settings) -> str:
     """`message` as `command` should say it. Settings, quotations and paths are left alone."""
     given = [value for value in settings.values() if isinstance(value, str)]
-    given += settings.get("parameters", {})  # their names, which may also be those of settings
+    for name in settings.get("parameters", {}):  # which may be spelt as one of Python's arguments
+        given += [name, *re.findall(rf"\b{re.escape(name)} = \d+", message)]
     texts = sorted({*given, *_VERBATIM.findall(message)}, key=len, reverse=True)
     own = [text for text in texts if _translated(text) != text or _PYTHON.search(text)]
     for index, text in enumerate(own):
