@@ -12,10 +12,12 @@ import xarray as xr
 
 from . import checks
 from .arrays import Array
+from .equations.energy import energy_name, free_energy_of
 from .equations.sampling import Series
 from .errors import InputError, warn
 from .files.format import PathLike, model_of
 from .files.opening import as_dataset
+from .files.run_energy import has_own_equation
 from .files.snapshots import Snapshot, Snapshots
 from .formulas.calculus import degree, evaluate
 from .formulas.operators import COORDINATES
@@ -61,7 +63,9 @@ def mass(run: RunLike) -> xr.DataArray:
 
 
 def free_energy(run: RunLike) -> xr.DataArray:
-    """The integral over the box of the model's potential + eps |∇C|²/2, against time.
+    """The integral of potential + eps |∇C|²/2, plus the energy of `extra`, against time.
+
+    The attribute `energy_omits` names any terms that it leaves out.
 
     Args:
         run: A run, its dataset or its path.
@@ -70,8 +74,9 @@ def free_energy(run: RunLike) -> xr.DataArray:
 
     snapshots = _read(run)
     model = model_of(snapshots.dataset.attrs)
-    potential = model.formula("potential")
-    padding = max(2, padding_for(degree(potential, ["C"], COORDINATES) - 1))
+    own_equation = has_own_equation(snapshots.dataset.attrs)
+    formula = free_energy_of(model, len(snapshots.shape), own_equation=own_equation)
+    padding = max(2, padding_for(degree(formula.density, ["C"], COORDINATES) - 1))
     shape = tuple(math.ceil(padding * n) for n in snapshots.shape)
     spans = zip(snapshots.grids, snapshots.sides, shape, strict=True)
     axes = [grid[0] + np.arange(n) * side / n for grid, side, n in spans]
@@ -81,14 +86,16 @@ def free_energy(run: RunLike) -> xr.DataArray:
         values: dict[str, Any] = {**model.numbers, "k": model.k, "m": model.mean, "C": fine, "t": t}
         values |= zip(COORDINATES, np.ix_(*axes[:-1], axes[-1][span]), strict=False)
         values["eta"] = values["eta"] - speed * t
-        return float(np.mean(evaluate(potential, lambda symbol: values[symbol.name])) * fine.size)
+        density = evaluate(formula.density, lambda symbol: values[symbol.name])
+        return float(np.mean(density) * fine.size)
 
     def energy(t: float, snapshot: Snapshot) -> float:
         density = sum(bulk(t, *piece) for piece in snapshot.refined(shape)) / math.prod(shape)
-        gradient = sum(np.vdot(k**2, power) for k, power in snapshot.spectrum())
-        return float((density + model.eps * gradient / 2) * math.prod(snapshots.sides))
+        quadratic = sum(np.vdot(formula.symbol(k, t), power) for k, power in snapshot.powers())
+        return float((density + quadratic) * math.prod(snapshots.sides))
 
-    return _against_time("energy", snapshots, map(energy, snapshots.times, snapshots))
+    energies = _against_time("energy", snapshots, map(energy, snapshots.times, snapshots))
+    return energies.assign_attrs(long_name=energy_name(formula.omits), energy_omits=formula.omits)
 
 
 def structure_factor(run: RunLike) -> xr.DataArray:

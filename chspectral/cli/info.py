@@ -13,6 +13,7 @@ import h5py
 from .. import __version__
 from ..files.dedalus_sets import is_dedalus_output, set_files, tasks_of
 from ..files.format import FORMAT_VERSION, read_header, reading
+from ..files.run_energy import energy_omits
 from ..results.base import describe
 from ..spectral.ranks import Ranks
 from .parser import Settings
@@ -30,11 +31,13 @@ def info(settings: Settings, ranks: Ranks) -> Report:
         shapes = {name: item.shape for name, item in file.items() if isinstance(item, h5py.Dataset)}
         if data["kind"] == "run" and len(file["t"]):
             data["last_snapshot"] = file["t"][-1]
+        if data["kind"] == "run":
+            data["energy_omits"] = energy_omits(data)
         if data["kind"] == "map":
             data["outcomes"] = dict(Counter(file["outcome"].asstr()[()].ravel().tolist()))
         title = f"{path}: a chspectral {data['kind']}, {data['status']}"
     hidden = ("format", "kind", "status", "initial")
-    facts = {name: value for name, value in data.items() if name not in hidden}
+    facts = {name: value for name, value in data.items() if name not in hidden and value != ""}
     facts["variables"] = ", ".join(f"{name}{list(shape)}" for name, shape in shapes.items())
     return Report(describe(title, facts), {**data, "variables": shapes})
 

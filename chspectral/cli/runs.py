@@ -11,6 +11,7 @@ from contextlib import suppress
 
 import chspectral as ch
 
+from ..equations.energy import free_energy_of
 from ..errors import InputError
 from ..files.format import as_current, model_of, planned_times, read_header
 from ..files.parameter_names import map_axes, name_beside
@@ -105,11 +106,18 @@ def evolve(settings: Settings, ranks: Ranks) -> Report:
             "tail": run.tail,
             "mass_drift": abs(run.mass - model.mean).max(),
             "energy": run.energy[-1],
+            "energy_omits": _energy_omits(run),
             "rms": run.final_rms,
         }
         return with_output_note(repr(run), data, settings)
 
     return work() if is_shared else run_once(work, ranks)
+
+
+def _energy_omits(run: ch.Run) -> str:
+    if run.is_on_disk:  # it may have been begun by a release whose energy left out more
+        return str(run.to_dataset().attrs.get("energy_omits", ""))
+    return free_energy_of(run.model, len(run.shape)).omits
 
 
 def _stored_map(path: str) -> Settings:

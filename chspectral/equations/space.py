@@ -18,6 +18,7 @@ from ..spectral.grid import Grid
 from ..spectral.native import kernel
 from ..spectral.tape import Tape
 from . import properties, quadrature, traits
+from .energy import FreeEnergy, free_energy_of
 from .equation import Equation
 from .form import Form, padding_for
 from .mobility import variable_mobility
@@ -204,31 +205,41 @@ class Space:
         deficit = _negative_part(mobility)
         return bool(self.apply(deficit, state, t, 2, averages=1, equation=self._plain)[0] > 1e-14)
 
-    def energy(self, state: Array, t: float = 0.0) -> float:
-        """∫ potential + eps |∇C|²/2, with the model's own potential and eps."""
-        if self._potential_comes_free and state is self._last[0]:
+    def energy(self, state: Array, t: float = 0.0, formula: FreeEnergy | None = None) -> float:
+        """The model's free energy, with its own numbers; or else the one that `formula` gives."""
+        formula = formula or self._free_energy
+        is_usual = formula is self._free_energy
+        if is_usual and self._potential_comes_free and state is self._last[0]:
             bulk = self._last[3]
         else:
-            recipe = _recipe(self.equation.model.formula("potential"))
-            padding = self._potential_padding
+            recipe = _recipe(formula.density)
+            padding = _density_padding(formula.density)
             (bulk,) = self.apply(recipe, state, t, padding, averages=1, equation=self._plain)
-        gradient = self.box.ranks.sum(_weighted_squares(self._k_squared, state.reshape(-1)))
-        return float(self.box.volume * (bulk + self.equation.model.eps * gradient / 2))
+        if is_usual and not formula.has_timed_symbol:
+            weights = self._steady_energy_weights
+        else:
+            weights = self._energy_weights(formula, t)
+        quadratic = self.box.ranks.sum(_weighted_squares(weights, state.reshape(-1)))
+        return float(self.box.volume * (bulk + quadratic))
 
     @cached_property
-    def _k_squared(self) -> Array:
+    def _free_energy(self) -> FreeEnergy:
+        return energy_of_equation(self.equation)
+
+    def _energy_weights(self, formula: FreeEnergy, t: float) -> Array:
         """Counting each mode's conjugate too."""
-        return (self.box.copies * sum(k**2 for k in self.box.wavevector)).reshape(-1)
+        return (self.box.copies * formula.symbol(self.box.wavevector, t)).reshape(-1)
 
     @cached_property
-    def _potential_padding(self) -> float:
-        potential = self.equation.model.formula("potential")
-        return max(2, padding_for(degree(potential, [FIELD], COORDINATES) - 1))
+    def _steady_energy_weights(self) -> Array:
+        return self._energy_weights(self._free_energy, 0.0)
 
     @cached_property
     def _potential_comes_free(self) -> bool:
+        potential = self.equation.model.formula("potential")
         is_needed = len(self.box.shape) > 1 and properties.is_gradient_flow(self.equation)
-        return is_needed and self._potential_padding <= self.padding
+        is_whole_density = self._free_energy.density == potential
+        return is_needed and is_whole_density and _density_padding(potential) <= self.padding
 
     @cached_property
     def _plain(self) -> Equation:
@@ -238,6 +249,20 @@ class Space:
             return equation
         values = {**model.numbers, "k": model.k, "m": model.mean}
         return Equation(model, equation.sides, equation.origin, equation.lowered, values)
+
+
+def energy_of_equation(equation: Equation, *, with_extra: bool = True) -> FreeEnergy:
+    own_equation = not equation.origin.is_from_model
+    dimensions = len(equation.sides)
+    return free_energy_of(
+        equation.model, dimensions, own_equation=own_equation, with_extra=with_extra
+    )
+
+
+@functools.lru_cache(maxsize=64)
+def _density_padding(density: Expression) -> float:
+    """Only its mean is wanted, which aliases one degree later than its series."""
+    return max(2, padding_for(degree(density, [FIELD], COORDINATES) - 1))
 
 
 @kernel

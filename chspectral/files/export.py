@@ -13,6 +13,7 @@ from ..errors import InputError
 from .format import PathLike
 from .opening import as_dataset
 from .run_dataset import diagnostics_of
+from .run_energy import energy_omits
 from .writing import save_bytes
 
 _TABLE_AXES = {
@@ -75,7 +76,10 @@ def _table(dataset: xr.Dataset) -> xr.Dataset:
     if kind == "orbit":
         return dataset[["C"]]
     if kind == "run":
+        is_partial = "energy" in dataset and energy_omits(dataset.attrs)
         dataset = diagnostics_of(dataset) or dataset
+        if is_partial:  # a column of numbers, since text or a comment would stop some readers
+            dataset = dataset.assign(energy_is_partial=xr.ones_like(dataset["energy"], int))
     if kind == "curves":
         pieces = dataset["curve"].values
         dataset = dataset.assign(

@@ -18,6 +18,7 @@ from .dedalus_sets import is_dedalus_output
 from .format import PathLike, read_header, reading
 from .held import HeldFile
 from .parts import Index, Parts
+from .run_energy import mark_partial_energy
 
 
 def open_result(
@@ -70,6 +71,8 @@ def _dataset(file: HeldFile) -> xr.Dataset:
         decode_timedelta=False,
     )
     dataset.encoding["source"] = str(file.path)
+    if dataset.attrs["kind"] == "run":
+        mark_partial_energy(dataset)
     if "C" in dataset and "checkpoint" in file.acquire().groups:
         stored = dataset["C"]
         parts = Parts(file.path, Index.of(file.path), stored.shape[1:])

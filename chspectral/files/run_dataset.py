@@ -11,8 +11,10 @@ import numpy as np
 import xarray as xr
 
 from ..arrays import Array
+from ..equations.energy import energy_name
 from ..spectral.fourier import AXES
 from .chunks import chunk_shape, writing_hdf5
+from .run_energy import energy_omits
 from .snapshots import Snapshots
 from .writing import encode
 
@@ -31,12 +33,13 @@ def run_dataset(
     sides = attributes["periods"] * attributes["L"], *across
     grids = {a: np.arange(n) * side / n for a, n, side in zip(AXES, shape, sides, strict=False)}
     variables, times = {}, {}
+    meanings = {**MEASURES, "energy": energy_name(energy_omits(attributes))}
     tables = {"": np.reshape(series, (-1, 3))}
     if len(diagnostics):
         tables["diagnostic_"] = diagnostics
     for prefix, rows in tables.items():
         times[f"{prefix}t"] = rows[:, 0]
-        for (name, meaning), column in zip(MEASURES.items(), rows.T[1:], strict=False):
+        for (name, meaning), column in zip(meanings.items(), rows.T[1:], strict=False):
             variables[prefix + name] = xr.Variable(f"{prefix}t", column, {"long_name": meaning})
     if values is not None:
         variables["C"] = xr.Variable(("t", *grids), values, {"long_name": "concentration"})

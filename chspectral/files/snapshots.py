@@ -75,12 +75,19 @@ class Snapshot:
 
     def spectrum(self) -> Iterator[tuple[Array, Array]]:
         """Band by band, each coefficient's |k| and its share of the variance."""
+        for wavevector, power in self.powers():
+            yield np.sqrt(sum(k**2 for k in wavevector)), power
+
+    def powers(self) -> Iterator[tuple[tuple[Array, ...], Array]]:
+        """As `spectrum`, with the whole wavevector in place of |k|."""
         first = 0
         for band in self.bands():
             numbers = [first + np.arange(len(band)), *map(fourier.signed_indices, band.shape[1:])]
             waves = np.ix_(*(2 * np.pi / s * n for s, n in zip(self._sides, numbers, strict=True)))
-            k = np.sqrt(sum(wave**2 for wave in waves))
-            yield k, np.abs(band) ** 2 * np.where(waves[0] > 0, 2, 1) * (k > 0)
+            power = np.abs(band) ** 2 * np.where(waves[0] > 0, 2, 1)
+            if first == 0:
+                power.flat[0] = 0  # the mean
+            yield waves, power
             first += len(band)
 
     def refined(self, shape: tuple[int, ...]) -> Iterator[tuple[slice, Array]]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import tempfile
+import textwrap
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from .. import analysis
 from ..arrays import Array
 from ..errors import InputError
 from ..files.run_dataset import diagnostics_of
+from ..files.run_energy import energy_omits
 from ..files.snapshots import Snapshot, Snapshots
 from ..spectral import fourier
 from .sheet import Sheet
@@ -194,9 +196,11 @@ def diagnostics(run: xr.Dataset, sheet: Sheet) -> None:
     sample = thinned(run, 200)
     energy, mass, size, spectrum = sheet.panels(4, (7, 4.8), model_title(run.attrs), columns=2)
     kept = diagnostics_of(run) or run
+    omits = ""
     if "energy" in kept or "eps" in run.attrs:
         series = kept["energy"] if "energy" in kept else analysis.free_energy(sample)
         energy.plot(series["t"], series)
+        omits = energy_omits(run.attrs if "energy" in kept else series.attrs)
     series = kept["mass"] if "mass" in kept else analysis.mass(sample)
     mass.plot(series["t"], series - series[0])
     series = kept["domain_size"] if "domain_size" in kept else analysis.domain_size(sample)
@@ -204,7 +208,9 @@ def diagnostics(run: xr.Dataset, sheet: Sheet) -> None:
     for factor in analysis.structure_factor(thinned(run, 4)):
         spectrum.semilogy(factor["k"], np.maximum(factor, 1e-32), label=_time(float(factor.t)))
     spectrum.legend()
-    label(energy, "t", "free energy")
+    label(energy, "t", "partial free energy" if omits else "free energy")
+    if omits:
+        energy.set_title(textwrap.fill(f"without {omits}", 45), fontsize="small")
     label(mass, "t", "change in the mean")
     label(size, "t", "domain size")
     label(spectrum, "wavenumber", "structure factor")

@@ -33,7 +33,7 @@ class Run(Result):
         model: Its numbers and formulas.
         times: Those of the snapshots.
         mass: The average of C at each.
-        energy: The free energy at each.
+        energy: The free energy at each. If it is partial, the summary names what it leaves out.
         steps: How many steps it took.
         is_on_disk: Whether the snapshots are read from a dataset.
     """
@@ -72,6 +72,7 @@ class Run(Result):
             model: By default, the one that it records.
         """
         from ..files.format import model_of
+        from ..files.run_energy import mark_partial_energy
 
         if not ({"C", "mass", "energy"} <= set(dataset) and dataset.sizes.get("t")):
             raise InputError(
@@ -79,6 +80,8 @@ class Run(Result):
             )
         if dataset.attrs["frame"] != "moving":
             raise InputError("this run is in the lab frame; use ch.analysis.to_moving_frame first")
+        dataset = dataset.copy()
+        mark_partial_energy(dataset)
         details = dict(dataset.attrs)
         if dataset["t"][-1] != details["t_end"] and not details.get("until"):  # cut short
             details.pop("rms", None)
@@ -157,12 +160,15 @@ class Run(Result):
         return Path(path)
 
     def __repr__(self) -> str:
+        energy = f"{self.energy[0]:.8g} to {self.energy[-1]:.8g}"
+        if omits := self._details.get("energy_omits"):
+            energy += f" (partial: without {omits})"
         facts = {
             "scheme": f"{self._details['scheme']}, {self.steps} steps",
             "modes": f"{' × '.join(map(str, self.shape))}, worst tail {self.tail:.1e}",
             "snapshots": len(self.times),
             "mass drift": f"{np.abs(self.mass - self.model.mean).max():.1e}",
-            "energy": f"{self.energy[0]:.8g} to {self.energy[-1]:.8g}",
+            "energy": energy,
             "final rms": self.final_rms,
         }
         return describe(f"Run to t = {self.times[-1]:g} at {self.model}", facts)

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ..arrays import Array
+from ..equations.space import energy_of_equation
 from ..errors import BlowUpError
 from ..files.format import PathLike, header, model_attributes, planned_times, read_header
 from ..files.run_dataset import run_dataset
@@ -78,6 +79,9 @@ class FileRecording(Recording):
         self._series = list(map(tuple, saved["series"]))
         self._diagnostics = list(map(tuple, saved.get("diagnostics", ())))
         self._has_ended = bool(saved.get("has_ended"))
+        # An older run goes on with its own energy: its diagnostics cannot be measured again.
+        with_extra = bool(saved.get("energy_with_extra"))
+        self._free_energy = energy_of_equation(self._domain.equation, with_extra=with_extra)
         return Integrator.restored(self._domain, self._stepping, box, saved)
 
     def _keep(self, box: Box, state: Array) -> None:
@@ -102,6 +106,7 @@ class FileRecording(Recording):
                 "diagnostic_times": self._diagnostic_times,
                 "diagnostics": self._diagnostics,
                 "has_ended": int(self._has_ended),
+                "energy_with_extra": int(self._free_energy.with_extra),
             }
             outline = self._outline(integrator, status)
             self._writer.checkpoint(outline, integrator.space.box, state, hurried=hurried)

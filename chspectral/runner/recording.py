@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..equations.space import energy_of_equation
 from ..errors import ResolutionWarning, warn
 from ..monitor import Watch, progress_bar
 from ..results.run import Run
@@ -41,6 +42,7 @@ class Recording:
         self._diagnostics: list[tuple[float, ...]] = []
         self._fields: list[Array] = []
         self._has_ended = False
+        self._free_energy = energy_of_equation(domain.equation)
 
     def run(self, start: Start, watch: Watch, progress: bool) -> Run:
         integrator = Integrator(self._domain, self._stepping, *start())
@@ -71,7 +73,7 @@ class Recording:
 
     def _record(self, integrator: Integrator, snapshot: bool, diagnostic: bool) -> None:
         box, state, t = integrator.space.box, integrator.state, integrator.clock.t
-        row = (t, box.mean(state), integrator.space.energy(state, t))
+        row = (t, box.mean(state), integrator.space.energy(state, t, self._free_energy))
         if snapshot:
             self._series.append(row)
             self._keep(box, state)
@@ -90,7 +92,11 @@ class Recording:
         counts = {"steps": clock.steps, "rejected": clock.rejected}
         lost_at = integrator.seeds.lost_at
         doubts = {"seed_lost_at": None if math.isnan(lost_at) else lost_at}
-        return {**self._request, **counts, **doubts, "tail": tail, "rms": rms}
+        energy = {
+            "energy_omits": self._free_energy.omits,
+            "own_equation": None if self._domain.equation.origin.is_from_model else 1,
+        }
+        return {**self._request, **counts, **doubts, **energy, "tail": tail, "rms": rms}
 
     def _check_resolution(self, integrator: Integrator) -> None:
         tail, shape = max(integrator.resolution.worst_tails), integrator.space.box.shape
