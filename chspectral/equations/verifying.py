@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import replace
 from typing import Any
 
@@ -20,6 +21,8 @@ from .space import Space
 
 AGREEMENT = 1e-9
 TIME = 0.37
+LONG_WAVES = 16
+"""Up to this mode number, rounding stays well below AGREEMENT."""
 
 
 def disagreement(equation: Equation) -> float:
@@ -64,14 +67,29 @@ def _gap(equation: Equation, size: float) -> float:
         space = Space(equation, Box(shape, equation.sides))
         ours = space.rate(state, TIME), Jacobians(space).at(state, TIME).apply(direction)
     gaps = []
+    rounding = _growth_of_rounding(equation, shape)
     with np.errstate(all="ignore"):
         for mine, tree in zip(ours, (program.tree, program.differential), strict=True):
             theirs = _evaluated(tree, shape)
-            gap, scale = np.abs(mine - theirs).ravel()[first:].max(), np.abs(theirs).max()
+            gap = (np.abs(mine - theirs) / rounding).ravel()[first:].max()
+            scale = np.abs(theirs).max()
             gaps.append(
                 np.nan_to_num(gap / (scale + 1e-300), nan=np.inf if np.isfinite(scale) else np.nan)
             )
     return float(np.max(gaps))
+
+
+def _growth_of_rounding(equation: Equation, shape: tuple[int, ...]) -> Array:
+    """For each mode n, (n / LONG_WAVES)**order or else 1, where order is the equation's.
+
+    Dedalus's field visits the grid, and derivatives then magnify the rounding in its short waves.
+    """
+    form = equation.program.jacobian
+    terms = (*form.linear, *form.pointwise)
+    order = max((term.outer.after(term.inner).order for term in terms), default=0)
+    numbers = np.ix_(np.arange(shape[0] // 2), *map(fourier.signed_indices, shape[1:]))
+    highest = functools.reduce(np.maximum, map(np.abs, numbers))
+    return np.maximum(1, highest / LONG_WAVES) ** order
 
 
 def _evaluated(tree: Any, shape: tuple[int, ...]) -> Array:
