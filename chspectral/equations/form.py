@@ -85,7 +85,7 @@ def rate_form(
     linear: dict[Operator, Expression] = {}
     sources, pointwise = [], []
     for outer, formula in parts.items():
-        rest = of(0)
+        others = []
         for scale, part in _separated(formula, places):
             bare = next((s for s in part.symbols if s.name == FIELD and of(s) == part), None)
             if bare is not None:
@@ -94,7 +94,8 @@ def rate_form(
             elif part.names.isdisjoint({FIELD, "t", *(places - planar)}):
                 sources += [Term(outer, scale, part)] if part.names or outer == IDENTITY else []
             else:
-                rest += scale.distributed(part)
+                others.append(scale.distributed(part))
+        rest = total(others)
         pointwise += [Term(outer, *_factored(rest, places))] if rest else []
     return Form(_linear_terms(linear), sources, pointwise, places, guards)
 
@@ -105,13 +106,14 @@ def jacobian_form(parts: Parts, places: frozenset[str]) -> Form:
     pointwise = []
     for outer, formula in parts.items():
         for symbol in sorted((s for s in formula.symbols if s.name == PERTURBATION), key=str):
-            rest = of(0)
+            others = []
             for scale, part in _separated(slope(formula, symbol), places):
                 if part.names:
-                    rest += scale.distributed(part)
+                    others.append(scale.distributed(part))
                 else:
                     operator = outer.after(symbol.operator)
                     linear[operator] = linear.get(operator, of(0)) + scale
+            rest = total(others)
             pointwise += [Term(outer, *_factored(rest, places), symbol.operator)] if rest else []
     return Form(_linear_terms(linear), [], pointwise, places)
 
