@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import ChspectralError, InputError
+from ..formulas.grouping import grouped
 from ..formulas.operators import COORDINATES
 from ..model import Model
 from ..spectral import fourier
@@ -108,7 +109,7 @@ def _symbolic(
 def _is_arithmetic(text: str) -> bool:
     """A constant field stands in for a number only in sums, products and calls."""
     try:
-        nodes = ast.walk(ast.parse(text.replace("=", "-").strip(), mode="eval"))
+        nodes = ast.walk(ast.parse(grouped(text).replace("=", "-").strip(), mode="eval"))
     except SyntaxError:
         return False
     plain = ast.Expression | ast.BinOp | ast.UnaryOp | ast.Call | ast.Name | ast.Constant

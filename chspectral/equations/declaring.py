@@ -14,6 +14,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..formulas.algebra import Symbol, of
 from ..formulas.calculus import Values, degree, evaluate, slope
+from ..formulas.grouping import grouped
 from ..formulas.operators import COORDINATES, Operator
 from ..model import FORMULAS, Model
 from ..spectral import fourier
@@ -86,7 +87,7 @@ def initial_value_problem(
     field = bases.field("C")
     names = declaration.namespace(bases, field, symbolic)
     problem = bases.d3.IVP([field], time=names["t"], namespace={**names, "C": field})
-    problem.add_equation(declaration.text)
+    problem.add_equation(grouped(declaration.text))
     return problem
 
 
@@ -100,7 +101,7 @@ def boundary_value_problem(
     del names["t"]
     has_tau = statements.mentions(declaration.text, "tau")
     problem = bases.d3.NLBVP([psi, tau][: 1 + has_tau], namespace={**names, "psi": psi, "tau": tau})
-    problem.add_equation(declaration.text)
+    problem.add_equation(grouped(declaration.text))
     if has_tau:
         problem.add_equation(
             (bases.d3.Integrate(psi), declaration.model.mean * declaration.model.L)
@@ -175,7 +176,7 @@ def eigenvalue_problem(
         "linearised": linearised,
     }
     problem = bases.d3.EVP([u, tau] if has_mass_mode else [u], eigenvalue=lam, namespace=names)
-    problem.add_equation(declaration.text)
+    problem.add_equation(grouped(declaration.text))
     if has_mass_mode:
         problem.add_equation("integ(u) = 0")
     return problem

@@ -161,7 +161,7 @@ def _varies_in_space(node: Node) -> bool:
 
 
 def _has_derivatives(node: Node) -> bool:
-    return any(inner.function in _DERIVATIVES for inner in calls(node))
+    return any(inner.function in _DERIVATIVES for inner in calls(of(node)))
 
 
 def _is_zero(scale: Expression, model: Model) -> bool:

@@ -9,7 +9,8 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 import numpy as np
 
 from ..arrays import Array
-from .algebra import Call, Expression, Node, Symbol, call, of, total
+from .algebra import Call, Expression, Node, Product, Symbol, call, of, total
+from .grouping import LONGEST_CHAIN
 
 STEP = "_step"
 """0 below zero, 1 above it, and ½ at it. No parameter's name can begin with an underscore."""
@@ -117,8 +118,20 @@ def _evaluate(
         return np.float64(value) if isinstance(value, int | float) else value
     if isinstance(node, Call):
         return function_of(node.function)(_evaluate(node.argument, value_of, function_of))
+    return _evaluate_sum(of(node).terms, value_of, function_of)
+
+
+def _evaluate_sum(
+    terms: tuple[tuple[Product, float], ...],
+    value_of: Callable[[Symbol], Values],
+    function_of: Callable[[str], Function],
+) -> Values:
+    if len(terms) > LONGEST_CHAIN:  # the values may be Dedalus's trees, which must stay shallow
+        middle = len(terms) // 2
+        first = _evaluate_sum(terms[:middle], value_of, function_of)
+        return first + _evaluate_sum(terms[middle:], value_of, function_of)
     result: Values = np.float64(0)
-    for product, weight in of(node).terms:
+    for product, weight in terms:
         term: Values = weight
         for base, n in product:
             values = _evaluate(base, value_of, function_of)

@@ -9,8 +9,9 @@ import math
 from collections.abc import Collection, Mapping
 
 from ..errors import InputError
-from .algebra import Expression, call, of, substituted
+from .algebra import Expression, call, of, substituted, total
 from .calculus import CHOICE, JUMPS, SLOPES, STEP, evaluate
+from .grouping import grouped
 from .operators import PARTIALS
 
 DEDALUS_FUNCTIONS = (*(name for name in SLOPES if name != CHOICE), "sign")
@@ -20,6 +21,8 @@ _INTERNAL = (*JUMPS, CHOICE)
 """The names under which a formula that we wrote out holds its switches."""
 OPERATORS = (*PARTIALS, "lap")
 LONGEST = 20_000
+_LONGEST_SUM = 1000
+"""Python parses about 3000 terms. Fewer would change the rounding in texts that files record."""
 _SPELLINGS = {"^": "**", "η": "eta", "π": "pi", "−": "-", "\n": " ", "\r": " "}
 _HINTS = {"ln": "log", "x": "eta", "psi": "C", "c": "C", "atan": "arctan", "e": "exp(1)"}
 
@@ -67,7 +70,8 @@ def _tree(text: str) -> ast.expr:
         raise RecursionError
     if "#" in text:  # Python would drop the rest as a comment
         raise SyntaxError
-    return ast.parse(text.translate(str.maketrans(_SPELLINGS)).strip(), mode="eval").body
+    plain = text.translate(str.maketrans(_SPELLINGS)).strip()
+    return ast.parse(grouped(plain, _LONGEST_SUM), mode="eval").body
 
 
 class _Reader:
@@ -88,10 +92,8 @@ class _Reader:
                 return of(_known("name", name, self._names))
             case ast.UnaryOp(ast.USub() | ast.UAdd() as sign, operand):
                 return self.read(operand) * (-1 if isinstance(sign, ast.USub) else 1)
-            case ast.BinOp(left, ast.Add(), right):
-                return self.read(left) + self.read(right)
-            case ast.BinOp(left, ast.Sub(), right):
-                return self.read(left) - self.read(right)
+            case ast.BinOp(_, ast.Add() | ast.Sub(), _):
+                return self._sum(node)
             case ast.BinOp(left, ast.Mult(), right):
                 return self.read(left) * self.read(right)
             case ast.BinOp(left, ast.Div(), right):
@@ -108,6 +110,18 @@ class _Reader:
             f"{ast.unparse(node)[:60]!r} is not allowed; use only numbers, names, + - * / ** and "
             f"these functions, of one argument but for min and max: {', '.join(self._functions)}"
         )
+
+    def _sum(self, node: ast.expr) -> Expression:
+        """By a loop, since there may be many terms. Like terms add up from left to right."""
+        later = []
+        while isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub):
+            later.append(node)
+            node = node.left
+        terms = [self.read(node)]
+        for step in reversed(later):
+            term = self.read(step.right)
+            terms.append(term * -1 if isinstance(step.op, ast.Sub) else term)
+        return total(terms)
 
     def _power(self, base: Expression, exponent: Expression) -> Expression:
         if exponent.names <= set(self._exponents):

@@ -89,7 +89,13 @@ class Problem:
     def compiled(self) -> Equation:
         """The declaration, lowered to what the solvers run."""
         frozen: Problem = copy.copy(self)  # the equation remakes itself from this
-        return frozen._compiled_at(self.model, self._sides)
+        try:
+            return frozen._compiled_at(self.model, self._sides)
+        except RecursionError as error:
+            raise InputError(
+                "the equation is too deeply nested for Dedalus, which follows about 80 brackets "
+                "within brackets, or 250 factors in a product; multiply it out into a sum"
+            ) from error.with_traceback(None)
 
     @property
     def _sides(self) -> tuple[float, ...]:
