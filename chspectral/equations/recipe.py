@@ -154,6 +154,11 @@ class _Assembler:
         return self._emit(tape.SHIFT, row, c=shift) if shift else row
 
     def _product(self, product: Product) -> int:
+        # Functions of position are given as one, so that a quotient of them can take its limit.
+        given = tuple(x for x in product if self._is_given(Expression([((x,), 1.0)])))
+        if given:
+            others = (factor for factor in product if factor not in given)
+            product = ((Expression([(given, 1.0)]), 1.0), *others)
         above = [self._power(self._row(base), n) for base, n in product if n > 0]
         below = [self._power(self._row(base), -n) for base, n in product if n < 0]
         row = above[0] if above else self._emit(tape.FILL)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 from dataclasses import replace
 from typing import Any
 
@@ -20,7 +21,12 @@ from .sampling import ripple
 from .space import Space
 
 AGREEMENT = 1e-9
-TIME = 0.37
+TIMES = (0.37, 3.7, 0.037, 370.0, 3.7e-4, 3.7e5, 3.7e-7, 3.7e8, 3.7e-10)
+"""They are tried in turn, since a formula may have no value before or after some time."""
+SIZES = (0.3, 0.03, 1e-3)
+"""Dedalus truncates inner terms, so but for polynomials the two agree only on a mild field."""
+LIVELY = 0.01
+"""The value that stands in for a parameter of zero, which would hide its terms."""
 LONG_WAVES = 16
 """Up to this mode number, rounding stays well below AGREEMENT."""
 
@@ -28,55 +34,63 @@ LONG_WAVES = 16
 def disagreement(equation: Equation) -> float:
     """The relative gap in the rate or in the Jacobian, on a random field.
 
-    Dedalus truncates inner terms, so for other functions than polynomials the two agree only on
-    a field mild enough for its few modes. Milder fields are therefore tried in turn.
+    It is zero if Dedalus has no value to set against ours, as at a removable singularity.
     """
-    program = equation.program
-    # A parameter that is zero would hide its terms.
-    lively = {name: x or 0.01 for name, x in equation.values.items() if name in program.constants}
-    gaps = []
-    for values in ({**equation.values, **lively}, equation.values):
-        for size in (0.3, 0.03, 1e-3):
-            gaps.append(_gap(replace(equation, values=values), size))
-            if gaps[-1] <= AGREEMENT:
-                return gaps[-1]
-        if not np.isnan(gaps).all():
-            return float(np.nanmin(gaps))
+    constants = equation.program.constants
+    lively = {name: x or LIVELY for name, x in equation.values.items() if name in constants}
+    times = TIMES if equation.program.rate.recipe.is_timed else TIMES[:1]
+    has_value = False
+    for values, t in itertools.product(({**equation.values, **lively}, equation.values), times):
+        trial = replace(equation, values=values)
+        gaps = []
+        for size in SIZES:
+            ours, theirs = _both_evaluations(trial, size, t)
+            has_value = has_value or bool(np.isfinite(ours).all())
+            if np.isfinite(theirs).all():
+                gaps.append(_gap(trial, ours, theirs))
+                if gaps[-1] <= AGREEMENT:
+                    break
+        if gaps:
+            return min(gaps)
+    if has_value:
+        return 0.0
     raise InputError(
         f"the equation has no finite value near the uniform state at {equation.model}; choose a "
         "mean inside the domain of its formulas"
     )
 
 
-def _gap(equation: Equation, size: float) -> float:
+def _both_evaluations(equation: Equation, size: float, t: float) -> tuple[Array, Array]:
+    """Ours and Dedalus's. Each is the rate of a field, and the Jacobian's product with another."""
     program = equation.program
     shape = tuple(basis.size for basis in program.variable.domain.bases)
     state = fourier.resample(ripple(equation.model.mean, size, len(shape)), shape)
-    first = int(properties.holds_mean(equation))
-    direction = fourier.resample(ripple(1 - first, 1, len(shape), seed=1), shape)
+    mean_shift = 0.0 if properties.holds_mean(equation) else 1.0
+    direction = fourier.resample(ripple(mean_shift, 1, len(shape), seed=1), shape)
     for name, constant in program.constants.items():
-        constant["g"] = TIME if name == "t" else equation.values[name]
+        constant["g"] = t if name == "t" else equation.values[name]
     for field, series in ((program.variable, state), (program.perturbation, direction)):
         field.change_scales(1)
         field["g"] = fourier.to_grid(series)
-    if len(shape) == 1:
-        line = Line(equation, shape[0])
-        image = line.state(line.jacobian(state, TIME) @ line.unknowns(direction))
-        ours = line.rate(state, TIME), image
-    else:
-        space = Space(equation, Box(shape, equation.sides))
-        ours = space.rate(state, TIME), Jacobians(space).at(state, TIME).apply(direction)
-    gaps = []
-    rounding = _growth_of_rounding(equation, shape)
     with np.errstate(all="ignore"):
-        for mine, tree in zip(ours, (program.tree, program.differential), strict=True):
-            theirs = _evaluated(tree, shape)
-            gap = (np.abs(mine - theirs) / rounding).ravel()[first:].max()
-            scale = np.abs(theirs).max()
-            gaps.append(
-                np.nan_to_num(gap / (scale + 1e-300), nan=np.inf if np.isfinite(scale) else np.nan)
-            )
-    return float(np.max(gaps))
+        theirs = [_evaluated(tree, shape) for tree in (program.tree, program.differential)]
+        if len(shape) == 1:
+            line = Line(equation, shape[0])
+            image = line.state(line.jacobian(state, t) @ line.unknowns(direction))
+            return np.array([line.rate(state, t), image]), np.array(theirs)
+        space = Space(equation, Box(shape, equation.sides))
+        image = Jacobians(space).at(state, t).apply(direction)
+        return np.array([space.rate(state, t), image]), np.array(theirs)
+
+
+def _gap(equation: Equation, ours: Array, theirs: Array) -> float:
+    rounding = _growth_of_rounding(equation, fourier.shape_of(ours[0]))
+    first = 1 if properties.holds_mean(equation) else 0
+    gaps = []
+    for mine, other in zip(ours, theirs, strict=True):
+        gap = (np.abs(mine - other) / rounding).ravel()[first:].max()
+        gaps.append(gap / (np.abs(other).max() + 1e-300) if np.isfinite(gap) else np.inf)
+    return float(max(gaps))
 
 
 def _growth_of_rounding(equation: Equation, shape: tuple[int, ...]) -> Array:

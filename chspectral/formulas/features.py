@@ -158,7 +158,7 @@ def cells_needed(formula: Expression, name: str, length: float, others: Bounds) 
 
 
 def _shortest_cell(feature: Feature, length: float, others: Bounds) -> float:
-    """Cells are halved until they are gradual. Beside a singular point, none ever is."""
+    """Cells are halved until they are gradual. A pole never is, but its tails give it away."""
     shortest = length
     pending = [Interval(0.0, length)]
     while pending:
@@ -167,7 +167,7 @@ def _shortest_cell(feature: Feature, length: float, others: Bounds) -> float:
         if feature.is_gradual(cell, others):
             continue
         if cell.width < length / MOST_CELLS:
-            break
+            return length if feature.is_singular_at_zero else shortest
         middle = (cell.low + cell.high) / 2
         pending += [Interval(cell.low, middle), Interval(middle, cell.high)]
     return shortest
