@@ -5,7 +5,9 @@ from __future__ import annotations
 import ast
 import functools
 import itertools
+import math
 import re
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
@@ -13,18 +15,19 @@ from typing import Any
 import numpy as np
 
 from ..errors import ChspectralError, InputError
+from ..formulas.algebra import Expression
+from ..formulas.divergence import net_sum
 from ..formulas.grouping import grouped
-from ..formulas.operators import COORDINATES
+from ..formulas.operators import COORDINATES, IDENTITY, Operator, partial
 from ..model import Model
 from ..spectral import fourier
 from ..system import dedalus_lock
 from .declaring import Declaration
 from .equation import Equation, Origin
 from .harmonics import harmonics
-from .line import Line
 from .lowering import CannotLower
 from .program import GAIN, Program
-from .sampling import Series, ripple
+from .sampling import Series
 from .verifying import AGREEMENT, disagreement
 
 Build = Callable[[Declaration, tuple[int, ...], bool], Any]
@@ -34,6 +37,10 @@ Declare = Callable[[tuple[int, ...]], Any]
 _programs: dict[object, Program | str | None] = {}
 """Symbolic programs; or why there is none; or None where the numbers cannot be kept symbolic."""
 _checked: set[str] = set()
+SAME_GAP = 0.3
+"""The modes triple from one check to the next, so truncation or rounding changes by far more."""
+MANGLED = 1e-6
+"""A coordinate that Dedalus has taken for a periodic field is out by far more than this."""
 _LADDERS = {1: (32, 96, 320, 1280, 4096, 16384), 2: (24, 64, 160, 512), 3: (16, 36, 80)}
 
 
@@ -161,22 +168,28 @@ def _shapes(declaration: Declaration, least: int = 0) -> Iterator[tuple[int, ...
 def _verified(
     declaration: Declaration, lowered: Callable[[tuple[int, ...]], Equation], first: Equation
 ) -> Equation:
-    equation, least = first, 4 * harmonics(first)[0]
-    shapes = _shapes(declaration, least)
-    for attempt, shape in enumerate(itertools.islice(shapes, 3)):
-        if attempt or least > first.program.variable.domain.bases[0].size:
+    """A gap refutes the lowering only if it stays as the modes are raised.
+
+    One that moves is the check's own truncation or rounding, which says nothing against it.
+    """
+    equation = first
+    least = 4 * harmonics(first)[0]
+    gaps: list[float] = []
+    for shape in itertools.islice(_shapes(declaration, least), 3):
+        if gaps or least > first.program.variable.domain.bases[0].size:
             equation = lowered(shape)
-        if (gap := disagreement(equation)) <= AGREEMENT:
+        gaps.append(disagreement(equation))
+        if gaps[-1] <= AGREEMENT:
             return equation
-    if (
-        not equation.program.rate.names.isdisjoint(COORDINATES)
-        and not equation.origin.is_from_model
-    ):
+    has_position = not equation.program.rate.names.isdisjoint(COORDINATES)
+    if has_position and not equation.origin.is_from_model and not gaps[-1] < MANGLED:
         raise InputError(
             f"Dedalus mangles the position in {declaration.text}; put the terms with eta, y or z "
             "first in each sum, or write them in the model's formulas"
         )
-    raise CannotLower(f"its compiled form differs from Dedalus's own by {gap:.1e}")
+    if math.isclose(gaps[-1], gaps[-2], rel_tol=SAME_GAP):
+        raise CannotLower(f"its compiled form differs from Dedalus's own by {gaps[-1]:.1e}")
+    return equation
 
 
 def with_dynamics(lowered: Callable[[Model, bool], Equation], model: Model) -> Equation:
@@ -191,15 +204,32 @@ def with_dynamics(lowered: Callable[[Model, bool], Equation], model: Model) -> E
     moving = lowered(model.replace(v=model.v + model.D / model.L + abs(model.v)), False)
     step = moving.values.get("v", 0.0) - still.values.get("v", 0.0)
     if moving.is_lowered and step:
-        modes = fourier.modes_holding(max(8, *harmonics(still), *harmonics(moving)))
-        state = fourier.resample(ripple(model.mean, 1e-2), (modes,))
-        slow, fast = Line(still, modes), Line(moving, modes)
-        drag = (fast.rate(state) - slow.rate(state))[1:] / step
-        for is_flux in (False, True)[: 1 + still.program.pins_mean]:
-            expected = (state if is_flux else 1j * slow.kx * state)[1:]
-            factor = np.vdot(expected, drag).real / np.vdot(expected, expected).real
-            if np.abs(drag - factor * expected).max() < 1e-7 * np.abs(drag).max():
+        drag = _differing_terms(moving, still)
+        candidates = [(False, partial(0)), (True, IDENTITY)]
+        for is_flux, operator in candidates if still.program.pins_mean else candidates[:1]:
+            if drag.keys() == {operator} and (change := drag[operator].number):
                 equation = lowered(model, is_flux)
-                gain = 1 / float(f"{factor:.9e}")
+                gain = 1 / float(f"{change / step:.9e}")  # without the rounding of the difference
                 return replace(equation, values={**equation.values, GAIN: gain})
     return replace(still, origin=still.origin._replace(has_dynamics=False))
+
+
+def _differing_terms(first: Equation, second: Equation) -> dict[Operator | None, Expression]:
+    """The difference of the scales of each linear term; and under None, that of all the others.
+
+    A uniform source is left out, since it only shifts the constant that goes with the mean.
+    """
+    pieces: dict[object, list[Expression]] = defaultdict(list)
+    for equation, sign in ((first, 1.0), (second, -1.0)):
+        rate = equation.program.rate
+        for term in rate.linear:
+            pieces[term.outer].append(equation.specialised(term.scale) * sign)
+        for term in (*rate.pointwise, *rate.sources):
+            if (formula := equation.specialised(term.whole)).names:
+                pieces[None, term.outer].append(formula * sign)
+    differences = {key: net_sum(formulas) for key, formulas in pieces.items()}
+    return {
+        key if isinstance(key, Operator) else None: difference
+        for key, difference in differences.items()
+        if difference
+    }
