@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import difflib
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..errors import InputError
+from ..errors import ChspectralError, InputError
 from ..formulas.algebra import Symbol, of
 from ..formulas.calculus import Values, degree, evaluate, slope
 from ..formulas.grouping import grouped
@@ -76,6 +77,28 @@ class Declaration:
         return {**names, "f": f}
 
 
+def _add_equation(problem: Any, text: str, is_trial: bool = False) -> None:
+    """A trial, with constant fields for numbers, may fail where plain numbers would not."""
+    try:
+        problem.add_equation(grouped(text))
+    except (ChspectralError, RecursionError):
+        raise
+    except Exception as error:
+        if type(error) is NameError:
+            nearest = difflib.get_close_matches(str(error.name), list(problem.namespace), n=1)
+            hint = f"did you mean {nearest[0]!r}? " if nearest else ""
+            raise InputError(
+                f"the equation {text!r} has the unknown name {error.name!r}: {hint}give it a "
+                "value in symbols(), or in the model's parameters"
+            ) from None
+        if is_trial:
+            raise
+        raise InputError(
+            f"Dedalus cannot take the equation {text!r} ({error}); write it as `linear terms = "
+            "any terms`, with products as *, and powers as **"
+        ) from error
+
+
 def initial_value_problem(
     declaration: Declaration,
     shape: tuple[int, ...],
@@ -87,7 +110,7 @@ def initial_value_problem(
     field = bases.field("C")
     names = declaration.namespace(bases, field, symbolic)
     problem = bases.d3.IVP([field], time=names["t"], namespace={**names, "C": field})
-    problem.add_equation(grouped(declaration.text))
+    _add_equation(problem, declaration.text, symbolic)
     return problem
 
 
@@ -99,9 +122,11 @@ def boundary_value_problem(
     psi, tau = bases.field("psi"), bases.constant("tau")
     names = declaration.namespace(bases, psi, symbolic)
     del names["t"]
+    for hint in ("Grid", "Coeff"):  # they only choose a layout, and Newton's method trips on them
+        names.setdefault(hint, lambda operand: operand)
     has_tau = statements.mentions(declaration.text, "tau")
     problem = bases.d3.NLBVP([psi, tau][: 1 + has_tau], namespace={**names, "psi": psi, "tau": tau})
-    problem.add_equation(grouped(declaration.text))
+    _add_equation(problem, declaration.text, symbolic)
     if has_tau:
         problem.add_equation(
             (bases.d3.Integrate(psi), declaration.model.mean * declaration.model.L)
@@ -176,7 +201,7 @@ def eigenvalue_problem(
         "linearised": linearised,
     }
     problem = bases.d3.EVP([u, tau] if has_mass_mode else [u], eigenvalue=lam, namespace=names)
-    problem.add_equation(grouped(declaration.text))
+    _add_equation(problem, declaration.text)
     if has_mass_mode:
         problem.add_equation("integ(u) = 0")
     return problem

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 from collections.abc import Collection, Mapping
 from functools import cached_property
 from typing import Any
@@ -50,6 +51,7 @@ class Program:
 
         self.pins_mean = _pins_mean(problem)
         tree, inertia = _rate_and_inertia(problem)
+        tree = _unlocked(tree)
         self.inertia = self._coefficient(inertia)
         tree = d3.Differentiate(tree, dist.coords[0]) if is_flux else tree
         self.tree = self.constants[GAIN] * tree
@@ -111,6 +113,14 @@ def _rate_and_inertia(problem: Any) -> tuple[Any, Any]:
     if not inertia:
         raise CannotLower(f"{equation['LHS']} has no time derivative or eigenvalue")
     return equation["RHS"] - rest, inertia.replace(marker, (lambda x: x) if is_timed else 1)
+
+
+def _unlocked(tree: Any) -> Any:
+    """Without `Grid` and `Coeff`, which only choose a layout, and which have no derivative."""
+    lock = importlib.import_module("dedalus.core.operators").Lock
+    if hasattr(tree, "has") and tree.has(lock):
+        return tree.replace(lock, lambda operand: operand)
+    return tree
 
 
 def _pins_mean(problem: Any) -> bool:
