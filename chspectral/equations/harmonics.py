@@ -12,8 +12,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..arrays import Array
-from ..formulas.algebra import Call, Expression, Node, of
+from ..formulas.algebra import Call, Expression, Node, call, of
 from ..formulas.operators import COORDINATES, IDENTITY, Operator
+from ..formulas.parsing import OPERATORS
+from ..model import FORMULAS
 from ..spectral import fourier
 from ..spectral.fourier import Extent
 from .equation import Equation, not_periodic, remembered
@@ -68,11 +70,27 @@ def _steady_texture(equation: Equation) -> list[Extent]:
 @remembered
 def _shapes(equation: Equation) -> list[Expression]:
     if not equation.is_lowered:
-        return []
+        return _shapes_of_model(equation)
     rate = equation.program.rate
     placed = [term for term in rate.pointwise if not term.formula.names.isdisjoint(rate.places)]
     formulas = [equation.specialised(term.whole) for term in placed]
     return list(dict.fromkeys(x for whole in formulas for x in _shapes_in(whole, rate.places)))
+
+
+def _shapes_of_model(equation: Equation) -> list[Expression]:
+    """All that can be known of an equation that is not compiled: a subclass may add others."""
+    formulas = [_without_derivatives(equation.model.formula(name)) for name in FORMULAS]
+    places = frozenset(COORDINATES)
+    shapes = (x for whole in formulas for x in _shapes_in(equation.specialised(whole), places))
+    return [shape for shape in dict.fromkeys(shapes) if shape.names <= {FIELD, "t", *places}]
+
+
+def _without_derivatives(node: Node) -> Expression:
+    """A derivative has the same harmonics as its operand."""
+    if isinstance(node, Call):
+        operand = _without_derivatives(node.argument)
+        return operand if node.function in OPERATORS else call(node.function, operand)
+    return node.rebuilt(_without_derivatives) if isinstance(node, Expression) else of(node)
 
 
 def _shapes_in(formula: Expression, places: frozenset[str]) -> Iterator[Expression]:
