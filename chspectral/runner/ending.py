@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
+from ..equations.equation import Equation
 from ..solvers.cycles import gaps
 from ..spectral import fourier
 from ..spectral.drift import drift_speed
@@ -38,6 +39,8 @@ class Ending(NamedTuple):
     """An orbit's least speed, in its own size per period. Where small, its period is delicate."""
     nearly: float = math.nan
     """The multiple of the forcing's period after which a run that is not locked nearly repeats."""
+    late_equation: Equation | None = None
+    """What the run's equation became, if it had switches or pulses that are over."""
 
 
 def gap(first: Array, second: Array) -> float:
@@ -100,5 +103,9 @@ def locking(
             break
     why = "not locked to the forcing at t_end" if beat else "the forcing has no known period"
     near = next((n for n in range(1, len(beats)) if gap(beats[-1], beats[-1 - n]) < 0.03), math.nan)
-    outcome = Outcome("unsteady", clock.t, rms_of(run.state), reason=why)
+    late = [(t, state) for t, state in history if t >= clock.t / 2]
+    drift = math.nan
+    if len({t for t, _ in late}) > 1:
+        drift = unsteady(late, run.space.box.sides[0], math.nan).outcome.drift
+    outcome = Outcome("unsteady", clock.t, rms_of(run.state), drift=drift, reason=why)
     return Ending(outcome, beats[-1], nearly=near * (beat or math.nan))

@@ -12,6 +12,7 @@ from ..arrays import Array
 from ..equations import timing
 from ..equations.equation import Equation
 from ..equations.line import Line
+from ..equations.transients import late_model
 from ..errors import ConvergenceError
 from ..solvers import eigen, steady, wells
 from ..solvers.linearisation import PeriodicLinearisation
@@ -43,17 +44,71 @@ def run_to_outcome(
     """
     domain, stepping = Domain(equation), Stepping("Rodas5P", tol)
     run = Integrator(domain, stepping, *domain.start(*start, stepping))
-    if timing.is_timed(equation):
-        return locking(run, beat or timing.forcing_period(equation), t_end, tol, poll)
-    while run.clock.t < wait:
+    ending = _ending(run, t_end, tol, poll, beat, wait)
+    if doubt := run.seeds.doubt_in_words:
+        reasons = filter(None, (ending.outcome.reason, doubt))
+        return ending._replace(outcome=ending.outcome._replace(reason="; ".join(reasons)))
+    return ending
+
+
+def _ending(
+    run: Integrator,
+    t_end: float,
+    tol: float,
+    poll: Callable[[], None],
+    beat: float | None,
+    wait: float,
+) -> Ending:
+    equation = run.space.equation
+    if not timing.is_timed(equation):
+        _run_until(run, wait, poll)
+        return _ending_under_steady_formulas(run, t_end, tol, poll)
+    beat = beat or timing.forcing_period(equation)
+    if beat is None and equation.origin.is_from_model:
+        model, since = late_model(equation.model, equation.place_bounds)
+        if model != equation.model:
+            return _ending_after_transients(run, since, t_end, tol, poll)
+    return locking(run, beat, t_end, tol, poll)
+
+
+def _run_until(run: Integrator, time: float, poll: Callable[[], None]) -> None:
+    while run.clock.t < time:
         poll()
-        run.step(wait)
+        run.step(time)
+
+
+def _ending_after_transients(
+    run: Integrator, since: float, t_end: float, tol: float, poll: Callable[[], None]
+) -> Ending:
+    """Nothing is decided while the formulas change. What they become is then run from there."""
+    equation = run.space.equation
+    late = equation.at(late_model(equation.model, equation.place_bounds)[0])
+    if timing.is_timed(late):
+        beat = timing.forcing_period(late)
+        if beat is None:
+            return locking(run, None, t_end, tol, poll)
+        since = beat * math.ceil(since / beat)  # so that the next run may begin at t = 0
+    if since >= t_end:
+        ending = locking(run, None, t_end, tol, poll)
+        why = f"the formulas go on changing until t = {since:.4g}, which is past t_end"
+        return ending._replace(outcome=ending.outcome._replace(outcome="undecided", reason=why))
+    _run_until(run, since, poll)
+    mean = float(run.state[0].real)
+    late = equation.at(late_model(equation.model, equation.place_bounds, mean)[0])
+    ending = run_to_outcome(late, t_end - since, tol, (run.profile(), 0, 0.0), poll)
+    outcome = ending.outcome._replace(t_stop=since + ending.outcome.t_stop)
+    return ending._replace(outcome=outcome, late_equation=late)
+
+
+def _ending_under_steady_formulas(
+    run: Integrator, t_end: float, tol: float, poll: Callable[[], None]
+) -> Ending:
     clock, wave, cycle = run.clock, _WaveFinder(run.space.equation), _CycleFinder(run, tol)
     while clock.t < t_end:
         poll()
         before, then = run.state, clock.t
         run.step(t_end)
-        if clock.t == then:  # it added modes instead
+        if clock.t == then:  # it prepared for a better step instead
             cycle.restart()
             continue
         ending = wave.inspect(run.state, gap(run.state, before) / (clock.t - then), clock.t)

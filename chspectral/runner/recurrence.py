@@ -61,7 +61,8 @@ def orbit_of_run(
         try:
             if known is None or math.isnan(known.outcome.period):
                 known = run_to_outcome(equation, t_end, rough, start, watch, beat, turns * ripening)
-            (outcome, state, pace, nearly), known = known, None
+            outcome, state, pace, nearly, _ = known
+            known = None
             if not math.isnan(outcome.growth_rate):
                 why = f"it settles on a stable wave ({outcome.reason or outcome.outcome})"
                 break

@@ -56,6 +56,7 @@ def map_point(
     try:
         equation = EvolutionProblem(model).compiled()
         ending = run_to_outcome(equation, t_end, tol, (None, seed, noise), poll)
+        equation = ending.late_equation or equation
         row = ending.outcome._asdict()
         if row["outcome"] == "unsteady" and (confirm or ending.pace < DELICATE):
             row["period"] = math.nan  # until it is confirmed
