@@ -68,22 +68,21 @@ def continue_bifurcation(
             f"take one from continue_branch(..., bloch={bloch!r})"
         )
     ranges = tuple(ParameterRange.checked(equation, *entry) for entry in given.items())
-    return curve_through(point, Setup(equation, ranges, bloch), progress=progress)
-
-
-def curve_through(
-    seed: Bifurcation, setup: Setup, stable_only: bool = False, progress: bool = False
-) -> Curve:
-    """The seed's own parameter is the second of the `setup`'s."""
     with one_thread():
-        locus = Locus(seed, setup, stable_only)
+        locus = Locus(point, Setup(equation, ranges, bloch), stable_only=False)
+    return traced(locus, progress=progress)
+
+
+def traced(locus: Locus, *, progress: bool = False, warns: bool = True) -> Curve:
+    """The whole curve, both ways from its seed."""
+    with one_thread():
         start = locus.point(locus.origin, np.eye(1, len(locus.origin))[0])
 
     def assemble(points: tuple[CurvePoint, ...], ends: tuple[str, str]) -> Curve:
-        return Curve(seed.kind, seed.kind, points, ends)
+        return Curve(locus.kind, locus.kind, points, ends)
 
-    how = Tracing(3000, progress, label=f"{seed.kind} curve")
-    return both_ways(locus, start, locus, setup.ranges, assemble, None, how)
+    how = Tracing(3000, progress, label=f"{locus.kind} curve", warns=warns)
+    return both_ways(locus, start, locus, locus.setup.ranges, assemble, None, how)
 
 
 class _Onset(NamedTuple):
@@ -98,7 +97,7 @@ class _Onset(NamedTuple):
 
 
 class Locus:
-    """The path of a curve, and its inspector."""
+    """The path of a curve, and its inspector. The seed's own parameter is the `setup`'s second."""
 
     steps = Steps(longest=0.1, shortest=1e-5)
     resized = staticmethod(padded)
@@ -106,7 +105,7 @@ class Locus:
     def __init__(self, seed: Bifurcation, setup: Setup, stable_only: bool) -> None:
         self._family = family = seed.family(setup.ranges)
         self.origin, self.size_for, self.describe = family.origin, family.size_for, family.describe
-        self._setup, self._kind, self._stable_only = setup, seed.kind, stable_only
+        self.setup, self.kind, self._stable_only = setup, seed.kind, stable_only
         self._is_worst = seed.kind == "bloch" and setup.bloch == "worst"
         self._which = int(seed.kind == "bloch")
         self._is_paired = not self._is_worst and seed.bloch in (0, 0.5)
@@ -114,9 +113,10 @@ class Locus:
         along_branch = padded(np.r_[0, tangent_over(seed, setup.ranges[1])], len(self.origin))
         self._last = _Onset(seed.frequency, seed.bloch, along_branch)
         self._found: dict[bytes, tuple[_Onset, Stability]] = {}
+        self._on_path: dict[CurvePoint, Point] = {}
 
     def _stability(self, z: Array) -> Stability:
-        return self._family.stability(z, self._setup.bloch)
+        return self._family.stability(z, self.setup.bloch)
 
     def _critical(self, values: Array) -> Array:
         """The indices of the two eigenvalues nearest the axis at the last frequency."""
@@ -182,7 +182,7 @@ class Locus:
             values = spectra[self._which]
             spectra[self._which] = np.delete(values, self._critical(values)[: 1 + self._is_pair])
         count = sum(int(np.count_nonzero(values.real > stability.margin)) for values in spectra)
-        if count or self._setup.bloch != "worst":
+        if count or self.setup.bloch != "worst":
             return count
         if self._is_worst:  # its own peak is zero only to the accuracy of the curve
             return int(
@@ -198,9 +198,19 @@ class Locus:
     def at(self, point: Point) -> CurvePoint:
         onset, stability = self._found[point.z.tobytes()]
         model, count = stability.equation.model, self._others_unstable(stability)
-        result = CurvePoint(self._setup, model, stability.state, count)
+        result = CurvePoint(self.setup, model, stability.state, count)
         result.frequency, result.bloch = onset.frequency, onset.bloch
+        self._on_path[result] = point
         return result
+
+    def arc(self, first: CurvePoint, second: CurvePoint) -> Arc:
+        """The path between neighbouring results, whichever way it was walked."""
+        ends = self._on_path[first], self._on_path[second]
+        chord = Arc(self, *ends).chord
+        forwards = [
+            end if padded(end.tangent, len(chord)) @ chord > 0 else end.reversed() for end in ends
+        ]
+        return Arc(self, *forwards)
 
     def inspect(self, arc: Arc) -> list[tuple[float, CurvePoint]]:
         result = self.at(arc.end)

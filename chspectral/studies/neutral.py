@@ -4,29 +4,28 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import replace
-
-import numpy as np
+from contextlib import suppress
 
 from .. import checks
-from ..arrays import Array
-from ..equations import properties, traits
-from ..equations.equation import Equation
-from ..errors import ConvergenceError, InputError, NoSolutionError, warn
-from ..model import SPINODAL, Model
+from ..equations import properties
+from ..errors import ConvergenceError, InputError, NoSolutionError
+from ..model import Model
 from ..monitor import progress_bar
 from ..problems.travelling_wave import TravellingWaveProblem
 from ..results.curve import Curve, Curves
-from ..results.points import Bifurcation, Setup
-from ..solvers import homotopy, kinds
-from ..solvers.ranges import ParameterRange, speed_unit
+from ..results.points import ContinuedWave, CurvePoint, Setup
+from ..solvers import eigen, kinds, wells
+from ..solvers.ranges import ParameterRange
 from ..solvers.stability import Bloch, checked_bloch
-from ..solvers.wave_family import BoundedFamily
 from ..spectral.native import one_thread
-from .branch import Bounds, continuable, one_way
-from .locus import KINDS, curve_through
+from .branch import Bounds, continuable
+from .survey import WAVES, Failure, Survey
+from .traced_curve import Cut, TracedCurve
 
-MOST_POINTS = 3000
+SAME_HEIGHT = 1e-3
+"""Values of f0 closer than this share are taken for one bifurcation, found in two ways."""
+CLEAR_SHARE = 0.9
+"""The middle part of a stretch, away from its ends, at which both waves may be marginal."""
 
 
 def neutral_curves(
@@ -42,6 +41,7 @@ def neutral_curves(
     NC1 is where A1 first fails as f0 falls: on one period, a fold. NC2 is where A2 first fails as
     f0 rises, with no stable wave to take over. NC3 is where the two hand over: A1's Hopf curve,
     and the edges of any window in which both are stable. A name may have several pieces.
+    The bounds choose the part that is shown, and have no bearing on a name.
 
     Args:
         model: Gives the equation and the other parameters. A problem does so for a subclass.
@@ -67,104 +67,76 @@ def neutral_curves(
             "no meaning; use continue_branch and continue_bifurcation in your own parameters"
         )
     ranges = tuple(ParameterRange.checked(corner, *x) for x in (("mean", means), ("f0", forcings)))
-    setup = Setup(corner, ranges, checked_bloch(bloch))
+    window = Setup(corner, ranges, checked_bloch(bloch))
+    survey = Survey(window)
     curves: list[Curve] = []
-    scans = np.linspace(*means, 21)[[*range(1, 21), 0]]  # an edge is the likeliest to be degenerate
-    with one_thread(), progress_bar(progress, "neutral curves", len(scans)) as show:
-        for done, value in enumerate(scans):
-            for wave in ("A2", "A1"):
-                if _heights([curve for curve in curves if curve.name == wave], value):
-                    continue
-                try:
-                    seed = _first_instability(setup, value, wave)
-                    if seed and not any(_lies_on(seed, curve) for curve in curves):
-                        curves.append(replace(curve_through(seed, setup, True), name=wave))
-                except ConvergenceError as error:
-                    warn(f"the neutral curves may be incomplete near mean = {value:g}: {error}")
-            show(done + 1)
-    return Curves(sorted(_named(curves), key=lambda curve: curve.name), setup)
+    with one_thread(), progress_bar(progress, "neutral curves", len(survey.lattice)) as show:
+        survey.run(show)
+        for curve in survey.curves:
+            for name, first, last in _named_pieces(survey, curve):
+                curves += curve.within(window, name, first, last)
+    return Curves(sorted(curves, key=lambda curve: curve.name), window)
 
 
-def _first_instability(setup: Setup, mean: float, wave: str) -> Bifurcation | None:
-    """Where A2 first fails as the forcing rises, or A1 as it falls, if that is within bounds."""
-    low, high = setup.ranges[1].low, setup.ranges[1].high
-    forced = setup.equation.at(setup.equation.model.replace(mean=mean))
-    if forced.origin.is_standard:  # far beyond its last fold, nothing more happens
-        top = min(high, 3 * kinds.strong_strength(forced) * speed_unit(forced))
-        forced = forced.at(forced.model.replace(f0=top))
-    if forced.model.f0 <= low or not (found := _stable_end(forced, wave)):
-        return None
-    equation, state = found
-    top = max(equation.model.f0, forced.model.f0)
-    bounded = ParameterRange("f0", 0 if wave == "A2" else low, top, speed_unit(equation))
-    family = BoundedFamily(equation, state, [bounded])
-    start = family.start(state, family.origin[0], 1 if wave == "A2" else -1)
-    for count, point in enumerate(one_way(family, Setup(equation, (bounded,), setup.bloch), start)):
-        if isinstance(point, Bifurcation):
-            if point.kind not in KINDS:
-                warn(f"the neutral curves leave out a branch point, where {wave} fails: {point}")
-            return point if point.kind in KINDS and low <= point.model.f0 <= high else None
-        if point.unstable:
-            return None
-        if count > MOST_POINTS:
-            raise ConvergenceError(f"{wave} was followed only as far as f0 = {point.model.f0:g}")
-    return None
+def _named_pieces(survey: Survey, curve: TracedCurve) -> Iterator[tuple[str, Cut, Cut]]:
+    """A name can change only where the curve turns back, or where the other wave's crosses it."""
+    changes = set(curve.turns())
+    for other, waves in survey.curves.items():
+        if waves | survey.curves[curve] == set(WAVES):
+            changes.update(curve.meets(other))
+    joins = [Cut(position, "joins the next piece") for position in sorted(changes)]
+    stretches = itertools.pairwise([curve.first, *joins, curve.last])
+    for name, group in itertools.groupby(stretches, lambda ends: _name(survey, curve, *ends)):
+        alike = list(group)
+        yield name, alike[0][0], alike[-1][1]
 
 
-def _stable_end(equation: Equation, wave: str) -> tuple[Equation, Array] | None:
-    """A2 without forcing, or A1 under forcing that is strong, or else the most that is allowed."""
-    model = equation.model
+def _name(survey: Survey, curve: TracedCurve, first: Cut, last: Cut) -> str:
+    """That of a stretch with no turn or crossing, from what is true at one point of it."""
+    mean, point = _clear_point(survey, curve, first, last)
+    f0 = point.model.f0
+    failures = {wave: survey.failure(wave, mean) for wave in WAVES}
+    misses = {wave: abs(failures[wave].f0 - f0) for wave in WAVES}
+    wave = min(WAVES, key=lambda name: misses[name])
+    if misses[wave] > SAME_HEIGHT * f0:  # no first failure, as on NC1 beyond its cusp
+        is_a2 = wells.could_be_a2(point.equation, point.profile.coefficients)
+        wave = "A2" if is_a2 and "A2" in survey.curves[curve] else "A1"
     if wave == "A2":
-        unforced = equation.at(model.replace(f0=0))
-        return unforced, kinds.find(unforced, "A2")
-    if equation.origin.is_standard:
-        family, target = homotopy.in_strength(equation)
-        z = kinds.strong_start(equation, family, target).z
-        return equation.at(model.replace(f0=model.f0 * z[0] / target)), family.state(z)
-    try:
-        return equation, kinds.find(equation, "A1")
-    except (ConvergenceError, NoSolutionError):
-        return None
+        return "NC3" if _is_stable("A1", failures["A1"], point) else "NC2"
+    if curve.whole.kind == "hopf" or _is_stable("A2", failures["A2"], point):
+        return "NC3"
+    return "NC1"
 
 
-def _lies_on(seed: Bifurcation, curve: Curve) -> bool:
-    if seed.kind != curve.kind:
+def _is_stable(wave: str, failure: Failure, point: CurvePoint) -> bool:
+    """Whether a wave, other than the point's own, is stable at the point's parameters."""
+    if failure.comes_after(wave, point.model.f0):
+        return True
+    if failure.bifurcation and failure.bifurcation.kind == "fold":
         return False
-    path = np.column_stack([curve["mean"], curve["f0"] / (1 + seed.model.f0), curve["rms"]])
-    here = np.array([seed.model.mean, seed.model.f0 / (1 + seed.model.f0), seed.rms])
-    gaps, steps = np.linalg.norm(path - here, axis=1), np.linalg.norm(np.diff(path, axis=0), axis=1)
-    return bool(gaps.min() < 1e-4 or (gaps[:-1] + gaps[1:] <= 1.05 * steps).any())
+    # After any other failure its branch goes on, and may have regained its stability.
+    try:
+        state = kinds.find(point.equation, wave)
+    except (ConvergenceError, NoSolutionError):
+        return False
+    if kinds.same_wave(point.equation, state, point.profile.coefficients):
+        return False
+    eigenvalues = ContinuedWave(point.setup, point.model, state, 0).eigenvalues
+    return not eigen.count_unstable(eigenvalues, point.model)
 
 
-def _named(curves: list[Curve]) -> Iterator[Curve]:
-    """Rename each curve, so far named for its wave, by whether the other is stable beside it."""
-    of_a1, of_a2 = ([curve for curve in curves if curve.name == wave] for wave in ("A1", "A2"))
-    for curve in of_a1:
-        point = curve.points[len(curve.points) // 2]
-        middle, (_, _, centre, unit) = point.model, traits.scales(point.equation)
-        unbounded = np.inf if abs(middle.mean - centre) > SPINODAL * unit else 0
-        a2_is_stable = middle.f0 < min(_heights(of_a2, middle.mean), default=unbounded)
-        yield replace(curve, name="NC3" if curve.kind == "hopf" or a2_is_stable else "NC1")
-    for curve in of_a2:
-        models = [point.model for point in curve.points]
-        a1_is_stable = [m.f0 > min(_heights(of_a1, m.mean), default=np.inf) for m in models]
-        start = 0
-        for handover, run in itertools.groupby(a1_is_stable):
-            stop = start + len(list(run))
-            first = curve.ends[0] if start == 0 else "joins the next piece"
-            last = curve.ends[1] if stop == len(models) else "joins the next piece"
-            points = curve.points[max(start - 1, 0) : stop]
-            yield replace(
-                curve, name="NC3" if handover else "NC2", points=points, ends=(first, last)
-            )
-            start = stop
-
-
-def _heights(curves: list[Curve], mean: float) -> list[float]:
-    """The values of f0 at which `curves` cross this mean."""
-    heights = []
-    for curve in curves:
-        x, y = curve["mean"], curve["f0"]
-        for i in np.flatnonzero(((x[:-1] - mean) * (x[1:] - mean) <= 0) & (np.diff(x) != 0)):
-            heights.append(y[i] + (y[i + 1] - y[i]) * (mean - x[i]) / (x[i + 1] - x[i]))
-    return heights
+def _clear_point(
+    survey: Survey, curve: TracedCurve, first: Cut, last: Cut
+) -> tuple[float, CurvePoint]:
+    """A point well within a stretch, and its mean: if possible, one that is already surveyed."""
+    middle = (first.position + last.position) / 2
+    reach = CLEAR_SHARE * (last.position - first.position) / 2
+    known = [(x, mean) for mean in survey.means for x in curve.passes(0, mean)]
+    known.sort(key=lambda entry: abs(entry[0] - middle))
+    for position, mean in [*known, (middle, None)]:
+        if abs(position - middle) <= reach:
+            with suppress(ConvergenceError):
+                point = curve.solved(Cut(position))
+                return point.model.mean if mean is None else mean, point
+    point = curve.solved(Cut(round(middle)))
+    return point.model.mean, point

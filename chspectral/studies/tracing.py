@@ -29,6 +29,8 @@ class Tracing(NamedTuple):
     output: PathLike | None = None
     overwrite: bool = False
     label: str = "branch"
+    warns: bool = True
+    """False if the caller will judge whether an early end matters."""
 
 
 def one_at_a_time(inspector: Inspector[P], start: Point, points: Iterator[P]) -> Iterator[P]:
@@ -98,7 +100,7 @@ def both_ways(
     if interruption is not None:
         interruption.branch = result  # type: ignore[attr-defined]
         raise interruption
-    if status(ends) != "finished":
+    if how.warns and status(ends) != "finished":
         count = 1 + len(halves[0]) + len(halves[1])
         warn(f"the {how.label} is incomplete ({'; '.join(ends)}); it keeps its {count} points")
     return result
