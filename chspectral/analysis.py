@@ -14,13 +14,16 @@ from . import checks
 from .arrays import Array
 from .equations.energy import energy_name, free_energy_of
 from .equations.sampling import Series
+from .equations.spinodal import STANDARD, Spinodal, of_formulas
 from .errors import InputError, warn
 from .files.format import PathLike, model_of
 from .files.opening import as_dataset
 from .files.run_energy import has_own_equation
 from .files.snapshots import Snapshot, Snapshots
+from .formulas import parsing
 from .formulas.calculus import degree, evaluate
 from .formulas.operators import COORDINATES
+from .model import PARAMETERS
 from .spectral import fourier
 from .spectral.drift import drift_speed, leading_mode
 
@@ -129,21 +132,35 @@ def domain_size(run: RunLike) -> xr.DataArray:
     return _against_time("domain_size", snapshots, sizes)
 
 
-def spike_positions(run: RunLike) -> xr.DataArray:
-    """The midpoints of the intervals where C has the sign opposite to its mean, over (t, spike).
+def _spinodal_of(dataset: xr.Dataset) -> Spinodal:
+    """A subclass's run records its rate of change. One that records no model is standard."""
+    if not dataset.attrs.keys() >= set(PARAMETERS):
+        return STANDARD
+    rate = None
+    if (text := dataset.attrs.get("rate")) is not None:
+        functions = (*parsing.FUNCTIONS, *parsing.OPERATORS, "sign")
+        rate = parsing.parse("the file's rate", str(text), ("C", "t", *COORDINATES), functions)
+    return of_formulas(model_of(dataset.attrs), rate)
 
-    They are in order of position, padded with NaN. C is averaged over any y and z.
+
+def spike_positions(run: RunLike) -> xr.DataArray:
+    """The midpoints of the spikes, over (t, spike): the intervals that hold the scarcer phase.
+
+    In the standard equation, C there has the sign opposite to its mean. Every such interval is
+    given, even in a ripple. They are in order of position, padded with NaN. C is averaged over
+    any y and z.
 
     Args:
         run: A run, its dataset or its path.
     """
     snapshots = _read(run)
+    spinodal = _spinodal_of(snapshots.dataset)
     length, found = snapshots.sides[0], []
     for snapshot in snapshots:
         series = fourier.from_grid(snapshot.along_eta())
-        values = fourier.to_grid(series, (32 * len(series),)) * (
-            -1 if series[0].real < -1e-12 else 1
-        )
+        mean = float(series[0].real)
+        field = fourier.to_grid(series, (32 * len(series),))
+        values = spinodal.side(mean) * (spinodal.level(mean) - field)  # negative in a spike
         after = np.roll(values, -1)
         edges = np.flatnonzero((values < 0) != (after < 0))
         zeros = (edges + values[edges] / (values[edges] - after[edges])) * length / len(values)

@@ -11,9 +11,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..formulas.operators import Operator
-from ..model import SPINODAL
 from .equation import Equation, remembered, uniform
 from .properties import is_textured
+from .spinodal import STANDARD, Spinodal, located, of_formulas
 
 T = TypeVar("T")
 
@@ -48,44 +48,51 @@ class Scales(NamedTuple):
     D: float
     centre: float = 0.0
     unit: float = 1.0
-    """The spinodal is centre ± unit/√3."""
+    """The phases lie near centre ± unit. A spinodal with two ends is centre ± unit/√3."""
 
 
 @_of_diffusion
 def scales(equation: Equation) -> Scales:
     model = equation.model
+    centre = spinodal(equation).centre
+    unit = spinodal(equation).size(model.mean)
     if equation.origin.has_standard_bulk or not equation.is_lowered:
-        return Scales(model.eps, model.D)
-    levels = model.mean + 0.1 * np.sinh(np.linspace(-5, 5, 81))
+        return Scales(model.eps, model.D, centre, unit)
+    decade = 10.0 ** round(math.log10(unit))
+    levels = model.mean + 0.1 * decade * np.sinh(np.linspace(-5, 5, 81))
     k = model.k * np.geomspace(0.05, 1e5, 300)
     terms = _frozen_terms(equation, levels)
     growth = _growth(terms, [k])
     valid = (growth[..., -1] < 0).all(axis=1)  # elsewhere it is undefined or ill posed
     if not valid.any():
-        return Scales(model.eps, model.D)
+        return Scales(model.eps, model.D, centre, unit)
     diffusion = growth - _growth(terms, [0 * k[:1]])
     grows = np.flatnonzero((np.maximum(growth, diffusion)[valid] > 0).any(axis=(0, 1)))
     eps = k[grows[-1]] ** -2 if len(grows) else model.eps
-    antidiffusion = np.where(valid, diffusion[..., 0].mean(axis=1), np.nan)
     here = np.flatnonzero(valid)[np.abs(levels[valid] - model.mean).argmin()]
     rate = np.abs(diffusion[here, :, np.searchsorted(k, 3 / math.sqrt(eps + 1e-300)) % len(k)])
     # At that wavenumber the standard equation's rate is about 80 D/eps.
     mobility = float(rate.max()) * eps / 80 or model.D
-    return Scales(float(eps), float(mobility), *_spinodal(levels, antidiffusion, model.mean))
+    return Scales(float(eps), float(mobility), centre, unit)
 
 
-def _spinodal(levels: Array, antidiffusion: Array, mean: float) -> tuple[float, float]:
-    before, after = antidiffusion[:-1], antidiffusion[1:]
-    rises, falls = (
-        np.flatnonzero(x) for x in ((before <= 0) & (after > 0), (before > 0) & (after <= 0))
-    )
-    spans = [(rise, falls[falls > rise][0]) for rise in rises if (falls > rise).any()]
-    if not spans:
-        return 0.0, 1.0
-    i = np.array(min(spans, key=lambda span: abs(levels[list(span)].mean() - mean)))
-    low, high = levels[i] + np.diff(levels)[i] * before[i] / (before[i] - after[i])
-    centre, unit = (low + high) / 2, (high - low) / (2 * SPINODAL)
-    return (float(centre) if abs(centre) > 0.02 * unit else 0.0), float(unit)
+@_of_diffusion
+def spinodal(equation: Equation) -> Spinodal:
+    """From the Jacobian about uniform states, or from the model's formulas if there is none."""
+    if equation.origin.has_standard_bulk:
+        return STANDARD
+    if not (equation.is_lowered and equation.origin.has_dynamics):
+        return of_formulas(equation.model)
+
+    def by_order(levels: Array) -> dict[int, Array]:
+        coefficients, operators = _frozen_terms(equation, levels)
+        sums: dict[int, Array] = {}
+        for coefficient, operator in zip(coefficients.mean(axis=1).T, operators, strict=True):
+            for order, weight in operator.along_eta(0).items():
+                sums[order] = sums.get(order, 0) + weight.real * coefficient
+        return sums
+
+    return located(by_order, equation.model)
 
 
 def _frozen_terms(equation: Equation, levels: Array) -> tuple[Array, list[Operator]]:

@@ -103,7 +103,7 @@ class ContinuedWave:
 
     @cached_property
     def sign_changes(self) -> int:
-        """How often the wave crosses the middle of the spinodal."""
+        """How often the wave crosses the level of a spike's edge."""
         return wells.crossings(self.equation, self.profile.coefficients)
 
     @cached_property

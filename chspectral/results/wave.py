@@ -61,7 +61,7 @@ class Wave(Profile):
 
     @property
     def sign_changes(self) -> int:
-        """How often it crosses the middle of the spinodal, which is usually zero."""
+        """How often it crosses the level of a spike's edge, which is usually zero."""
         return wells.crossings(self.equation, self.coefficients)
 
     @property

@@ -1,7 +1,7 @@
 """The wells of a wave: counting them, guessing them, and when the identity rules them out.
 
-Levels and sizes are those of the standard equation. Another equation is first mapped on to it
-by the centre and the width of its own spinodal.
+A well is a spike, as `equations.spinodal` defines it. Guesses are those of the standard equation,
+mapped on to another by its scales.
 """
 
 from __future__ import annotations
@@ -14,41 +14,36 @@ from ..arrays import Array
 from ..equations import traits
 from ..equations.equation import Equation
 from ..equations.harmonics import harmonics
+from ..equations.spinodal import RIPPLE_RMS
 from ..errors import NoSolutionError
 from ..model import SPINODAL
 from ..spectral import fourier
 from .steady import WORKING, sign_changes
 
-RIPPLE_RMS = 0.1
-"""Inside the spinodal, a wave of smaller rms is a ripple, even where it crosses zero."""
-
-
-def _standardised(equation: Equation, state: Array) -> Array:
-    _, _, centre, unit = traits.scales(equation)
-    return np.r_[state[0] - centre, state[1:]] / unit
-
 
 def standard_mean(equation: Equation) -> float:
-    return float(_standardised(equation, np.array([equation.model.mean]))[0])
+    scales = traits.scales(equation)
+    return (equation.model.mean - scales.centre) / scales.unit
 
 
 def crossings(equation: Equation, state: Array) -> int:
-    """How often the wave crosses the middle of the spinodal."""
-    return sign_changes(state, traits.scales(equation).centre)
+    """How often the wave crosses the level of a spike's edge."""
+    spinodal = traits.spinodal(equation)
+    return sign_changes(state / spinodal.unit, spinodal.level(state[0].real) / spinodal.unit)
 
 
 def count(equation: Equation, state: Array) -> int:
     """Half the number of crossings, or 0 for a ripple."""
-    state = _standardised(equation, state)
-    is_ripple = abs(state[0]) < SPINODAL and math.sqrt(2) * np.linalg.norm(state[1:]) < RIPPLE_RMS
-    return 0 if is_ripple else sign_changes(state) // 2
+    rms = math.sqrt(2) * float(np.linalg.norm(state[1:]))
+    if traits.spinodal(equation).is_ripple(state[0].real, rms):
+        return 0
+    return crossings(equation, state) // 2
 
 
 def could_be_a2(equation: Equation, state: Array) -> bool:
-    """About a mean inside the spinodal, A2 may cross zero, but never reaches both phases."""
-    values = fourier.to_grid(_standardised(equation, state))
-    unseparated = abs(values.mean()) < SPINODAL and min(values.max(), -values.min()) < SPINODAL
-    return count(equation, state) <= (1 if unseparated else 0)
+    """About a mean inside the spinodal, A2 may cross its centre, but never reaches both phases."""
+    is_unseparated = traits.spinodal(equation).is_unseparated(fourier.to_grid(state))
+    return count(equation, state) <= (1 if is_unseparated else 0)
 
 
 def most(equation: Equation) -> int:
