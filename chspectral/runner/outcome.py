@@ -9,12 +9,12 @@ from collections.abc import Callable
 import numpy as np
 
 from ..arrays import Array
-from ..equations import timing
+from ..equations import timing, traits
 from ..equations.equation import Equation
 from ..equations.line import Line
 from ..equations.transients import late_model
 from ..errors import ConvergenceError
-from ..solvers import eigen, steady, wells
+from ..solvers import eigen, kinds, steady, wells
 from ..solvers.linearisation import PeriodicLinearisation
 from .domain import Domain
 from .ending import Ending, Outcome, gap, locking, rms_of, unsteady
@@ -119,13 +119,23 @@ def _ending_under_steady_formulas(
 
 
 class _WaveFinder:
-    """Asks Newton's method, whenever the run has slowed, for a stable wave beside it."""
+    """Asks Newton's method, whenever the run has slowed, for a stable wave beside it.
+
+    Distances and speeds are in the unit of C that the equation's phases set.
+    """
 
     def __init__(self, equation: Equation) -> None:
         model = equation.model
         self._equation = equation
-        self._slow = self._threshold = 0.1 * (model.D / model.L**2 + abs(model.v) / model.L)
+        self._unit = traits.scales(equation).unit
+        self._slow = 0.1 * (model.D / model.L**2 + abs(model.v) / model.L)
+        self._forget()
+
+    def _forget(self) -> None:
+        self._threshold = self._slow
         self._wave: Array | None = None
+        # The wave on the run's own modes, if those are too few to bring it within ARRIVED.
+        self._coarse: Array | None = None
         self._growth_rate = self._first_gap = self._gap = math.inf
 
     @property
@@ -133,6 +143,9 @@ class _WaveFinder:
         return self._gap < 3 * BESIDE
 
     def inspect(self, state: Array, speed: float, t: float) -> Ending | None:
+        if self._coarse is not None and len(self._coarse) != len(state):
+            self._forget()
+        speed /= self._unit
         if speed > 3 * self._slow:
             self._threshold = self._slow
         elif speed < self._threshold and not self.is_beside:
@@ -140,7 +153,7 @@ class _WaveFinder:
             self._search(state)
         if self._wave is None:
             return None
-        self._gap = gap(state, self._wave)
+        self._gap = self._distance_left(state)
         return self._outcome(t) if self._gap < ARRIVED else None
 
     def at_the_end(self, state: Array, t: float) -> Ending | None:
@@ -149,31 +162,42 @@ class _WaveFinder:
         closing = self._gap < min(BESIDE, self._first_gap / 2)
         return self._outcome(t) if self._gap < ARRIVED or closing else None
 
+    def _distance(self, first: Array, second: Array) -> float:
+        return gap(first, second) / self._unit
+
+    def _distance_left(self, state: Array) -> float:
+        """To where the run will come to rest."""
+        assert self._wave is not None
+        return self._distance(state, self._wave if self._coarse is None else self._coarse)
+
     def _search(self, state: Array) -> None:
         equation = self._equation
-
-        def solve(guess: Array) -> tuple[Array, list[float]]:
-            return steady.solve_steady(equation, guess, iterations=8, least_damping=1)
-
         try:
-            wave, _ = steady.resolve(equation, solve, state, 1e-6)
+            coarse, _ = steady.solve_steady(equation, state, iterations=8, least_damping=1)
+            # That gives up soon if no wave is near. Refining one that is there deserves patience.
+            wave = steady.resolved_steady(equation, coarse, 1e-6 * self._unit)
         except ConvergenceError:
             return
-        if gap(state, wave) < 3 * BESIDE:
+        if self._distance(state, wave) < 3 * BESIDE:
             operator = PeriodicLinearisation(Line(equation, 2 * len(wave)), wave)
             values, _ = eigen.rightmost(operator, 1)
             if not eigen.count_unstable(values, equation.model):
-                self._wave, self._growth_rate = wave, float(values[0].real)
-                self._first_gap = self._gap = gap(state, wave)
+                self._wave = wave
+                self._growth_rate = float(values[0].real)
+                self._coarse = coarse if self._distance(coarse, wave) > ARRIVED / 2 else None
+                self._first_gap = self._gap = self._distance_left(state)
 
     def _outcome(self, t: float) -> Ending:
         assert self._wave is not None
-        count = wells.count(self._equation, self._wave)
-        kind = "A2" if wells.could_be_a2(self._equation, self._wave) else "A1"
-        found = Outcome(kind, t, rms_of(self._wave), self._growth_rate, drift=0.0)
+        equation, wave = self._equation, self._wave
+        count = wells.count(equation, wave)
+        is_a2 = wells.could_be_a2(equation, wave)
+        if is_a2 and count and not equation.origin.has_standard_bulk:  # only its branch can tell
+            is_a2 = kinds.classify(equation, wave) == "A2"
+        found = Outcome("A2" if is_a2 else "A1", t, rms_of(wave), self._growth_rate, drift=0.0)
         if count > 1:
             found = found._replace(outcome="undecided", reason=f"settled on {count} spikes")
-        return Ending(found, self._wave)
+        return Ending(found, wave)
 
 
 class _CycleFinder:

@@ -66,6 +66,9 @@ def test_a_shifted_and_scaled_equation_has_the_standard_spike(shift, scale):
     wave = ch.TravellingWaveProblem(model).solve(lambda eta: shift + scale * standard(eta))
     assert (wave.kind, wave.spikes, wave.sign_changes) == ("A1", 1, 2)
     assert positions(wave) == pytest.approx(positions(standard), abs=1e-5)
+    point = map_point(model, tol=1e-3 * min(1, scale), noise=0.01 * scale)
+    assert point["outcome"] == "A1"
+    assert point["t_stop"] == pytest.approx(map_point(MILD)["t_stop"].item(), rel=0.5)
 
 
 def test_a_subclass_keeps_its_spinodal_in_its_runs():
@@ -85,6 +88,15 @@ def test_a_films_drop_is_one_spike():
     eta = np.linspace(0, FILM.L, 20_000)
     wet = eta[wave(eta) > 0.1 * 3.5 ** (1 / 3)]
     assert positions(wave) == pytest.approx([(wet[0] + wet[-1]) / 2], abs=1e-3)
+
+
+@pytest.mark.parametrize("model", [FILM, FILM.replace(h0=0.05, v=-0.5)])
+def test_a_run_on_few_modes_is_seen_to_reach_its_wave(model):
+    point = map_point(model, t_end=100)
+    assert point["outcome"] == "A1" and point["t_stop"] < 100
+    if model is FILM:
+        spectrum = ch.StabilityProblem(ch.TravellingWaveProblem(model).solve("A1")).solve()
+        assert point["growth_rate"] == pytest.approx(spectrum.growth_rate, rel=2e-5)
 
 
 def test_one_phase_has_no_spikes():
