@@ -138,7 +138,7 @@ def _spinodal_of(dataset: xr.Dataset) -> Spinodal:
         return STANDARD
     rate = None
     if (text := dataset.attrs.get("rate")) is not None:
-        functions = (*parsing.FUNCTIONS, *parsing.OPERATORS, "sign")
+        functions = (*parsing.FUNCTIONS, *parsing.OPERATORS)
         rate = parsing.parse("the file's rate", str(text), ("C", "t", *COORDINATES), functions)
     return of_formulas(model_of(dataset.attrs), rate)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..formulas.algebra import Call, Expression, Node, Symbol, call, of, substituted, total
-from ..formulas.calculus import Values, evaluate, slope
+from ..formulas.calculus import JUMPS, Values, evaluate, slope
 from ..model import Model
 
 _ORDERS = {"dx": 1, "lap": 2}
@@ -82,7 +82,7 @@ def _with_fixed_signs(node: Node) -> Expression:
         return of(node)
     if not isinstance(node, Call):
         return of(node).rebuilt(_with_fixed_signs)
-    if node.function != "sign":
+    if node.function not in JUMPS:
         return call(node.function, _with_fixed_signs(node.argument))
     uniform = dict.fromkeys(filter(_is_derivative, node.names), of(0))
     return substituted(node, {"C": of(_LEVEL), **uniform})

@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
-from ..formulas.algebra import Expression
+from ..formulas.algebra import Call, Expression
 from ..formulas.operators import COORDINATES
 from .equation import Equation
 from .recipe import FIELD
+
+FLOOR = 0.1
+"""For a mobility of order 1. The modes that a run needs grow about as its inverse."""
+VANISHING = 1e-3
+"""A mobility below this share of its mean has all but vanished."""
 
 
 def variable_mobility(equation: Equation) -> Expression | None:
@@ -17,5 +22,25 @@ def variable_mobility(equation: Equation) -> Expression | None:
 def turns_negative(equation: Equation) -> str:
     return (
         f"the mobility, {equation.model.mobility}, turns negative, which makes the equation ill "
-        "posed; use one that stays positive, or a potential that keeps C within its range"
+        f"posed; use a potential that keeps C within its range, or {_regularised(equation)}"
+    )
+
+
+def vanishes(equation: Equation) -> str:
+    return (
+        f"the mobility, {equation.model.mobility}, all but vanishes, and there the field grows a "
+        f"corner that no number of modes resolves; use {_regularised(equation)}"
+    )
+
+
+def _regularised(equation: Equation) -> str:
+    """A smooth, positive mobility that tends to the size of the model's as its floor falls."""
+    mobility = equation.model.formula("mobility")
+    ((product, weight), *others) = mobility.terms
+    base = product[0][0] if len(product) == 1 and product[0][1] == 1 and not others else None
+    if isinstance(base, Call) and base.function == "abs":
+        mobility = base.argument * weight
+    return (
+        f'a mobility with a floor, such as "sqrt(({mobility})**2 + {FLOOR}**2)". Lower the '
+        f"{FLOOR} until your result no longer changes"
     )

@@ -21,7 +21,7 @@ from . import properties, quadrature, traits
 from .energy import FreeEnergy, free_energy_of
 from .equation import Equation
 from .form import Form, padding_for
-from .mobility import variable_mobility
+from .mobility import VANISHING, variable_mobility
 from .recipe import FIELD, Recipe
 
 
@@ -159,17 +159,31 @@ class Space:
         result.flat[self.mean_mode] = 0
         return result
 
-    def mean_growth(self, state: Array, t: float) -> tuple[Array, Array]:
-        """The mean coefficient of each of the Jacobian's terms, and each mode's growth by those."""
+    def mean_coefficients(self, state: Array, t: float) -> Array:
+        """The coefficient of each of the Jacobian's terms, at its mean over the box."""
         form = self.equation.program.jacobian
         coefficients = self._jacobian_scales.copy()
         if count := len(form.pointwise):
             coefficients[-count:] *= self.apply(form.recipe, state, t, self.padding, averages=count)
+        return coefficients
+
+    def growth(self, coefficients: Array) -> Array:
+        """Each mode's growth rate, if the Jacobian's terms had these uniform coefficients."""
         growth = np.zeros(self.box.local_shape)
         for coefficient, symbol in zip(coefficients.tolist(), self._real_symbols, strict=True):
             if symbol is not None:
                 growth += coefficient * symbol
-        return coefficients, growth
+        return growth
+
+    def gross_stiffness(self, state: Array, t: float) -> Array:
+        """For each mode, the sum of the sizes of what the terms add to its growth rate."""
+        coefficients = self.mean_coefficients(state, t)
+        by_order: dict[int, Array] = {}
+        for index, operator in enumerate(self.jacobian_operators):
+            by_order.setdefault(operator.order, np.zeros_like(coefficients))[index] = 1
+        return sum(np.abs(self.growth(coefficients * own)) for own in by_order.values()) + np.zeros(
+            self.box.local_shape
+        )
 
     @cached_property
     def jacobian_operators(self) -> tuple[Operator, ...]:
@@ -200,10 +214,21 @@ class Space:
         return traits.stiffness(self.equation, self.box.wavevector)
 
     def has_negative_mobility(self, state: Array, t: float) -> bool:
+        mobility = variable_mobility(self.equation)
+        return mobility is not None and self._falls_below_zero(mobility, state, t)
+
+    def has_vanishing_mobility(self, state: Array, t: float) -> bool:
         if (mobility := variable_mobility(self.equation)) is None:
             return False
-        deficit = _negative_part(mobility)
-        return bool(self.apply(deficit, state, t, 2, averages=1, equation=self._plain)[0] > 1e-14)
+        mean = self._average(_recipe(mobility), state, t)
+        return self._falls_below_zero(mobility - VANISHING * mean, state, t)
+
+    def _falls_below_zero(self, formula: Expression, state: Array, t: float) -> bool:
+        """Anywhere on the grid, and by more than rounding."""
+        return self._average(_negative_part(formula), state, t) > 1e-14
+
+    def _average(self, recipe: Recipe, state: Array, t: float) -> float:
+        return float(self.apply(recipe, state, t, 2, averages=1, equation=self._plain)[0])
 
     def energy(self, state: Array, t: float = 0.0, formula: FreeEnergy | None = None) -> float:
         """The model's free energy, with its own numbers; or else the one that `formula` gives."""

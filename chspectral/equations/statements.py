@@ -5,8 +5,9 @@ from __future__ import annotations
 import functools
 import re
 
+from ..errors import InputError
 from ..formulas.algebra import Call, Expression, Symbol, call, of, substituted, total
-from ..formulas.calculus import degree, slope
+from ..formulas.calculus import NoDerivative, degree, slope
 from ..formulas.operators import COORDINATES
 from ..model import Model
 from .recipe import FIELD
@@ -22,7 +23,13 @@ def mentions(text: str, name: str) -> bool:
 
 @functools.lru_cache(maxsize=64)
 def potential_slope(potential: Expression) -> Expression:
-    result = slope(potential, Symbol(FIELD))
+    try:
+        result = slope(potential, Symbol(FIELD))
+    except NoDerivative:
+        raise InputError(
+            "the potential jumps as C changes, so it has no slope there; write its pieces with "
+            "max or min, as in max(0, C - 1)**2, or smooth the jump with tanh"
+        ) from None
     return result.expanded() if degree(result, [FIELD]) < 9 else result
 
 

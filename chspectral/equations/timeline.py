@@ -59,7 +59,8 @@ class Timeline:
                 return self._places.get(symbol.name, EVERYTHING)
             return EVERYTHING
 
-        reach = self.next_break(t, until)
+        t = float(t)  # NumPy's would warn of the infinite bounds that are in order here
+        reach = self.next_break(t, float(until))
         for feature in self._features:
             reach = _gradual_reach(feature, t, reach, others)
         return reach

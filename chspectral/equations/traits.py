@@ -16,6 +16,8 @@ from .properties import is_textured
 from .spinodal import STANDARD, Spinodal, located, of_formulas
 
 T = TypeVar("T")
+OUT_OF_PROPORTION = 100.0
+"""An eps that is out by this factor would misjudge the modes tenfold."""
 
 
 def _of_diffusion(trait: Callable[[Equation], T]) -> Callable[[Equation], T]:
@@ -68,12 +70,27 @@ def scales(equation: Equation) -> Scales:
         return Scales(model.eps, model.D, centre, unit)
     diffusion = growth - _growth(terms, [0 * k[:1]])
     grows = np.flatnonzero((np.maximum(growth, diffusion)[valid] > 0).any(axis=(0, 1)))
-    eps = k[grows[-1]] ** -2 if len(grows) else model.eps
     here = np.flatnonzero(valid)[np.abs(levels[valid] - model.mean).argmin()]
+    eps = k[grows[-1]] ** -2 if len(grows) else _eps_without_growth(equation, diffusion[here], k)
     rate = np.abs(diffusion[here, :, np.searchsorted(k, 3 / math.sqrt(eps + 1e-300)) % len(k)])
     # At that wavenumber the standard equation's rate is about 80 D/eps.
     mobility = float(rate.max()) * eps / 80 or model.D
     return Scales(float(eps), float(mobility), centre, unit)
+
+
+def _eps_without_growth(equation: Equation, decay: Array, k: Array) -> float:
+    """The model's, unless it is out of all proportion, as when the potential has other units.
+
+    The measure is then the wavenumber at which higher derivatives double the long waves' `decay`.
+    """
+    model = equation.model
+    diffusivity = np.abs(decay).max(axis=0) / k**2
+    doubled = np.flatnonzero(diffusivity > 2 * diffusivity[0])
+    crossover = float(k[doubled[0]]) ** -2 if len(doubled) else math.inf
+    natural = min(crossover, model.k**-2)
+    if natural / OUT_OF_PROPORTION < model.eps < OUT_OF_PROPORTION * model.k**-2:
+        return model.eps
+    return natural if model.eps < natural else model.k**-2
 
 
 @_of_diffusion

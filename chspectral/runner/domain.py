@@ -93,7 +93,7 @@ class Domain:
         if not amplitude:
             return box, state
         eps = self._eps_of_noise(box.mean(state))
-        if eps < model.eps:
+        if not self.equation.origin.has_standard_bulk:  # whose interfaces need more modes anyway
             wider = self._holding(box, noise_modes(self.sides, eps))
             state = box.resampled(state, wider)
             box = wider

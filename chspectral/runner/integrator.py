@@ -19,7 +19,7 @@ from ..errors import BlowUpError, ConvergenceError, InputError
 from ..results.profile import Profile
 from ..solvers.exponential import Exponential
 from ..solvers.rosenbrock import Rosenbrock
-from ..solvers.step_control import Clock, Stepper, adaptive_step, reach_of_step
+from ..solvers.step_control import Clock, StepFailed, Stepper, adaptive_step, reach_of_step
 from ..solvers.stock import StepDoubling, StockScheme
 from ..solvers.switching import Switching
 from ..spectral.box import Box
@@ -31,6 +31,8 @@ from .seeds import OVERSHOOT, Look, SeedWatch, flat_axes, look_at, may_quench
 
 FIRST_STEP = 0.05
 """As a share of the time in which an interface forms. The controller soon corrects it."""
+RUNAWAY = 24
+"""A run that wants this many times the modes of its interfaces is resolving something else."""
 CALM_LOOKS = 32
 """Steps between two looks at the growth and the spectrum, while nothing is in doubt."""
 CLOSE_LOOKS = 4
@@ -149,6 +151,8 @@ class Integrator:
             shape = self._modes_for(
                 look, new, self.resolution.for_the_tail(self.space.box, new, clock)
             )
+            if shape != self.space.box.shape and self._has_mobility:
+                self._require_no_corner(new, shape)
         except ConvergenceError as error:
             vars(clock).update(before)
             raise self._blow_up(error) from None
@@ -181,6 +185,12 @@ class Integrator:
         if self._has_mobility and self.space.has_negative_mobility(new, self.clock.t):
             raise ConvergenceError(mobility.turns_negative(self._domain.equation))
         return self._flattened(new)
+
+    def _require_no_corner(self, state: Array, shape: tuple[int, ...]) -> None:
+        usual = self._domain.modes_for(self._stepping.tol)
+        is_running_away = math.prod(shape) > RUNAWAY * math.prod(usual)
+        if is_running_away and self.space.has_vanishing_mobility(state, self.clock.t):
+            raise ConvergenceError(mobility.vanishes(self._domain.equation))
 
     def _flattened(self, state: Array) -> Array:
         """Rounding in the transforms must not seed what the exact solution never has."""
@@ -264,7 +274,8 @@ class Integrator:
     def _blow_up(self, error: ConvergenceError) -> BlowUpError:
         t = self.clock.t
         last = self.profile() if self.space.box.may_gather else None
-        return BlowUpError(f"the run blew up after t = {t:.6g}: {error}{self._why(last)}", last, t)
+        why = self._why(last) if isinstance(error, StepFailed) else ""
+        return BlowUpError(f"the run blew up after t = {t:.6g}: {error}{why}", last, t)
 
     def _why(self, last: Profile | None) -> str:
         """What no short step can cure: a formula in t that ends, or C at the edge of a domain."""
@@ -342,7 +353,7 @@ class Integrator:
         with np.errstate(all="ignore"):
             is_bounded = self.space.box.average(new, new) < self._ceiling**2 and error < math.inf
         if not (is_bounded and self._is_in_domain(new, clock.t + h)):
-            raise ConvergenceError(
+            raise StepFailed(
                 f"dt = {dt:g} is too long for {self._stepping.scheme}; use a smaller dt, "
                 "or leave out scheme and dt for adaptive steps"
             )

@@ -151,7 +151,7 @@ class Resolution:
         shape = tuple(map(min, shape, box.shape))
         if not _is_worthwhile(shape, box):
             return None
-        coefficients, _ = space.mean_growth(state, clock.t)
+        coefficients = space.mean_coefficients(state, clock.t)
         shape = tuple(
             map(min, box.shape, self.beyond_the_tail(space, state, clock, coefficients, shape))
         )

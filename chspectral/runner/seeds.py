@@ -69,7 +69,8 @@ class Look(NamedTuple):
 
 def look_at(space: Space, state: Array, t: float, is_free: Array) -> Look:
     """`is_free` marks the modes that may hold a seed: not the mean, nor any on a flat axis."""
-    coefficients, growth = space.mean_growth(state, t)
+    coefficients = space.mean_coefficients(state, t)
+    growth = space.growth(coefficients)
     is_growing = is_free & (growth > 0)
     power = space.box.copies * (state.real**2 + state.imag**2)
     sums = [power.sum(), power[is_free].sum(), power[is_growing].sum()]

@@ -19,7 +19,7 @@ from ..equations.jacobian import Jacobians
 from ..equations.space import Space
 from . import differences
 from .gmres import Gmres
-from .step_control import Admissible, Attempt, Clock, adaptive_step
+from .step_control import SMALL_FIELD, Admissible, Attempt, Clock, adaptive_step
 
 MAX_ORDER = 5
 KAPPA = (0.0, 0.185, 1 / 9, 0.0823, 0.0415, 0.0)
@@ -103,8 +103,9 @@ class Bdf:
         )
         *sizes, change = np.sqrt(box.ranks.sum(squares)).tolist()
         box.make_real(new)
+        unit = min(self._unit, max(clock.field_size, change) / SMALL_FIELD) or self._unit
         self._estimates = {
-            n: size * (-1 / (slopes[n] * offsets[n]) + CURVATURE * size / self._unit) + 1e-300
+            n: size * (-1 / (slopes[n] * offsets[n]) + CURVATURE * size / unit) + 1e-300
             for n, size in enumerate(sizes, order - 1)
             if 0 < n < len(nodes)
         }

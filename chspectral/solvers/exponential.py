@@ -23,6 +23,8 @@ from ..spectral.native import kernel
 from .step_control import FRAME_BAND, Attempt
 
 NODES = (0.0, 0.5, 0.5, 1.0)
+OVERDAMPED = 30.0
+"""The most by which the damping may exceed the terms' mean sizes, which understate their peaks."""
 
 
 @kernel
@@ -125,11 +127,11 @@ class Exponential:
         self._space, self._kx = space, flat(box.wavevector[0])
         self._limit = 0.0 if properties.is_textured(equation) else 2 * abs(equation.model.v)
         self._is_homogeneous = properties.is_homogeneous(equation)
-        self._linear = flat(traits.damping(equation, box.wavevector))
-        self._linear[space.mean_mode] = 0
-        self._rest = space.linear.ravel() - self._linear
+        self._typical = flat(traits.damping(equation, box.wavevector))
+        self._typical[space.mean_mode] = 0
+        self._is_typical_always = equation.origin.has_standard_bulk
+        self._split(self._typical)
         self._outer = space.outer
-        self._tableau = functools.lru_cache(maxsize=3)(functools.partial(_tableau, self._linear))
         self._forced = np.flatnonzero(space.source)
         self._timeline = equation.timeline
         self._is_timed = bool(equation.timed_formulas)
@@ -141,9 +143,25 @@ class Exponential:
             np.empty((len(self._outer), *shape), complex),
         )
 
+    def _split(self, linear: Array) -> None:
+        """`linear` is integrated exactly, and all the rest is explicit."""
+        self._linear = linear
+        self._rest = self._space.linear.ravel() - linear
+        self._tableau = functools.lru_cache(maxsize=3)(functools.partial(_tableau, linear))
+
+    def _watch_damping(self, state: Array, t: float) -> None:
+        """Damping that far exceeds the equation's own would freeze the field, and hide that."""
+        most = OVERDAMPED * self._space.gross_stiffness(state, t).ravel()
+        if (self._typical < -most).any():
+            self._split(np.fmax(self._typical, -most))
+        elif self._linear is not self._typical:
+            self._split(self._typical)
+
     def attempt(self, state: Array, t: float, h: float) -> Attempt:
-        space, box, weights, terms = self._space, self._space.box, self._tableau(h), self._terms
         start, end = self._timeline.ends_within(t, h)
+        if not self._is_typical_always:
+            self._watch_damping(state, start)
+        space, box, weights, terms = self._space, self._space.box, self._tableau(h), self._terms
         speed = self._frame_speed(state, start) if self._limit else 0.0
         times = (start, t + h / 2, t + h / 2, end)
         for index, (node, time) in enumerate(zip(NODES, times, strict=True)):

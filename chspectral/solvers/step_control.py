@@ -31,7 +31,7 @@ ROUNDING = 1e-13
 FINEST_ROUNDING = 1e-15
 """The same for a small field. A formula such as (1 + C)³ − 1 still rounds as if it were not."""
 SMALL_FIELD = 1e-2
-"""A field whose rms has never reached this is held to the relative error allowed at this size."""
+"""For a field whose rms has never reached this, `tol` is a share of that rms."""
 MOST_TRIES = 200
 """Enough to shorten a first step by 1e-140, as a rate like 1/√t may need."""
 LOOK_AHEAD = 4.0
@@ -41,6 +41,10 @@ FRAME_BAND = 4.0
 
 In higher modes C_t is mostly stiffness acting on the last step's error.
 """
+
+
+class StepFailed(ConvergenceError):
+    """No step of an allowed length could be taken."""
 
 
 class Stepper(Protocol):
@@ -91,13 +95,13 @@ class Clock:
         """Other functions than polynomials lose a small field's digits, as log(1 + C) does."""
         self.field_size = max(self.field_size, size)
         if self.has_small_field and is_polynomial:
-            self.least_error = max(ROUNDING * self.field_size / SMALL_FIELD, FINEST_ROUNDING)
+            self.least_error = FINEST_ROUNDING
         else:
             self.least_error = ROUNDING * max(self.field_size, 1.0)
 
     def tail_limit(self, tol: float) -> float:
         """What `tol` means for a field of this size."""
-        return max(tol * min(self.field_size / SMALL_FIELD, 1.0), self.least_error)
+        return max(tol * self.field_size if self.has_small_field else tol, self.least_error)
 
     def allowed_error(self, tol: float, change: float) -> float:
         """The error must also be small beside the change that a step makes.
@@ -105,9 +109,10 @@ class Clock:
         Otherwise a long step would damp a disturbance that is still below `tol`, and an unstable
         state would pass for stable.
         """
-        for_size = tol * max(self.field_size, change) / SMALL_FIELD
+        size = max(self.field_size, change)
+        for_size = tol * size if size < SMALL_FIELD else tol
         for_change = math.sqrt(tol) * change
-        return max(min(tol, for_size, for_change, self.seed_error), self.least_error)
+        return max(min(for_size, for_change, self.seed_error), self.least_error)
 
 
 def reach_of_step(
@@ -182,4 +187,4 @@ def adaptive_step(
         clock.rejected += 1
         clock.h = h * (min(max(0.8 * error**-exponent, 0.2), 0.8) if error > 1 else 0.25)
         ceiling = 1.0
-    raise ConvergenceError(f"the step size fell to {clock.h:.1e}")
+    raise StepFailed(f"the step size fell to {clock.h:.1e}")

@@ -87,7 +87,7 @@ class Switching:
 
     def _tolerance(self, state: Array) -> float:
         """Errors made before the phases have separated grow with them, so they are held smaller."""
-        if not self._separates:
+        if not self._separates or self._clock.has_small_field:  # whose `tol` is already relative
             return self._tol
         box = self._space.box
         variance = (box.average(state, state) - box.mean(state) ** 2) / self._unit**2
