@@ -17,6 +17,7 @@ from .equations.sampling import Series
 from .equations.spinodal import STANDARD, Spinodal, of_formulas
 from .errors import InputError, warn
 from .files.format import PathLike, model_of
+from .files.further_fields import further_variables
 from .files.opening import as_dataset
 from .files.run_energy import has_own_equation
 from .files.snapshots import Snapshot, Snapshots
@@ -260,9 +261,12 @@ def _reframed(snapshots: Snapshots, axis: str, frame: str, sign: int) -> xr.Data
             "first, as in ch.open(path).isel(t=slice(0, None, 10))"
         )
     turns = sign * model_of(dataset.attrs).v * snapshots.times / snapshots.sides[0]
-    values = np.empty((len(turns), *snapshots.shape))
-    for row, snapshot, turn in zip(values, snapshots, turns, strict=True):
-        series = np.concatenate(list(snapshot.bands()))
-        row[...] = fourier.to_grid(fourier.shift(series, turn), snapshot.shape)
-    moved = dataset.assign(C=dataset["C"].copy(data=values.reshape(dataset["C"].shape)))
+    moved = dataset.copy()
+    for name in ("C", *further_variables(dataset)):
+        values = np.empty((len(turns), *snapshots.shape))
+        fields = Snapshots(dataset.assign(C=dataset[name]))
+        for row, snapshot, turn in zip(values, fields, turns, strict=True):
+            series = np.concatenate(list(snapshot.bands()))
+            row[...] = fourier.to_grid(fourier.shift(series, turn), snapshot.shape)
+        moved[name] = dataset[name].copy(data=values.reshape(dataset[name].shape))
     return moved.rename({snapshots.axes[0]: axis}).assign_attrs(frame=frame)

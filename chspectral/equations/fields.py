@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -127,8 +127,18 @@ def _opposites(first: int, count: int) -> Array:
 
 
 def store(state: Array, field: Any) -> None:
-    """Put this rank's coefficients in a real Dedalus field, which has those of cos and −sin."""
-    first, series = _first_numbers(field), state
+    """Put this rank's coefficients in a real Dedalus field."""
+    field["c"] = _as_real(state, _first_numbers(field))
+
+
+def fetch(field: Any) -> Array:
+    """The inverse of `store`."""
+    return _as_series(field["c"], _first_numbers(field))
+
+
+def _as_real(state: Array, first: list[int]) -> Array:
+    """Dedalus holds the coefficients of cos and −sin along each axis."""
+    series = state
     for axis in range(1, state.ndim):
         series, count = np.moveaxis(series, axis, 0), state.shape[axis] // 2
         plus, minus = series[:count], series[_opposites(first[axis], count)]
@@ -140,12 +150,10 @@ def store(state: Array, field: Any) -> None:
     real[0::2], real[1::2] = 2 * series.real, 2 * series.imag
     if first[0] == 0:
         real[:1], real[1:2] = series[:1].real, 0
-    field["c"] = real
+    return real
 
 
-def fetch(field: Any) -> Array:
-    """The inverse of `store`."""
-    first, real = _first_numbers(field), field["c"]
+def _as_series(real: Array, first: list[int]) -> Array:
     state = (real[0::2] + 1j * real[1::2]) / 2
     state[: first[0] == 0] *= 2
     for axis in range(1, state.ndim):
@@ -155,3 +163,31 @@ def fetch(field: Any) -> Array:
         state[_opposites(first[axis], count)] += (cosine - 1j * sine) / 2
         state = np.moveaxis(state, 0, axis)
     return np.ascontiguousarray(state)
+
+
+def fetch_all(variables: Sequence[Any]) -> list[Array]:
+    """A series for each component of each variable, on all the modes of the first variable."""
+    first = _first_numbers(variables[0])
+    states = []
+    for coefficients in _components(variables):
+        real = np.zeros(variables[0]["c"].shape)
+        real[tuple(map(slice, coefficients.shape))] = coefficients
+        states.append(_as_series(real, first))
+    return states
+
+
+def store_all(states: Sequence[Array], variables: Sequence[Any]) -> None:
+    """The inverse of `fetch_all`."""
+    first = _first_numbers(variables[0])
+    for variable in variables:
+        variable.preset_layout("c")
+    for state, coefficients in zip(states, _components(variables), strict=True):
+        coefficients[...] = _as_real(state, first)[tuple(map(slice, coefficients.shape))]
+
+
+def _components(variables: Sequence[Any]) -> Iterator[Array]:
+    """Views of the coefficients. Along an axis that a variable lacks, it has only the mean."""
+    for variable in variables:
+        coefficients = variable["c"]
+        for index in np.ndindex(coefficients.shape[: len(variable.tensorsig)]):
+            yield coefficients[index]

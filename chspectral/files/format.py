@@ -20,7 +20,7 @@ from ..model import FORMULAS, OWN_FORCING, PARAMETERS, Model
 
 PathLike = str | os.PathLike[str]
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 HDF5_LAYOUT = ("v110", "v110")
 """Older layouts have no checksum on the index of chunks, and read a lost chunk as zeros."""
 VARIABLES = {

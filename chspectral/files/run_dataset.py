@@ -14,6 +14,7 @@ from ..arrays import Array
 from ..equations.energy import energy_name
 from ..spectral.fourier import AXES
 from .chunks import chunk_shape, writing_hdf5
+from .further_fields import as_variables
 from .run_energy import energy_omits
 from .snapshots import Snapshots
 from .writing import encode
@@ -26,9 +27,13 @@ def run_dataset(
     series: Array,
     shape: tuple[int, ...],
     diagnostics: Array,
+    further: Mapping[str, list[Array]] | None = None,
     values: Array | None = None,
 ) -> xr.Dataset:
-    """From rows of (t, mass, energy) at the snapshots, any with the domain size too, and any C."""
+    """From rows of (t, mass, energy) at the snapshots, and any with the domain size too.
+
+    `further` has the series of any fields besides C at each snapshot, and `values` is C itself.
+    """
     across = [attributes[name] for name in ("width", "depth")[: len(shape) - 1]]
     sides = attributes["periods"] * attributes["L"], *across
     grids = {a: np.arange(n) * side / n for a, n, side in zip(AXES, shape, sides, strict=False)}
@@ -41,6 +46,7 @@ def run_dataset(
         times[f"{prefix}t"] = rows[:, 0]
         for (name, meaning), column in zip(meanings.items(), rows.T[1:], strict=False):
             variables[prefix + name] = xr.Variable(f"{prefix}t", column, {"long_name": meaning})
+    variables |= as_variables(further or {}, shape)
     if values is not None:
         variables["C"] = xr.Variable(("t", *grids), values, {"long_name": "concentration"})
     return xr.Dataset(variables, {**times, **grids}, attributes)

@@ -32,8 +32,9 @@ from .writing import encode, output_errors, sibling, sync_folder
 
 MERGED_BYTES = 256e6
 """Parts are merged up to this size, or to a sixteenth of the run so far if that is more."""
-FIELD, FIELDS = "field", "earlier_fields"
-"""The entries of a checkpoint that are shared among the ranks: a state, and a list of states."""
+FIELD = "field"
+LISTS = ("earlier_fields", "further_fields")
+"""The entries of a checkpoint that are shared among the ranks: a state, and lists of states."""
 
 
 Outline = Callable[[tuple[int, ...]], xr.Dataset]
@@ -57,20 +58,22 @@ class RunWriter:
         def read_outline() -> tuple[tuple[int, ...], tuple[int, ...], dict[str, Any]]:
             with reading(self._path), h5py.File(self._path, "r") as file:
                 group = file["checkpoint"]
-                small = {name: group[name][()] for name in set(group) - {FIELD, FIELDS}}
+                small = {name: group[name][()] for name in set(group) - {FIELD, *LISTS}}
                 return file["C"].shape[1:], fourier.shape_of(group[FIELD]), {**group.attrs, **small}
 
         def read_fields() -> dict[str, Any]:
             region, order = _filing(box)
+
+            def unfiled(state: Array) -> Array:
+                return state.take(np.argsort(order), min(1, state.ndim - 1))
+
             with reading(self._path), h5py.File(self._path, "r") as file:
-                group, unfiled = file["checkpoint"], np.argsort(order)
-                count = len(group.get(FIELDS, ()))
-                states = [
-                    group[FIELD][region],
-                    *(group[FIELDS][(n, *region)] for n in range(count)),
-                ]
-            states = [state.take(unfiled, min(1, state.ndim - 1)) for state in states]
-            return {FIELD: states[0], FIELDS: states[1:]}
+                group = file["checkpoint"]
+                fields: dict[str, Any] = {FIELD: unfiled(group[FIELD][region])}
+                for name in LISTS:
+                    count = len(group.get(name, ()))
+                    fields[name] = [unfiled(group[name][(n, *region)]) for n in range(count)]
+            return fields
 
         self._stored_shape, shape, checkpoint = self._ranks.on_root(read_outline)
         self._index, box = self._ranks.on_root(lambda: Index.of(self._path)), box_of(shape)
@@ -117,13 +120,14 @@ class RunWriter:
 
         def complete(file: h5py.File) -> None:
             describe_snapshots(file.create_virtual_dataset("C", _layout(index, shape), np.nan))
-            small = {name: value for name, value in state.items() if name not in (FIELD, FIELDS)}
+            small = {name: value for name, value in state.items() if name not in (FIELD, *LISTS)}
             listing = {"parts": np.array(index.names, "S"), "lengths": np.array(index.lengths, int)}
             _store_checked(file["checkpoint"], {**small, **listing, "folder": folder.name})
 
         fields = [_filed(box, FIELD, [state[FIELD]], None)]
-        if earlier := list(state.get(FIELDS, ())):
-            fields.append(_filed(box, FIELDS, earlier, len(earlier)))
+        fields += [
+            _filed(box, name, state[name], len(state[name])) for name in LISTS if state.get(name)
+        ]
         write_together(self._path, self._ranks, fields, lambda: encode(outline(shape)), complete)
         self._move_on(index, shape)
 

@@ -217,7 +217,7 @@ class EvolutionProblem(Problem):
             "frame": "moving",
             "until": None if until is None else 1,
             **record(domain.equation),
-            "initial": _fingerprint(*first[0]) if is_given else None,
+            "initial": _fingerprint(first[0].box, first[0].state) if is_given else None,
         }
         with one_thread():
             if output is None:

@@ -96,7 +96,7 @@ class PeriodicOrbitProblem(EvolutionProblem):
     ) -> Orbit:
         start = (guess, seed, DEFAULT_NOISE if guess is None else 0.0)
         if guess is not None and period is not None:
-            _, state = Domain(equation).start(*start, Stepping("Rodas5P", ROUGH))
+            state = Domain(equation).start(*start, Stepping("Rodas5P", ROUGH)).state
             with suppress(ConvergenceError):
                 return self._solved(equation, (state[None], np.zeros(1), period), tol, ROUGH)
         return Orbit(*orbit_of_run(equation, start, period, tol, self.modes or 0))

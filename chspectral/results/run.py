@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -45,6 +46,7 @@ class Run(Result):
         series: Array,
         snapshots: list[Array] | xr.Dataset,
         diagnostics: Array = _NO_ROWS,
+        further: Mapping[str, list[Array]] | None = None,
     ) -> None:
         self.model = model
         self.times, self.mass, self.energy = series.T
@@ -53,6 +55,7 @@ class Run(Result):
         """The worst spectral tail of any step."""
         self._details, self._series, self._snapshots = details, series, snapshots
         self._diagnostics = diagnostics
+        self._further = further or {}
         self.is_on_disk = not isinstance(snapshots, list)
         if isinstance(snapshots, list):
             shapes = set(map(fourier.shape_of, snapshots))
@@ -149,7 +152,9 @@ class Run(Result):
             return self._snapshots.copy()
         attributes, fields = header("run", self.model, **self._details), self._snapshots
         values = np.array([fourier.to_grid(x, self.shape) for x in fields]) if with_values else None
-        return run_dataset(attributes, self._series, self.shape, self._diagnostics, values)
+        return run_dataset(
+            attributes, self._series, self.shape, self._diagnostics, self._further, values
+        )
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> Path:
         from ..files.run_dataset import save_run

@@ -6,7 +6,7 @@ import math
 import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,20 +17,31 @@ from ..equations.growth import growing_about
 from ..equations.harmonics import harmonics
 from ..equations.outlining import timed_outlines
 from ..equations.timeline import Timeline
+from ..results.profile import Profile
 from ..solvers.step_control import Clock
+from ..solvers.stock import FurtherFields
 from ..spectral import fourier
 from ..spectral.box import Box
 from ..spectral.ranks import Ranks
 from ..system import dedalus_lock
 from .cost import allowed
-from .initial import State, with_model_mean
+from .initial import State, last_further_fields, with_model_mean
 from .noise import noise, noise_modes
+from .projection import USUAL_FACTOR
 from .schedule import Stepping
 from .seeds import may_quench
 from .spreading import spread
 
 NOISE_LIFE = 3.0
 """In eps/D. By then any wave shorter than the noise's has decayed below rounding, or is growing."""
+MOST_DOUBLINGS = 3
+"""Of the modes, to hold a declared field. One that needs more is rough, and will soon be smooth."""
+
+
+class Start(NamedTuple):
+    box: Box
+    state: Array
+    further: FurtherFields
 
 
 @dataclass(frozen=True)
@@ -74,8 +85,46 @@ class Domain:
 
     def start(
         self, initial: State | None, seed: int, amplitude: float, stepping: Stepping
+    ) -> Start:
+        """The fields at t = 0. C is `initial`, or else the mean, with noise."""
+        box, state = self._first_state(initial, seed, amplitude, stepping)
+        if self.equation.is_lowered:
+            return Start(box, state, FurtherFields())
+        wider, further = self._further_fields(initial, box, stepping.tol)
+        return Start(wider, box.resampled(state, wider), further)
+
+    def _further_fields(
+        self, initial: State | None, box: Box, tol: float
+    ) -> tuple[Box, FurtherFields]:
+        """Those of the run that is `initial`, or else those declared, on modes that hold them."""
+        further = self.declared_fields(box)
+        saved = self.ranks.on_root(lambda: last_further_fields(initial, further.names))
+        if saved:
+            pairs = [spread(profile, 0.0, box, tol) for profile in saved]
+            for own, series in pairs:
+                box = self._holding(box, self._modes_kept(own, series, box, tol))
+            further.present = [own.resampled(series, box) for own, series in pairs]
+            return box, further
+        for _ in range(MOST_DOUBLINGS):
+            tails = [box.tails(series) for series in further.evolving(further.present)]
+            is_short = np.max([[0.0] * len(box.shape), *tails], axis=0) > tol
+            wider = self._holding(box, np.where(is_short, 2 * np.array(box.shape), 0).tolist())
+            if wider is box:
+                break
+            box = wider
+            further = self.declared_fields(box)
+        return box, further
+
+    def declared_fields(self, box: Box) -> FurtherFields:
+        if self.equation.is_lowered:
+            return FurtherFields()
+        assert self.declare is not None
+        with dedalus_lock:
+            return FurtherFields.declared_in(self.declare(box.shape, box.mesh))
+
+    def _first_state(
+        self, initial: State | None, seed: int, amplitude: float, stepping: Stepping
     ) -> tuple[Box, Array]:
-        """The box and the state at t = 0: `initial`, or else the mean, with noise."""
         model = self.equation.model
         # A fixed step cannot add modes on the way, so it starts with a margin.
         limit = stepping.tol if stepping.dt is None else stepping.tol / 10
@@ -84,11 +133,14 @@ class Domain:
             state = box.local(np.array([model.mean]))
         else:
             own, state = spread(initial, model.mean, box, limit)  # type: ignore[arg-type]
-            if properties.holds_mean(self.equation) or not self.equation.is_lowered:
+            if properties.holds_mean(self.equation):
                 mean = np.array([own.mean(state)])
                 self.ranks.on_root(lambda: with_model_mean(mean, model))
                 state.flat[: own.has_mean] = model.mean
-            box = self._holding(box, self._modes_kept(own, state, box, limit))
+            is_function = self.ranks.on_root(
+                lambda: callable(initial) and not isinstance(initial, Profile)
+            )
+            box = self._holding(box, self._modes_kept(own, state, box, limit, is_function))
             state = own.resampled(state, box)
         if not amplitude:
             return box, state
@@ -104,7 +156,9 @@ class Domain:
             return box
         return box.resized(allowed(list(map(max, box.shape, modes)), self.ranks.size))
 
-    def _modes_kept(self, own: Box, state: Array, box: Box, limit: float) -> list[int]:
+    def _modes_kept(
+        self, own: Box, state: Array, box: Box, limit: float, is_function: bool = False
+    ) -> list[int]:
         """Those that hold more than `limit` of an initial state; or anything, if it may grow."""
         envelopes = [own.envelope(state, axis) for axis in range(state.ndim)]
         clock = Clock(h=0.0, field_size=0.0)
@@ -115,6 +169,9 @@ class Domain:
 
         visible = holding(clock.tail_limit(limit))
         everything = holding(clock.least_error)
+        is_rough = max(np.divide(own.shape, box.shape)) > USUAL_FACTOR[state.ndim]
+        if is_function and is_rough and self.equation.origin.has_standard_bulk:
+            return list(box.shape)  # in which such short waves die at once
         if may_quench(self.equation):
             return everything
         if all(map(operator.le, everything, box.shape)):

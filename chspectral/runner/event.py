@@ -31,6 +31,11 @@ SURPRISE = 0.2
 """The share of the function's size by which a sample should miss what the last three foretold."""
 MOVEMENT = 0.5
 """The most by which the field's gradient may change between samples, as a share of itself."""
+APPROACH = 1.2
+"""The next sample is at most this many times as far off as the zero that the last two point to.
+
+That is past a plain crossing, but short of the bottom of a dip, which is twice as far or more.
+"""
 SHORTEST_SHARE = 1e-4
 """Of a step: a function that jumps or is noisy must not bring the sampling to a halt."""
 
@@ -89,8 +94,7 @@ class Event:
             t = self._next_time(t, end, state_at, SHORTEST_SHARE * (end - start))
             sample = self._sample(t, state_at(t))
             if self._has_crossed(sample):
-                t = self._located(self._recent[-1], sample, state_at)
-                run.end_at(t, state_at(t))
+                run.end_at(self._located(self._recent[-1], sample, state_at))
                 return True
             self._note(sample)
         return False
@@ -126,13 +130,12 @@ class Event:
         interval = max(GROWTH * last, self._interval)
         if len(self._recent) == 4:
             *earlier, _ = self._recent
-            surprise = abs(sample.value - _parabola(earlier)(sample.t))
+            surprise = abs(sample.value - _foretold(earlier, sample.t))
             allowed = SURPRISE * max(abs(sample.value), abs(earlier[-1].value))
             if surprise > 0:
                 span = (sample.t - earlier[0].t) / 3
                 interval = min(interval, span * max((allowed / surprise) ** (1 / 3), 1 / GROWTH))
-            interval = min(interval, _time_to_dip(list(self._recent)[1:]))
-        self._interval = interval
+        self._interval = min(interval, APPROACH * _time_to_zero(self._recent[-2], sample))
 
     def _has_crossed(self, sample: Sample) -> bool:
         """A run may start on the event, exactly or to within rounding. That is no crossing."""
@@ -184,26 +187,18 @@ class Event:
         return float(brentq(value, before.t, after.t, xtol=accuracy, disp=False))
 
 
-def _parabola(samples: list[Sample]) -> Callable[[float], float]:
-    slope, bend = _differences(samples)
-    _, middle, last = samples
-    return lambda t: last.value + (t - last.t) * (slope + bend * (t - middle.t))
-
-
-def _differences(samples: list[Sample]) -> tuple[float, float]:
-    """Newton's divided differences: over the last two samples, and over all three."""
+def _foretold(samples: list[Sample], t: float) -> float:
+    """By the parabola through three samples, in Newton's form."""
     first, middle, last = samples
-    earlier = (middle.value - first.value) / (middle.t - first.t)
-    later = (last.value - middle.value) / (last.t - middle.t)
-    return later, (later - earlier) / (last.t - first.t)
+    bend = (_slope(middle, last) - _slope(first, middle)) / (last.t - first.t)
+    return last.value + (t - last.t) * (_slope(middle, last) + bend * (t - middle.t))
 
 
-def _time_to_dip(samples: list[Sample]) -> float:
-    """How soon the parabola turns, if it does so near zero or beyond: two crossings lie there."""
-    slope, bend = _differences(samples)
-    _, middle, last = samples
-    if bend * last.value <= 0:
-        return math.inf
-    turn = (last.t + middle.t - slope / bend) / 2
-    is_near_zero = _parabola(samples)(turn) / last.value < 0.5
-    return turn - last.t if turn > last.t and is_near_zero else math.inf
+def _slope(earlier: Sample, later: Sample) -> float:
+    return (later.value - earlier.value) / (later.t - earlier.t)
+
+
+def _time_to_zero(earlier: Sample, later: Sample) -> float:
+    """Along the straight line through two samples, if that is heading for zero."""
+    slope = _slope(earlier, later)
+    return -later.value / slope if slope * later.value < 0 else math.inf

@@ -9,15 +9,17 @@ import numpy as np
 
 from ..arrays import Array
 from ..equations.space import energy_of_equation
-from ..errors import BlowUpError
+from ..errors import BlowUpError, InputError, warn
 from ..files.format import PathLike, header, model_attributes, planned_times, read_header
+from ..files.further_fields import FIRST_VERSION, stored_series
 from ..files.run_dataset import run_dataset
 from ..files.run_writer import Outline, RunWriter
 from ..files.writing import check_same_job, claim
 from ..monitor import Watch
 from ..spectral.box import Box
+from .domain import Start
 from .integrator import Integrator
-from .recording import Recording, Start
+from .recording import GiveStart, Recording
 
 BUFFER_BYTES = 32e6
 
@@ -27,7 +29,7 @@ class FileRecording(Recording):
 
     def write(
         self,
-        start: Start,
+        start: GiveStart,
         watch: Watch,
         progress: bool,
         output: PathLike,
@@ -43,11 +45,7 @@ class FileRecording(Recording):
             status = on_root(lambda: self._status(path)) if resume else None
             if status == "finished":
                 return path
-            if status:
-                integrator = self._restored(start()[0])
-            else:
-                integrator = Integrator(self._domain, self._stepping, *start())
-                self._checkpoint(integrator, watch, "running")
+            integrator = self._first_integrator(start(), path, watch, is_resumed=bool(status))
             try:
                 self._advance(integrator, watch, progress)
             except BlowUpError:
@@ -73,6 +71,32 @@ class FileRecording(Recording):
             times = planned_times(path)
         check_same_job(path, "run", {**request, **asked}, **times)
         return str(stored["status"])
+
+    def _first_integrator(
+        self, start: Start, path: Path, watch: Watch, is_resumed: bool
+    ) -> Integrator:
+        on_root = self._ranks.on_root
+        if is_resumed and any(start.further.evolves):
+            is_resumed = on_root(lambda: self._holds_further_fields(path))
+        if is_resumed:
+            self._further = on_root(lambda: stored_series(path, start.further.names))
+            return self._restored(start.box)
+        integrator = Integrator(self._domain, self._stepping, start)
+        self._checkpoint(integrator, watch, "running")
+        return integrator
+
+    def _holds_further_fields(self, path: Path) -> bool:
+        """A checkpoint of an older format has only C, so its run can only begin again."""
+        stored = read_header(path)
+        if stored["format_version"] >= FIRST_VERSION:
+            return True
+        if "initial" in stored and self._request["initial"] is None:
+            raise InputError(
+                f"{path} holds C, but not the other fields of its equation, so it must begin "
+                "again; give the same initial state as the first time"
+            )
+        warn(f"{path} holds C, but not the other fields of its equation, so it begins again")
+        return False
 
     def _restored(self, first: Box) -> Integrator:
         box, saved = self._writer.restore(first.resized)
@@ -115,4 +139,4 @@ class FileRecording(Recording):
         model, details = self._domain.equation.model, self._details(integrator)
         attributes = header("run", model, **details, status=status)
         series, diagnostics = np.array(self._series), np.array(self._diagnostics)
-        return lambda shape: run_dataset(attributes, series, shape, diagnostics)
+        return lambda shape: run_dataset(attributes, series, shape, diagnostics, self._further)

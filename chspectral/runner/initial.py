@@ -39,7 +39,7 @@ def as_series(
 
     A callable is given `shape` modes, or more if that brings its tail below `limit`.
     """
-    if isinstance(state, str | os.PathLike) or hasattr(state, "data_vars"):
+    if is_stored(state):
         from ..results.reading import read_profile
 
         width, depth = [*sides[1:], None, None][:2]
@@ -60,6 +60,29 @@ def as_series(
         if repeats_its_end(np.moveaxis(values, axis, 0), mean):
             values = np.delete(values, -1, axis)
     return _extruded(fourier.from_grid(values), len(sides))
+
+
+def last_further_fields(state: State | None, names: list[str]) -> list[Profile]:
+    """The fields besides C at the end of a run; none, if `state` is no run that has them."""
+    from ..files.further_fields import last_values
+    from ..files.opening import as_dataset
+
+    if not names or not (is_stored(state) or isinstance(state, Run)):
+        return []
+    try:
+        dataset = as_dataset(state)
+    except InputError:  # it is a profile in a file of another kind
+        return []
+    if dataset.attrs.get("kind") != "run":
+        return []
+    length = dataset.attrs["periods"] * dataset.attrs["L"]
+    across = dataset.attrs.get("width"), dataset.attrs.get("depth")
+    return [Profile(fourier.from_grid(x), length, *across) for x in last_values(dataset, names)]
+
+
+def is_stored(state: object) -> bool:
+    """Whether it is a file's name or a dataset."""
+    return isinstance(state, str | os.PathLike) or hasattr(state, "data_vars")
 
 
 def with_model_mean(series: Array, model: Model) -> Array:

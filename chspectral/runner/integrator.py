@@ -24,7 +24,7 @@ from ..solvers.stock import StepDoubling, StockScheme
 from ..solvers.switching import Switching
 from ..spectral.box import Box
 from .cost import allowed
-from .domain import Domain
+from .domain import Domain, Start
 from .resolution import HOLD, Resolution
 from .schedule import DOUBLING, SWITCHING, Stepping
 from .seeds import OVERSHOOT, Look, SeedWatch, flat_axes, look_at, may_quench
@@ -43,9 +43,10 @@ class Integrator:
     """`state` is this rank's part of the field, on `space.box`."""
 
     def __init__(
-        self, domain: Domain, stepping: Stepping, box: Box, state: Array, clock: Clock | None = None
+        self, domain: Domain, stepping: Stepping, start: Start, clock: Clock | None = None
     ) -> None:
         """Given a `clock`, it takes up a run, and `restored` supplies the rest."""
+        box, state, self.further = start
         equation = domain.equation
         eps, mobility_scale, _, _ = traits.scales(equation)
         self._domain = domain
@@ -59,12 +60,12 @@ class Integrator:
         self._may_quench = may_quench(equation)
         self._is_timed = equation.is_lowered and timing.is_timed(equation)
         self._energy: tuple[Array | None, float] = (None, 0.0)
-        self._last_start = (state, vars(self.clock).copy())
+        self._last_start = (state, self.further.present, vars(self.clock).copy())
         self.state = state
         self.seeds = SeedWatch()
         may_refine = domain.modes is None and stepping.dt is None
         flat = flat_axes(equation, box, state)
-        self.resolution = Resolution(domain, stepping.tol, may_refine, flat)
+        self.resolution = Resolution(domain, stepping.tol, may_refine, flat, self.further)
         self._adopt(box, state)
         self._require_valid_start()
         self._ceiling = self._largest_credible_rms()
@@ -114,9 +115,9 @@ class Integrator:
             tol = self._stepping.tol
             self._stepper = Switching(self.space, self.clock, tol, may_return=scheme == SWITCHING)
         elif scheme == DOUBLING:
-            self._stepper = StepDoubling(self._declare, box, self._timeline)
+            self._stepper = StepDoubling(self._declare, box, self._timeline, self.further)
         else:
-            self._stepper = StockScheme(self._declare, scheme, self._timeline)
+            self._stepper = StockScheme(self._declare, scheme, self._timeline, self.further)
         self._one_step_scheme: Stepper | None = None
 
     def _mark_modes(self) -> None:
@@ -164,8 +165,9 @@ class Integrator:
             vars(clock).update(before)
             self.seeds.longest_step = length / 2
         else:
-            self._last_start = (self.state, before)
+            self._last_start = (self.state, self.further.present, before)
             self.state = new
+            self.further.present = self.further.tried
             if look is not None:
                 self._heed(look)
             if reach.is_break and clock.t == reach.time:
@@ -223,7 +225,8 @@ class Integrator:
             look = look_at(self.space, state, self.clock.t, self._is_free)
             self.clock.note_size(look.size, self._is_polynomial)
             return look
-        size = math.sqrt(self.space.box.average(state, state))
+        fields = [state, *self.further.evolving(self.further.tried)]
+        size = math.sqrt(sum(self.space.box.average(field, field) for field in fields))
         self.clock.note_size(size, is_polynomial=False)
         return None
 
@@ -269,6 +272,8 @@ class Integrator:
     def _resample(self, other: Box) -> None:
         move = functools.partial(self.space.box.resampled, other=other)
         self.clock.earlier = tuple((t, move(state)) for t, state in self.clock.earlier)
+        self.further.present = list(map(move, self.further.present))
+        self.further.tried = self.further.present
         self._adopt(other, move(self.state))
 
     def _blow_up(self, error: ConvergenceError) -> BlowUpError:
@@ -293,33 +298,39 @@ class Integrator:
 
     def previewer(self) -> Callable[[float], Array]:
         """Gives where the last step would have led, had it been of any shorter length."""
-        state, before = self._last_start
-        stepper, clock = self._stepper, self.clock
+        return functools.cache(lambda h: self._retaken(h)[0])
 
-        @functools.cache
-        def preview(h: float) -> Array:
-            if not h:
-                return state
-            actual = vars(clock).copy()
-            vars(clock).update(before, order=actual["order"])
-            try:
-                return self._without_memory(stepper).attempt(state, before["t"], h)[0]
-            finally:
-                vars(clock).update(actual)
-
-        return preview
-
-    def end_at(self, t: float, state: Array) -> None:
+    def end_at(self, t: float) -> None:
         """Go back to a time within the last step, where the run is to end."""
-        self.clock.t = t
-        self.state = state
+        if t < self.clock.t:
+            self.state, self.further.present = self._retaken(t - self._last_start[2]["t"])
+            self.clock.t = t
+
+    def _retaken(self, h: float) -> tuple[Array, list[Array]]:
+        """C and any further fields. The run itself stays as it is."""
+        state, others, before = self._last_start
+        if not h:
+            return state, others
+        clock, further = self.clock, self.further
+        actual = vars(clock).copy()
+        present = further.present
+        vars(clock).update(before, order=clock.order)
+        further.present = others
+        try:
+            new, _, _ = self._without_memory(self._stepper).attempt(state, clock.t, h)
+        finally:
+            vars(clock).update(actual)
+            further.present = present
+        return new, further.tried
 
     def _without_memory(self, stepper: Stepper) -> Stepper:
         """One of Dedalus's multistep schemes would take a preview for its next step."""
         if not isinstance(stepper, StockScheme):
             return stepper
         if self._one_step_scheme is None:
-            self._one_step_scheme = StockScheme(self._declare, "RK443", self._timeline)
+            self._one_step_scheme = StockScheme(
+                self._declare, "RK443", self._timeline, self.further
+            )
         return self._one_step_scheme
 
     def _is_in_domain(self, state: Array, t: float) -> bool:
@@ -363,7 +374,7 @@ class Integrator:
     def checkpoint(self) -> dict[str, Any]:
         """All that `restored` needs. Of the fields, it has this rank's parts."""
         clock, resolution = vars(self.clock).copy(), self.resolution
-        history = [(state, t, 0.0) for t, state in clock.pop("earlier")]
+        history = [([state], t, 0.0) for t, state in clock.pop("earlier")]
         history += getattr(self._stepper, "history", ())
         return {
             **clock,
@@ -374,7 +385,8 @@ class Integrator:
             "flat_axes": np.array(resolution.is_flat, int),
             "has_gaps": resolution.has_gaps,
             "limits": np.array([resolution.grace, self._ceiling]),
-            "earlier_fields": [state for state, _, _ in history],
+            "further_fields": self.further.present,
+            "earlier_fields": [state for states, _, _ in history for state in states],
             "earlier_steps": np.array([(t, h) for _, t, h in history]),
         }
 
@@ -384,7 +396,11 @@ class Integrator:
     ) -> Integrator:
         """What a checkpoint of an older format lacks starts as it would in a new run."""
         clock = Clock(**_fields_of(Clock, saved))
-        self = cls(domain, stepping, box, saved["field"], clock)
+        further = domain.declared_fields(box)
+        has_further = bool(saved["further_fields"])
+        if has_further:
+            further.present = saved["further_fields"]
+        self = cls(domain, stepping, Start(box, saved["field"], further), clock)
         self.seeds = SeedWatch(**_fields_of(SeedWatch, saved))
         resolution = self.resolution
         resolution.worst_tails = saved["worst_tails"].tolist()
@@ -394,9 +410,12 @@ class Integrator:
         if "flat_axes" in saved:
             resolution.is_flat = list(map(bool, saved["flat_axes"]))
             self._mark_modes()
-        for field, (t, h) in zip(saved["earlier_fields"], saved["earlier_steps"], strict=True):
+        fields = iter(saved["earlier_fields"])
+        for t, h in saved["earlier_steps"]:
+            field = next(fields)
             if isinstance(self._stepper, StockScheme):
-                self._stepper.remember(field, t, h)
+                others = [next(fields) if has_further else own for own in further.present]
+                self._stepper.remember([field, *others], t, h)
             else:
                 clock.earlier += ((float(t), field),)
         return self

@@ -43,7 +43,7 @@ def run_to_outcome(
     watched until the time `wait`.
     """
     domain, stepping = Domain(equation), Stepping("Rodas5P", tol)
-    run = Integrator(domain, stepping, *domain.start(*start, stepping))
+    run = Integrator(domain, stepping, domain.start(*start, stepping))
     ending = _ending(run, t_end, tol, poll, beat, wait)
     if doubt := run.seeds.doubt_in_words:
         reasons = filter(None, (ending.outcome.reason, doubt))

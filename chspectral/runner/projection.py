@@ -9,7 +9,10 @@ import numpy as np
 from scipy.fft import next_fast_len
 
 from ..arrays import Array
+from ..checks import MAX_MODES
+from ..equations.sampling import OFF_GRID
 from ..errors import warn
+from ..solvers.step_control import ROUNDING, SMALL_FIELD
 from ..spectral import fourier
 
 Function = Callable[[list[Array]], Array]
@@ -20,20 +23,25 @@ ALLOWED_ERROR = 1e-5
 _CELLS = {1: 2**15, 2: 2**10, 3: 2**7}
 _INNER_POINTS = {1: 2**20, 2: 2**22, 3: 2**22}
 _MOST_POINTS = 2**24
+_MOST_SMOOTH_POINTS = 2**18
+USUAL_FACTOR = {1: 8, 2: 4, 3: 4}
+"""A function that needs more than this many times the modes of the run is taken to be rough."""
 
 
 def project(function: Function, shape: tuple[int, ...], limit: float) -> Array:
     """A series of `shape` modes, or of more if that brings its tail below `limit`."""
     modes = None
-    for factor in (2, 8 if len(shape) == 1 else 4):
+    for factor in (2, USUAL_FACTOR[len(shape)]):
         points = tuple(factor * n for n in shape)
         if factor > 2 and math.prod(points) > _MOST_POINTS:
             break
         series = fourier.from_grid(function(_grid(points, 0)))
-        tail = max(fourier.tail(series, axis) for axis in range(len(shape)))
-        if tail <= min(limit, ALLOWED_ERROR / 10):
+        if _is_resolved(function, series, min(limit, ALLOWED_ERROR / 10)):
             return series
-        modes = modes or (points if tail <= limit else None)
+        if modes is None and _is_resolved(function, series, limit):
+            modes = points
+    if modes is None and (fine := _if_smooth(function, fourier.shape_of(series))) is not None:
+        return fine
     # Samples misplace a jump by up to a cell, and that error is in every mode, the mean included.
     modes = modes or shape
     if is_pointwise(function, shape):
@@ -49,6 +57,30 @@ def project(function: Function, shape: tuple[int, ...], limit: float) -> Array:
     if (errors / np.sqrt(1 + sum(k**2 for k in numbers))).max() > ALLOWED_ERROR:
         warn_of_roughness(errors.max())
     return series
+
+
+def _if_smooth(function: Function, points: tuple[int, ...]) -> Array | None:
+    """The series of a function that has no jump or kink, but very short waves."""
+    while max(points) < MAX_MODES // 2 and math.prod(points) < _MOST_SMOOTH_POINTS:
+        points = tuple(2 * n for n in points)
+        if not is_pointwise(function, (8,) * len(points)):
+            break
+        series = fourier.from_grid(function(_grid(points, 0)))
+        if _is_resolved(function, series, ROUNDING):
+            return series
+    return None
+
+
+def _is_resolved(function: Function, series: Array, limit: float) -> bool:
+    """A harmonic that is too short for the grid passes for a long one, until the grid moves."""
+    points = fourier.shape_of(series)
+    size = float(np.abs(series).max())
+    limit = max(limit * size if size < SMALL_FIELD else limit, ROUNDING * size)
+    if max(fourier.tail(series, axis) for axis in range(len(points))) > limit:
+        return False
+    moved = fourier.from_grid(function(_grid(points, OFF_GRID)))
+    moved *= np.exp(-2j * np.pi * OFF_GRID * sum(_per_cell(points, points)))
+    return np.abs(moved - series).max() <= 2 * limit or not is_pointwise(function, points)
 
 
 def warn_of_roughness(error: float) -> None:

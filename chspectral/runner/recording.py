@@ -15,13 +15,13 @@ from ..monitor import Watch, progress_bar
 from ..results.run import Run
 from ..spectral import fourier
 from ..spectral.box import Box
-from .domain import Domain
+from .domain import Domain, Start
 from .event import Event, Until
 from .integrator import Integrator
 from .schedule import Stepping
 
-Start = Callable[[], tuple[Box, Array]]
-"""Gives the box and the state at t = 0, once: a large one is then not held for the whole run."""
+GiveStart = Callable[[], Start]
+"""Gives the fields at t = 0, once: a large one is then not held for the whole run."""
 
 
 class Recording:
@@ -41,15 +41,19 @@ class Recording:
         self._series: list[tuple[float, ...]] = []
         self._diagnostics: list[tuple[float, ...]] = []
         self._fields: list[Array] = []
+        self._further: dict[str, list[Array]] = {}
+        """The whole series of any fields besides C, at each snapshot."""
         self._has_ended = False
         self._free_energy = energy_of_equation(domain.equation)
 
-    def run(self, start: Start, watch: Watch, progress: bool) -> Run:
-        integrator = Integrator(self._domain, self._stepping, *start())
+    def run(self, start: GiveStart, watch: Watch, progress: bool) -> Run:
+        integrator = Integrator(self._domain, self._stepping, start())
         self._advance(integrator, watch, progress)
         series, diagnostics = np.array(self._series), np.array(self._diagnostics)
         model = self._domain.equation.model
-        return Run(model, self._details(integrator), series, self._fields, diagnostics)
+        return Run(
+            model, self._details(integrator), series, self._fields, diagnostics, self._further
+        )
 
     def _advance(self, integrator: Integrator, watch: Watch, progress: bool) -> None:
         clock, times = integrator.clock, self._times.tolist()
@@ -77,6 +81,10 @@ class Recording:
         if snapshot:
             self._series.append(row)
             self._keep(box, state)
+            for name, series in zip(
+                integrator.further.names, integrator.further.present, strict=True
+            ):
+                self._further.setdefault(name, []).append(box.gather(series))
         if diagnostic:
             self._diagnostics.append((*row, fourier.wavelength(*_moments(box, state))))
 

@@ -12,6 +12,7 @@ from ..equations import harmonics, traits
 from ..equations.growth import growing_beyond
 from ..equations.space import Space
 from ..solvers.step_control import Clock
+from ..solvers.stock import FurtherFields
 from ..spectral import fourier
 from ..spectral.box import Box
 from ..spectral.native import kernel
@@ -32,8 +33,6 @@ WORTHWHILE = 0.85
 """New plans and a new stepper are not worth it if more than this share of the modes would stay."""
 ROOM_FOR_GROWTH = 2.0
 """The modes reach this many times the highest growing wavenumber, so they hold its harmonic."""
-CLEAR_OF_ERRORS = 10.0
-"""A coefficient marks the edge of a gap only if it is this many times the limit on the tail."""
 WORSE_TAIL = 1.5
 """With fixed modes, the advice is worked out again whenever the tail has grown by this factor."""
 
@@ -49,9 +48,17 @@ class Resolution:
         aliasing: About how far aliasing moved a coefficient of the last state that was tried.
     """
 
-    def __init__(self, domain: Domain, tol: float, may_change: bool, is_flat: list[bool]) -> None:
+    def __init__(
+        self,
+        domain: Domain,
+        tol: float,
+        may_change: bool,
+        is_flat: list[bool],
+        further: FurtherFields,
+    ) -> None:
         self._domain = domain
         self._tol = tol
+        self._further = further
         self.may_change = may_change
         self.is_flat = is_flat
         self.worst_tails = [0.0] * len(domain.sides)
@@ -66,11 +73,19 @@ class Resolution:
         return self._domain.modes_for(ROUGHEST_TAIL)
 
     def excuse_if_rough(self, box: Box, state: Array, clock: Clock) -> None:
-        if max(self.tails(box, state)) > clock.tail_limit(self._tol):
+        if max(
+            self.tails(box, self._with_further(state, self._further.present))
+        ) > clock.tail_limit(self._tol):
             eps, mobility, _, _ = traits.scales(self._domain.equation)
             # The tail begins near wavenumber 2.7 modes/side, and 40 e-folds end anything.
             top = min(2.7 * n / side for n, side in zip(box.shape, box.sides, strict=True))
             self.grace = min(eps / mobility, 40 / (mobility * eps * top**4))
+
+    def _with_further(self, state: Array, others: list[Array]) -> Array:
+        """For each mode, the largest coefficient of any field that evolves."""
+        if not others:
+            return state
+        return np.abs([state, *self._further.evolving(others)]).max(axis=0) + 0j
 
     def tails(self, box: Box, state: Array) -> list[float]:
         """Aliasing is watched as the tail is."""
@@ -83,6 +98,7 @@ class Resolution:
         """The modes on which the step to `state` should have been taken. Fixed ones are judged."""
         if clock.t < self.grace:
             return box.shape
+        state = self._with_further(state, self._further.tried)
         tails = self.tails(box, state)
         limit = clock.tail_limit(self._tol)
         if max(tails) > limit:
@@ -112,7 +128,7 @@ class Resolution:
         sides = np.array(space.box.sides)
         held = np.pi * np.array(shape) / sides / ROOM_FOR_GROWTH
         growing = growing_beyond(held, coefficients, space.jacobian_operators)
-        limit = CLEAR_OF_ERRORS * clock.tail_limit(self._tol)
+        limit = fourier.CLEAR_OF_ERRORS * clock.tail_limit(self._tol)
         wanted = list(shape)
         self.has_gaps = False
         for axis, texture in enumerate(harmonics.extents(space.equation, clock.t)):

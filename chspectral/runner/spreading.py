@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import math
-import os
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,7 +15,7 @@ from ..results.run import Run
 from ..spectral import fourier
 from ..spectral.box import Box
 from . import projection
-from .initial import State, as_series, evaluated, real_values
+from .initial import State, as_series, evaluated, is_stored, real_values
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -57,8 +56,7 @@ def _last_snapshot(initial: State, box: Box) -> xr.Variable | None:
     from ..files.snapshots import Snapshots
 
     field, mark = None, None
-    is_named = isinstance(initial, str | os.PathLike) or hasattr(initial, "data_vars")
-    if is_named or (isinstance(initial, Run) and initial.is_on_disk):
+    if is_stored(initial) or (isinstance(initial, Run) and initial.is_on_disk):
         try:
             run = Snapshots(as_dataset(initial))
             is_finished = run.dataset.attrs["status"] == "finished"

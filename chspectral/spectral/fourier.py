@@ -20,6 +20,8 @@ from ..errors import InputError
 
 AXES = ("eta", "y", "z")
 TAIL_FRACTION = 1 / 8
+CLEAR_OF_ERRORS = 10.0
+"""A coefficient marks the edge of a gap only if it is this many times the limit on the tail."""
 SMALL_POINTS = 2**20
 """A whole field of up to this many points takes too little memory to matter."""
 
