@@ -193,11 +193,22 @@ class Cycle:
         return self.sampled(meshes, max(self.modes_needed(tol), fewest), tol)
 
     def sampled(self, meshes: Sequence[Array], modes: int, tol: float) -> Cycle:
+        """On these meshes, with a further time at each of the formulas' breaks."""
         legs = (
             Leg(mesh, np.array([fourier.resample(self.at(t), (modes,)) for t in mesh.tolist()]))
-            for mesh in meshes
+            for mesh in map(self._with_breaks, meshes)
         )
         return Cycle(self.equation, tuple(legs), tol)
+
+    def _with_breaks(self, mesh: Array) -> Array:
+        timeline = self.equation.timeline
+        if not timeline.has_breaks:
+            return mesh
+        times = [float(mesh[0])]
+        for later in mesh[1:].tolist():
+            while times[-1] < later:
+                times.append(timeline.next_break(times[-1], later).time)
+        return np.array(times)
 
     def velocity(self, leg: Leg) -> Array:
         """C_t at a leg's end. The equation's own rate would magnify errors by its stiffness."""

@@ -179,14 +179,21 @@ def resolve(
 ) -> tuple[Array, list[float]]:
     """Solve, adding modes until what is `unresolved` is below `limit`."""
     state, history = solve(guess)
-    while unresolved(equation, state) > limit:
-        if 4 * len(state) > MAX_MODES:
-            raise ConvergenceError(f"the wave is not resolved by {2 * len(state)} modes")
-        modes = fourier.modes_to_reach(np.abs(state), limit)
+    while (modes := _modes_wanted(equation, state, limit)) > 2 * len(state):
         state, more = solve(fourier.resample(state, (modes,)))
         history = history + more
     require_wave(equation, state)
     return state, history
+
+
+def _modes_wanted(equation: Equation, state: Array, limit: float) -> int:
+    """For a tail below `limit`, and for a spectrum whose harmonics could step over the tail."""
+    modes, sizes = 2 * len(state), np.abs(state)
+    if unresolved(equation, state) > limit:
+        if 2 * modes > MAX_MODES:
+            raise ConvergenceError(f"the wave is not resolved by {modes} modes")
+        return fourier.modes_to_reach(sizes, limit)
+    return fourier.modes_past_gaps(*fourier.extent(sizes, fourier.CLEAR_OF_ERRORS * limit), modes)
 
 
 def resolved_steady(equation: Equation, guess: Array, limit: float = RESOLVED) -> Array:
