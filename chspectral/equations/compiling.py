@@ -37,8 +37,8 @@ Declare = Callable[[tuple[int, ...]], Any]
 _programs: dict[object, Program | str | None] = {}
 """Symbolic programs; or why there is none; or None where the numbers cannot be kept symbolic."""
 _checked: set[str] = set()
-SAME_GAP = 0.3
-"""The modes triple from one check to the next, so truncation or rounding changes by far more."""
+SAME_GAP = 0.01
+"""A true fault gives the same gap on any modes. Truncation or rounding changes by far more."""
 MANGLED = 1e-6
 """A coordinate that Dedalus has taken for a periodic field is out by far more than this."""
 _LADDERS = {1: (32, 96, 320, 1280, 4096, 16384), 2: (24, 64, 160, 512), 3: (16, 36, 80)}

@@ -64,7 +64,8 @@ def _both_evaluations(equation: Equation, size: float, t: float) -> tuple[Array,
     """Ours and Dedalus's. Each is the rate of a field, and the Jacobian's product with another."""
     program = equation.program
     shape = tuple(basis.size for basis in program.variable.domain.bases)
-    state = fourier.resample(ripple(equation.model.mean, size, len(shape)), shape)
+    mean = equation.model.mean
+    state = fourier.resample(ripple(mean, size * max(abs(mean), 1), len(shape)), shape)
     mean_shift = 0.0 if properties.holds_mean(equation) else 1.0
     direction = fourier.resample(ripple(mean_shift, 1, len(shape), seed=1), shape)
     for name, constant in program.constants.items():
