@@ -8,7 +8,8 @@ from __future__ import annotations
 
 import functools
 import itertools
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -23,24 +24,27 @@ MOST_PLACES = 64
 """Along η, at which to freeze coefficients that depend on position."""
 
 
-def growing_beyond(known: Array, coefficients: Array, operators: tuple[Operator, ...]) -> Array:
+def growing_beyond(
+    known: Sequence[float], coefficients: Array, operators: tuple[Operator, ...]
+) -> list[float]:
     """For each axis, the highest wavenumber that grows, or that `known` if none beyond it does.
 
     The directions tried are the axes and the diagonals. Growth that has no highest wavenumber is
     left out: it is ill posed, and no number of modes would hold it.
     """
-    highest = np.array(known, float)
+    highest = list(known)
     for direction, powers in _directions(operators, len(known)):
-        is_along = direction != 0
-        covered = (known[is_along] / np.abs(direction[is_along])).min()
-        root = _largest_root(coefficients @ powers, covered)
-        highest = np.maximum(highest, root * np.abs(direction))
+        covered = min(k / share for k, share in zip(known, direction, strict=True) if share)
+        root = _largest_root((coefficients @ powers).tolist(), covered)
+        highest = [max(k, root * share) for k, share in zip(highest, direction, strict=True)]
     return highest
 
 
 @functools.lru_cache(maxsize=64)
-def _directions(operators: tuple[Operator, ...], dimensions: int) -> list[tuple[Array, Array]]:
-    """Each unit vector, with the weight that each operator gives there to each power of k²."""
+def _directions(
+    operators: tuple[Operator, ...], dimensions: int
+) -> list[tuple[list[float], Array]]:
+    """The sizes of each unit vector's parts, and each operator's weights there on powers of k²."""
     highest = max((operator.order for operator in operators), default=0)
     found = []
     for signs in itertools.product((1, 0, -1), repeat=dimensions):
@@ -51,16 +55,15 @@ def _directions(operators: tuple[Operator, ...], dimensions: int) -> list[tuple[
         for row, operator in zip(powers, operators, strict=True):
             for term in operator.terms:
                 row[sum(term[0]) // 2] += np.real(Operator((term,)).symbol(list(direction)))
-        found.append((direction, powers))
+        found.append((np.abs(direction).tolist(), powers))
     return found
 
 
-def _largest_root(polynomial: Array, covered: float) -> float:
+def _largest_root(weights: list[float], covered: float) -> float:
     """Of a polynomial in k², lowest power first; or 0 if it is surely no more than `covered`."""
-    weights = polynomial.tolist()
     while weights and weights[-1] == 0:
         weights.pop()
-    if not (weights and weights[-1] < 0 and np.isfinite(polynomial).all()):
+    if not (weights and weights[-1] < 0 and math.isfinite(sum(weights))):
         return 0.0
     gain = sum(max(weight, 0.0) * covered ** (2 * n) for n, weight in enumerate(weights))
     if gain < -weights[-1] * covered ** (2 * len(weights) - 2):  # and the highest power only gains
@@ -70,7 +73,9 @@ def _largest_root(polynomial: Array, covered: float) -> float:
     return float(np.sqrt(squares.max(initial=0.0)))
 
 
-def growing_about(equation: Equation, mean: float, known: Array, times: Iterable[float]) -> Array:
+def growing_about(
+    equation: Equation, mean: float, known: list[float], times: Iterable[float]
+) -> list[float]:
     """As `growing_beyond`, for the uniform field `mean`, at any of the `times`."""
     count = min(4 * harmonics(equation)[0], MOST_PLACES)
     eta = np.arange(count) * equation.sides[0] / count

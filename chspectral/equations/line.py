@@ -9,7 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array
-from ..formulas.operators import Operator
+from ..formulas.algebra import Expression, of
+from ..formulas.operators import COORDINATES, IDENTITY, Operator
 from ..spectral.native import (
     address_of,
     aligned_zeros,
@@ -22,7 +23,8 @@ from ..spectral.native import (
 from ..spectral.tape import run_tape
 from . import properties, traits
 from .equation import Equation
-from .form import Form, padding_for
+from .form import Form, Term, padding_for
+from .mobility import variable_mobility
 from .program import GAIN
 from .recipe import FIELD
 
@@ -182,6 +184,11 @@ def _terms(form: Form, modes: int, length: float, points: int) -> Terms:
     )
 
 
+@functools.lru_cache(maxsize=64)
+def _form_of(formula: Expression) -> Form:
+    return Form([], [], [Term(IDENTITY, of(1), formula)], frozenset(COORDINATES))
+
+
 def _writable(state: Array) -> Array:
     """Kernels that call each other by address must all see the same kind of array."""
     return state if state.flags.carray else state.copy()
@@ -195,6 +202,8 @@ class Line:
         self.kx = _wavenumbers(modes, self.length)
         self.source = equation.source_on(modes)
         self.points = self.points_for(equation, modes)
+        self._mobility_scalars: Array | None = None
+        self._kernels: dict[Form, tuple[Transform, Terms]] = {}
         self.first = int(properties.holds_mean(equation))
         """The first mode that is an unknown: the mean is one only if it can change."""
 
@@ -236,7 +245,7 @@ class Line:
     def _jacobian_kernel(self) -> Jacobian:
         form = self.equation.program.jacobian
         scalars = self.equation.jacobian_scalars
-        return *self.compiled(form), scalars, *_assembly_space(form, self.modes, self.length)
+        return *self._compiled_once(form), scalars, *_assembly_space(form, self.modes, self.length)
 
     def rate(self, state: Array, t: float = 0.0) -> Array:
         out = self.source.copy()
@@ -300,6 +309,34 @@ class Line:
                 change += step * self.derivative(name, state, t)
         return change
 
+    def values(self, form: Form, scalars: Array, state: Array) -> list[Array]:
+        """A form's formulas on the grid. They last only until the line is next used."""
+        (to_grid, _, _, rows, spectrum), terms = self._compiled_once(form)
+        on_grid(to_grid, rows, spectrum, terms, scalars, _writable(state))
+        return [rows[row] for row in form.recipe.results.tolist()]
+
+    def _compiled_once(self, form: Form) -> tuple[Transform, Terms]:
+        if form not in self._kernels:
+            self._kernels[form] = self.compiled(form)
+        return self._kernels[form]
+
+    def mean_coefficients(self, state: Array, t: float) -> Array:
+        """As `Space.mean_coefficients`, which takes several times as long on a line."""
+        form = self.equation.program.jacobian
+        scalars = self.jacobian_kernel(t)[2]
+        coefficients = scalars[: len(form.linear) + len(form.pointwise)].copy()
+        for index, values in enumerate(self.values(form, scalars, state), len(form.linear)):
+            coefficients[index] *= np.add.reduce(values) / len(values)
+        return coefficients
+
+    def least_mobility(self, state: Array, t: float) -> float:
+        """On the grid. The equation's numbers must be the model's own."""
+        form = _form_of(variable_mobility(self.equation))
+        if form.recipe.is_timed or self._mobility_scalars is None:
+            self._mobility_scalars = form.recipe.scalars(self.equation.values, (t,))[0]
+        (values,) = self.values(form, self._mobility_scalars, state)
+        return float(np.minimum.reduce(values))
+
     def aliasing(self, state: Array, t: float = 0.0) -> float:
         """About how far aliasing moves a coefficient: 0 for a polynomial, NaN off the domain."""
         if self.equation.program.rate.degree < math.inf:
@@ -315,4 +352,4 @@ class Line:
 
     @cached_property
     def _stiffness(self) -> Array:
-        return traits.stiffness(self.equation, [self.kx])
+        return traits.stiffness_on_line(self.equation, self.modes)

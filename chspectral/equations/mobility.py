@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ..formulas.algebra import Call, Expression
 from ..formulas.operators import COORDINATES
-from .equation import Equation
+from .equation import Equation, remembered
 from .recipe import FIELD
 
 FLOOR = 0.1
@@ -13,6 +13,7 @@ VANISHING = 1e-3
 """A mobility below this share of its mean has all but vanished."""
 
 
+@remembered
 def variable_mobility(equation: Equation) -> Expression | None:
     """The model's mobility, if it is in use and could turn negative."""
     mobility = equation.model.formula("mobility")

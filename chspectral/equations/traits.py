@@ -12,12 +12,20 @@ import numpy as np
 from ..arrays import Array
 from ..formulas.operators import Operator
 from .equation import Equation, remembered, uniform
+from .form import Form
 from .properties import is_textured
 from .spinodal import STANDARD, Spinodal, located, of_formulas
 
 T = TypeVar("T")
 OUT_OF_PROPORTION = 100.0
 """An eps that is out by this factor would misjudge the modes tenfold."""
+
+
+@functools.lru_cache(maxsize=64)
+def _names_in_even_terms(form: Form) -> list[str]:
+    terms = (*form.linear, *form.pointwise)
+    even = [term for term in terms if (term.outer.order + term.inner.order) % 2 == 0]
+    return sorted({name for term in even for name in term.whole.names})
 
 
 def _of_diffusion(trait: Callable[[Equation], T]) -> Callable[[Equation], T]:
@@ -29,8 +37,7 @@ def _of_diffusion(trait: Callable[[Equation], T]) -> Callable[[Equation], T]:
         if not equation.is_lowered or equation.origin.has_standard_bulk or equation.data:
             return trait(equation)
         form, model = equation.program.jacobian, equation.model
-        even = (t for t in (*form.linear, *form.pointwise) if t.outer.after(t.inner).order % 2 == 0)
-        values = frozenset((n, equation.values.get(n)) for t in even for n in t.whole.names)
+        values = tuple(map(equation.values.get, _names_in_even_terms(form)))
         numbers = model.mean, model.eps, model.D, model.L
         key = form, values, is_textured(equation), equation.sides, numbers
         if len(known) > 64:
@@ -146,6 +153,19 @@ def _typical_terms(equation: Equation) -> tuple[Array, list[Operator]]:
     # Where the standard equation has 3C² − 1 = 1, and where a mobility is usually largest.
     _, _, centre, unit = scales(equation)
     return _frozen_terms(equation, centre + unit * math.sqrt(2 / 3) * np.array([-1, 0, 1]))
+
+
+def stiffness_on_line(equation: Equation, modes: int) -> Array:
+    """As `stiffness`. It is kept, since a short run would spend a tenth of its time on it."""
+    known = _stiffness_by_modes(equation)
+    if modes not in known:
+        known[modes] = stiffness(equation, [np.arange(modes // 2) * 2 * np.pi / equation.sides[0]])
+    return known[modes]
+
+
+@_of_diffusion
+def _stiffness_by_modes(equation: Equation) -> dict[int, Array]:
+    return {}
 
 
 def stiffness(equation: Equation, wavevector: Sequence[Array]) -> Array:

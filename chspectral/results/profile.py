@@ -171,6 +171,10 @@ class SharedProfile(Profile):
 
 def _summed(series: Array, waves: Sequence[Array], points: list[Array]) -> Any:
     """The last axis is summed first, once for each of its levels."""
+    if points[0].ndim == 0:  # as an event asks at every step
+        for k, x in zip(waves[:0:-1], points[:0:-1], strict=True):
+            series = series @ np.exp(1j * k * x)
+        return (np.where(waves[0] > 0, 2, 1) * series @ np.exp(1j * waves[0] * points[0])).real
     if series.ndim == 1:
         return sum_series(series, waves[0], points[0], real=True)
     *others, across = (x.ravel() for x in points)

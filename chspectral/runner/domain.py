@@ -137,10 +137,11 @@ class Domain:
                 mean = np.array([own.mean(state)])
                 self.ranks.on_root(lambda: with_model_mean(mean, model))
                 state.flat[: own.has_mean] = model.mean
-            is_function = self.ranks.on_root(
-                lambda: callable(initial) and not isinstance(initial, Profile)
-            )
-            box = self._holding(box, self._modes_kept(own, state, box, limit, is_function))
+            if self.modes is None:
+                is_function = self.ranks.on_root(
+                    lambda: callable(initial) and not isinstance(initial, Profile)
+                )
+                box = self._holding(box, self._modes_kept(own, state, box, limit, is_function))
             state = own.resampled(state, box)
         if not amplitude:
             return box, state
@@ -176,9 +177,9 @@ class Domain:
             return everything
         if all(map(operator.le, everything, box.shape)):
             return visible
-        held = np.pi * np.maximum(box.shape, visible) / self.sides
+        held = (np.pi * np.maximum(box.shape, visible) / self.sides).tolist()
         growing = growing_about(self.equation, own.mean(state), held, [0.0])
-        return np.where(growing > held, everything, visible).tolist()
+        return np.where(np.greater(growing, held), everything, visible).tolist()
 
     def _eps_of_noise(self, mean: float) -> float:
         """The model's eps, unless noise up to wavenumber 2/√eps would lack some that grow."""
@@ -188,6 +189,6 @@ class Domain:
         times = [0.0]
         if not properties.has_steady_jacobian(equation):
             times = np.linspace(0, NOISE_LIFE * eps / traits.scales(equation).D, 9).tolist()
-        covered = np.full(len(self.sides), 2 / math.sqrt(eps))
-        highest = growing_about(equation, mean, covered, times).max()
+        covered = [2 / math.sqrt(eps)] * len(self.sides)
+        highest = max(growing_about(equation, mean, covered, times))
         return float(highest**-2) if highest > covered[0] else eps

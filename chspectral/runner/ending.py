@@ -15,6 +15,7 @@ from ..equations.equation import Equation
 from ..solvers.cycles import gaps
 from ..spectral import fourier
 from ..spectral.drift import drift_speed
+from ..spectral.native import kernel
 from .integrator import Integrator
 
 LONGEST_LOCK = 16
@@ -45,12 +46,17 @@ class Ending(NamedTuple):
 
 def gap(first: Array, second: Array) -> float:
     """The rms distance between two fields."""
-    if len(first) != len(second):
-        first, second = (
-            fourier.resample(x, (2 * max(len(first), len(second)),)) for x in (first, second)
-        )
-    difference = first - second
-    return math.sqrt(2 * np.vdot(difference, difference).real)
+    return math.sqrt(_squared_gap(first, second))
+
+
+@kernel
+def _squared_gap(first: Array, second: Array) -> float:
+    """The shorter series has zeros for the modes that it lacks."""
+    total = 0.0
+    for j in range(max(len(first), len(second))):
+        difference = (first[j] if j < len(first) else 0) - (second[j] if j < len(second) else 0)
+        total += 2 * (difference.real**2 + difference.imag**2)
+    return total
 
 
 def rms_of(state: Array) -> float:

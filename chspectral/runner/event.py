@@ -7,6 +7,7 @@ function itself. The run's own steps stay as they would be without it.
 
 from __future__ import annotations
 
+import functools
 import math
 from collections import deque
 from collections.abc import Callable
@@ -18,12 +19,13 @@ from ..arrays import Array
 from ..errors import InputError, warn
 from ..results.profile import Profile, SharedProfile
 from ..spectral.box import Box
+from ..spectral.native import kernel
 from .integrator import Integrator
 
 Until = Callable[[float, Profile], float]
 Preview = Callable[[float], Array]
 
-FIRST_SHARE = 1 / 64
+FIRST_SHARE = 1 / 8
 """Of the first step: the first interval between samples. Later ones grow from it."""
 GROWTH = 3.0
 """The most that an interval may exceed the last by, so that no period is stepped over."""
@@ -113,11 +115,9 @@ class Event:
     def _has_moved_far(self, before: Array, after: Array) -> bool:
         """By the gradient, which shows a narrow spike that has moved by its own width."""
         box = self._run.space.box
-        weights = sum(k**2 for k in box.wavevector)
-        change = after - before
-        moved = box.average(weights * change, change)
-        size = box.average(weights * after, after)
-        is_visible = box.average(change, change) > self._run.clock.tail_limit(self._tol) ** 2
+        flat = (x.ravel() for x in (box.copies, _squared_wavenumbers(box), before, after))
+        change, moved, size = box.ranks.sum(_movement(*flat))
+        is_visible = change > self._run.clock.tail_limit(self._tol) ** 2
         return is_visible and moved > MOVEMENT**2 * size
 
     def _note(self, sample: Sample) -> None:
@@ -185,6 +185,24 @@ class Event:
 
         accuracy = 1e-2 * self._tol * (after.t - before.t)
         return float(brentq(value, before.t, after.t, xtol=accuracy, disp=False))
+
+
+@functools.lru_cache(maxsize=1)
+def _squared_wavenumbers(box: Box) -> Array:
+    return sum(k**2 for k in box.wavevector) + np.zeros(box.local_shape)
+
+
+@kernel
+def _movement(copies: Array, k_squared: Array, before: Array, after: Array) -> tuple[float, ...]:
+    """The mean squares of the change, of the change's gradient, and of the new gradient."""
+    change = moved = size = 0.0
+    for j in range(len(after)):
+        gap = after[j] - before[j]
+        square = copies[j] * (gap.real**2 + gap.imag**2)
+        change += square
+        moved += k_squared[j] * square
+        size += k_squared[j] * copies[j] * (after[j].real ** 2 + after[j].imag ** 2)
+    return change, moved, size
 
 
 def _foretold(samples: list[Sample], t: float) -> float:

@@ -14,12 +14,18 @@ from ..arrays import Array
 from ..equations import mobility, properties, timing, traits
 from ..equations.line import Line
 from ..equations.space import Space
-from ..equations.timeline import Reach
 from ..errors import BlowUpError, ConvergenceError, InputError
 from ..results.profile import Profile
 from ..solvers.exponential import Exponential
 from ..solvers.rosenbrock import Rosenbrock
-from ..solvers.step_control import Clock, StepFailed, Stepper, adaptive_step, reach_of_step
+from ..solvers.step_control import (
+    SMALL_FIELD,
+    Clock,
+    StepFailed,
+    Stepper,
+    adaptive_step,
+    reach_of_step,
+)
 from ..solvers.stock import StepDoubling, StockScheme
 from ..solvers.switching import Switching
 from ..spectral.box import Box
@@ -33,7 +39,7 @@ FIRST_STEP = 0.05
 """As a share of the time in which an interface forms. The controller soon corrects it."""
 RUNAWAY = 24
 """A run that wants this many times the modes of its interfaces is resolving something else."""
-CALM_LOOKS = 32
+CALM_LOOKS = 64
 """Steps between two looks at the growth and the spectrum, while nothing is in doubt."""
 CLOSE_LOOKS = 4
 """The same, while something is. Where growth rates can change by themselves, it is every step."""
@@ -54,6 +60,8 @@ class Integrator:
         self._first_step = FIRST_STEP * min(eps, equation.model.k**-2) / mobility_scale
         self.clock = clock or Clock(h=self._first_step, field_size=0.0)
         self._timeline = domain.timeline(box)
+        has_own_limits = stepping.stops or stepping.max_step < math.inf
+        self._is_unlimited = not (has_own_limits or self._timeline.has_features)
         self._is_dissipative = properties.is_gradient_flow(equation)
         self._is_polynomial = not equation.is_lowered or equation.program.rate.degree < math.inf
         self._has_mobility = mobility.variable_mobility(equation) is not None
@@ -79,7 +87,7 @@ class Integrator:
                 f"the initial state leaves the domain of a formula of {equation.model}; "
                 "use less noise, or a state that stays inside it"
             )
-        if self._has_mobility and self.space.has_negative_mobility(self.state, t):
+        if self._has_mobility and self._has_negative_mobility(self.state):
             raise InputError(f"on the initial state {mobility.turns_negative(equation)}")
 
     def _largest_credible_rms(self) -> float:
@@ -98,7 +106,13 @@ class Integrator:
         self.resolution.excuse_if_rough(self.space.box, self.state, self.clock)
         if look is not None:
             self._heed(look)
-            self._refine(self._modes_for(look, self.state, self.space.box.shape))
+        if look is not None and self.resolution.may_change:
+            space = self.space
+            self._refine(
+                self.resolution.beyond_the_tail(
+                    space, self.state, self.clock, look.coefficients, space.box.shape
+                )
+            )
 
     def _adopt(self, box: Box, state: Array) -> None:
         equation, scheme = self._domain.equation, self._stepping.scheme
@@ -127,6 +141,7 @@ class Integrator:
         for k, is_flat in zip(box.wavevector, self.resolution.is_flat, strict=True):
             if is_flat:
                 self._is_empty |= k != 0
+        self._has_flat_axis = any(self.resolution.is_flat)
         self._is_free = ~self._is_empty
         self._is_free.flat[: box.has_mean] = False
 
@@ -146,34 +161,32 @@ class Integrator:
             return
         before = vars(clock).copy()
         try:
-            reach = self._reach(until)
-            new = self._advance(reach.time)
+            until, is_break = self._reach(until)
+            new = self._advance(until)
             look = self._look_at(new) if self._is_look_due() else None
-            shape = self._modes_for(
-                look, new, self.resolution.for_the_tail(self.space.box, new, clock)
-            )
-            if shape != self.space.box.shape and self._has_mobility:
-                self._require_no_corner(new, shape)
+            finer = self._finer_modes(new, look)
         except ConvergenceError as error:
             vars(clock).update(before)
             raise self._blow_up(error) from None
-        length = clock.t - before["t"]
-        if shape != self.space.box.shape:
+        if finer:
             vars(clock).update(before)
-            self._refine(shape)
-        elif look is not None and self._has_overshot(look, length):
+            self._refine(finer)
+        elif look and self._has_overshot(look, length := clock.t - before["t"]):
             vars(clock).update(before)
             self.seeds.longest_step = length / 2
         else:
             self._last_start = (self.state, self.further.present, before)
             self.state = new
             self.further.present = self.further.tried
-            if look is not None:
+            if look:
                 self._heed(look)
-            if reach.is_break and clock.t == reach.time:
+            if is_break and clock.t == until:
                 self._start_afresh()
 
-    def _reach(self, until: float) -> Reach:
+    def _reach(self, until: float) -> tuple[float, bool]:
+        """How far the step may go, and whether a formula has a break there."""
+        if self._is_unlimited and self.seeds.longest_step == math.inf:
+            return until, False
         stepping, clock = self._stepping, self.clock
         until = stepping.next_stop(clock.t, until)
         if stepping.dt is not None:
@@ -184,9 +197,14 @@ class Integrator:
     def _advance(self, until: float) -> Array:
         dt = self._stepping.dt
         new = self._adaptive_step(until) if dt is None else self._fixed_step(until, dt)
-        if self._has_mobility and self.space.has_negative_mobility(new, self.clock.t):
+        if self._has_mobility and self._has_negative_mobility(new):
             raise ConvergenceError(mobility.turns_negative(self._domain.equation))
-        return self._flattened(new)
+        return self._flattened(new) if self._has_flat_axis else new
+
+    def _has_negative_mobility(self, state: Array) -> bool:
+        if self._line and self._domain.equation.origin.is_from_model:  # which is much the quicker
+            return self._line.least_mobility(state, self.clock.t) < 0
+        return self.space.has_negative_mobility(state, self.clock.t)
 
     def _require_no_corner(self, state: Array, shape: tuple[int, ...]) -> None:
         usual = self._domain.modes_for(self._stepping.tol)
@@ -196,8 +214,7 @@ class Integrator:
 
     def _flattened(self, state: Array) -> Array:
         """Rounding in the transforms must not seed what the exact solution never has."""
-        if any(self.resolution.is_flat):
-            state[self._is_empty] = 0
+        state[self._is_empty] = 0
         return state
 
     def _start_afresh(self) -> None:
@@ -213,16 +230,19 @@ class Integrator:
 
     def _is_look_due(self) -> bool:
         steps = self.clock.steps
-        if self._may_quench or steps % CALM_LOOKS == 0 or self.clock.has_small_field:
+        if self._may_quench or self.clock.field_size < SMALL_FIELD:
             return True
         if steps % CLOSE_LOOKS:
             return False
+        if steps % CALM_LOOKS == 0:
+            return True
         return self._is_timed or self.resolution.has_gaps or self.seeds.is_limiting(self.clock)
 
     def _look_at(self, state: Array) -> Look | None:
         """None where there is no Jacobian to look at, or no step or mode to choose by it."""
         if self._domain.equation.is_lowered and self._stepping.dt is None:
-            look = look_at(self.space, state, self.clock.t, self._is_free)
+            coefficients = (self._line or self.space).mean_coefficients(state, self.clock.t)
+            look = look_at(self.space, state, coefficients, self._is_free)
             self.clock.note_size(look.size, self._is_polynomial)
             return look
         fields = [state, *self.further.evolving(self.further.tried)]
@@ -241,12 +261,19 @@ class Integrator:
             self.state = state
             self._forget_earlier_states()
 
-    def _modes_for(self, look: Look | None, new: Array, shape: tuple[int, ...]) -> tuple[int, ...]:
-        if look is None or not self.resolution.may_change:
-            return shape
-        return self.resolution.beyond_the_tail(
-            self.space, new, self.clock, look.coefficients, shape
-        )
+    def _finer_modes(self, new: Array, look: Look | None) -> tuple[int, ...] | None:
+        """Those on which the step to `new` must be taken again, if any."""
+        box, resolution = self.space.box, self.resolution
+        shape = resolution.for_the_tail(box, new, self.clock)
+        if look and resolution.may_change:
+            shape = resolution.beyond_the_tail(
+                self.space, new, self.clock, look.coefficients, shape or box.shape
+            )
+        if shape is None or shape == box.shape:
+            return None
+        if self._has_mobility:
+            self._require_no_corner(new, shape)
+        return shape
 
     def _refine(self, shape: tuple[int, ...]) -> None:
         box = self.space.box

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 import math
-from functools import cached_property
+import operator
 
 import numpy as np
 
@@ -68,7 +69,7 @@ class Resolution:
         self.has_gaps = False
         """Whether the last look found a spectrum that could step over the tail."""
 
-    @cached_property
+    @functools.cached_property
     def _fewest(self) -> tuple[int, ...]:
         return self._domain.modes_for(ROUGHEST_TAIL)
 
@@ -90,16 +91,23 @@ class Resolution:
     def tails(self, box: Box, state: Array) -> list[float]:
         """Aliasing is watched as the tail is."""
         if state.ndim == 1:
-            return [max(_largest(state, fourier.tail_start(len(state))), self.aliasing)]
+            tail = _largest(state, _tail_start(len(state)))
+            return [tail if tail > self.aliasing else self.aliasing]
         pairs = zip(box.tails(state), self.is_flat, strict=True)
         return [0.0 if is_flat else max(tail, self.aliasing) for tail, is_flat in pairs]
 
-    def for_the_tail(self, box: Box, state: Array, clock: Clock) -> tuple[int, ...]:
-        """The modes on which the step to `state` should have been taken. Fixed ones are judged."""
+    def for_the_tail(self, box: Box, state: Array, clock: Clock) -> tuple[int, ...] | None:
+        """Any more modes on which the step to `state` should be taken again.
+
+        Modes that are fixed are only judged.
+        """
         if clock.t < self.grace:
-            return box.shape
-        state = self._with_further(state, self._further.tried)
+            return None
+        if self._further.names:
+            state = self._with_further(state, self._further.tried)
         tails = self.tails(box, state)
+        if all(map(operator.le, tails, self.worst_tails)):  # as at most steps
+            return None
         limit = clock.tail_limit(self._tol)
         if max(tails) > limit:
             if self.may_change:
@@ -109,7 +117,7 @@ class Resolution:
                 needed = self._modes_for(box, state, tails, limit)
                 self.needed_modes = np.maximum(self.needed_modes, needed)
         self.worst_tails = list(map(max, self.worst_tails, tails))
-        return box.shape
+        return None
 
     def _modes_for(self, box: Box, state: Array, tails: list[float], limit: float) -> list[int]:
         return [
@@ -125,8 +133,8 @@ class Resolution:
         That is a forcing of short waves, an instability at short waves, and the harmonics of a
         spectrum with wide gaps. `coefficients` are the Jacobian's, at their means.
         """
-        sides = np.array(space.box.sides)
-        held = np.pi * np.array(shape) / sides / ROOM_FOR_GROWTH
+        sides = space.box.sides
+        held = [math.pi * n / side / ROOM_FOR_GROWTH for n, side in zip(shape, sides, strict=True)]
         growing = growing_beyond(held, coefficients, space.jacobian_operators)
         limit = fourier.CLEAR_OF_ERRORS * clock.tail_limit(self._tol)
         wanted = list(shape)
@@ -172,6 +180,9 @@ class Resolution:
             map(min, box.shape, self.beyond_the_tail(space, state, clock, coefficients, shape))
         )
         return shape if _is_worthwhile(shape, box) else None
+
+
+_tail_start = functools.cache(fourier.tail_start)
 
 
 def _is_worthwhile(shape: tuple[int, ...], box: Box) -> bool:

@@ -20,6 +20,7 @@ from ..equations.equation import Equation
 from ..equations.space import Space
 from ..solvers.step_control import Clock
 from ..spectral.box import Box
+from ..spectral.native import kernel
 
 MASKED = 0.1
 """A seed below this share of the field's variation does not set the size of a step's change."""
@@ -62,21 +63,35 @@ class Look(NamedTuple):
     """The rms of the growing modes."""
     fastest: float
     """The highest growth rate."""
-    is_growing: Array
+    growth: Array
+    """Each mode's rate."""
     coefficients: Array
     """Those of the Jacobian's terms, at their means."""
 
 
-def look_at(space: Space, state: Array, t: float, is_free: Array) -> Look:
+def look_at(space: Space, state: Array, coefficients: Array, is_free: Array) -> Look:
     """`is_free` marks the modes that may hold a seed: not the mean, nor any on a flat axis."""
-    coefficients = space.mean_coefficients(state, t)
     growth = space.growth(coefficients)
-    is_growing = is_free & (growth > 0)
-    power = space.box.copies * (state.real**2 + state.imag**2)
-    sums = [power.sum(), power[is_free].sum(), power[is_growing].sum()]
-    size, variation, seed = np.sqrt(space.box.ranks.sum(sums)).tolist()
-    fastest = float(space.box.ranks.max(growth[is_free].max(initial=-math.inf)))
-    return Look(size, variation, seed, fastest, is_growing, coefficients)
+    flat = space.box.copies.ravel(), state.ravel(), growth.ravel(), is_free.ravel()
+    *squares, fastest = _powers(*flat)
+    size, variation, seed = map(math.sqrt, space.box.ranks.sum(squares))
+    return Look(size, variation, seed, float(space.box.ranks.max(fastest)), growth, coefficients)
+
+
+@kernel
+def _powers(copies: Array, state: Array, growth: Array, is_free: Array) -> tuple[float, ...]:
+    """The mean squares of all the modes, the free ones and the growing ones; and the top rate."""
+    whole = free = growing = 0.0
+    fastest = -math.inf
+    for j in range(len(state)):
+        power = copies[j] * (state[j].real ** 2 + state[j].imag ** 2)
+        whole += power
+        if is_free[j]:
+            free += power
+            fastest = max(fastest, growth[j])
+            if growth[j] > 0:
+                growing += power
+    return whole, free, growing, fastest
 
 
 @dataclass
@@ -157,6 +172,6 @@ class SeedWatch:
         """
         if not (look.fastest > 0 and self._has_sunk(look, clock)):
             return state
-        seed = state * is_free if look.seed > 0 else look.is_growing.astype(complex)
+        seed = state * is_free if look.seed > 0 else (is_free & (look.growth > 0)).astype(complex)
         size = math.sqrt(box.average(seed, seed))
         return np.where(is_free, seed * (clock.least_error / size), state)

@@ -109,10 +109,10 @@ class Clock:
         Otherwise a long step would damp a disturbance that is still below `tol`, and an unstable
         state would pass for stable.
         """
-        size = max(self.field_size, change)
-        for_size = tol * size if size < SMALL_FIELD else tol
-        for_change = math.sqrt(tol) * change
-        return max(min(for_size, for_change, self.seed_error), self.least_error)
+        allowed = min(tol, math.sqrt(tol) * change, self.seed_error)
+        if self.field_size < SMALL_FIELD and change < SMALL_FIELD:
+            allowed = min(allowed, tol * max(self.field_size, change))
+        return allowed if allowed > self.least_error else self.least_error
 
 
 def reach_of_step(
@@ -173,7 +173,9 @@ def adaptive_step(
         if error <= 1 and (admissible is None or admissible(new, clock.t + h)):
             factor = 0.9 * error**-exponent
             if clock.last_error:  # Gustafsson's rule: expect a growing error to go on growing
-                factor *= min(1.0, h / clock.last_h * (clock.last_error / error) ** exponent)
+                trend = h / clock.last_h * (clock.last_error / error) ** exponent
+                if trend < 1:
+                    factor *= trend
             if not arrives or h > clock.h / 2:  # a step cut short says little about the next
                 clock.h = h * min(max(factor, 0.2), ceiling)
                 clock.last_error, clock.last_h = max(error, 1e-2), h

@@ -128,6 +128,8 @@ class Box:
 
     def envelope(self, state: Array, axis: int = 0) -> Array:
         """The largest coefficient at each |mode number| along `axis`."""
+        if state.ndim == 1:  # a line is never shared
+            return np.abs(state)
         sizes = np.zeros(self.shape[axis] // 2 + 1)
         others = tuple(set(range(state.ndim)) - {axis})
         with np.errstate(invalid="ignore"):
