@@ -21,12 +21,13 @@ from ..spectral.native import (
     plan,
 )
 from ..spectral.tape import run_tape
-from . import properties, traits
+from . import properties
 from .equation import Equation
 from .form import Form, Term, padding_for
 from .mobility import variable_mobility
 from .program import GAIN
 from .recipe import FIELD
+from .scales import stiffness_on_line
 
 Transform = tuple[int, int, int, Array, Array]
 """The two plans, the address of `on_grid`, and scratch space for a tape's rows and a spectrum."""
@@ -352,4 +353,4 @@ class Line:
 
     @cached_property
     def _stiffness(self) -> Array:
-        return traits.stiffness_on_line(self.equation, self.modes)
+        return stiffness_on_line(self.equation, self.modes)

@@ -17,12 +17,13 @@ from ..spectral.box import Box
 from ..spectral.grid import Grid
 from ..spectral.native import kernel
 from ..spectral.tape import Tape
-from . import properties, quadrature, traits
+from . import properties, quadrature
 from .energy import FreeEnergy, free_energy_of
 from .equation import Equation
 from .form import Form, padding_for
 from .mobility import VANISHING, variable_mobility
 from .recipe import FIELD, Recipe
+from .scales import stiffness
 
 
 class Space:
@@ -211,7 +212,7 @@ class Space:
 
     @cached_property
     def _stiffness(self) -> Array:
-        return traits.stiffness(self.equation, self.box.wavevector)
+        return stiffness(self.equation, self.box.wavevector)
 
     def has_negative_mobility(self, state: Array, t: float) -> bool:
         mobility = variable_mobility(self.equation)

@@ -10,7 +10,8 @@ from scipy.optimize import minimize_scalar
 
 from .. import checks
 from ..arrays import Array
-from ..equations import properties, traits
+from ..equations import properties
+from ..equations.scales import scales_of
 from ..results.multipliers import MARGIN, FloquetCurve, FloquetSpectrum
 from ..results.orbit import Orbit
 from ..solvers.floquet import SMALLEST, confirmed_logs
@@ -69,7 +70,7 @@ class FloquetProblem:
             wavenumbers: By default they reach that beyond which no uniform state is unstable.
         """
         if wavenumbers is None:
-            last = max(1 / math.sqrt(traits.scales(self.orbit.equation).eps), self.model.k)
+            last = max(1 / math.sqrt(scales_of(self.orbit.equation).eps), self.model.k)
             wavenumbers = last * np.linspace(0, 1, 17) ** 2  # long waves are the likelier to grow
         numbers = np.unique([checks.finite("a wavenumber", q) for q in np.ravel(wavenumbers)])
         checks.integer("the number of wavenumbers", len(numbers), 1, 10_000)

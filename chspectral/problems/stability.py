@@ -12,12 +12,13 @@ import numpy as np
 
 from .. import checks
 from ..arrays import Array
-from ..equations import declaring, properties, statements, traits
+from ..equations import declaring, properties, statements
 from ..equations.compiling import compiled
 from ..equations.equation import Equation
 from ..equations.harmonics import harmonics
 from ..equations.line import Line
 from ..equations.sampling import Series
+from ..equations.scales import scales_of
 from ..errors import InputError, NoSolutionError
 from ..model import Model
 from ..results.dispersion import Dispersion, scan
@@ -183,7 +184,7 @@ class StabilityProblem(Problem):
                 state is unstable.
         """
         if wavenumbers is None:
-            eps = traits.scales(self.wave.equation).eps
+            eps = scales_of(self.wave.equation).eps
             last = max(1 / math.sqrt(eps) if eps else 0, self.model.k)
             wavenumbers = last * np.linspace(0, 1, 33) ** 2  # long waves are the likelier to grow
         numbers = np.unique([checks.finite("a wavenumber", q) for q in np.ravel(wavenumbers)])

@@ -11,9 +11,10 @@ import numpy as np
 
 from .. import checks
 from ..arrays import Array
-from ..equations import properties, statements, traits
+from ..equations import properties, statements
 from ..equations.equation import Equation
 from ..equations.harmonics import harmonics
+from ..equations.scales import scales_of
 from ..errors import ConvergenceError, InputError, NoSolutionError
 from ..model import FORMULAS, Model, checked_model
 from ..results.wave import Wave
@@ -62,7 +63,7 @@ class TravellingWaveProblem(BoundaryValueProblem):
             equation = self.compiled()
             # Any wave with interfaces needs so many modes: past the limit, say so at once.
             if guess != "A2" if isinstance(guess, str) else spikes != 0:
-                fourier.modes_for_interfaces(traits.scales(equation).eps, self.model.L, 1e-5)
+                fourier.modes_for_interfaces(scales_of(equation).eps, self.model.L, 1e-5)
             wave = self._solve(equation, guess, spikes, self._uses_dedalus(method, equation))
             if spikes is not None and wave.spikes != spikes:
                 raise ConvergenceError(
@@ -80,7 +81,7 @@ class TravellingWaveProblem(BoundaryValueProblem):
             return self._named(equation, "A2", stock)
         if isinstance(guess, str) and (guess.upper() in kinds.KINDS or not os.path.exists(guess)):
             return self._named(equation, checks.choice("kind", guess, kinds.KINDS), stock)
-        model, eps = self.model, traits.scales(equation).eps
+        model, eps = self.model, scales_of(equation).eps
         modes = self.modes or fourier.modes_for_interfaces(eps, model.L, steady.WORKING)
         series = as_series(guess, model.mean, (model.L,), (modes,), steady.WORKING)
         modes = max(modes, fourier.modes_holding(harmonics(equation)[0]))

@@ -11,11 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..equations import properties, traits
+from ..equations import properties
 from ..equations.equation import Equation
 from ..equations.growth import growing_about
 from ..equations.harmonics import harmonics
 from ..equations.outlining import timed_outlines
+from ..equations.scales import scales_of
 from ..equations.timeline import Timeline
 from ..results.profile import Profile
 from ..solvers.step_control import Clock
@@ -71,7 +72,7 @@ class Domain:
     def modes_for(self, limit: float) -> tuple[int, ...]:
         """A first choice, for a tail below `limit`. The run's own tail then corrects it."""
         eps, periods = (
-            traits.scales(self.equation).eps,
+            scales_of(self.equation).eps,
             round(self.sides[0] / self.equation.model.L),
         )
         held = harmonics(self.equation)
@@ -188,7 +189,7 @@ class Domain:
             return eps
         times = [0.0]
         if not properties.has_steady_jacobian(equation):
-            times = np.linspace(0, NOISE_LIFE * eps / traits.scales(equation).D, 9).tolist()
+            times = np.linspace(0, NOISE_LIFE * eps / scales_of(equation).D, 9).tolist()
         covered = [2 / math.sqrt(eps)] * len(self.sides)
         highest = max(growing_about(equation, mean, covered, times))
         return float(highest**-2) if highest > covered[0] else eps

@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..equations import mobility, properties, timing, traits
+from ..equations import mobility, properties, timing
 from ..equations.line import Line
+from ..equations.scales import scales_of
 from ..equations.space import Space
 from ..errors import BlowUpError, ConvergenceError, InputError
 from ..results.profile import Profile
@@ -54,7 +55,7 @@ class Integrator:
         """Given a `clock`, it takes up a run, and `restored` supplies the rest."""
         box, state, self.further = start
         equation = domain.equation
-        eps, mobility_scale, _, _ = traits.scales(equation)
+        eps, mobility_scale, _, _ = scales_of(equation)
         self._domain = domain
         self._stepping = stepping
         self._first_step = FIRST_STEP * min(eps, equation.model.k**-2) / mobility_scale
@@ -94,7 +95,7 @@ class Integrator:
         """Beyond this, a run with a fixed step has gone unstable."""
         equation = self._domain.equation
         force = equation.forcing_rms if equation.is_lowered else abs(equation.model.f0)
-        forced_size = (force / (traits.scales(equation).D * equation.model.k)) ** (1 / 3)
+        forced_size = (force / (scales_of(equation).D * equation.model.k)) ** (1 / 3)
         size = math.sqrt(self.space.box.average(self.state, self.state))
         # Another equation's solutions may be of any size.
         margin = 10 if equation.origin.has_standard_bulk else 1e5

@@ -9,9 +9,10 @@ from collections.abc import Callable
 import numpy as np
 
 from ..arrays import Array
-from ..equations import timing, traits
+from ..equations import timing
 from ..equations.equation import Equation
 from ..equations.line import Line
+from ..equations.scales import scales_of
 from ..equations.transients import late_model
 from ..errors import ConvergenceError
 from ..solvers import eigen, kinds, steady, wells
@@ -127,7 +128,7 @@ class _WaveFinder:
     def __init__(self, equation: Equation) -> None:
         model = equation.model
         self._equation = equation
-        self._unit = traits.scales(equation).unit
+        self._unit = scales_of(equation).unit
         self._slow = 0.1 * (model.D / model.L**2 + abs(model.v) / model.L)
         self._forget()
 

@@ -8,8 +8,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..equations import timing, traits
+from ..equations import timing
 from ..equations.equation import Equation
+from ..equations.scales import scales_of
 from ..errors import ConvergenceError
 from ..solvers import wells
 from ..solvers.cycles import Cycle
@@ -46,7 +47,7 @@ def orbit_of_run(
     """With its error. `known` is the ending of a first run from `start`, if that has been made."""
     model, is_timed = equation.model, timing.is_timed(equation)
     beat = (beat or timing.forcing_period(equation)) if is_timed else None
-    t_end = 200 * beat if beat else 1e6 * model.L**2 / traits.scales(equation).D
+    t_end = 200 * beat if beat else 1e6 * model.L**2 / scales_of(equation).D
     unstable, ripening, why = None, 0.0, ""
     for rough, turns in ATTEMPTS:
         if (turns and not ripening) or (unstable and not turns):

@@ -9,8 +9,9 @@ import operator
 import numpy as np
 
 from ..arrays import Array
-from ..equations import harmonics, traits
+from ..equations import harmonics
 from ..equations.growth import growing_beyond
+from ..equations.scales import scales_of
 from ..equations.space import Space
 from ..solvers.step_control import Clock
 from ..solvers.stock import FurtherFields
@@ -77,7 +78,7 @@ class Resolution:
         if max(
             self.tails(box, self._with_further(state, self._further.present))
         ) > clock.tail_limit(self._tol):
-            eps, mobility, _, _ = traits.scales(self._domain.equation)
+            eps, mobility, _, _ = scales_of(self._domain.equation)
             # The tail begins near wavenumber 2.7 modes/side, and 40 e-folds end anything.
             top = min(2.7 * n / side for n, side in zip(box.shape, box.sides, strict=True))
             self.grace = min(eps / mobility, 40 / (mobility * eps * top**4))

@@ -14,8 +14,9 @@ import math
 import numpy as np
 
 from ..arrays import Array
-from ..equations import properties, traits
+from ..equations import properties
 from ..equations.jacobian import Jacobians
+from ..equations.scales import scales_of
 from ..equations.space import Space
 from . import differences
 from .gmres import Gmres
@@ -53,12 +54,12 @@ class Bdf:
         self._rows = (len(self._kx), math.prod(box.local_shape[1:]))
         self._parts = np.empty((5, *self._rows), complex)
         self._inverse = np.empty(box.local_shape, complex)
-        self._unit = traits.scales(equation).unit
+        self._unit = scales_of(equation).unit
         self._estimates: dict[int, float] = {}
         self.error_order, self.products = 2, 0
         # A Jacobian need not be exact. It is enough that an interface's spectrum does not alias.
         top = min(math.pi * n / side for n, side in zip(box.shape, box.sides, strict=True))
-        margin = MARGIN / (top * math.sqrt(traits.scales(equation).eps))
+        margin = MARGIN / (top * math.sqrt(scales_of(equation).eps))
         self.padding = min(space.padding, 1 + margin)
 
     def usable(self, t: float, h: float) -> list[tuple[float, Array]]:

@@ -14,9 +14,9 @@ import scipy.linalg
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
 from ..arrays import Array
-from ..equations import traits
 from ..equations.equation import Equation
 from ..equations.harmonics import harmonics
+from ..equations.scales import scales_of
 from ..errors import ConvergenceError
 from ..model import Model
 from ..monitor import tick
@@ -62,7 +62,7 @@ def neutral_margin(model: Model) -> float:
 
 def noise_margin(equation: Equation, modes: int) -> float:
     """The neutral margin, widened for the rounding and truncation on so many `modes`."""
-    (eps, mobility, _, _), k = traits.scales(equation), math.pi * modes / equation.sides[0]
+    (eps, mobility, _, _), k = scales_of(equation), math.pi * modes / equation.sides[0]
     return max(neutral_margin(equation.model), 3e-15 * mobility * eps * k**4)
 
 
@@ -96,7 +96,7 @@ def _condensed(
     That is exact at λ = 0. Otherwise it errs by the square of the slaved part of the mode, times
     λ over the fast modes' rate of decay.
     """
-    k, eps = operator.magnitudes, traits.scales(operator.equation).eps
+    k, eps = operator.magnitudes, scales_of(operator.equation).eps
     matrix, slow = operator.matrix(), operator.size
     if eps > 0:
         spinodal = operator.length / (2 * math.pi * math.sqrt(eps))

@@ -17,7 +17,8 @@ import math
 import numpy as np
 
 from ..arrays import Array
-from ..equations import properties, traits
+from ..equations import properties
+from ..equations.scales import damping, scales_of
 from ..equations.space import Space
 from ..spectral.native import kernel
 from .step_control import FRAME_BAND, Attempt
@@ -127,7 +128,7 @@ class Exponential:
         self._space, self._kx = space, flat(box.wavevector[0])
         self._limit = 0.0 if properties.is_textured(equation) else 2 * abs(equation.model.v)
         self._is_homogeneous = properties.is_homogeneous(equation)
-        self._typical = flat(traits.damping(equation, box.wavevector))
+        self._typical = flat(damping(equation, box.wavevector))
         self._typical[space.mean_mode] = 0
         self._is_typical_always = equation.origin.has_standard_bulk
         self._split(self._typical)
@@ -135,7 +136,7 @@ class Exponential:
         self._forced = np.flatnonzero(space.source)
         self._timeline = equation.timeline
         self._is_timed = bool(equation.timed_formulas)
-        reach = max(FRAME_BAND / traits.scales(equation).eps, 1.1 * equation.model.k**2)
+        reach = max(FRAME_BAND / scales_of(equation).eps, 1.1 * equation.model.k**2)
         self._band = np.flatnonzero(sum(k**2 for k in box.wavevector) < reach)
         self._terms = np.empty((4, len(self._kx)), complex)
         self._point, self._series = (

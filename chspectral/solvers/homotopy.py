@@ -9,8 +9,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..arrays import Array
-from ..equations import traits
 from ..equations.equation import Equation
+from ..equations.scales import scales_of
 from ..errors import ConvergenceError
 from ..spectral import fourier
 from .continuation import Arc, Point, follow
@@ -58,7 +58,7 @@ def from_afar(equation: Equation) -> tuple[WaveFamily, float, float]:
     model = equation.model
     unit = math.copysign(speed_unit(equation), model.v)
     target = math.asinh(model.v / unit)
-    fast = max(target, math.asinh(5 * traits.scales(equation).D * model.k / abs(unit)))
+    fast = max(target, math.asinh(5 * scales_of(equation).D * model.k / abs(unit)))
 
     def equation_at(p: float) -> Equation:
         return equation.at(model.replace(v=unit * math.sinh(p)))

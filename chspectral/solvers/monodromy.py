@@ -16,9 +16,9 @@ import scipy.fft
 from scipy.linalg import get_lapack_funcs
 
 from ..arrays import Array
-from ..equations import traits
 from ..equations.equation import Equation
 from ..equations.harmonics import harmonics
+from ..equations.scales import scales_of
 from ..errors import ConvergenceError
 from ..formulas.operators import Operator
 from ..monitor import tick
@@ -77,7 +77,7 @@ class Tangents:
         self._negligible = cycle.tol * (1e-3 if len(cycle.legs) < 4 else 1)
         # A mode counts by its share in both a left and a right eigenvector: hence the root.
         visible = fourier.significant(np.abs(cycle.states).max(axis=0), 0.1 * math.sqrt(cycle.tol))
-        spinodal = 1 / (line.kx[1] * math.sqrt(traits.scales(cycle.equation).eps))
+        spinodal = 1 / (line.kx[1] * math.sqrt(scales_of(cycle.equation).eps))
         reach = max(visible, 2 * spinodal + 4, harmonics(cycle.equation)[0] + 4)
         size = len(self._kx) * (1 + self.is_real)
         self._basis = np.eye(min(2 * int(reach), size), size, dtype=self._dtype)

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from .. import checks
-from ..equations import traits
 from ..equations.equation import Equation
+from ..equations.scales import scales_of
 from ..errors import InputError
 from ..model import Model, checked_model, parameter_name
 
@@ -20,7 +20,7 @@ WIDE = 20
 
 def speed_unit(equation: Equation) -> float:
     """The natural size of f0 and of v."""
-    model, (eps, mobility, _, _) = equation.model, traits.scales(equation)
+    model, (eps, mobility, _, _) = equation.model, scales_of(equation)
     return max(mobility / model.L * (1 + eps * model.k**2), abs(model.v))
 
 

@@ -12,8 +12,9 @@ import math
 import numpy as np
 
 from ..arrays import Array
-from ..equations import properties, traits
+from ..equations import properties
 from ..equations.line import Jacobian, Line, Terms, Transform, assemble, evaluate
+from ..equations.scales import scales_of
 from ..errors import ConvergenceError
 from ..spectral.native import address_of, aligned_zeros, call, kernel
 from . import linear
@@ -194,7 +195,7 @@ class Rosenbrock:
         stiffest = max((term.outer.order for term in jacobian.linear), default=0)
         is_diagonal = all(t.outer.order + t.inner.order < stiffest for t in jacobian.pointwise)
         limit = 0.0 if properties.is_textured(equation) else 2 * abs(equation.model.v)
-        limits = np.array([traits.scales(equation).eps, limit, tol if is_diagonal else 0, 0, 0])
+        limits = np.array([scales_of(equation).eps, limit, tol if is_diagonal else 0, 0, 0])
         work, size = np.zeros((11, line.modes // 2), complex), min(line.modes, linear.DENSE_MODES)
         triangles = aligned_zeros((2, (-size % LANES + size) ** 2), float)
         self._space = work, work.view(float), limits, triangles[0], triangles[1]

@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array
-from ..equations import properties, traits
+from ..equations import properties
 from ..equations.equation import Equation
 from ..equations.line import Line
+from ..equations.scales import scales_of
 from ..errors import ConvergenceError
 from ..spectral import fourier
 from . import eigen
@@ -19,7 +20,7 @@ from .step_control import Clock, adaptive_step
 
 def settled(equation: Equation, start: Array, most_steps: int = 200) -> Array:
     """The wave near the end of a rough run from `start`, which is shrunk into the domain."""
-    line, (eps, mobility, _, _) = Line(equation, 2 * len(start)), traits.scales(equation)
+    line, (eps, mobility, _, _) = Line(equation, 2 * len(start)), scales_of(equation)
 
     def is_in_domain(state: Array, t: float = 0.0) -> bool:
         if line.equation.origin.has_standard_bulk:

@@ -9,11 +9,12 @@ import numpy as np
 
 from ..arrays import Array
 from ..checks import MAX_MODES
-from ..equations import properties, traits
+from ..equations import properties
 from ..equations.equation import Equation
 from ..equations.harmonics import harmonics
 from ..equations.line import Line
 from ..equations.mobility import turns_negative, variable_mobility
+from ..equations.scales import scales_of
 from ..errors import ConvergenceError
 from ..model import SPINODAL
 from ..spectral import fourier
@@ -36,7 +37,7 @@ def is_even(equation: Equation, state: Array) -> bool:
 
 def least_modes(equation: Equation, state: Array) -> int:
     """However smooth a state is, it needs the modes to which a uniform one can be unstable."""
-    eps, mean = traits.scales(equation).eps, equation.model.mean
+    eps, mean = scales_of(equation).eps, equation.model.mean
     least = fourier.modes_holding(2 * harmonics(equation)[0] + 8)
     is_standard = equation.origin.has_standard_bulk
     is_outside = is_standard and abs(mean) > SPINODAL
@@ -67,7 +68,7 @@ def linearised(line: Line, vector: Array, even: bool = False, pinned: bool = Fal
 
 def own_speed(line: Line, state: Array) -> float:
     """That at which a pattern slides through the frame, judged by its long waves."""
-    is_long = traits.scales(line.equation).eps * line.kx**2 < FRAME_BAND
+    is_long = scales_of(line.equation).eps * line.kx**2 < FRAME_BAND
     slope = 1j * line.kx * state * (is_long | (line.kx <= line.kx[1]))
     size = float(np.linalg.norm(slope))
     return -np.vdot(slope, line.rate(state)).real / size**2 if size > 1e-9 * line.kx[1] else 0.0
@@ -102,7 +103,7 @@ def require_wave(equation: Equation, state: Array) -> None:
     if not (equation.is_lowered and properties.is_homogeneous(equation)):
         return
     drift, model = own_speed(Line(equation, 2 * len(state)), state), equation.model
-    unit = abs(model.v) + traits.scales(equation).D * model.k
+    unit = abs(model.v) + scales_of(equation).D * model.k
     if abs(drift) > max(1e-9, 100 * fourier.tail(state)) * unit:
         raise ConvergenceError(
             f"nothing holds this pattern to the frame of v = {model.v:g}: it travels at its own "
@@ -126,7 +127,7 @@ def slide_to_steady(equation: Equation, guess: Array) -> Array:
     """
     if equation.is_unforced or properties.is_textured(equation) or is_even(equation, guess):
         return guess
-    if not sign_changes(guess, traits.scales(equation).centre):
+    if not sign_changes(guess, scales_of(equation).centre):
         return guess
     plain = Line(equation, 2 * len(guess))
     slope = plain.unknowns(1j * np.arange(len(guess)) * guess)

@@ -10,7 +10,7 @@ import functools
 import math
 
 from ..arrays import Array
-from ..equations import traits
+from ..equations.scales import scales_of
 from ..equations.space import Space
 from ..errors import ConvergenceError
 from ..model import SPINODAL
@@ -38,7 +38,7 @@ class Switching:
         self._space, self._clock, self._tol, self._may_return = space, clock, tol, may_return
         self._was_implicit = False
         self._evaluations = TIMED_EVALUATIONS if space.equation.timed_formulas else EVALUATIONS
-        eps, mobility, centre, self._unit = traits.scales(space.equation)
+        eps, mobility, centre, self._unit = scales_of(space.equation)
         self._separates = abs(space.equation.model.mean - centre) < SPINODAL * self._unit
         self._longest = LONGEST * eps / mobility
         # A field that needs very short waves is rough, and begins by losing them fast.

@@ -11,9 +11,9 @@ import math
 import numpy as np
 
 from ..arrays import Array
-from ..equations import traits
 from ..equations.equation import Equation
 from ..equations.harmonics import harmonics
+from ..equations.scales import scales_of, spinodal_of
 from ..equations.spinodal import RIPPLE_RMS
 from ..errors import NoSolutionError
 from ..model import SPINODAL
@@ -22,34 +22,34 @@ from .steady import WORKING, sign_changes
 
 
 def standard_mean(equation: Equation) -> float:
-    scales = traits.scales(equation)
+    scales = scales_of(equation)
     return (equation.model.mean - scales.centre) / scales.unit
 
 
 def crossings(equation: Equation, state: Array) -> int:
     """How often the wave crosses the level of a spike's edge."""
-    spinodal = traits.spinodal(equation)
+    spinodal = spinodal_of(equation)
     return sign_changes(state / spinodal.unit, spinodal.level(state[0].real) / spinodal.unit)
 
 
 def count(equation: Equation, state: Array) -> int:
     """Half the number of crossings, or 0 for a ripple."""
     rms = math.sqrt(2) * float(np.linalg.norm(state[1:]))
-    if traits.spinodal(equation).is_ripple(state[0].real, rms):
+    if spinodal_of(equation).is_ripple(state[0].real, rms):
         return 0
     return crossings(equation, state) // 2
 
 
 def could_be_a2(equation: Equation, state: Array) -> bool:
     """About a mean inside the spinodal, A2 may cross its centre, but never reaches both phases."""
-    is_unseparated = traits.spinodal(equation).is_unseparated(fourier.to_grid(state))
+    is_unseparated = spinodal_of(equation).is_unseparated(fourier.to_grid(state))
     return count(equation, state) <= (1 if is_unseparated else 0)
 
 
 def most(equation: Equation) -> int:
     """About the most that fit: one for each unstable wavelength, or each of their widths."""
     mean = standard_mean(equation)
-    room = equation.model.L / (2 * math.pi * math.sqrt(traits.scales(equation).eps))
+    room = equation.model.L / (2 * math.pi * math.sqrt(scales_of(equation).eps))
     return int(room * max(math.sqrt(max(1 - 3 * mean**2, 0)), 1 - abs(mean))) + 1
 
 
@@ -58,7 +58,7 @@ def guess(equation: Equation, wells: int, centre: float, spread: float = 1.0) ->
     model, mean, (eps, _, _, unit) = (
         equation.model,
         standard_mean(equation),
-        traits.scales(equation),
+        scales_of(equation),
     )
     least = fourier.modes_holding(harmonics(equation)[0])
     j = np.arange(max(fourier.modes_for_interfaces(eps, model.L, WORKING), least) // 2)

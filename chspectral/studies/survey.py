@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..equations import traits
 from ..equations.equation import Equation
 from ..equations.mobility import variable_mobility
+from ..equations.scales import scales_of
 from ..errors import ConvergenceError, NoSolutionError, warn
 from ..results.points import Bifurcation, BranchPoint, Setup
 from ..solvers import homotopy, kinds
@@ -64,7 +64,7 @@ class Survey:
 
     def __init__(self, window: Setup) -> None:
         self._window = window
-        scales = traits.scales(window.equation)
+        scales = scales_of(window.equation)
         self._centre = scales.centre
         self._unit = scales.unit
         self._region = self._surroundings()

@@ -8,7 +8,8 @@ import xarray as xr
 from support import MILD, gap, succeed
 
 import chspectral as ch
-from chspectral.equations import spinodal, traits
+from chspectral.equations import spinodal
+from chspectral.equations.scales import spinodal_of
 
 FILM = ch.Model(
     mean=1,
@@ -53,7 +54,7 @@ def moved(shift, scale):
     ],
 )
 def test_a_spinodal_with_two_ends_from_the_program_and_from_the_formulas(model, centre, unit):
-    compiled = traits.spinodal(ch.EvolutionProblem(model).compiled())
+    compiled = spinodal_of(ch.EvolutionProblem(model).compiled())
     for found in (compiled, spinodal.of_formulas(model)):
         assert found.centre == pytest.approx(centre, abs=1e-7 * unit)
         assert found.unit == pytest.approx(unit, rel=1e-7)

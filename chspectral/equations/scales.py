@@ -1,4 +1,8 @@
-"""What the solvers need to know of an equation, worked out from its lowered terms."""
+"""An equation's scales of length, time and C, estimated from its Jacobian on uniform states.
+
+They come from samples, so they only guide: they choose first modes, first steps and guesses, which
+the error estimates and the watches on a run then correct.
+"""
 
 from __future__ import annotations
 
@@ -61,10 +65,10 @@ class Scales(NamedTuple):
 
 
 @_of_diffusion
-def scales(equation: Equation) -> Scales:
+def scales_of(equation: Equation) -> Scales:
     model = equation.model
-    centre = spinodal(equation).centre
-    unit = spinodal(equation).size(model.mean)
+    centre = spinodal_of(equation).centre
+    unit = spinodal_of(equation).size(model.mean)
     if equation.origin.has_standard_bulk or not equation.is_lowered:
         return Scales(model.eps, model.D, centre, unit)
     decade = 10.0 ** round(math.log10(unit))
@@ -101,7 +105,7 @@ def _eps_without_growth(equation: Equation, decay: Array, k: Array) -> float:
 
 
 @_of_diffusion
-def spinodal(equation: Equation) -> Spinodal:
+def spinodal_of(equation: Equation) -> Spinodal:
     """From the Jacobian about uniform states, or from the model's formulas if there is none."""
     if equation.origin.has_standard_bulk:
         return STANDARD
@@ -151,7 +155,7 @@ def damping(equation: Equation, wavevector: Sequence[Array]) -> Array:
 @_of_diffusion
 def _typical_terms(equation: Equation) -> tuple[Array, list[Operator]]:
     # Where the standard equation has 3C² − 1 = 1, and where a mobility is usually largest.
-    _, _, centre, unit = scales(equation)
+    _, _, centre, unit = scales_of(equation)
     return _frozen_terms(equation, centre + unit * math.sqrt(2 / 3) * np.array([-1, 0, 1]))
 
 
@@ -170,4 +174,4 @@ def _stiffness_by_modes(equation: Equation) -> dict[int, Array]:
 
 def stiffness(equation: Equation, wavevector: Sequence[Array]) -> Array:
     """About what a steady error in a mode's rate must be divided by, to give its own error."""
-    return scales(equation).D * equation.model.k**2 - damping(equation, wavevector)
+    return scales_of(equation).D * equation.model.k**2 - damping(equation, wavevector)
