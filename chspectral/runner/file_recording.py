@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -22,6 +25,8 @@ from .integrator import Integrator
 from .recording import GiveStart, Recording
 
 BUFFER_BYTES = 32e6
+SAME_SIZE = 1e-6
+"""Modes below a `tol` of 1e-4 add less than this share to the rms of an initial state."""
 
 
 class FileRecording(Recording):
@@ -64,6 +69,8 @@ class FileRecording(Recording):
         if request["initial"] is None and not request["noise"]:
             del request["initial"]  # the checkpoint has taken its place, so it need not be repeated
         stored = read_header(path)
+        if _is_same_older_start(stored, request):
+            del request["initial"]
         measured = self._diagnostic_times if len(self._diagnostic_times) else None
         times = asked = {"snapshots": self._times, "diagnostics": measured}
         # One that has finished at its event may have ended before its last snapshots.
@@ -140,3 +147,12 @@ class FileRecording(Recording):
         attributes = header("run", model, **details, status=status)
         series, diagnostics = np.array(self._series), np.array(self._diagnostics)
         return lambda shape: run_dataset(attributes, series, shape, diagnostics, self._further)
+
+
+def _is_same_older_start(stored: Mapping[str, Any], request: Mapping[str, Any]) -> bool:
+    """Formats 1 and 2 may have put the same start on other modes, so only its size can be told."""
+    if stored["format_version"] >= 3 or "initial" not in stored or request.get("initial") is None:
+        return False
+    if request["noise"] and request["equation"] != "standard":  # its noise may now be wider
+        return True
+    return math.isclose(stored["initial"][0], request["initial"][0], rel_tol=SAME_SIZE)

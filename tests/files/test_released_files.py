@@ -48,15 +48,17 @@ def test_a_subclasss_wave_loads_but_is_not_taken_for_the_standard_one(old):
     assert rates[0] == pytest.approx(rates[1])
 
 
+@pytest.mark.parametrize("version", [2, 3])
 @pytest.mark.parametrize("kind", sorted(VARIABLES.keys() - {"map", "figure"}))
-def test_results_of_version_2_load_whole(kind):
-    path = DATA / "format_2" / f"{kind}.h5"
+def test_results_load_whole(kind, version):
+    path = DATA / f"format_{version}" / f"{kind}.h5"
     again, stored = ch.load(path).to_dataset(), ch.open(path).load()
     xr.testing.assert_allclose(again, stored, atol=1e-11)
 
 
-def test_unfinished_work_of_version_2_resumes(tmp_path, cli):
-    folder = shutil.copytree(DATA / "format_2", tmp_path / "old")
+@pytest.mark.parametrize("version", [2, 3])
+def test_unfinished_work_resumes(tmp_path, cli, version):
+    folder = shutil.copytree(DATA / f"format_{version}", tmp_path / "old")
     for name in ("unfinished", "unfinished_map"):
         command = "map" if "map" in name else "evolve"
         assert cli(command, "--out", folder / f"{name}.h5", "--resume")[0] == 0
@@ -65,8 +67,9 @@ def test_unfinished_work_of_version_2_resumes(tmp_path, cli):
     xr.testing.assert_equal(outcomes[0].sortby(["mean", "f0"]), outcomes[1])
 
 
-def test_an_unfinished_cube_of_version_2_resumes(tmp_path):
-    path = shutil.copytree(DATA / "format_2", tmp_path / "old") / "unfinished_cube.h5"
+@pytest.mark.parametrize("version", [2, 3])
+def test_an_unfinished_cube_resumes(tmp_path, version):
+    path = shutil.copytree(DATA / f"format_{version}", tmp_path / "old") / "unfinished_cube.h5"
     problem = ch.EvolutionProblem(ch.Model(mean=0.1, f0=0.5, eps=0.022), width=1, depth=1, modes=8)
     options = {"seed": 7, "snapshots": 3, "diagnostics": 5, "tol": 1e-4, "scheme": "BDF"}
     resumed = problem.solve(0.02, output=path, resume=True, **options)
