@@ -11,6 +11,7 @@ from pathlib import Path
 import h5py
 
 from .. import __version__
+from ..files.access import own_hdf5
 from ..files.dedalus_sets import is_dedalus_output, set_files, tasks_of
 from ..files.format import FORMAT_VERSION, read_header, reading
 from ..files.run_energy import energy_omits
@@ -27,7 +28,7 @@ def info(settings: Settings, ranks: Ranks) -> Report:
     if is_dedalus_output(path):
         return _dedalus_output(Path(path))
     data = read_header(path)
-    with reading(path), h5py.File(path, "r") as file:
+    with reading(path), own_hdf5(path) as file:
         shapes = {name: item.shape for name, item in file.items() if isinstance(item, h5py.Dataset)}
         if data["kind"] == "run" and len(file["t"]):
             data["last_snapshot"] = file["t"][-1]

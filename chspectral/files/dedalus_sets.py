@@ -11,7 +11,6 @@ import os
 import re
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
@@ -20,6 +19,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError, warn
+from .access import unlocked
 from .format import PathLike, existing_file, plain, reading
 
 T = TypeVar("T")
@@ -62,16 +62,6 @@ class Write(NamedTuple):
             start = piece.attrs.get("local_start", [0] * values.ndim)
             values[tuple(map(slice, start, np.add(start, piece.shape[1:])))] = piece[self.row]
         return np.asarray(values)
-
-
-@contextmanager
-def unlocked(path: PathLike) -> Iterator[h5py.File]:
-    """An HDF5 file, read without the lock that would make its writer fail.
-
-    HDF5_USE_FILE_LOCKING overrides h5py's `locking=False`, but a Python file is never locked.
-    """
-    with open(path, "rb") as stream, h5py.File(stream, "r") as file:
-        yield file
 
 
 def stored_rows(data: h5py.Dataset) -> int:

@@ -11,18 +11,25 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 
 from .. import __version__
 from ..errors import ChspectralError, InputError
 from ..model import FORMULAS, OWN_FORCING, PARAMETERS, Model
-
-PathLike = str | os.PathLike[str]
+from .access import PathLike, look_afresh, own_hdf5
 
 FORMAT_VERSION = 3
 HDF5_LAYOUT = ("v110", "v110")
 """Older layouts have no checksum on the index of chunks, and read a lost chunk as zeros."""
+CHECKED: dict[str, bool | str | int] = {
+    "fletcher32": True,
+    "compression": "gzip",
+    "compression_opts": 0,
+}
+"""The filters on every array. A chunk of zeros passes Fletcher-32, but it is no zlib stream.
+
+So any reader of HDF5 refuses a hole. At level 0 nothing is compressed, and sizes are known ahead.
+"""
 VARIABLES = {
     "run": ("C", "t", "eta", "mass", "energy"),
     "profile": ("C", "eta"),
@@ -94,6 +101,7 @@ def model_of(attributes: Mapping[Any, Any]) -> Model:
 def existing_file(path: PathLike) -> Path:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"{path!r} is not a file name; give a path")
+    look_afresh(path)
     if not os.path.isfile(path):
         what = "is a folder" if os.path.isdir(path) else "does not exist"
         raise InputError(f"{path} {what}; give the path of a file")
@@ -125,7 +133,8 @@ def plain(value: Any) -> Any:
 
 def read_header(path: PathLike) -> dict[str, Any]:
     """The attributes of one of our files, once it has been checked to be one."""
-    with reading(existing_file(path)), h5py.File(path, "r") as file:
+    opened = existing_file(path).stat()
+    with reading(path), own_hdf5(path) as file:
         attributes = {name: plain(file.attrs[name]) for name in file.attrs if name[0] != "_"}
         if attributes.get("format") != "chspectral":
             raise InputError(f"{path} is HDF5, but chspectral did not write it; give one of ours")
@@ -134,7 +143,6 @@ def read_header(path: PathLike) -> dict[str, Any]:
                 f"{path} has format version {attributes['format_version']}, and this chspectral "
                 f"reads up to {FORMAT_VERSION}; upgrade chspectral"
             )
-        opened = os.fstat(file.id.get_vfd_handle())
         for name in VARIABLES[attributes["kind"]]:
             variable = file[name]
             for source in variable.virtual_sources() if variable.is_virtual else ():
@@ -154,7 +162,7 @@ def missing_part(path: PathLike, part: Path) -> InputError:
 
 def planned_times(path: PathLike) -> dict[str, Any]:
     """When the run in `path` takes, or took, its `snapshots` and its `diagnostics`, if any."""
-    with reading(path), h5py.File(path, "r") as file:
+    with reading(path), own_hdf5(path) as file:
         planned = file.get("checkpoint", {})
         snapshots = planned.get("times", file["t"])[()]
         measured = planned.get("diagnostic_times", file.get("diagnostic_t", np.empty(0)))[()]

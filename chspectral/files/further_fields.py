@@ -9,13 +9,13 @@ from __future__ import annotations
 from collections.abc import Mapping
 from pathlib import Path
 
-import h5py
 import numpy as np
 import xarray as xr
 
 from ..arrays import Array
 from ..errors import InputError, warn
 from ..spectral import fourier
+from .access import own_hdf5
 from .format import reading
 
 FIRST_VERSION = 3
@@ -42,7 +42,7 @@ def stored_series(path: Path, names: list[str]) -> dict[str, list[Array]]:
     """The inverse of `as_variables`, for an unfinished run. What it never stored is NaN."""
     if not names:
         return {}
-    with reading(path), h5py.File(path, "r") as file:
+    with reading(path), own_hdf5(path) as file:
         unknown = np.full((len(file["t"]), *[2] * (file["C"].ndim - 1)), np.nan)
         return {
             name: list(map(fourier.from_grid, file.get(_PREFIX + name, unknown)[()]))

@@ -15,6 +15,7 @@ from typing import Any
 from xarray.backends import FileManager
 
 from ..errors import InputError
+from .access import OwnFile
 
 MOST_OPEN = 1024
 
@@ -58,7 +59,7 @@ class HeldFile(FileManager):
         while len(_open) >= (min(MOST_OPEN, limit // 4) if limit > 0 else MOST_OPEN):
             held = list(_open)
             next((file for file in held if file.is_at_path()), held[0]).close()
-        self._raw = _Reader(self.path)
+        self._raw = OwnFile(self.path)
         self._identity = self._identity or _identity(os.fstat(self._raw.fileno()))
         try:
             self._file = self._opener(self._raw, "r")
@@ -92,32 +93,6 @@ class HeldFile(FileManager):
 
     def __deepcopy__(self, memo: dict[int, Any]) -> HeldFile:
         return self
-
-
-class _Reader(io.FileIO):
-    """Keeps its own position, since forked processes would share the system's.
-
-    Given this, HDF5 takes no lock, and shares nothing with other openings of the file.
-    """
-
-    _position = 0
-
-    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
-        origins = {os.SEEK_SET: 0, os.SEEK_CUR: self._position}
-        self._position = offset + (origins[whence] if whence in origins else self._size())
-        return self._position
-
-    def _size(self) -> int:
-        return os.fstat(self.fileno()).st_size
-
-    def tell(self) -> int:
-        return self._position
-
-    def readinto(self, buffer: Any) -> int:
-        view, done = memoryview(buffer).cast("B"), 0
-        while done < len(view) and (count := os.preadv(self.fileno(), [view[done:]], self.tell())):
-            done, self._position = done + count, self._position + count
-        return done
 
 
 def _identity(status: os.stat_result) -> tuple[int, ...]:

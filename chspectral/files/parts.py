@@ -16,6 +16,7 @@ from xarray.core import indexing
 
 from ..arrays import Array
 from ..errors import InputError
+from .access import own_hdf5
 from .format import missing_part, reading
 from .held import HeldFile
 
@@ -29,7 +30,7 @@ class Index(NamedTuple):
 
     @classmethod
     def of(cls, path: Path) -> Index:
-        with reading(path), h5py.File(path, "r") as file:
+        with reading(path), own_hdf5(path) as file:
             group = file["checkpoint"]
             names = [name.decode() for name in group["parts"][()]]
             return cls(path.with_name(group.attrs["folder"]), names, group["lengths"][()].tolist())

@@ -14,9 +14,10 @@ from xarray.backends import H5netcdfBackendEntrypoint, ScipyBackendEntrypoint
 from .. import checks
 from ..arrays import Array
 from ..errors import warn
+from .access import unlocked
 from .columns import Column, find, named, samples_of_columns, samples_of_table
 from .dedalus_output import open_dedalus
-from .dedalus_sets import is_dedalus_output, unlocked
+from .dedalus_sets import is_dedalus_output
 from .format import PathLike, existing_file, reading
 from .opening import open_result
 from .parameter_names import without_parameters

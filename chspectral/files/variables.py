@@ -13,7 +13,8 @@ import numpy as np
 from .. import checks
 from ..arrays import Array
 from ..errors import ChspectralError, InputError
-from .dedalus_sets import stored_rows, unlocked
+from .access import unlocked
+from .dedalus_sets import stored_rows
 from .format import PathLike, reading
 from .text import parse_cell
 

@@ -1,0 +1,77 @@
+"""Reaching a file on a file system that other nodes share, and that may have no locks."""
+
+from __future__ import annotations
+
+import io
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import TYPE_CHECKING
+
+import h5py
+
+from .text_heap import HEAP_SIGNATURE, check_heap
+
+if TYPE_CHECKING:
+    from _typeshed import WriteableBuffer
+
+PathLike = str | os.PathLike[str]
+
+
+@contextmanager
+def unlocked(path: PathLike) -> Iterator[h5py.File]:
+    """An HDF5 file, read without HDF5's lock, which fails on some systems and stops a writer.
+
+    HDF5_USE_FILE_LOCKING overrides h5py's `locking=False`, but a Python file is never locked.
+    """
+    with open(path, "rb") as stream, h5py.File(stream, "r") as file:
+        yield file
+
+
+@contextmanager
+def own_hdf5(path: PathLike) -> Iterator[h5py.File]:
+    """As `unlocked`, for a file that chspectral wrote."""
+    with OwnFile(path) as stream, h5py.File(stream, "r") as file:
+        yield file
+
+
+class OwnFile(io.FileIO):
+    """One of our files, for HDF5 to read. Its text is checked on the way.
+
+    Given this, HDF5 takes no lock, and shares nothing with other openings of the file. It keeps
+    its own position, since forked processes would share the system's.
+    """
+
+    _position = 0
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        origins = {os.SEEK_SET: 0, os.SEEK_CUR: self._position}
+        self._position = offset + (origins[whence] if whence in origins else self._size())
+        return self._position
+
+    def _size(self) -> int:
+        return os.fstat(self.fileno()).st_size
+
+    def tell(self) -> int:
+        return self._position
+
+    def readinto(self, buffer: WriteableBuffer) -> int:
+        view = memoryview(buffer).cast("B")
+        start = self._position
+        done = 0
+        while done < len(view) and (count := os.preadv(self.fileno(), [view[done:]], start + done)):
+            done += count
+        self._position = start + done
+        if view[: len(HEAP_SIGNATURE)] == HEAP_SIGNATURE:
+            check_heap(self.fileno(), start)
+        return done
+
+
+def look_afresh(path: PathLike) -> None:
+    """Make `path` stand for what it does now, even if another node has just replaced it.
+
+    An NFS client trusts what it knows of a folder's names for up to a minute, but asks the server
+    again whenever the folder is opened. That is the close-to-open rule of nfs(5).
+    """
+    with suppress(OSError):  # whatever uses the path next will say what is wrong with it
+        os.close(os.open(os.path.dirname(os.path.realpath(path)), os.O_RDONLY))
