@@ -1,33 +1,39 @@
 """One HDF5 file, written by all the ranks at once, with an h5py that knows nothing of MPI.
 
 Rank 0 lays the file out with a hole for each chunk. Every rank then fills the holes of its own
-block with plain writes, so nothing is gathered, and a full disk never meets HDF5.
+block with plain writes, so nothing is gathered, and a full disk never meets HDF5. Another rank
+reads each share back, and only then does the file take its name.
+
+NFS promises only that a client which opens a file sees what another wrote before closing it. So
+every rank closes the file between these stages.
 """
 
 from __future__ import annotations
 
+import functools
 import io
 import itertools
 import math
 import os
+import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
 
 from ..arrays import Array
-from ..errors import InputError
+from ..errors import InputError, OutputError
 from ..spectral.ranks import Ranks
-from .format import HDF5_LAYOUT
-from .writing import output_errors, put_in_place, replacing, sibling
+from .format import CHECKED, HDF5_LAYOUT
+from .writing import new_scratch, output_errors, put_in_place, replacing
 
 CHUNK_ENTRIES = (2**12, 2**19)
 """Small fields share a chunk, and large ones are cut along their last axis, to keep within this."""
-_CHECKSUM_BYTES, _PAGE_BYTES = 4, 4096
+_PAGE_BYTES = 4096
 _HOLE = b"a chunk goes here"
 
 
@@ -47,6 +53,14 @@ class Shared:
     dtype: type = float
 
 
+class _Receipt(NamedTuple):
+    """What one rank wrote at one place in the file."""
+
+    offset: int
+    length: int
+    crc: int
+
+
 def write_together(
     path: Path,
     ranks: Ranks,
@@ -63,7 +77,8 @@ def write_together(
         outline: Gives the HDF5 file to which the arrays are added. Only rank 0 calls it.
         complete: Adds anything else, once the arrays have their places. Only rank 0 calls it.
     """
-    scratch, tilings = sibling(path, ".tmp"), [_Tiling(array, ranks) for array in arrays]
+    scratch = ranks.on_root(lambda: new_scratch(path))
+    tilings = [_Tiling(array, ranks) for array in arrays]
 
     def lay_out() -> list[Array]:
         with _Skeleton(scratch, "w+") as skeleton:
@@ -75,17 +90,41 @@ def write_together(
             return offsets
 
     try:
-        with output_errors(path), ExitStack() as stack:
+        with output_errors(path):
             offsets = ranks.on_root(lay_out)
-            handle = ranks.on_all(lambda: stack.enter_context(_reopened(scratch)).fileno())
-            for tiling, places in zip(tilings, offsets, strict=True):
-                tiling.fill(handle, places)
-            ranks.on_all(lambda: os.fsync(handle))
+            receipts = _fill(scratch, ranks, tilings, offsets)
+            ranks.on_all(_confirm, scratch, path, ranks.from_afar(receipts))
             ranks.on_root(lambda: put_in_place(scratch, path))
     finally:
         if ranks.is_root:
             with suppress(OSError):
                 scratch.unlink()
+
+
+def _fill(
+    scratch: Path, ranks: Ranks, tilings: list[_Tiling], offsets: list[Array]
+) -> list[_Receipt]:
+    """Write this rank's share of every array, and see it onto the disk."""
+    receipts: list[_Receipt] = []
+    with ExitStack() as stack:
+        handle = ranks.on_all(lambda: stack.enter_context(_reopened(scratch)).fileno())
+        for tiling, places in zip(tilings, offsets, strict=True):
+            receipts += tiling.fill(handle, places)
+        ranks.on_all(os.fsync, handle)
+        ranks.on_all(stack.close)  # on NFS, this is where a write may prove to have failed
+    return receipts
+
+
+def _confirm(scratch: Path, path: Path, receipts: list[_Receipt]) -> None:
+    """Raise unless the file holds all that a rank wrote to it."""
+    with _reopened(scratch) as file:
+        for offset, length, crc in receipts:
+            if zlib.crc32(os.pread(file.fileno(), length, offset)) != crc:
+                raise OutputError(
+                    f"cannot write {path}: what one rank wrote is not what another reads back; "
+                    "what was saved before is intact, so carry on with --resume, on one node or "
+                    "with a copy on another file system"
+                )
 
 
 @contextmanager
@@ -127,6 +166,7 @@ class _Tiling:
         self._count = 1 if array.count is None else array.count
         block = ranks.max([span.stop - span.start for span in array.region])
         self._chunk = chunk_shape(self._count, array.shape, tuple(map(int, block)))
+        self._chunk_bytes = ranks.on_root(lambda: _stored_bytes(self._chunk, array.dtype))
 
     def _corners(self, spans: Sequence[slice]) -> Iterator[tuple[int, ...]]:
         pairs = zip(spans, self._chunk, strict=True)
@@ -137,37 +177,69 @@ class _Tiling:
         array, skip = self._array, int(self._array.count is None)
         shape = (self._count, *array.shape)
         dataset = file.create_dataset(
-            array.name, shape[skip:], array.dtype, chunks=self._chunk[skip:], fletcher32=True
+            array.name, shape[skip:], array.dtype, chunks=self._chunk[skip:], **CHECKED
         )
-        hole = _HOLE.ljust(math.prod(self._chunk) * dataset.dtype.itemsize + _CHECKSUM_BYTES)
+        hole = _HOLE.ljust(self._chunk_bytes)
         skeleton.holes = []
         for corner in self._corners([slice(0, n) for n in shape]):
             dataset.id.write_direct_chunk(corner[skip:], hole)
         return np.reshape(skeleton.holes, -(-np.array(shape) // self._chunk))
 
-    def fill(self, handle: int, offsets: Array) -> None:
+    def fill(self, handle: int, offsets: Array) -> list[_Receipt]:
+        """Write this rank's chunks, a few fields at a time."""
         array, fields = self._array, self._chunk[0]
         batch = fields * max(1, CHUNK_ENTRIES[1] // (fields * math.prod(array.shape)))
-        with h5py.File(io.BytesIO(), "w", rdcc_nbytes=0) as memory:  # HDF5 works out the checksums
-            coder = memory.create_dataset(
-                "chunk", self._chunk, array.dtype, chunks=self._chunk, fletcher32=True
-            )
+        receipts = []
+        with _coder(self._chunk, array.dtype) as encoded:
 
             def write(values: Array, spans: tuple[slice, ...]) -> None:
-                for corner in self._corners(spans):
-                    starts = [at - span.start for at, span in zip(corner, spans, strict=True)]
-                    piece = values[tuple(map(slice, starts, np.add(starts, self._chunk)))]
-                    chunk: Array = np.zeros(self._chunk, array.dtype)
-                    chunk[tuple(map(slice, piece.shape))] = piece
-                    coder[...] = chunk
-                    _, content = coder.id.read_direct_chunk((0,) * chunk.ndim)
-                    _write_at(handle, content, offsets[tuple(np.array(corner) // self._chunk)])
+                for corner, piece in self._pieces(values, spans):
+                    content = encoded(piece)
+                    if len(content) != self._chunk_bytes:
+                        raise OutputError(
+                            "the ranks' zlib libraries pack a chunk to different sizes; "
+                            "use the same installation on every node"
+                        )
+                    offset = int(offsets[tuple(np.array(corner) // self._chunk)])
+                    _write_at(handle, content, offset)
+                    receipts.append(_Receipt(offset, len(content), zlib.crc32(content)))
 
             for start in range(0, self._count, batch):
                 stop = min(start + batch, self._count)
-                self._ranks.on_all(
-                    write, array.read(start, stop), (slice(start, stop), *array.region)
-                )
+                spans = (slice(start, stop), *array.region)
+                self._ranks.on_all(write, array.read(start, stop), spans)
+        return receipts
+
+    def _pieces(
+        self, values: Array, spans: tuple[slice, ...]
+    ) -> Iterator[tuple[tuple[int, ...], Array]]:
+        """The corner of each chunk within `spans`, and its part of `values`, which fill those."""
+        for corner in self._corners(spans):
+            starts = [at - span.start for at, span in zip(corner, spans, strict=True)]
+            yield corner, values[tuple(map(slice, starts, np.add(starts, self._chunk)))]
+
+
+@contextmanager
+def _coder(shape: tuple[int, ...], dtype: type) -> Iterator[Callable[[Array], bytes]]:
+    """Gives the bytes that HDF5 would store for a chunk. A piece at an edge is padded."""
+    with h5py.File(io.BytesIO(), "w", rdcc_nbytes=0) as memory:
+        dataset = memory.create_dataset("chunk", shape, dtype, chunks=shape, **CHECKED)
+
+        def encoded(piece: Array) -> bytes:
+            chunk: Array = np.zeros(shape, dtype)
+            chunk[tuple(map(slice, piece.shape))] = piece
+            dataset[...] = chunk
+            content: bytes = dataset.id.read_direct_chunk((0,) * len(shape))[1]
+            return content
+
+        yield encoded
+
+
+@functools.lru_cache(maxsize=64)
+def _stored_bytes(shape: tuple[int, ...], dtype: type) -> int:
+    """The size of a chunk in the file, which does not depend on its values."""
+    with _coder(shape, dtype) as encoded:
+        return len(encoded(np.zeros(shape, dtype)))
 
 
 def _write_at(handle: int, content: Any, offset: int) -> None:

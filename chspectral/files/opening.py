@@ -17,6 +17,7 @@ from .dedalus_output import open_dedalus
 from .dedalus_sets import is_dedalus_output
 from .format import PathLike, read_header, reading
 from .held import HeldFile
+from .older_holes import check_for_older_holes
 from .parts import Index, Parts
 from .run_energy import mark_partial_energy
 
@@ -48,6 +49,7 @@ def open_result(
             read_header(path)
             with reading(path):
                 dataset = _dataset(file)
+            check_for_older_holes(file.path)
         except InputError:
             if file.is_at_path():
                 raise

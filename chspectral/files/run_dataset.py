@@ -14,6 +14,7 @@ from ..arrays import Array
 from ..equations.energy import energy_name
 from ..spectral.fourier import AXES
 from .chunks import chunk_shape, writing_hdf5
+from .format import CHECKED
 from .further_fields import as_variables
 from .run_energy import energy_omits
 from .snapshots import Snapshots
@@ -66,7 +67,7 @@ def save_run(dataset: xr.Dataset, path: Path) -> None:
     shape = (len(snapshots.times), *snapshots.shape)
     with writing_hdf5(path, encode(dataset.drop_vars("C"))) as (file, check):
         chunk = chunk_shape(shape[0], snapshots.shape, snapshots.shape)
-        values = file.create_dataset("C", shape, float, chunks=chunk, fletcher32=True)
+        values = file.create_dataset("C", shape, float, chunks=chunk, **CHECKED)
         describe_snapshots(values)
         for index, snapshot in enumerate(snapshots):
             for span, slab in snapshot.slabs():

@@ -11,8 +11,8 @@ from __future__ import annotations
 import io
 import math
 import secrets
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -24,8 +24,10 @@ from ..arrays import Array
 from ..spectral import fourier
 from ..spectral.box import Box
 from ..spectral.ranks import Ranks
+from .access import look_afresh, own_hdf5
 from .chunks import Shared, write_together
-from .format import reading
+from .format import CHECKED, reading
+from .older_holes import check_for_older_holes
 from .parts import Index, Parts
 from .run_dataset import describe_snapshots
 from .writing import encode, output_errors, sibling, sync_folder
@@ -56,18 +58,19 @@ class RunWriter:
         """Adopt an unfinished run. Return its box, from its shape, and its checkpoint."""
 
         def read_outline() -> tuple[tuple[int, ...], tuple[int, ...], dict[str, Any]]:
-            with reading(self._path), h5py.File(self._path, "r") as file:
+            with reading(self._path), own_hdf5(self._path) as file:
                 group = file["checkpoint"]
                 small = {name: group[name][()] for name in set(group) - {FIELD, *LISTS}}
                 return file["C"].shape[1:], fourier.shape_of(group[FIELD]), {**group.attrs, **small}
 
         def read_fields() -> dict[str, Any]:
+            look_afresh(self._path)
             region, order = _filing(box)
 
             def unfiled(state: Array) -> Array:
                 return state.take(np.argsort(order), min(1, state.ndim - 1))
 
-            with reading(self._path), h5py.File(self._path, "r") as file:
+            with reading(self._path), own_hdf5(self._path) as file:
                 group = file["checkpoint"]
                 fields: dict[str, Any] = {FIELD: unfiled(group[FIELD][region])}
                 for name in LISTS:
@@ -75,6 +78,7 @@ class RunWriter:
                     fields[name] = [unfiled(group[name][(n, *region)]) for n in range(count)]
             return fields
 
+        self._ranks.on_root(lambda: check_for_older_holes(self._path))
         self._stored_shape, shape, checkpoint = self._ranks.on_root(read_outline)
         self._index, box = self._ranks.on_root(lambda: Index.of(self._path)), box_of(shape)
         self._box = box.resized(self._stored_shape) if self._index.names else None
@@ -115,7 +119,8 @@ class RunWriter:
             # No other run has a part of this name, so no reader can take one for another.
             token = self._ranks.on_root(lambda: self._prepare(folder))
             name = f"{'x'.join(map(str, shape))}-{sum(index.lengths):06d}-{token}.h5"
-            write_together(folder / name, self._ranks, [self._snapshots(kept)])
+            with self._snapshots(kept) as snapshots:
+                write_together(folder / name, self._ranks, [snapshots])
             index = Index(folder, [*index.names, name], [*index.lengths, count])
 
         def complete(file: h5py.File) -> None:
@@ -149,14 +154,15 @@ class RunWriter:
 
     def finish(self, outline: Outline) -> None:
         """Replace the unfinished run by one self-contained file."""
-        snapshots = self._snapshots(0)
 
         def encoded() -> io.BytesIO:
             return encode(outline(snapshots.shape))
 
-        write_together(
-            self._path, self._ranks, [snapshots], encoded, lambda f: describe_snapshots(f["C"])
-        )
+        def complete(file: h5py.File) -> None:
+            describe_snapshots(file["C"])
+
+        with self._snapshots(0) as snapshots:
+            write_together(self._path, self._ranks, [snapshots], encoded, complete)
         self._move_on(Index(self._folder, [], []), snapshots.shape)
 
     def _move_on(self, index: Index, shape: tuple[int, ...]) -> None:
@@ -168,7 +174,8 @@ class RunWriter:
             if last_folder != self._folder and not last_folder.with_suffix("").exists():
                 _discard(last_folder, [])
 
-    def _snapshots(self, first_part: int) -> Shared:
+    @contextmanager
+    def _snapshots(self, first_part: int) -> Iterator[Shared]:
         """Those in the parts from `first_part` on, and then those in memory."""
         box = self._box
         assert box is not None
@@ -190,7 +197,8 @@ class RunWriter:
             rows += map(grid.values, self._buffer[max(0, start - stored) : max(0, stop - stored)])
             return rows[0][None] if len(rows) == 1 else np.array(rows)
 
-        return Shared("C", stored + len(self._buffer), box.shape, grid.region, read)
+        with closing(parts):  # NFS keeps a file that is removed while open, and so its folder
+            yield Shared("C", stored + len(self._buffer), box.shape, grid.region, read)
 
 
 def _discard(folder: Path, kept: list[str]) -> None:
@@ -241,4 +249,4 @@ def _store_checked(group: h5py.Group, values: dict[str, Any]) -> None:
         if np.ndim(value) == 0:
             group.attrs[name] = value
         else:
-            group.create_dataset(name, data=value, fletcher32=np.size(value) > 0)
+            group.create_dataset(name, data=value, **(CHECKED if np.size(value) else {}))

@@ -6,6 +6,8 @@ import errno
 import fcntl
 import io
 import os
+import re
+import secrets
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -15,10 +17,14 @@ import numpy as np
 
 from ..errors import ChspectralError, InputError, OutputError, warn
 from ..model import OWN_FORCING
-from .format import HDF5_LAYOUT, PathLike, as_current, read_header
+from .access import PathLike, look_afresh
+from .format import CHECKED, HDF5_LAYOUT, as_current, read_header
 
 if TYPE_CHECKING:
     import xarray as xr
+
+SCRATCH_BYTES = 5
+"""Of chance in a scratch name. A client forgets a name within minutes, so 10¹² names are plenty."""
 
 
 def sibling(path: Path, suffix: str) -> Path:
@@ -26,10 +32,27 @@ def sibling(path: Path, suffix: str) -> Path:
     return path.with_name(path.name + suffix)
 
 
+def new_scratch(path: Path) -> Path:
+    """A name beside `path` that has never been used.
+
+    An NFS client remembers what a name stood for, and would write into the file that last had it.
+    """
+    return sibling(path, f".{secrets.token_hex(SCRATCH_BYTES)}.tmp")
+
+
+def _remove_scratch(path: Path) -> None:
+    """Remove what a killed job was writing in place of `path`. Format 2 called it NAME.tmp."""
+    is_scratch = re.compile(rf"{re.escape(path.name)}(\.[0-9a-f]{{{2 * SCRATCH_BYTES}}})?\.tmp")
+    with suppress(OSError):  # what is left over does no harm
+        for name in filter(is_scratch.fullmatch, os.listdir(path.parent)):
+            path.with_name(name).unlink()
+
+
 def check_writable(path: PathLike, *, overwrite: bool = False) -> Path:
     """Refuse, before any work is done, a path that cannot or must not be written."""
     if not isinstance(path, str | os.PathLike) or not os.fspath(path):
         raise InputError(f"the output {path!r} is not a file name; give a path such as run.h5")
+    look_afresh(path)
     if os.path.lexists(path) and not os.path.isfile(path):
         raise InputError(f"the output {path} is not a plain file; give a file name")
     if os.path.exists(path) and not overwrite:
@@ -40,7 +63,7 @@ def check_writable(path: PathLike, *, overwrite: bool = False) -> Path:
     target = Path(path).resolve()
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
-        probe = sibling(target, f".{os.getpid()}.probe")
+        probe = new_scratch(target)
         probe.touch()
         probe.unlink()
     except OSError as error:
@@ -53,6 +76,7 @@ def claim(path: PathLike, *, overwrite: bool = False) -> Iterator[Path]:
     """Hold the sole right to write `path`. The system frees it if the process dies."""
     target = check_writable(path, overwrite=True)
     lock = sibling(target, ".lock")
+    was_abandoned = lock.exists()
     while True:
         handle = os.open(lock, os.O_RDWR | os.O_CREAT, 0o666)
         try:
@@ -64,12 +88,15 @@ def claim(path: PathLike, *, overwrite: bool = False) -> Iterator[Path]:
                     f"another job is writing {path}; wait for it, or choose another name"
                 ) from None
             warn(f"this file system has no locks, so nothing keeps a second job out of {path}")
+            was_abandoned = False  # the lock file's job may still be writing
         with suppress(FileNotFoundError):  # the last holder may have just removed the lock file
             if os.path.samestat(os.fstat(handle), lock.stat()):
                 break
         os.close(handle)
     try:
         check_writable(path, overwrite=overwrite)
+        if was_abandoned:
+            _remove_scratch(target)
         yield target
     finally:
         lock.unlink(missing_ok=True)
@@ -79,7 +106,7 @@ def claim(path: PathLike, *, overwrite: bool = False) -> Iterator[Path]:
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Give a scratch path that takes the place of `path` once it is safely on the disk."""
-    scratch = sibling(path, ".tmp")
+    scratch = new_scratch(path)
     try:
         with output_errors(path):
             yield scratch
@@ -128,13 +155,16 @@ def encode(dataset: xr.Dataset) -> io.BytesIO:
     from xarray.backends import H5NetCDFStore
 
     buffer = io.BytesIO()
-    # With checksums, damaged numbers raise an error when they are read.
-    numeric = [n for n, v in dataset.variables.items() if v.size and v.dtype.kind in "biufc"]
-    checked = {name: {"fletcher32": True} for name in numeric}
+    checked = {name: _filters(array) for name, array in dataset.variables.items() if array.size}
     # Older xarray's to_netcdf cannot write HDF5 to memory.
     with h5netcdf.File(buffer, "w", libver=HDF5_LAYOUT) as file:
         dataset.drop_encoding().dump_to_store(H5NetCDFStore(file, mode="w"), encoding=checked)
     return buffer
+
+
+def _filters(array: xr.Variable) -> dict[str, bool | str | int]:
+    """Those that make damage raise an error. HDF5 allows no Fletcher-32 on text."""
+    return {**CHECKED, "fletcher32": array.dtype.kind in "biufc"}
 
 
 def write_bytes(path: Path, content: bytes | memoryview) -> None:

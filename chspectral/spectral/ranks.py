@@ -61,6 +61,15 @@ class Ranks:
     def allgather(self, value: T) -> list[T]:
         return [value] if self.size == 1 else self.comm.allgather(value)
 
+    def from_afar(self, value: T) -> T:
+        """The `value` of the rank half-way round, which is the likeliest to be on another node."""
+        if self.size == 1:
+            return value
+        sent: list[T | None] = [None] * self.size
+        sent[(self.rank + self.size // 2) % self.size] = value
+        received: list[T] = self.comm.alltoall(sent)
+        return received[(self.rank - self.size // 2) % self.size]
+
     def on_root(self, action: Callable[[], T]) -> T:
         """Run `action` on rank 0 alone, and give every rank its result or its exception."""
         if self.size == 1:
