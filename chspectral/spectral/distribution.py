@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import functools
 import math
+import mmap
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from ..system import load_dedalus, load_mpi
 from .fourier import AXES
 from .native import aligned_zeros
 from .ranks import Ranks
+from .shared_memory import shared_bytes
 
 SHARED_BYTES = 40e6
 """The most shared memory to take. Containers often allow only 64 MB."""
@@ -72,7 +74,20 @@ def block(count: int, comm: Any, chunk: int = 1) -> range:
 
 @functools.cache
 def _key() -> int:
-    return int(load_mpi().Comm.Create_keyval())
+    return int(load_mpi().Comm.Create_keyval(delete_fn=_free_what_was_kept))
+
+
+def _free_what_was_kept(comm: Any, key: int, known: dict[Any, Any]) -> None:
+    """MPI calls this on every rank as `comm` is freed. It has only so many communicators."""
+    for kept in known.values():
+        if isinstance(kept, _SharedMemory):
+            kept.take_back()
+            continue
+        for path in kept.paths:
+            if hasattr(path, "comm_sub"):
+                path.comm_sub.Free()
+        kept.comm_cart.Free()
+    known.clear()
 
 
 def _kept_with(comm: Any) -> dict[Any, Any]:
@@ -110,23 +125,29 @@ class Transpose:
         self._comm, self._shape = comm, shape
         self._is_slab = comm is not None and comm.size == ranks.size
         self.rows, self.columns = block(shape[1], comm), block(shape[2], comm, 2)
-        self.by_rows = self.by_columns = np.empty((0, *shape), complex)
-        self._shared: _SharedMemory | None = None
+        self._most_fields = 0
         self._plan: Any = None
+        self.forget_arrays()
+
+    def forget_arrays(self) -> None:
+        """Hold no memory until the next `reserve`."""
+        self.by_rows = self.by_columns = np.empty((0, *self._shape), complex)
+        self._is_shared = False
 
     def reserve(self, fields: int) -> None:
         """Make room for `fields` stacks. What the arrays held is lost."""
-        if fields <= len(self.by_rows) and (self._shared is None or self._shared.user is self):
+        if fields <= len(self.by_rows):
             return
-        fields = max(fields, len(self.by_rows))
+        fields = self._most_fields = max(fields, self._most_fields)
+        self.forget_arrays()
         (count, rows, columns), comm = self._shape, self._comm
         padded = (fields, count, rows, columns + SPARE)
         if comm is None or count == 0:
-            self._shared, whole = None, aligned_zeros(padded, complex)
+            whole = aligned_zeros(padded, complex)
         elif self._is_slab and (lent := _SharedMemory.of(comm).lend(self, padded)) is not None:
-            self._shared, whole = _SharedMemory.of(comm), lent
+            whole = lent
+            self._is_shared = True
         else:
-            self._shared = None
             self.by_rows = aligned_zeros((fields, count, len(self.rows), columns), complex)
             self.by_columns = aligned_zeros((fields, count, rows, len(self.columns)), complex)
             self._plan = self._plan or _dedalus_transpose(self._shape, comm)
@@ -135,15 +156,15 @@ class Transpose:
         self.by_columns = whole[..., self.columns.start : self.columns.stop]
 
     def rows_to_columns(self, fields: int) -> None:
-        if self._shared is not None:
-            self._shared.window.Fence()
+        if self._is_shared:
+            self._comm.Barrier()
         elif self._plan is not None:
             for field in range(fields):
                 self._plan.localize_columns(self.by_rows[field], self.by_columns[field])
 
     def columns_to_rows(self, fields: int) -> None:
-        if self._shared is not None:
-            self._shared.window.Fence()
+        if self._is_shared:
+            self._comm.Barrier()
         elif self._plan is not None:
             for field in range(fields):
                 self._plan.localize_rows(self.by_columns[field], self.by_rows[field])
@@ -157,13 +178,15 @@ def _dedalus_transpose(shape: tuple[int, int, int], comm: Any) -> Any:
 
 
 class _SharedMemory:
-    """One window for each communicator, lent to one transpose at a time."""
+    """One block for each communicator, lent to one transpose at a time."""
 
     def __init__(self, comm: Any) -> None:
         node = comm.Split_type(load_mpi().COMM_TYPE_SHARED)
-        self._comm, self._available, self._size = comm, node.size == comm.size, 0
+        self._too_many = math.inf if node.size == comm.size else 0
+        """The fewest bytes that could not be had."""
         node.Free()
-        self.window: Any = None
+        self._ranks = Ranks(comm)
+        self._memory: mmap.mmap | None = None
         self.user: Transpose | None = None
 
     @classmethod
@@ -175,19 +198,25 @@ class _SharedMemory:
 
     def lend(self, user: Transpose, shape: tuple[int, ...]) -> Array | None:
         """An array that all the ranks see, or None if there can be none."""
-        mpi, size = load_mpi(), math.prod(shape)
-        if not self._available or 16 * size > SHARED_BYTES:
+        entries = math.prod(shape)
+        needed = entries * np.dtype(complex).itemsize
+        if needed > SHARED_BYTES or needed >= self._too_many:
             return None
+        if self._memory is None or needed > len(self._memory):
+            self.take_back()
+            self._memory = shared_bytes(self._ranks, needed)
+        if self._memory is None:
+            self._too_many = needed
+            return None
+        if self.user is not None:
+            self.user.forget_arrays()
         self.user = user
-        if size > self._size:
-            if self.window is not None:
-                self.window.Free()
-            mine = 16 * size + 64 if self._comm.rank == 0 else 0
-            try:
-                self.window, self._size = mpi.Win.Allocate_shared(mine, 16, comm=self._comm), size
-            except mpi.Exception:  # this MPI has no shared windows
-                self._available = False
-                return None
-        self.window.Fence()  # another rank may still be reading what the last user left
-        memory = self.window.Shared_query(0)[0]
-        return np.frombuffer(memory, complex, size, -memory.address % 64).reshape(shape)  # aligned
+        self._ranks.comm.Barrier()  # another rank may still be reading what the last user left
+        return np.frombuffer(self._memory, complex, entries).reshape(shape)
+
+    def take_back(self) -> None:
+        """Give up the block, whose room the next may need."""
+        self._memory = None
+        if self.user is not None:
+            self.user.forget_arrays()
+        self.user = None
