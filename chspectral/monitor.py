@@ -140,14 +140,24 @@ def progress_bar(
         yield functools.partial(setattr, bar, "done")
 
 
+class _Ranks(Protocol):
+    def max(self, values: Any) -> Any: ...
+
+    def abort_at_exit(self) -> None: ...
+
+
 class HeldSignals:
     """Holds back requests to stop. One that has not been acted on is raised on leaving.
 
     SIGUSR1 is one, unless the program has a use for it: mpiexec passes it on and does not kill.
+
+    Args:
+        ranks: Those that would wait for ever, if this one alone were to leave for a signal.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, ranks: _Ranks | None = None) -> None:
         self.signal = 0
+        self._unaware = ranks
         self._handlers: dict[int, Any] = {}
 
     def __enter__(self) -> None:
@@ -162,8 +172,16 @@ class HeldSignals:
         if self.signal and not isinstance(error, KeyboardInterrupt | SystemExit):
             if _is_held(self.signal):
                 signal.raise_signal(self.signal)  # an outer holder will choose its moment
-            else:
-                _end(self.signal, f"after an error: {error}" if error else "as the work finished")
+                return
+            if self._unaware is not None:
+                self._unaware.abort_at_exit()
+            _end(self.signal, f"after an error: {error}" if error else "as the work finished")
+
+    def share(self) -> None:
+        """All the ranks call this, and then hold any signal that one of them has had."""
+        if self._unaware is not None and (number := int(self._unaware.max(self.signal))):
+            self.signal = number
+            self._unaware = None
 
     def _note(self, number: int, frame: object) -> None:
         if self.signal == number == signal.SIGINT:  # a second Ctrl-C does not wait
@@ -181,21 +199,22 @@ def _end(number: int, when: str) -> NoReturn:
     raise SystemExit(f"terminated {when}")
 
 
-class _Ranks(Protocol):
-    def max(self, values: Any) -> Any: ...
-
-
 class Watch:
-    """Says when a checkpoint is due and when to stop. Signals are held back while it is open."""
+    """Says when a checkpoint is due and when to stop. Signals are held back while it is open.
 
-    def __init__(self, output: Any, resume: bool, wall_time: float | None) -> None:
+    If `ranks` are given, they all open it, and a signal to any of them is raised on all.
+    """
+
+    def __init__(
+        self, output: Any, resume: bool, wall_time: float | None, ranks: _Ranks | None = None
+    ) -> None:
         if output is None and (resume or wall_time is not None):
             raise InputError(
                 f"{'resume' if resume else 'wall_time'} needs a file to work with; "
                 "give output= (--out)"
             )
         limit = math.inf if wall_time is None else checks.positive("wall_time", wall_time)
-        self._output, self._held = output, HeldSignals()
+        self._output, self._held = output, HeldSignals(ranks)
         self._deadline = time.monotonic() + limit
         self._due = math.inf if output is None else time.monotonic() + CHECKPOINT_SECONDS
         self._last_cost = 0.0
@@ -205,8 +224,19 @@ class Watch:
             self._held.__enter__()
         return self
 
-    def __exit__(self, *exception: Any) -> None:
-        self._held.__exit__(*exception)
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if self._output is not None and error is None:  # an error may be this rank's alone
+            self._held.share()
+        self._held.__exit__(kind, error, traceback)
+
+    @property
+    def signal(self) -> int:
+        """The number of a signal that is being held, or 0."""
+        return self._held.signal
+
+    def hear(self, number: int) -> None:
+        """Take up another rank's `signal`."""
+        self._held.signal = self._held.signal or number
 
     def poll(self, ranks: _Ranks | None = None) -> tuple[bool, int]:
         """Whether to checkpoint, and any reason to stop; agreed among `ranks` if given."""

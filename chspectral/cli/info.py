@@ -37,7 +37,7 @@ def info(settings: Settings, ranks: Ranks) -> Report:
         if data["kind"] == "map":
             data["outcomes"] = dict(Counter(file["outcome"].asstr()[()].ravel().tolist()))
         title = f"{path}: a chspectral {data['kind']}, {data['status']}"
-    hidden = ("format", "kind", "status", "initial")
+    hidden = ("format", "kind", "status", "initial", "flat_axes", "unseeded", "seed_doubt")
     facts = {name: value for name, value in data.items() if name not in hidden and value != ""}
     facts["variables"] = ", ".join(f"{name}{list(shape)}" for name, shape in shapes.items())
     return Report(describe(title, facts), {**data, "variables": shapes})

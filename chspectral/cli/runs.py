@@ -44,8 +44,9 @@ def _with_stored(settings: Settings, ranks: Ranks, read: Callable[[str], Setting
     out = settings["out"]
     stored = ranks.on_root(lambda: read(out) if os.path.isfile(out) else {})
     if settings.get("t_end", stored.get("t_end")) != stored.get("t_end"):
-        for name in ("snapshots", "diagnostics"):  # so that the refusal names t_end
-            stored.pop(name, None)
+        for name in ("snapshots", "diagnostics"):  # as many again, over the new length
+            if stored.get(name) is not None:
+                stored[name] = max(2, len(stored[name]))
     own = {**stored.get("parameters", {}), **settings.get("parameters", {})}
     return {**stored, **settings, "parameters": own}
 

@@ -13,14 +13,16 @@ import xarray as xr
 from ..arrays import Array
 from ..equations.energy import energy_name
 from ..spectral.fourier import AXES
+from .access import own_hdf5
 from .chunks import chunk_shape, writing_hdf5
-from .format import CHECKED
+from .format import CHECKED, read_header, reading
 from .further_fields import as_variables
 from .run_energy import energy_omits
 from .snapshots import Snapshots
 from .writing import encode
 
 MEASURES = {"mass": "average of C", "energy": "free energy", "domain_size": "domain size"}
+Rows = list[tuple[float, ...]]
 
 
 def run_dataset(
@@ -59,6 +61,15 @@ def diagnostics_of(dataset: xr.Dataset) -> xr.Dataset | None:
         return None
     names = {f"diagnostic_{name}": name for name in (*MEASURES, "t")}
     return dataset[list(names)].rename(names).compute()
+
+
+def records_of(path: Path) -> tuple[dict[str, Any], Rows, Rows]:
+    """The header of a finished run, and the `series` and `diagnostics` that its dataset had."""
+    with reading(path), own_hdf5(path) as file:
+        series = [file[name][()] for name in ("t", "mass", "energy")]
+        names = [f"diagnostic_{name}" for name in ("t", *MEASURES)]
+        diagnostics = [file[name][()] for name in names if name in file]
+    return read_header(path), list(zip(*series, strict=True)), list(zip(*diagnostics, strict=True))
 
 
 def save_run(dataset: xr.Dataset, path: Path) -> None:

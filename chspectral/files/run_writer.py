@@ -10,7 +10,9 @@ from __future__ import annotations
 
 import io
 import math
+import os
 import secrets
+import shutil
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
@@ -30,7 +32,7 @@ from .format import CHECKED, reading
 from .older_holes import check_for_older_holes
 from .parts import Index, Parts
 from .run_dataset import describe_snapshots
-from .writing import encode, output_errors, sibling, sync_folder
+from .writing import encode, output_errors, replacing, sibling, sync_folder
 
 MERGED_BYTES = 256e6
 """Parts are merged up to this size, or to a sixteenth of the run so far if that is more."""
@@ -84,6 +86,28 @@ class RunWriter:
         self._box = box.resized(self._stored_shape) if self._index.names else None
         return box, {**checkpoint, **self._ranks.on_all(read_fields)}
 
+    def reopen(self, box_of: Callable[[tuple[int, ...]], Box]) -> tuple[Box, Array]:
+        """Adopt a finished run, whose file serves as the first part. Return its last snapshot."""
+        self._ranks.on_root(lambda: check_for_older_holes(self._path))
+        self._index, self._stored_shape = self._ranks.on_root(self._make_first_part)
+        self._box = box = box_of(self._stored_shape)
+        with self._snapshots(0) as snapshots:
+            (count,) = self._index.lengths
+            return box, box.grid(1).series(snapshots.read(count - 1, count)[0])
+
+    def _make_first_part(self) -> tuple[Index, tuple[int, ...]]:
+        with reading(self._path), own_hdf5(self._path) as file:
+            count, *shape = file["C"].shape
+        part = self._folder / self._new_part(tuple(shape), 0)
+        with output_errors(self._path):
+            try:
+                os.link(self._path, part)
+                sync_folder(self._folder)
+            except OSError:  # this file system has no links
+                with replacing(part) as scratch:
+                    shutil.copyfile(self._path, scratch)
+        return Index(self._folder, [part.name], [count]), tuple(shape)
+
     def append(self, box: Box, state: Array) -> None:
         """Add a snapshot, which stays in memory until the next checkpoint."""
         old = self._box or box
@@ -116,9 +140,7 @@ class RunWriter:
         count = sum(lengths[kept:]) + len(self._buffer)
         index = Index(folder, names[:kept], lengths[:kept])
         if count:
-            # No other run has a part of this name, so no reader can take one for another.
-            token = self._ranks.on_root(lambda: self._prepare(folder))
-            name = f"{'x'.join(map(str, shape))}-{sum(index.lengths):06d}-{token}.h5"
+            name = self._ranks.on_root(lambda: self._new_part(shape, sum(lengths[:kept])))
             with self._snapshots(kept) as snapshots:
                 write_together(folder / name, self._ranks, [snapshots])
             index = Index(folder, [*index.names, name], [*index.lengths, count])
@@ -145,12 +167,13 @@ class RunWriter:
             kept, count = kept - 1, count + lengths[kept - 1]
         return kept
 
-    def _prepare(self, folder: Path) -> str:
+    def _new_part(self, shape: tuple[int, ...], first_snapshot: int) -> str:
+        """A name that no other run's part has, so that no reader can take one for another."""
         with output_errors(self._path):
-            if not folder.is_dir():
-                folder.mkdir()
-                sync_folder(folder.parent)
-        return secrets.token_hex(4)
+            if not self._folder.is_dir():
+                self._folder.mkdir()
+                sync_folder(self._folder.parent)
+        return f"{'x'.join(map(str, shape))}-{first_snapshot:06d}-{secrets.token_hex(4)}.h5"
 
     def finish(self, outline: Outline) -> None:
         """Replace the unfinished run by one self-contained file."""

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import dataclasses
+import functools
 import math
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,8 +20,9 @@ from ..equations.compiling import compiled
 from ..equations.equation import Equation
 from ..equations.record import record
 from ..errors import InputError
-from ..model import Model, checked_model
-from ..monitor import HeldSignals, Watch
+from ..model import FORMULAS, Model, checked_model
+from ..monitor import Watch
+from ..results.profile import Profile
 from ..results.run import Run
 from ..runner.cost import allowed, check_room
 from ..runner.domain import Domain
@@ -28,12 +32,13 @@ from ..runner.recording import Recording
 from ..runner.schedule import (
     DEFAULT_TOL,
     DOUBLING,
+    Schedule,
     Snapshots,
     Stepping,
     choose_stepping,
-    diagnostic_times,
     snapshot_times,
 )
+from ..spectral.agreement import as_path, require_one_request, warn_if_overruled
 from ..spectral.box import Box
 from ..spectral.distribution import checked_mesh
 from ..spectral.native import one_thread
@@ -168,7 +173,8 @@ class EvolutionProblem(Problem):
             method: "tuned", or "dedalus" for stock Dedalus.
             until: A function of t and the profile. The run ends where it changes sign.
             output: A file to write as the run goes. A signal then stops it cleanly.
-            resume: Whether to carry on with the run in `output`, if there is one.
+            resume: Whether to carry on with the run in `output`, if there is one. A finished run
+                goes on to a later `t_end`.
             overwrite: Whether to replace an existing `output`.
             wall_time: The seconds after which to save, and raise WallTimeError.
             progress: Whether to show a bar on standard error.
@@ -176,8 +182,6 @@ class EvolutionProblem(Problem):
         dimensions, domain = len(self._sides), self._domain()
         stock = self._uses_dedalus(method, domain.equation)
         stepping = choose_stepping(scheme, tol, dt, dimensions, stock)
-        if resume and scheme is None and output is not None and os.path.isfile(output):
-            stepping = _as_begun(stepping, domain.ranks.on_root(lambda: _scheme_in(output)))
         stepping = stepping.limited(max_step, stops)
         if not (until is None or callable(until)):
             raise InputError(
@@ -189,21 +193,48 @@ class EvolutionProblem(Problem):
                 f"max_step = {max_step:g} needs {times[-1] / stepping.max_step:.1e} steps, past "
                 f"the limit of {checks.MAX_FIXED_STEPS:.0e}; use a larger one, or leave it out"
             )
-        schedule = times, diagnostic_times(diagnostics, times)
-        watch = Watch(output, resume, wall_time)
+        schedule = Schedule.of(times, snapshots, diagnostics)
         seed = checks.integer("seed", 0 if seed is None else seed, 0, 2**63 - 1)
         if noise is None:
             noise = DEFAULT_NOISE if initial is None else 0.0
         noise = checks.within("noise", noise, 0, 10)
-        ranks, mine = domain.ranks, (seed, noise, initial is not None)
-        seed, noise, is_given = ranks.on_root(lambda: mine)
+        request = self._request(domain.equation, stepping, schedule, until)
+        job = self._ranks if dimensions > 1 else self._sharing(output)
+        saving = {"output": as_path(output), "resume": bool(resume)}
+        self._require_agreement(job, {**request, **schedule.by_name, **saving})
+        watch = Watch(output, resume, wall_time, job)
+        seed, noise, is_given = _start_of_rank_0(job, seed, noise, initial)
+        if resume and scheme is None:
+            stepping = _as_begun(stepping, job.on_root(lambda: _scheme_in(output)))
         shape = domain.modes or domain.modes_for(stepping.tol)
-        check_room(shape, stepping.scheme, len(times), output, ranks)
+        check_room(shape, stepping.scheme, len(times), output, domain.ranks)
         first = [domain.start(initial, seed, noise, stepping)]
-        request = {
-            "t_end": float(times[-1]),
+        request |= {
             "seed": seed if noise else None,
             "noise": noise,
+            "scheme": stepping.scheme,
+            "initial": _fingerprint(first[0].box, first[0].state) if is_given else None,
+        }
+        with one_thread(), watch:
+            if output is None:
+                recording = Recording(domain, stepping, schedule, request, until)
+                return recording.run(first.pop, watch, progress)
+            from ..files.opening import open_result
+            from ..runner.file_recording import FileRecording
+
+            writing = FileRecording(domain, stepping, schedule, request, until)
+            write = functools.partial(
+                writing.write, first.pop, watch, progress, output, resume, overwrite
+            )
+            path = write() if dimensions > 1 else _once(job, write)
+            return Run.from_dataset(open_result(path), domain.equation.model)
+
+    def _request(
+        self, equation: Equation, stepping: Stepping, schedule: Schedule, until: Until | None
+    ) -> dict[str, Any]:
+        """What a file records of how its run was asked for, but for the model and the start."""
+        return {
+            "t_end": schedule.t_end,
             "scheme": stepping.scheme,
             "tol": stepping.tol if stepping.dt is None else None,
             "dt": stepping.dt,
@@ -216,38 +247,29 @@ class EvolutionProblem(Problem):
             "depth": self.depth,
             "frame": "moving",
             "until": None if until is None else 1,
-            **record(domain.equation),
-            "initial": _fingerprint(first[0].box, first[0].state) if is_given else None,
+            **record(equation),
         }
-        with one_thread():
-            if output is None:
-                recording = Recording(domain, stepping, schedule, request, until)
-                return recording.run(first.pop, watch, progress)
-            from ..files.opening import open_result
-            from ..runner.file_recording import FileRecording
 
-            writing = FileRecording(domain, stepping, schedule, request, until)
-            path = self._sharing(output).on_root(
-                lambda: writing.write(first.pop, watch, progress, output, resume, overwrite)
-            )
-            with HeldSignals():  # h5py's finalisers would swallow a Ctrl-C
-                return Run.from_dataset(open_result(path), domain.equation.model)
+    def _require_agreement(self, job: Ranks, request: dict[str, Any]) -> None:
+        """The model is compared first, since much of the rest follows from it."""
+        if job.size == 1:
+            return
+        formulas = {name: getattr(self.model, name) for name in FORMULAS}
+        require_one_request(job, "run", {**self.model.numbers, **formulas})
+        require_one_request(job, "run", {**request, "mesh": self._mesh})
 
-    def _sharing(self, output: PathLike) -> Ranks:
-        """The ranks that ask for this same one-dimensional run, which only one should make."""
+    def _sharing(self, output: PathLike | None) -> Ranks:
+        """The ranks that name this file for a one-dimensional run, which only one should make."""
         job = Ranks.of(self._comm)
-        if self.width is not None or job.size == 1:
+        if output is None or job.size == 1:
             return Ranks()
         if not job.all_arrive(30):
             raise InputError(
                 "a run with output= waits for all the ranks of the job, and some did not come; "
                 "for a run that belongs to one rank, give EvolutionProblem comm=MPI.COMM_SELF"
             )
-        if len(set(job.allgather((os.path.abspath(output), self.model)))) > 1:
-            return Ranks()
-        if job.is_root:
-            print(run_once_notice(job.size), file=sys.stderr)
-        return job
+        is_one_file = len(set(job.allgather(os.path.abspath(output)))) == 1
+        return job if is_one_file else Ranks()
 
     @property
     def _sides(self) -> tuple[float, ...]:
@@ -268,16 +290,45 @@ class EvolutionProblem(Problem):
         return allowed([self.modes, *(self._across or alike)], self._ranks.size)
 
 
-def _scheme_in(path: PathLike) -> str | None:
+def _once(job: Ranks, write: Callable[[], Path]) -> Path:
+    if job.size > 1 and job.is_root:
+        print(run_once_notice(job.size), file=sys.stderr)
+    return job.on_root(write)
+
+
+def _start_of_rank_0(
+    job: Ranks, seed: int, noise: float, initial: State | None
+) -> tuple[int, float, bool]:
+    """The seed, the noise, and whether there is an initial state, which others need not give."""
+    is_given = initial is not None
+    if job.size > 1:
+        mine = {"seed": seed, "noise": noise, "initial": _summary(initial)}
+        first = job.on_root(lambda: mine)
+        leaves_it_to_rank_0 = first["initial"] is not None and not is_given
+        warn_if_overruled(job, first if leaves_it_to_rank_0 else mine)
+    return job.on_root(lambda: (seed, noise, is_given))
+
+
+def _summary(initial: State | None) -> str | None:
+    """Enough to tell most initial states apart, without reading a file or calling a function."""
+    values = initial.coefficients if isinstance(initial, Profile) else initial
+    if isinstance(values, np.ndarray):
+        return f"an array of norm {np.linalg.norm(values):.9g}"
+    if isinstance(initial, str | os.PathLike):
+        return as_path(initial)
+    return None if initial is None else f"a {type(initial).__name__}"
+
+
+def _scheme_in(path: PathLike | None) -> str | None:
     from ..files.format import read_header
 
-    return read_header(path).get("scheme")
+    return read_header(path).get("scheme") if path and os.path.isfile(path) else None
 
 
 def _as_begun(stepping: Stepping, scheme: str | None) -> Stepping:
     """A run goes on with the scheme that was the default when it began."""
     was_default = scheme in (("RK443", "ETDRK4") if stepping.dt else (DOUBLING, "ETDRK4"))
-    return Stepping(scheme, stepping.tol, stepping.dt) if scheme and was_default else stepping
+    return dataclasses.replace(stepping, scheme=scheme) if scheme and was_default else stepping
 
 
 def _fingerprint(box: Box, state: Array) -> Array:

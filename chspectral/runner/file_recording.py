@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -13,24 +13,27 @@ import numpy as np
 from ..arrays import Array
 from ..equations.space import energy_of_equation
 from ..errors import BlowUpError, InputError, warn
-from ..files.format import PathLike, header, model_attributes, planned_times, read_header
+from ..files.format import PathLike, header, model_attributes, read_header
 from ..files.further_fields import FIRST_VERSION, stored_series
-from ..files.run_dataset import run_dataset
+from ..files.run_dataset import records_of, run_dataset
+from ..files.run_energy import energy_omits
 from ..files.run_writer import Outline, RunWriter
-from ..files.writing import check_same_job, claim
+from ..files.writing import claim
 from ..monitor import Watch
 from ..spectral.box import Box
 from .domain import Start
 from .integrator import Integrator
 from .recording import GiveStart, Recording
+from .resuming import Action, plan_for
 
 BUFFER_BYTES = 32e6
-SAME_SIZE = 1e-6
-"""Modes below a `tol` of 1e-4 add less than this share to the rms of an initial state."""
 
 
 class FileRecording(Recording):
     """Each rank writes its own share. Rank 0 holds the lock."""
+
+    _inherited: Mapping[str, Any] = MappingProxyType({})
+    """What the header of a resumed run says, though the request to resume it does not."""
 
     def write(
         self,
@@ -41,16 +44,17 @@ class FileRecording(Recording):
         resume: bool,
         overwrite: bool,
     ) -> Path:
+        """All the ranks call this, with `watch` open."""
         on_root, self._has_parts = self._ranks.on_root, False
-        with ExitStack() as stack, watch:
+        with ExitStack() as stack:
             path = on_root(
                 lambda: stack.enter_context(claim(output, overwrite=resume or overwrite))
             )
             self._writer = RunWriter(path, self._ranks)
-            status = on_root(lambda: self._status(path)) if resume else None
-            if status == "finished":
+            action = self._follow_plan(path) if resume else Action.BEGIN
+            if action is Action.NOTHING:
                 return path
-            integrator = self._first_integrator(start(), path, watch, is_resumed=bool(status))
+            integrator = self._first_integrator(start(), path, watch, action)
             try:
                 self._advance(integrator, watch, progress)
             except BlowUpError:
@@ -61,49 +65,59 @@ class FileRecording(Recording):
             self._writer.finish(self._outline(integrator, "finished"))
         return path
 
-    def _status(self, path: Path) -> str | None:
-        """That of the run in `path`, if there is one. It must be the run that is asked for."""
-        if not path.exists():
-            return None
+    def _follow_plan(self, path: Path) -> Action:
         request = {**model_attributes(self._domain.equation.model), **self._request}
-        if request["initial"] is None and not request["noise"]:
-            del request["initial"]  # the checkpoint has taken its place, so it need not be repeated
-        stored = read_header(path)
-        if _is_same_older_start(stored, request):
-            del request["initial"]
-        measured = self._diagnostic_times if len(self._diagnostic_times) else None
-        times = asked = {"snapshots": self._times, "diagnostics": measured}
-        # One that has finished at its event may have ended before its last snapshots.
-        if stored["kind"] == "run" and not (stored["status"] == "finished" and stored.get("until")):
-            times = planned_times(path)
-        check_same_job(path, "run", {**request, **asked}, **times)
-        return str(stored["status"])
+        plan = self._ranks.on_root(lambda: plan_for(path, request, self._schedule))
+        self._schedule = plan.schedule
+        self._inherited = plan.inherited
+        return plan.action
 
     def _first_integrator(
-        self, start: Start, path: Path, watch: Watch, is_resumed: bool
+        self, start: Start, path: Path, watch: Watch, action: Action
     ) -> Integrator:
         on_root = self._ranks.on_root
-        if is_resumed and any(start.further.evolves):
-            is_resumed = on_root(lambda: self._holds_further_fields(path))
-        if is_resumed:
+        if action is not Action.BEGIN and any(start.further.evolves):
+            action = on_root(lambda: self._given_further_fields(path, action))
+        if action is Action.BEGIN:
+            integrator = Integrator(self._domain, self._stepping, start)
+        else:
             self._further = on_root(lambda: stored_series(path, start.further.names))
-            return self._restored(start.box)
-        integrator = Integrator(self._domain, self._stepping, start)
-        self._checkpoint(integrator, watch, "running")
+            if action is Action.CARRY_ON:
+                return self._restored(start.box)
+            integrator = self._extended(start.box, path)
+        self._checkpoint(integrator, watch, "running", hurried=True)
         return integrator
 
-    def _holds_further_fields(self, path: Path) -> bool:
-        """A checkpoint of an older format has only C, so its run can only begin again."""
+    def _given_further_fields(self, path: Path, action: Action) -> Action:
+        """A file of an older format has only C, so its run can only begin again."""
         stored = read_header(path)
         if stored["format_version"] >= FIRST_VERSION:
-            return True
+            return action
+        lack = f"{path} holds C, but not the other fields of its equation"
+        if action is Action.EXTEND:
+            raise InputError(f"{lack}, so it cannot go on; run to the later end in a new file")
         if "initial" in stored and self._request["initial"] is None:
             raise InputError(
-                f"{path} holds C, but not the other fields of its equation, so it must begin "
-                "again; give the same initial state as the first time"
+                f"{lack}, so it must begin again; give the same initial state as the first time"
             )
-        warn(f"{path} holds C, but not the other fields of its equation, so it begins again")
-        return False
+        warn(f"{lack}, so it begins again")
+        return Action.BEGIN
+
+    def _extended(self, first: Box, path: Path) -> Integrator:
+        """A finished run has no checkpoint, but its last snapshot holds the whole state."""
+        stored, self._series, self._diagnostics = self._ranks.on_root(lambda: records_of(path))
+        equation = self._domain.equation
+        # An older run goes on with its own energy: its diagnostics cannot be measured again.
+        with_extra = energy_omits(stored) == self._free_energy.omits
+        self._free_energy = energy_of_equation(equation, with_extra=with_extra)
+        box, state = self._writer.reopen(first.resized)
+        self._has_parts = True
+        further = self._domain.declared_fields(box)
+        if stored["format_version"] >= FIRST_VERSION:
+            further.present = [box.local(self._further[name][-1]) for name in further.names]
+        return Integrator.extending(
+            self._domain, self._stepping, Start(box, state, further), stored
+        )
 
     def _restored(self, first: Box) -> Integrator:
         box, saved = self._writer.restore(first.resized)
@@ -132,9 +146,9 @@ class FileRecording(Recording):
         with watch.saving():
             state = {
                 **integrator.checkpoint(),
-                "times": self._times,
+                "times": self._schedule.snapshots,
                 "series": self._series,
-                "diagnostic_times": self._diagnostic_times,
+                "diagnostic_times": self._schedule.diagnostics,
                 "diagnostics": self._diagnostics,
                 "has_ended": int(self._has_ended),
                 "energy_with_extra": int(self._free_energy.with_extra),
@@ -144,15 +158,6 @@ class FileRecording(Recording):
 
     def _outline(self, integrator: Integrator, status: str) -> Outline:
         model, details = self._domain.equation.model, self._details(integrator)
-        attributes = header("run", model, **details, status=status)
+        attributes = header("run", model, **{**details, **self._inherited}, status=status)
         series, diagnostics = np.array(self._series), np.array(self._diagnostics)
         return lambda shape: run_dataset(attributes, series, shape, diagnostics, self._further)
-
-
-def _is_same_older_start(stored: Mapping[str, Any], request: Mapping[str, Any]) -> bool:
-    """Formats 1 and 2 may have put the same start on other modes, so only its size can be told."""
-    if stored["format_version"] >= 3 or "initial" not in stored or request.get("initial") is None:
-        return False
-    if request["noise"] and request["equation"] != "standard":  # its noise may now be wider
-        return True
-    return math.isclose(stored["initial"][0], request["initial"][0], rel_tol=SAME_SIZE)

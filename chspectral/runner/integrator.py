@@ -399,6 +399,46 @@ class Integrator:
         clock.t, clock.last_h, clock.steps = until - (count - 1) * h, h, clock.steps + 1
         return new
 
+    @property
+    def summary(self) -> dict[str, Any]:
+        """What a run's header says of its steps and watches: all that `extending` needs."""
+        seeds, is_flat = self.seeds, self.resolution.is_flat
+        has_doubt = math.isfinite(seeds.doubt)
+        return {
+            "steps": self.clock.steps,
+            "rejected": self.clock.rejected,
+            "tail": max(self.resolution.worst_tails),
+            "flat_axes": np.array(is_flat, int) if any(is_flat) else None,
+            "unseeded": None if seeds.was_seeded else 1,
+            "seed_doubt": np.array([seeds.doubt_began, seeds.doubt]) if has_doubt else None,
+            "seed_lost_at": None if math.isnan(seeds.lost_at) else seeds.lost_at,
+        }
+
+    @classmethod
+    def extending(
+        cls, domain: Domain, stepping: Stepping, start: Start, header: dict[str, Any]
+    ) -> Integrator:
+        """At the end of a finished run, with no memory of its last steps.
+
+        A seed may have decayed below the rounding of the snapshot, which then only looks flat.
+        """
+        counts = {name: header[name] for name in ("steps", "rejected")}
+        clock = Clock(h=0.0, t=header["t_end"], field_size=0.0, **counts)
+        self = cls(domain, stepping, start, clock)
+        clock.h = self._first_step
+        seeds, resolution = self.seeds, self.resolution
+        seeds.last_look = clock.t
+        seeds.lost_at = header.get("seed_lost_at", math.nan)
+        seeds.doubt_began, seeds.doubt = header.get("seed_doubt", (math.nan, -math.inf))
+        resolution.worst_tails = [header["tail"]] * start.state.ndim
+        if header["format_version"] >= 3 or header["noise"]:  # or else the snapshot must tell
+            seeds.was_seeded = "unseeded" not in header
+            flat = np.broadcast_to(header.get("flat_axes", 0), start.state.ndim)
+            resolution.is_flat = list(map(bool, flat))
+            self._mark_modes()
+        self._begin()
+        return self
+
     def checkpoint(self) -> dict[str, Any]:
         """All that `restored` needs. Of the fields, it has this rank's parts."""
         clock, resolution = vars(self.clock).copy(), self.resolution

@@ -18,7 +18,7 @@ from ..spectral.box import Box
 from .domain import Domain, Start
 from .event import Event, Until
 from .integrator import Integrator
-from .schedule import Stepping
+from .schedule import Schedule, Stepping
 
 GiveStart = Callable[[], Start]
 """Gives the fields at t = 0, once: a large one is then not held for the whole run."""
@@ -31,12 +31,12 @@ class Recording:
         self,
         domain: Domain,
         stepping: Stepping,
-        times: tuple[Array, Array],
+        schedule: Schedule,
         request: dict[str, Any],
         until: Until | None = None,
     ) -> None:
         self._domain, self._stepping = domain, stepping
-        self._times, self._diagnostic_times = times
+        self._schedule = schedule
         self._request, self._ranks, self._until = request, domain.ranks, until
         self._series: list[tuple[float, ...]] = []
         self._diagnostics: list[tuple[float, ...]] = []
@@ -56,8 +56,8 @@ class Recording:
         )
 
     def _advance(self, integrator: Integrator, watch: Watch, progress: bool) -> None:
-        clock, times = integrator.clock, self._times.tolist()
-        measured = [*self._diagnostic_times.tolist(), math.inf]
+        clock, times = integrator.clock, self._schedule.snapshots.tolist()
+        measured = [*self._schedule.diagnostics.tolist(), math.inf]
         event = self._until and Event(self._until, integrator, self._stepping.tol)
         with progress_bar(progress and self._ranks.is_root, "evolving", times[-1]) as show:
             while len(self._series) < len(times) and not self._has_ended:
@@ -95,16 +95,12 @@ class Recording:
         pass
 
     def _details(self, integrator: Integrator) -> dict[str, Any]:
-        clock, tail = integrator.clock, max(integrator.resolution.worst_tails)
         rms = math.sqrt(_moments(integrator.space.box, integrator.state)[0])
-        counts = {"steps": clock.steps, "rejected": clock.rejected}
-        lost_at = integrator.seeds.lost_at
-        doubts = {"seed_lost_at": None if math.isnan(lost_at) else lost_at}
         energy = {
             "energy_omits": self._free_energy.omits,
             "own_equation": None if self._domain.equation.origin.is_from_model else 1,
         }
-        return {**self._request, **counts, **doubts, **energy, "tail": tail, "rms": rms}
+        return {**self._request, **integrator.summary, **energy, "rms": rms}
 
     def _check_resolution(self, integrator: Integrator) -> None:
         tail, shape = max(integrator.resolution.worst_tails), integrator.space.box.shape

@@ -55,6 +55,34 @@ class Stepping:
         return dataclasses.replace(self, max_step=longest, stops=tuple(sorted(times)))
 
 
+@dataclass(frozen=True)
+class Schedule:
+    """When a run takes its snapshots, and when its diagnostics, which may be never."""
+
+    snapshots: Array
+    diagnostics: Array
+    listed: tuple[str, ...] = ()
+    """Which of the two the user gave time by time, and not as a count."""
+
+    @classmethod
+    def of(
+        cls, times: Array, snapshots: Snapshots | None, diagnostics: Snapshots | None
+    ) -> Schedule:
+        """From the snapshots' `times`, and the two arguments of `solve`."""
+        given = {"snapshots": snapshots, "diagnostics": diagnostics}
+        listed = tuple(name for name, value in given.items() if np.ndim(value))  # type: ignore[arg-type]
+        return cls(times, diagnostic_times(diagnostics, times), listed)
+
+    @property
+    def t_end(self) -> float:
+        return float(self.snapshots[-1])
+
+    @property
+    def by_name(self) -> dict[str, Array | None]:
+        diagnostics = self.diagnostics if len(self.diagnostics) else None
+        return {"snapshots": self.snapshots, "diagnostics": diagnostics}
+
+
 def choose_stepping(
     scheme: str | None, tol: float | None, dt: float | None, dimensions: int, stock: bool
 ) -> Stepping:

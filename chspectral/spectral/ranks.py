@@ -80,7 +80,8 @@ class Ranks:
                 result = action()
             except BaseException as error:
                 failure = error
-        with HeldSignals():  # a launcher kills rank 0, saved or not, once another rank has died
+        # A launcher kills rank 0, saved or not, once another rank has died.
+        with HeldSignals(self):
             result, shared_failure = self.comm.bcast((result, failure))
             if shared_failure is not None:
                 raise failure or shared_failure
@@ -98,6 +99,13 @@ class Ranks:
             shared_failure = self.comm.bcast(failure, self.size - last)
             raise failure if failure and self.rank == self.size - last else shared_failure
         return result
+
+    def abort_at_exit(self) -> None:
+        """End the whole job when this rank exits, since the others will not know to."""
+        if self.size > 1:
+            from mpi4py.run import set_abort_status
+
+            set_abort_status(1)
 
     def all_arrive(self, seconds: float) -> bool:
         """A barrier that gives up."""

@@ -23,6 +23,7 @@ from ..model import PARAMETERS, Model, checked_model
 from ..monitor import Watch, progress_bar
 from ..problems.evolution import DEFAULT_NOISE, EvolutionProblem
 from ..results.spectrum import ONE_PERIOD
+from ..spectral.agreement import as_path, require_one_request
 from ..spectral.native import one_thread
 from ..spectral.ranks import Ranks
 from .map_point import COLUMNS, CONFIRMED, Row, map_point
@@ -87,7 +88,7 @@ def flow_map(
         progress: Whether to show a bar on standard error.
         comm: The MPI communicator whose ranks share the work; by default the whole job's.
     """
-    ranks, watch = Ranks.to_share(comm), Watch(output, resume, wall_time)
+    ranks = Ranks.to_share(comm)
     settings = {
         "t_end": checks.positive("t_end", t_end),
         "tol": checks.within("tol", tol, 1e-10, 1e-3),
@@ -99,7 +100,12 @@ def flow_map(
     base = Model(mean=0, f0=0, parameters=dict.fromkeys(own, 1.0), **formulas)  # type: ignore[arg-type]
     ranges = {"mean": mean, "f0": f0, "v": v, "eps": eps, "D": D, "L": L, **own, "seed": seed}
     grid = _Grid(base, ranges, settings, bool(confirm))
-    with ExitStack() as stack, watch, one_thread():
+    # Only rank 0 writes, so the others need not name the file.
+    first_output = ranks.on_root(lambda: output)
+    output = first_output if output is None else output
+    require_one_request(ranks, "map", {**grid.request, **grid.axes, "output": as_path(output)})
+    watch = Watch(output, resume, wall_time, ranks)
+    with watch, ExitStack() as stack, one_thread():
         path = ranks.on_root(lambda: _prepare(grid, stack, output, resume, overwrite))
         show = stack.enter_context(progress_bar(progress and ranks.is_root, "map", grid.size))
 
@@ -108,7 +114,12 @@ def flow_map(
                 with watch.saving():
                     write_bytes(path, encode(grid.to_dataset(status)).getbuffer())
 
-        def record(index: int, row: Row) -> None:
+        def run(index: int, poll: Callable[[], None]) -> tuple[Row, int]:
+            return grid.run(index, poll), watch.signal
+
+        def record(index: int, result: tuple[Row, int]) -> None:
+            row, signal = result
+            watch.hear(signal)
             grid.record(index, row)
             show(grid.done)
 
@@ -121,14 +132,14 @@ def flow_map(
 
         def deal() -> tuple[int, int]:
             try:
-                share_tasks(ranks, iter(grid.pending()), grid.run, record, tend)
+                share_tasks(ranks, iter(grid.pending()), run, record, tend)
             except _Stopped as stopped:
                 return stopped.args[0], grid.done
             save("finished")
             return 0, grid.done
 
         if not ranks.is_root:
-            share_tasks(ranks, iter(()), grid.run, record, tend)
+            share_tasks(ranks, iter(()), run, record, tend)
         reason, done = ranks.on_root(deal)
         if reason:
             watch.stop(reason, f"after {done} of {grid.size} points")
