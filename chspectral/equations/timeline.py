@@ -2,7 +2,8 @@
 
 An error estimate sees the rate at a few times only. It can be trusted over a step that is gradual
 (see `formulas.features`) and holds no *break*: a time at which a formula jumps, has a kink or is
-singular. So steps land on each break, and are cut until they are gradual.
+singular. So steps land on each break, and are cut until they are gradual. A switch that also
+depends on the field or on position has no one time, so steps creep up to it and edge across.
 """
 
 from __future__ import annotations
@@ -22,6 +23,10 @@ FieldRange = Callable[[Operator], Interval]
 """Gives bounds on any derivative of the field."""
 MOST_CELLS = 2000
 """A search for a zero that has split so many cells is on an argument that is all rounding."""
+CROSSING_STEPS = 8
+"""The fewest in which time may carry a switch across all the values that the field has."""
+BRIEFEST_PULSE = 1e-4
+"""As a share of t: no step is cut below this for such a switch. A field may ride along one."""
 _JUST_AFTER_ZERO = 1e-300
 
 
@@ -46,6 +51,11 @@ class Timeline:
             for feature in self._features
             if feature.breaks_at_zero and feature.argument.names == {"t"}
         ]
+        self._moving_switches = [
+            feature
+            for feature in self._features
+            if feature.is_switch and feature.argument.names != {"t"}
+        ]
         self.has_features = bool(self._features)
         self.has_breaks = bool(self._breaking)
 
@@ -63,6 +73,8 @@ class Timeline:
         reach = self.next_break(t, float(until))
         for feature in self._features:
             reach = _gradual_reach(feature, t, reach, others)
+        for feature in self._moving_switches:
+            reach = _reach_near_switch(feature, t, reach, others)
         return reach
 
     def ends_within(self, t: float, h: float) -> tuple[float, float]:
@@ -101,6 +113,27 @@ def _gradual_reach(feature: Feature, t: float, reach: Reach, others: Bounds) -> 
     while length > INSTANT * t and not feature.is_gradual(Interval(t, t + length), others):
         length /= 2
     return Reach(t + length)
+
+
+def _reach_near_switch(feature: Feature, t: float, reach: Reach, others: Bounds) -> Reach:
+    """For the field as it is at `t`, the argument misses zero, or else time moves it but little."""
+    now = feature.range_over(Interval(t, t), others)
+    if not math.isfinite(now.width):
+        return reach
+
+    def is_safe(length: float) -> bool:
+        stretch = Interval(t, t + length)
+        if feature.range_over(stretch, others).nearest > 0:
+            return True
+        return feature.slope_over(stretch, others).farthest * length <= now.width / CROSSING_STEPS
+
+    length = reach.time - t
+    shortest = BRIEFEST_PULSE * (t or length)
+    if length <= shortest or is_safe(length):
+        return reach
+    while length > shortest and not is_safe(length):
+        length /= 2
+    return Reach(t + max(length, shortest))
 
 
 def _instant_about(t: float) -> Interval:

@@ -53,9 +53,13 @@ class Feature:
         return self.function in ("log", "sqrt")
 
     @property
+    def is_switch(self) -> bool:
+        return self.function in _KINKED
+
+    @property
     def breaks_at_zero(self) -> bool:
         """Whether the formula may jump, or have a kink or a pole, where the argument is zero."""
-        return self.function in _KINKED or self.is_singular_at_zero
+        return self.is_switch or self.is_singular_at_zero
 
     @cached_property
     def steady_stretch(self) -> float | None:

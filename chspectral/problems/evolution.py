@@ -168,7 +168,7 @@ class EvolutionProblem(Problem):
             scheme: "Rodas5P" (one dimension), "BDF+ETDRK4", "BDF" or "ETDRK4"; or, with `dt`,
                 Dedalus's SBDF1 to SBDF4, CNAB1, CNAB2, MCNAB2, CNLF2, RK111, RK222, RK443 or RKSMR.
             dt: A fixed step, in place of `tol`.
-            max_step: The longest step allowed. Switches and pulses in the formulas need none.
+            max_step: The longest step allowed. Switches and pulses at set times need none.
             stops: Times on which a step must end. No snapshot is kept there.
             method: "tuned", or "dedalus" for stock Dedalus.
             until: A function of t and the profile. The run ends where it changes sign.
