@@ -37,11 +37,12 @@ def vanishes(equation: Equation) -> str:
 def _regularised(equation: Equation) -> str:
     """A smooth, positive mobility that tends to the size of the model's as its floor falls."""
     mobility = equation.model.formula("mobility")
+    text = equation.model.mobility
     ((product, weight), *others) = mobility.terms
     base = product[0][0] if len(product) == 1 and product[0][1] == 1 and not others else None
     if isinstance(base, Call) and base.function == "abs":
-        mobility = base.argument * weight
+        text = str(base.argument * weight)
     return (
-        f'a mobility with a floor, such as "sqrt(({mobility})**2 + {FLOOR}**2)". Lower the '
+        f'a mobility with a floor, such as "sqrt(({text})**2 + {FLOOR}**2)". Lower the '
         f"{FLOOR} until your result no longer changes"
     )

@@ -12,6 +12,9 @@ from functools import cached_property
 
 from .operators import COORDINATES, IDENTITY, Operator
 
+MOST_OPENED_POWER = 8
+"""A higher power of a product stays whole: (t/1000)**120 is about 1, though 1000**-120 is 0."""
+
 
 class Node:
     """Nodes are equal when their texts are. Sorting by text makes every process agree."""
@@ -87,6 +90,8 @@ class Expression(Node):
             return of(math.pow(self.number, exponent))
         if exponent == int(exponent):  # (C**2)**0.5 is not C
             ((product, weight),) = _bracketed(self).terms
+            if abs(exponent) > MOST_OPENED_POWER and (len(product) > 1 or abs(weight) != 1):
+                return _term([(self, exponent)], 1.0)
             return _term([(base, n * exponent) for base, n in product], weight**exponent)
         bare = len(self.terms) == 1 and self.terms[0][1] == 1 and len(self.terms[0][0]) == 1
         base, power = self.terms[0][0][0] if bare else (self, 1.0)
@@ -118,7 +123,7 @@ class Expression(Node):
         for product, weight in self.terms:
             result = of(weight)
             for base, n in product:
-                opens = isinstance(base, Expression) and n in range(1, 9)
+                opens = isinstance(base, Expression) and n in range(1, MOST_OPENED_POWER + 1)
                 for _ in range(int(n) if opens else 1):
                     factor = of(base).expanded() if opens else _term([(base, n)], 1.0)
                     result = result.distributed(factor)

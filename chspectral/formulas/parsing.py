@@ -136,13 +136,23 @@ def _called(function: str, argument: Expression) -> Expression:
 
 
 def _extreme(name: str, arguments: list[Expression]) -> Expression:
-    """max(a, b) = a step(a − b) + b step(b − a). Unlike a form with abs, it loses no digits."""
+    """max(a, b) = a step(a − b) + b step(b − a). Unlike a form with abs, it loses no digits.
+
+    With more values, the first counts where it leads them all, and elsewhere the best of the rest
+    does. That is written once, or the formula would grow threefold with each value.
+    """
     if len(arguments) < 2:
         raise InputError(f"{name} compares two values or more; write it as {name}(t, 1)")
-    best, *others = arguments
-    for other in others:
-        lead = best - other if name == "max" else other - best
-        best = best * _called(CHOICE, lead) + other * _called(CHOICE, lead * -1)
+
+    def leads(one: Expression, other: Expression) -> Expression:
+        return _called(CHOICE, one - other if name == "max" else other - one)
+
+    last, best = arguments[-2:]
+    best = last * leads(last, best) + best * leads(best, last)
+    for index in reversed(range(len(arguments) - 2)):
+        first, *rest = arguments[index:]
+        wins = math.prod((leads(first, other) for other in rest), start=of(1))
+        best = first * wins + best * (of(1) - wins)
     return best
 
 
