@@ -133,7 +133,8 @@ class Domain:
         if self.ranks.on_root(lambda: initial is None):
             state = box.local(np.array([model.mean]))
         else:
-            own, state = spread(initial, model.mean, box, limit)  # type: ignore[arg-type]
+            keeps_seeds = self.modes is None and may_quench(self.equation)
+            own, state = spread(initial, model.mean, box, limit, keeps_seeds=keeps_seeds)  # type: ignore[arg-type]
             if properties.holds_mean(self.equation):
                 mean = np.array([own.mean(state)])
                 self.ranks.on_root(lambda: with_model_mean(mean, model))

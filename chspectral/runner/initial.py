@@ -33,11 +33,16 @@ MEAN_SLACK = 1e-3
 
 
 def as_series(
-    state: State, mean: float, sides: tuple[float, ...], shape: tuple[int, ...], limit: float
+    state: State,
+    mean: float,
+    sides: tuple[float, ...],
+    shape: tuple[int, ...],
+    limit: float,
+    keeps_seeds: bool = False,
 ) -> Array:
     """The coefficients of a profile, result, dataset, file, callable or array on a box.
 
-    A callable is given `shape` modes, or more if that brings its tail below `limit`.
+    A callable is given the modes that `project` chooses.
     """
     if is_stored(state):
         from ..results.reading import read_profile
@@ -49,7 +54,8 @@ def as_series(
     if isinstance(state, Profile):
         return _fitted(state, sides)
     if callable(state):
-        return project(functools.partial(evaluated, state, sides), shape, limit)
+        function = functools.partial(evaluated, state, sides)
+        return project(function, shape, limit, keeps_seeds=keeps_seeds)
     values = real_values(state, "the initial array")
     if not 1 <= values.ndim <= len(sides) or min(values.shape) < 2:
         expected = " or ".join(("(eta,)", "(eta, y)", "(eta, y, z)")[: len(sides)])

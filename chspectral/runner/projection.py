@@ -28,8 +28,15 @@ USUAL_FACTOR = {1: 8, 2: 4, 3: 4}
 """A function that needs more than this many times the modes of the run is taken to be rough."""
 
 
-def project(function: Function, shape: tuple[int, ...], limit: float) -> Array:
-    """A series of `shape` modes, or of more if that brings its tail below `limit`."""
+def project(
+    function: Function, shape: tuple[int, ...], limit: float, *, keeps_seeds: bool = False
+) -> Array:
+    """A series of `shape` modes, or of more if that brings its tail below `limit`.
+
+    One that `keeps_seeds` holds a smooth function to rounding, since any part of it may grow.
+    """
+    if keeps_seeds and (whole := _if_smooth(function, shape)) is not None:
+        return whole
     modes = None
     for factor in (2, USUAL_FACTOR[len(shape)]):
         points = tuple(factor * n for n in shape)

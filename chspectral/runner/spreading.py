@@ -26,7 +26,9 @@ _LATTICES = ((64, (1, 27, 11)), (31, (1, 12, 7)))
 """Lattices of points within a cell, each even along every axis: their sizes and their steps."""
 
 
-def spread(initial: State, mean: float, box: Box, limit: float) -> tuple[Box, Array]:
+def spread(
+    initial: State, mean: float, box: Box, limit: float, *, keeps_seeds: bool = False
+) -> tuple[Box, Array]:
     """The state, on a box of its own resolution. Where the ranks differ, rank 0's is taken.
 
     What can only be had whole, such as an array, is read by rank 0 and dealt out.
@@ -43,7 +45,7 @@ def spread(initial: State, mean: float, box: Box, limit: float) -> tuple[Box, Ar
     series: list[Array] = []
 
     def read() -> tuple[int, ...]:
-        series.append(as_series(initial, mean, box.sides, box.shape, limit))
+        series.append(as_series(initial, mean, box.sides, box.shape, limit, keeps_seeds))
         return fourier.shape_of(series[0])
 
     own = box.resized(ranks.on_root(read))
