@@ -54,7 +54,8 @@ def plot(
             each panel. A branch's diagram takes the first, and draws a profile in each of the rest.
         overwrite: Whether to replace an existing `out`.
     """
-    several = _branches(source) if isinstance(source, list | tuple) else None
+    is_plain_list = isinstance(source, list | tuple) and not hasattr(source, "to_dataset")
+    several = _branches(source) if is_plain_list else None
     dataset = as_dataset(source) if several is None else several[0]
     kind = dataset.attrs.get("kind") if several is None else "branches"
     if kind not in PICTURES:
