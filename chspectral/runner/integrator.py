@@ -32,6 +32,7 @@ from ..solvers.switching import Switching
 from ..spectral.box import Box
 from .cost import allowed
 from .domain import Domain, Start
+from .mean_watch import MeanWatch
 from .resolution import HOLD, Resolution
 from .schedule import DOUBLING, SWITCHING, Stepping
 from .seeds import OVERSHOOT, Look, SeedWatch, flat_axes, look_at, may_quench
@@ -72,6 +73,8 @@ class Integrator:
         self._last_start = (state, self.further.present, vars(self.clock).copy())
         self.state = state
         self.seeds = SeedWatch()
+        self._mean_watch = MeanWatch()
+        self._has_free_mean = equation.is_lowered and not properties.holds_mean(equation)
         may_refine = domain.modes is None and stepping.dt is None
         flat = flat_axes(equation, box, state)
         self.resolution = Resolution(domain, stepping.tol, may_refine, flat, self.further)
@@ -258,6 +261,10 @@ class Integrator:
     def _heed(self, look: Look) -> None:
         state = self.seeds.revived(look, self.clock, self.space.box, self.state, self._is_free)
         self.seeds.note(look, self.clock, self._stepping.tol, self._may_quench)
+        if self._has_free_mean and math.isnan(self.seeds.lost_at):
+            self.seeds.lost_at = self._mean_watch.lost_at(
+                self.space, state, look.growth, self.clock, self._stepping.tol
+            )
         if state is not self.state:
             self.state = state
             self._forget_earlier_states()
@@ -308,6 +315,8 @@ class Integrator:
         t = self.clock.t
         last = self.profile() if self.space.box.may_gather else None
         why = self._why(last) if isinstance(error, StepFailed) else ""
+        if doubt := self.seeds.doubt_in_words:
+            why += f". Before that, {doubt}"
         return BlowUpError(f"the run blew up after t = {t:.6g}: {error}{why}", last, t)
 
     def _why(self, last: Profile | None) -> str:
@@ -428,6 +437,7 @@ class Integrator:
         clock.h = self._first_step
         seeds, resolution = self.seeds, self.resolution
         seeds.last_look = clock.t
+        self._mean_watch = MeanWatch(mean_seen_at=clock.t, mean_growth=0.0)
         seeds.lost_at = header.get("seed_lost_at", math.nan)
         seeds.doubt_began, seeds.doubt = header.get("seed_doubt", (math.nan, -math.inf))
         resolution.worst_tails = [header["tail"]] * start.state.ndim
@@ -447,6 +457,7 @@ class Integrator:
         return {
             **clock,
             **vars(self.seeds),
+            **vars(self._mean_watch),
             "field": self.state,
             "worst_tails": resolution.worst_tails,
             "needed_modes": resolution.needed_modes,
@@ -470,6 +481,7 @@ class Integrator:
             further.present = saved["further_fields"]
         self = cls(domain, stepping, Start(box, saved["field"], further), clock)
         self.seeds = SeedWatch(**_fields_of(SeedWatch, saved))
+        self._mean_watch = MeanWatch(**{"mean_seen_at": clock.t, **_fields_of(MeanWatch, saved)})
         resolution = self.resolution
         resolution.worst_tails = saved["worst_tails"].tolist()
         resolution.needed_modes = saved["needed_modes"]

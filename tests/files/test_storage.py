@@ -28,7 +28,7 @@ def test_a_run_is_one_file_with_all_its_records(tmp_path, name):
     assert not dataset["C"].variable._in_memory
     assert (
         dataset.attrs.items()
-        >= {"seed": 7, "f0": 1.5, "format_version": 2, "status": "finished"}.items()
+        >= {"seed": 7, "f0": 1.5, "format_version": 3, "status": "finished"}.items()
     )
     assert dataset.attrs["dedalus_version"].startswith("3.")
     with h5py.File(tmp_path / name) as file:

@@ -1,0 +1,49 @@
+"""The watch on a mean that is not conserved, and that decays and later grows.
+
+Its distance from its point of rest is then a seed like any other. If that has sunk into rounding
+when growth begins, the equation no longer determines what follows.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from ..arrays import Array
+from ..equations.space import Space
+from ..solvers.step_control import Clock
+from .seeds import WITHIN_ROUNDING
+
+
+@dataclass
+class MeanWatch:
+    """What the looks so far have found. A checkpoint holds all of it."""
+
+    mean_has_moved: bool = False
+    """One that has always been exactly at rest is meant to stay so."""
+    mean_seen_at: float = 0.0
+    mean_growth: float = math.inf
+    mean_doubt: float = -math.inf
+    """The logarithm of the size to which an error of rounding would have grown by now."""
+    mean_doubt_began: float = math.nan
+
+    def lost_at(
+        self, space: Space, state: Array, growths: Array, clock: Clock, tol: float
+    ) -> float:
+        """Look at one more state. Returns when the mean was lost, or NaN if it has not been."""
+        box = space.box
+        growth = box.mean(growths)
+        e_folds = growth * (clock.t - self.mean_seen_at)
+        uncertain = WITHIN_ROUNDING * clock.least_error
+        self.mean_has_moved |= abs(box.mean(state) - space.equation.model.mean) > uncertain
+        if self.mean_has_moved and self.mean_growth <= 0 < growth:
+            distance = abs(box.mean(space.rate(state, clock.t))) / growth  # by Newton's rule
+            is_lost = distance * math.exp(-e_folds) < uncertain
+            if is_lost and math.log(uncertain) > self.mean_doubt:
+                self.mean_doubt = math.log(uncertain)
+                self.mean_doubt_began = self.mean_seen_at
+        self.mean_doubt += e_folds
+        self.mean_seen_at = clock.t
+        self.mean_growth = growth
+        matters = self.mean_doubt > math.log(max(clock.tail_limit(tol), 10 * uncertain))
+        return self.mean_doubt_began if matters else math.nan
