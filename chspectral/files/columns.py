@@ -9,11 +9,21 @@ import numpy as np
 
 from ..arrays import Array
 from .request import AXIS_NAMES, SERIES_NAMES, VALUE_NAMES, Request, bare, listed
-from .samples import Samples, are_scattered_positions, is_grid, is_ordered, is_ruler, is_smoother
+from .samples import (
+    Samples,
+    are_scattered_positions,
+    is_grid,
+    is_ordered,
+    is_ruler,
+    is_smoother,
+    spans_period,
+)
 from .tables import Table
 from .text import parse_cell
 
 _INDEX_NAMES = ("", "index", "unnamed: 0")
+_LONGEST_SYMBOL = 3
+"""A name such as psi, mu or eta heads a column. A longer word may belong to a title."""
 
 
 class Column(NamedTuple):
@@ -33,15 +43,15 @@ def samples_of_table(table: Table, request: Request) -> Samples:
     names = table.names or [str(i + 1) for i in range(table.rows.shape[1])]
     columns = [Column(*c) for c in zip(names, range(1, len(names) + 1), table.rows.T, strict=True)]
     numeric = [column for column in columns if not np.isnan(column.values).all()]
-    if len(numeric) > 1 and _is_index(numeric, request):
-        del numeric[0]
+    numeric = _without_index(numeric, request)
     for column in columns:
         if bare(column.name) in VALUE_NAMES and np.isnan(column.values).all():
             raise request.refusal(f"has no numbers in its column {column.name}; correct it")
     header = np.array([parse_cell(c.name) if table.names else None for c in numeric], float)
     is_matrix = len(numeric) > 3 and not any(column.is_named for column in numeric[1:])
     if is_matrix and (len(table.rows) < 4 or request.block):
-        samples = samples_of_columns(_rows(table, numeric, header, request), request, "row")
+        rows = _without_index(_rows(table, numeric, header, request), request)
+        samples = samples_of_columns(rows, request, "row")
     elif is_matrix and request.sides[1] and not (request.column or _long_axes(numeric)):
         return _field(numeric, header, request)
     else:
@@ -76,6 +86,10 @@ def _with_border_as_header(table: Table, request: Request) -> Table:
     return Table(table.rows[1:], ("", *map(str, top)), table.labels[1:])
 
 
+def _without_index(columns: list[Column], request: Request) -> list[Column]:
+    return columns[1:] if len(columns) > 1 and _is_index(columns, request) else columns
+
+
 def _is_index(columns: list[Column], request: Request) -> bool:
     """Whether the first column only numbers the rows."""
     name, number, values = columns[0]
@@ -84,11 +98,13 @@ def _is_index(columns: list[Column], request: Request) -> bool:
     is_shuffled = len(columns) > 2 and len(np.unique(values)) == len(values)
     if name.lower() in _INDEX_NAMES and (is_ordered(values) or is_shuffled):
         return True
-    if len(values) < 4 or (np.diff(values) != 1).any() or bare(name) in AXIS_NAMES[0]:
+    if len(columns) < 3 or len(values) < 4 or (np.diff(values) != 1).any():
         return False
-    return len(columns) > 2 and (
-        request.sides[0] not in (len(values), len(values) - 1) or is_ordered(columns[1].values)
-    )
+    may_be_positions = request.sides[0] in (len(values), len(values) - 1)
+    if bare(name) in AXIS_NAMES[0]:  # the name holds, unless the positions are plainly elsewhere
+        others = [c for c in columns[1:] if bare(c.name) not in VALUE_NAMES]
+        return not may_be_positions and any(spans_period(c.values, request) for c in others)
+    return not may_be_positions or is_ordered(columns[1].values)
 
 
 def _rows(table: Table, numeric: list[Column], header: Array, request: Request) -> list[Column]:
@@ -142,10 +158,13 @@ def samples_of_columns(columns: list[Column], request: Request, word: str) -> Sa
     request.variable = None
     values = find(columns, choice, request, word) if choice else None
     given = [find(columns, name, request, word) for name in request.positions or ()]
+    if values is None and request.positions is None and (curve := _curve(columns, request, word)):
+        given, values = [curve[0]], curve[1]
     others = [c for c in columns if not any(c is taken for taken in (values, *given))]
     for series in [c for c in others if bare(c.name) in SERIES_NAMES]:
         levels = np.unique(series.values)
-        if len(levels) < len(series.values):
+        leaves_values = values is not None or len(others) > 1
+        if leaves_values and len(levels) < len(series.values):
             labels = [f"{series.name} = {level:g}" for level in levels]
             kept = series.values == levels[request.pick(labels, "profiles")]
             request.column = choice
@@ -154,7 +173,8 @@ def samples_of_columns(columns: list[Column], request: Request, word: str) -> Sa
     values = values or _values_among(others, request, word)
     others = [column for column in others if column is not values]
     is_sure = bool(choice) or bare(values.name) in VALUE_NAMES
-    axes = given if request.positions is not None else _axes(others, values, is_sure, request, word)
+    is_placed = bool(given) or request.positions is not None
+    axes = given if is_placed else _axes(others, values, is_sure, request, word)
     if len(columns) > 1:
         where = f" against {' and '.join(c.name or 'the index' for c in axes)}" if axes else ""
         request.notes.append(f"{word} {values.name}{where}")
@@ -168,6 +188,33 @@ def samples_of_columns(columns: list[Column], request: Request, word: str) -> Sa
     grids = [np.unique(column.values) for column in axes]
     order = np.lexsort([column.values for column in axes[::-1]])
     return Samples(values.values[order].reshape([len(grid) for grid in grids]), [*grids])
+
+
+def _curve(columns: list[Column], request: Request, word: str) -> tuple[Column, Column] | None:
+    """The positions and the values, if there are two columns and their numbers tell which is which.
+
+    One must run in order over a period, and the other be unfit for positions. What stands above
+    them, often a title that only looks like a header, then matters only if it calls the first C.
+    """
+    spanning = [column for column in columns if spans_period(column.values, request)]
+    if len(columns) != 2 or len(spanning) != 1:
+        return None
+    place = spanning[0]
+    other = columns[1] if place is columns[0] else columns[0]
+    if _mostly_rises(other) or are_scattered_positions(other.values, place.values):
+        return None
+    if bare(other.name) in SERIES_NAMES and not np.ptp(other.values):  # the time of a snapshot
+        return None
+    lengths = [len(bare(column.name)) for column in columns]
+    is_title = " " in bare(other.name) or min(lengths) > _LONGEST_SYMBOL
+    if is_title or bare(place.name) not in VALUE_NAMES:
+        return place, other
+    if len(bare(other.name)) <= _LONGEST_SYMBOL and not is_ruler(place.values):
+        return None  # a true header, over a profile that only rises or falls
+    raise request.refusal(
+        f": its {word} {place.name} is named as the values, but runs over one period as positions "
+        f"do; give positions={place.number} if it holds positions, or positions='none' if values"
+    )
 
 
 def find(columns: list[Column], choice: str, request: Request, word: str) -> Column:

@@ -164,6 +164,8 @@ def _beside(chosen: Column, others: list[Column], request: Request) -> Samples:
     name, _, values = chosen
     if request.positions is None:
         axes = [found[0] for names in AXIS_NAMES if (found := named(others, names))]
+    elif values.ndim == 2 and not others and all(map(str.isdigit, request.positions)):
+        axes = []  # the positions are among the table's own rows or columns
     else:
         axes = [find(others, choice, request, "variable") for choice in request.positions]
     vectors = [axis.values for axis in axes if axis.values.ndim == 1]

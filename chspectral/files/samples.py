@@ -68,6 +68,20 @@ def is_ruler(x: Array) -> bool:
     return len(steps) > 2 and bool(steps.min() > 0.98 * steps.max())
 
 
+def spans_period(x: Array, request: Request) -> bool:
+    """Whether numbers run in order over the period in η, or only count the rows."""
+    if len(x) < 4 or not is_ordered(x):
+        return False
+    side = request.sides[0] or math.nan
+    return _are_row_numbers(x, side) or _leaves_no_gap(np.sort(x), side)
+
+
+def _leaves_no_gap(x: Array, side: float) -> bool:
+    """Whether the step from the last of rising positions round to the first is like the others."""
+    steps = np.diff(x)
+    return bool(-np.median(steps) / 2 < side - (x[-1] - x[0]) <= 2 * steps.max())
+
+
 def is_grid(axes: Array) -> bool:
     """Whether these rows of coordinates run through every point of a grid, once."""
     counts, size = [len(np.unique(axis)) for axis in axes], axes.shape[1]
@@ -180,8 +194,8 @@ def _placed(x: Array, lines: Array, side: float, axis: int, request: Request) ->
     slack, steps, gap = _rounding(x), np.diff(x), side - (x[-1] - x[0])
     is_closed = abs(gap) <= min(2 * slack, steps.min() / 2)
     is_even = np.abs(x - np.linspace(x[0], x[-1], len(x))).max() <= 2 * slack
-    fits = -np.median(steps) / 2 < gap <= 2 * steps.max()
-    if not (is_closed or (abs(gap - steps.mean()) <= 3 * slack if is_even else fits)):
+    fits = abs(gap - steps.mean()) <= 3 * slack if is_even else _leaves_no_gap(x, side)
+    if not (is_closed or fits):
         names = "L and periods (or length)" if axis == 0 else _SIDES[axis]
         raise request.refusal(
             f": the positions run from {x[0]:g} to {x[-1]:g}, which is not one period of "

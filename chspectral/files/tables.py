@@ -14,7 +14,7 @@ import numpy as np
 
 from ..arrays import Array
 from .request import AXIS_NAMES, VALUE_NAMES, Request, bare
-from .samples import is_grid, is_ordered, is_smoother
+from .samples import is_grid, is_ordered, is_smoother, repeats_its_end
 from .text import cells_of, delimiter_of, parse_cell
 
 _MISSING = re.compile(
@@ -25,6 +25,8 @@ _MISSING = re.compile(
 _GARBLED = re.compile(r"[-+(<>~≈]?[.,]?\d[\d.,]*\S{0,4}|\S{0,2}[.,]\d\S*|\S*\d[.,]\d+\S*")
 _PLAIN = re.compile(r"[-+0-9.eE,; \t]+")
 _DATE = re.compile(r"\d+([-./:])\d+\1\d+.*")
+_TITLE_WITH_NUMBER = re.compile(r"([123]-?[dD]|\d+(st|nd|rd|th)|\d\d? [A-Za-z]{3,} \d{4})\b")
+"""How a title may start with a digit: 1D, 2nd, or 3 May 2024."""
 
 
 class Table(NamedTuple):
@@ -188,7 +190,7 @@ def _is_heading(above: list[_Line], index: int, earlier: list[_Block], row: _Lin
     first, rest = line.cells[0], line.values[1:]
     is_garbled = _GARBLED.fullmatch(first.split()[0] if first else "") and "=" not in first
     if line.values[0] is not None or is_garbled:
-        return bool(_DATE.fullmatch(first) or re.match("[123]-?[dD]\\b", first))
+        return bool(_DATE.fullmatch(first) or _TITLE_WITH_NUMBER.match(line.text))
     if len(row.cells) == 1 and re.fullmatch(r"\w+ [-+]?\d*[.,]\d+", line.text):  # about 0.7
         return False
     if len(line.cells) != len(row.cells) or not line.pattern or "=" in line.text:
@@ -223,15 +225,32 @@ def _are_one(blocks: list[_Block]) -> bool:
     if all(len(block.rows) == 1 for block in blocks) and len(labels) in (1, len(blocks)):
         return True  # double spacing, or a name for each row
     numbers = [np.array([[r.values[i] for i in r.pattern] for r in b.rows]) for b in blocks]
-    rows, longest = np.concatenate(numbers), max(numbers, key=len)
+    rows = np.concatenate(numbers)
     if len(blocks) == 1 or (rows.shape[1] > 1 and is_ordered(rows[:, 0])):
         return True
+    if rows.shape[1] == 2:  # the values may come before their positions
+        return is_ordered(rows[:, 1])
     if rows.shape[1] > 1:  # gnuplot sets each line of a grid apart
-        return 2 < rows.shape[1] < 5 and any(is_grid(rows[:, :n].T) for n in (2, 3))
-    # Values alone must run smoothly across each break, with none missing there.
-    breaks = np.cumsum([len(block) for block in numbers[:-1]])
-    rivals = (longest, *(np.delete(rows, place, 0) for place in breaks))
-    return len(longest) > 15 and len(blocks) < 9 and all(is_smoother(rows, r, 1e3) for r in rivals)
+        return rows.shape[1] < 5 and any(is_grid(rows[:, :n].T) for n in (2, 3))
+    return _run_on(numbers)
+
+
+def _run_on(lists: list[Array]) -> bool:
+    """Whether lists of values alone make one smooth period, with nothing missing between them."""
+    lengths = [len(values) for values in lists]
+    if max(lengths) < 16 or len(lists) > 64:  # too short to judge, or too many to try
+        return False
+    whole = np.concatenate(lists)
+    if repeats_its_end(whole, None):
+        whole = whole[:-1]
+    # The longest must be no period by itself. Lists of one length, like snapshots, need more proof.
+    longest = max(lists, key=len)
+    factor = 1e3 if len(set(lengths)) == 1 else 10
+    if not all(is_smoother(whole, period, factor) for period in (longest, longest[:-1])):
+        return False
+    # Where a value is missing already, to lose the next too makes the list only a little rougher.
+    breaks = np.cumsum(lengths[:-1]) % len(whole)
+    return all(is_smoother(whole, np.delete(whole, place, 0), 50) for place in breaks)
 
 
 def _grouped(blocks: list[_Block]) -> list[list[_Block]]:

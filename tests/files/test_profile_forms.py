@@ -306,3 +306,69 @@ def test_the_commands_take_the_choices_and_say_what_they_read(tmp_path, capsys):
     assert "u.txt: lines 1 to 32; column 2 against 1; 32 values; mean 0.5" in err
     assert main(["wave", "--mean", "0.5", "--f0", "1", "--column", "2"]) == 2
     assert "--initial" in capsys.readouterr().err
+
+
+UNEVEN = X + 0.01 * np.sin(7 * np.arange(32))
+MISLEADING = {
+    "a title with a comma": "Concentration, run 3\n" + rows("{x},{c}\n"),
+    "a title of two words": "Concentration profile\n" + rows("{x} {c}\n"),
+    "a title over row numbers": "C, t = 0\n" + rows("{i},{c}\n", values=V),
+    "a title over uneven points": "Concentration, run 3\n" + rows("{x},{c}\n", UNEVEN, f(UNEVEN)),
+    "a title that is a date": "3 May 2024\n" + rows("{x},{c}\n"),
+    "a comment that ends in x": "# initial x\n" + rows("{x} {c}\n"),
+    "a comment of three words": "# C versus x\n" + rows("{i} {x} {c}\n"),
+    "row numbers headed x": "x,y,z\n" + rows("{i},{x},{c}\n"),
+    "row numbers headed x, beside C": "x,y,C\n" + rows("{i},{x},{c}\n"),
+    "values headed t": "x,t\n" + rows("{x},{c}\n", NODES, V.round(9)),
+    "values alone, headed wave": "wave\n" + rows("{c}\n", values=V.round(9)),
+}
+
+
+@pytest.mark.parametrize("form", MISLEADING)
+def test_names_give_way_to_numbers_that_have_one_meaning(path, form):
+    path.write_text(MISLEADING[form])
+    assert error(ch.read_profile(path)) < (1e-4 if "uneven" in form else 1e-8)
+
+
+@pytest.mark.parametrize("choice", [{}, {"positions": 2}, {"column": 3}, {"block": -1}])
+def test_a_row_may_number_the_columns(path, choice):
+    binary(np.save, [np.arange(32), X, C])(path)
+    assert error(ch.read_profile(path, **choice)) < 1e-12
+
+
+def test_a_ramp_that_is_headed_c_has_two_meanings_and_a_remedy_for_each(path):
+    path.write_text("C,mu\n" + rows("{x},{c}\n"))
+    with pytest.raises(ch.InputError, match="positions=1 if it holds positions"):
+        ch.read_profile(path)
+    assert error(ch.read_profile(path, positions=1)) < 1e-12
+    assert ch.read_profile(path, positions="none").mean == pytest.approx(X.mean())
+
+
+def test_a_header_still_names_a_profile_that_only_rises(path):
+    front = 0.5 * np.tanh(8 * (X - 0.4))
+    path.write_text("C,mu\n" + rows("{x},{c}\n", front, f(5 * X)))
+    assert ch.read_profile(path).mean == pytest.approx(front.mean())
+
+
+def write_lists(path, *lists):
+    path.write_text("# a remark\n".join("".join(f"{c:.10g}\n" for c in part) for part in lists))
+
+
+@pytest.mark.parametrize("is_closed", [False, True])
+def test_a_remark_does_not_end_a_list_that_runs_on(path, is_closed):
+    values = f(np.linspace(0, 1, 50, endpoint=is_closed))
+    for place in range(2, 49):
+        write_lists(path, values[:place], values[place:])
+        assert error(ch.read_profile(path)) < 1e-8
+        write_lists(path, values[:place], values[place + 1 :])  # it stands for a lost value
+        with pytest.raises(ch.InputError, match="2 blocks"):
+            ch.read_profile(path)
+    for second in (values, 1.001 * values, f(np.linspace(0, 1, 60, endpoint=is_closed))):
+        write_lists(path, values, second)
+        with pytest.raises(ch.InputError, match="2 blocks"):
+            ch.read_profile(path)
+
+
+def test_a_remark_does_not_end_values_that_come_before_their_positions(path):
+    path.write_text(rows("{c} {x}\n").replace(f" {X[9]}\n", f" {X[9]}\n# a remark\n"))
+    assert error(ch.read_profile(path)) < 1e-12
