@@ -11,11 +11,10 @@ from ..arrays import Array
 from ..errors import warn
 from ..spectral import fourier
 from .request import Request
+from .uneven import NOISE, on_even_grid
 
 _SIDES = ("length", "width", "depth")
 _AXES = ("eta", "y", "z")
-_NOISE = 0.02
-"""The share of their range by which values read off a picture may be out."""
 
 
 class Samples(NamedTuple):
@@ -202,7 +201,7 @@ def _placed(x: Array, lines: Array, side: float, axis: int, request: Request) ->
             f"{_SIDES[axis]} {side:g}; rescale them, or set {names} to match"
         )
     if is_closed or gap <= 0:
-        allowed = (1e-3 if is_even else _NOISE) * np.ptp(lines) + 1e-12
+        allowed = (1e-3 if is_even else NOISE) * np.ptp(lines) + 1e-12
         if is_closed and np.abs(lines[-1] - lines[0]).max() > allowed:
             raise request.refusal(
                 f": the first and last rows in {_AXES[axis]} are a period apart, but differ by "
@@ -212,7 +211,9 @@ def _placed(x: Array, lines: Array, side: float, axis: int, request: Request) ->
         x, lines = x[:kept], lines[:kept]
         request.notes.append(f"the repeated end in {_AXES[axis]} dropped")
     if not is_even:
-        return _interpolated(x, lines, side, request)
+        lines, method = on_even_grid(x, lines, side)
+        request.notes.append(method)
+        return lines
     start = x[0] and float(np.mean(x - np.arange(len(x)) * side / len(x)))
     return regridded(lines, 0, start / side, len(x))
 
@@ -225,7 +226,7 @@ def _sorted(x: Array, values: Array, request: Request) -> tuple[Array, Array]:
     if (
         means is None
         or len(places) < max(4, 0.8 * len(x))
-        or np.abs(values - means[where]).max() > _NOISE * np.ptp(values)
+        or np.abs(values - means[where]).max() > NOISE * np.ptp(values)
         or sum(len(sweep) > 9 and np.ptp(sweep) > 0.75 * np.ptp(x) for sweep in sweeps) > 1
     ):
         place = places[counts.argmax()] if counts.max() > 1 else sweeps[1][0]
@@ -235,20 +236,6 @@ def _sorted(x: Array, values: Array, request: Request) -> tuple[Array, Array]:
         )
     request.notes.append("sorted by position")
     return places, means
-
-
-def _interpolated(x: Array, lines: Array, side: float, request: Request) -> Array:
-    """A cubic spline, unless noise or a jump makes it overshoot; then a monotone cubic."""
-    from scipy.interpolate import CubicSpline, PchipInterpolator
-
-    count = max(4 * len(x), min(int(2 * side / np.quantile(np.diff(x), 0.1)), 4096))
-    grid = (np.arange(count) * side / count - x[0]) % side + x[0]
-    closed = np.r_[x, x[0] + side], np.concatenate([lines, lines[:1]])
-    spline = CubicSpline(*closed, bc_type="periodic")(grid)
-    monotone = PchipInterpolator(np.r_[x - side, x, x + side], np.concatenate([lines] * 3))(grid)
-    overshoots = np.abs(spline - monotone).max() > _NOISE * np.ptp(lines)
-    request.notes.append(f"joined by a {'monotone cubic' if overshoots else 'cubic spline'}")
-    return monotone if overshoots else spline
 
 
 def _rounding(x: Array) -> float:
