@@ -20,7 +20,7 @@ from .files.format import PathLike, model_of
 from .files.further_fields import further_variables
 from .files.opening import as_dataset
 from .files.run_energy import has_own_equation
-from .files.snapshots import Snapshot, Snapshots
+from .files.snapshots import Snapshot, Snapshots, direction
 from .formulas import parsing
 from .formulas.calculus import degree, evaluate
 from .formulas.operators import COORDINATES
@@ -49,7 +49,22 @@ RunLike = _Savable | xr.Dataset | PathLike
 
 
 def _read(run: RunLike) -> Snapshots:
-    return Snapshots(as_dataset(run))
+    snapshots = Snapshots(as_dataset(run))
+    if not snapshots.is_timed:
+        raise InputError(
+            "this field has no time; give a run, or a dataset with one, as by .assign_coords(t=0)"
+        )
+    return snapshots
+
+
+def _read_along_eta(run: RunLike) -> Snapshots:
+    """For a measure that has no meaning on a cut across the forcing."""
+    snapshots = _read(run)
+    if direction(snapshots.axes[0]) != 0:
+        raise InputError(
+            f"this selection of a run lies over {', '.join(snapshots.axes)} alone; keep eta (or x)"
+        )
+    return snapshots
 
 
 def _against_time(name: str, snapshots: Snapshots, values: Iterable[float]) -> xr.DataArray:
@@ -76,7 +91,9 @@ def free_energy(run: RunLike) -> xr.DataArray:
     """
     from .equations.form import padding_for  # which loads Numba, as no other measure need
 
-    snapshots = _read(run)
+    snapshots = _read_along_eta(run)
+    if snapshots.axes[1:] == ["z"]:  # the formulas would take it for y
+        raise InputError("this selection of a run has z without y; keep both for its energy")
     model = model_of(snapshots.dataset.attrs)
     own_equation = has_own_equation(snapshots.dataset.attrs)
     formula = free_energy_of(model, len(snapshots.shape), own_equation=own_equation)
@@ -154,7 +171,7 @@ def spike_positions(run: RunLike) -> xr.DataArray:
     Args:
         run: A run, its dataset or its path.
     """
-    snapshots = _read(run)
+    snapshots = _read_along_eta(run)
     spinodal = _spinodal_of(snapshots.dataset)
     length, found = snapshots.sides[0], []
     for snapshot in snapshots:
@@ -167,7 +184,8 @@ def spike_positions(run: RunLike) -> xr.DataArray:
         zeros = (edges + values[edges] / (values[edges] - after[edges])) * length / len(values)
         if len(zeros) and values[0] < 0:  # the first well straddles the end of the box
             zeros = np.r_[zeros[1:], zeros[0] + length]
-        found.append(np.sort((zeros[0::2] + zeros[1::2]) / 2 % length))
+        middles = snapshots.grids[0][0] + (zeros[0::2] + zeros[1::2]) / 2
+        found.append(np.sort(middles % length))
     table = np.full((len(found), max(map(len, found), default=0)), np.nan)
     for row, positions in zip(table, found, strict=True):
         row[: len(positions)] = positions
@@ -183,11 +201,11 @@ def drift(run: RunLike, *, since: float | None = None) -> float:
         run: A run, its dataset or its path.
         since: The time from which to measure.
     """
-    snapshots = _read(run)
+    snapshots = _read_along_eta(run)
     start = snapshots.times.max(initial=0) / 2 if since is None else checks.finite("since", since)
     if np.count_nonzero(snapshots.times >= start) < 2:
         raise InputError(f"drift needs two snapshots from t = {start:g} on; give an earlier since=")
-    late = Snapshots(snapshots.dataset.sel(t=slice(start, None)))
+    late = Snapshots(snapshots.dataset.sortby("t").sel(t=slice(start, None)))
     history = np.array([fourier.from_grid(snapshot.along_eta())[:256] for snapshot in late])
     spacing = late.sides[0] / leading_mode(history)
     v, interval = abs(late.dataset.attrs.get("v", 0)), np.diff(late.times).max()
@@ -222,7 +240,7 @@ def distance_to_wave(
         run: A run, its dataset or its path.
         wave: ψ: a function of η, or a wave's dataset or path.
     """
-    snapshots, wave = _read(run), _as_function(wave)
+    snapshots, wave = _read_along_eta(run), _as_function(wave)
     speed = model_of(snapshots.dataset.attrs).v if snapshots.axes[0] == "x" else 0
     grid = snapshots.grids[0]
     fixed, gaps = wave(grid), []
@@ -239,7 +257,7 @@ def to_lab_frame(run: RunLike) -> xr.Dataset:
     Args:
         run: A run, its dataset or its path.
     """
-    return _reframed(_read(run), "x", "lab", +1)
+    return _reframed(_read_along_eta(run), "x", "lab", +1)
 
 
 def to_moving_frame(run: RunLike) -> xr.Dataset:
@@ -248,7 +266,7 @@ def to_moving_frame(run: RunLike) -> xr.Dataset:
     Args:
         run: A run, its dataset or its path.
     """
-    return _reframed(_read(run), "eta", "moving", -1)
+    return _reframed(_read_along_eta(run), "eta", "moving", -1)
 
 
 def _reframed(snapshots: Snapshots, axis: str, frame: str, sign: int) -> xr.Dataset:

@@ -18,6 +18,7 @@ from . import checks
 from .errors import ChspectralError, InputError
 from .files.format import PathLike
 from .files.opening import as_dataset
+from .files.snapshots import in_standard_order
 from .files.writing import check_writable, save_bytes
 from .model import PARAMETERS, Model
 from .plots import PICTURES, branches, maps
@@ -56,7 +57,7 @@ def plot(
     """
     is_plain_list = isinstance(source, list | tuple) and not hasattr(source, "to_dataset")
     several = _branches(source) if is_plain_list else None
-    dataset = as_dataset(source) if several is None else several[0]
+    dataset = in_standard_order(as_dataset(source)) if several is None else several[0]
     kind = dataset.attrs.get("kind") if several is None else "branches"
     if kind not in PICTURES:
         raise InputError(f"there is no picture of a {kind or 'foreign dataset'}; give a result")

@@ -17,6 +17,7 @@ from ..errors import InputError, warn
 from ..spectral import fourier
 from .access import own_hdf5
 from .format import reading
+from .snapshots import in_standard_order
 
 FIRST_VERSION = 3
 """Older formats hold C alone."""
@@ -67,5 +68,6 @@ def last_values(run: xr.Dataset, names: list[str]) -> list[Array]:
             f"the initial run has the further fields {theirs}, and this equation has "
             f"{', '.join(names)}; name them alike, or give run.final to take C alone"
         )
+    run = in_standard_order(run)
     fields = [run[_PREFIX + name] for name in names]
     return [(field.isel(t=-1) if "t" in field.dims else field).values for field in fields]

@@ -20,7 +20,8 @@ def export_paraview(run: object, path: PathLike, *, overwrite: bool = False) -> 
     """Write a run of two or three dimensions as a time series, with η, y and z as VTK's axes.
 
     Args:
-        run: A run, its dataset or its path. It is read a piece at a time.
+        run: A run or a profile, its path, or its dataset or any evenly spaced selection of that.
+            It is read a piece at a time.
         path: The file to write, ending .vtkhdf.
         overwrite: Whether to replace an existing file.
     """
@@ -31,25 +32,56 @@ def export_paraview(run: object, path: PathLike, *, overwrite: bool = False) -> 
         )
     if Path(path).suffix != SUFFIX:
         raise InputError(f"ParaView knows its files by name; end {path} with {SUFFIX}")
-    flat = 3 - len(snapshots.shape)
+    _check_coordinates(snapshots)
+    layout = snapshots.shape[::-1]  # VTK's x varies fastest
+    is_series = len(snapshots.times) > 1  # VTK takes a single step to have no axis of time
     with claim(path, overwrite=overwrite) as target, writing_hdf5(target) as (file, check):
         image = file.create_group("VTKHDF")
-        image.attrs.update(
-            Version=[2, 0],
-            Type=np.bytes_("ImageData"),
-            WholeExtent=[end for n in (*snapshots.shape, *[1] * flat) for end in (0, n - 1)],
-            Origin=[float(grid[0]) for grid in snapshots.grids] + [0.0] * flat,
-            Spacing=[float(grid[1] - grid[0]) for grid in snapshots.grids] + [1.0] * flat,
-            Direction=np.eye(3).ravel(),
-        )
-        steps = image.create_group("Steps")
-        steps.attrs["NSteps"], steps["Values"] = len(snapshots.times), snapshots.times
+        image.attrs.update(Version=[2, 0], Type=np.bytes_("ImageData"), **_lattice(snapshots))
+        if snapshots.is_timed:
+            steps = image.create_group("Steps")
+            steps.attrs["NSteps"] = len(snapshots.times)
+            steps["Values"] = snapshots.times.astype(float)
         points = image.create_group("PointData")
         points.attrs["Scalars"] = np.bytes_("C")
-        values = points.create_dataset("C", (len(snapshots.times), *snapshots.shape[::-1]), float)
+        shape = (len(snapshots.times), *layout) if is_series else layout
+        values = points.create_dataset("C", shape, float)
         values.attrs["Attribute"] = np.bytes_("Scalars")  # where newer readers look
         for index, snapshot in enumerate(snapshots):
             for span, slab in snapshot.slabs():
-                values[index, span] = slab.T  # VTK's x varies fastest
+                place = (index, span) if is_series else span
+                values[place] = slab.T
                 check()
     return Path(path)
+
+
+def _check_coordinates(snapshots: Snapshots) -> None:
+    if snapshots.axes[1] != "y":  # VTK 9.3 cannot read such a plane, and does not turn one
+        raise InputError(
+            f"ParaView cannot place a plane over {' and '.join(snapshots.axes)}; keep eta and y, "
+            "as two layers if need be, and cut the box in ParaView"
+        )
+    for name in snapshots.data.dims:
+        if name not in snapshots.data.coords:
+            raise InputError(f"C has no values of {name}; give them with .assign_coords(...)")
+    if (np.diff(snapshots.times) <= 0).any():
+        raise InputError(
+            "ParaView needs times that rise; order them with .drop_duplicates('t').sortby('t')"
+        )
+
+
+def _lattice(snapshots: Snapshots) -> dict[str, list[float]]:
+    """Where the points lie, in VTK's attributes. A cut at one z stays at that z."""
+    extent: list[float] = [end for count in snapshots.shape for end in (0, count - 1)]
+    origin = [float(grid[0]) for grid in snapshots.grids]
+    spacing = [float(grid[1] - grid[0]) for grid in snapshots.grids]
+    if len(snapshots.shape) == 2:
+        extent += [0, 0]
+        origin.append(float(snapshots.data.coords.get("z", 0)))
+        spacing.append(1.0)
+    return {
+        "WholeExtent": extent,
+        "Origin": origin,
+        "Spacing": spacing,
+        "Direction": np.eye(3).ravel().tolist(),
+    }

@@ -76,7 +76,8 @@ def save_run(dataset: xr.Dataset, path: Path) -> None:
     """Write a run's dataset, from one process, reading it a piece at a time."""
     snapshots = Snapshots(dataset)
     shape = (len(snapshots.times), *snapshots.shape)
-    with writing_hdf5(path, encode(dataset.drop_vars("C"))) as (file, check):
+    header = encode(snapshots.dataset.drop_vars("C"))
+    with writing_hdf5(path, header) as (file, check):
         chunk = chunk_shape(shape[0], snapshots.shape, snapshots.shape)
         values = file.create_dataset("C", shape, float, chunks=chunk, **CHECKED)
         describe_snapshots(values)

@@ -16,22 +16,55 @@ from ..spectral import fourier
 
 PIECE_ENTRIES = 2**21
 """About the most numbers to read, or to transform, at once."""
+_EVEN_STEPS = 1e-3
+"""How far the steps of an even grid may differ, as a share of one: float32 rounds them so."""
+
+
+def direction(axis: str) -> int:
+    """0, 1 or 2. Any axis but y and z, such as the lab's x, lies along the forcing."""
+    return fourier.AXES.index(axis) if axis in fourier.AXES else 0
+
+
+def in_standard_order(dataset: xr.Dataset) -> xr.Dataset:
+    """The same data with C over (t, η, y, z), or those that it has, and its positions rising."""
+    if "C" not in dataset:
+        return dataset
+    dims = [str(name) for name in dataset["C"].dims]
+    axes = sorted((name for name in dims if name != "t"), key=direction)
+    order = ["t", *axes] if "t" in dims else axes
+    for name in axes:
+        if name in dataset.indexes and not dataset.indexes[name].is_monotonic_increasing:
+            dataset = dataset.sortby(name)
+    return dataset if dims == order else dataset.transpose(*order, ...)
 
 
 class Snapshots:
-    """The field C of a run's `dataset`."""
+    """The field C of a run's `dataset`, in the standard order. A lone field may have no time."""
 
     def __init__(self, dataset: xr.Dataset) -> None:
         if "C" not in dataset:
             kind = dataset.attrs.get("kind", "dataset without C")
             raise InputError(f"this is a {kind}, not a run; give the result of an evolution")
-        self.dataset, self.data = dataset, dataset["C"]
+        self.dataset = in_standard_order(dataset)
+        self.data = self.dataset["C"]
         self._is_single = "t" not in self.data.dims
-        self.times = np.atleast_1d(self.data["t"].values)
+        self.is_timed = "t" in self.data.coords or not self._is_single
+        self.times = np.atleast_1d(self.data["t"].values if self.is_timed else np.nan)
         self.axes = [str(name) for name in self.data.dims if name != "t"]
         self.grids = [self.data[name].values for name in self.axes]
         if not self.grids or any(grid.size < 2 for grid in self.grids):
             raise InputError("this selection of a run is not a field; keep whole axes of C")
+        if len(set(map(direction, self.axes))) < len(self.axes):
+            raise InputError(
+                f"C lies over {', '.join(self.axes)}, and a field has only eta (or x), y and z; "
+                "select one field with .isel(...)"
+            )
+        for name, grid in zip(self.axes, self.grids, strict=True):
+            steps = np.diff(grid)
+            if not np.ptp(steps) < _EVEN_STEPS * steps.max():
+                raise InputError(
+                    f"this selection of a run is not evenly spaced in {name}; select with a slice"
+                )
         self.shape = tuple(map(len, self.grids))
         self.sides = [len(grid) * float(grid[1] - grid[0]) for grid in self.grids]
 

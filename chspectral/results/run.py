@@ -76,6 +76,7 @@ class Run(Result):
         """
         from ..files.format import model_of
         from ..files.run_energy import mark_partial_energy
+        from ..files.snapshots import in_standard_order
 
         if not ({"C", "mass", "energy"} <= set(dataset) and dataset.sizes.get("t")):
             raise InputError(
@@ -83,7 +84,7 @@ class Run(Result):
             )
         if dataset.attrs["frame"] != "moving":
             raise InputError("this run is in the lab frame; use ch.analysis.to_moving_frame first")
-        dataset = dataset.copy()
+        dataset = in_standard_order(dataset).copy()
         mark_partial_energy(dataset)
         details = dict(dataset.attrs)
         if dataset["t"][-1] != details["t_end"] and not details.get("until"):  # cut short

@@ -25,7 +25,7 @@ def slanted(shape):
     wave = np.cos(sum(k * x for k, x in zip(K, axes, strict=True)) + 1)
     attributes = header("run", MILD, periods=1, width=0.5, depth=2.0)
     values = 0.3 + np.multiply.outer(AMPLITUDES, wave)
-    return run_dataset(attributes, [(0, 0, 0), (0.5, 0, 0)], shape, np.empty(0), values)
+    return run_dataset(attributes, [(0, 0, 0), (0.5, 0, 0)], shape, np.empty(0), values=values)
 
 
 @pytest.mark.parametrize("entries", [2**21, 3000, 200])
@@ -95,7 +95,7 @@ def test_a_ball_is_drawn_as_a_disc_of_its_radius(monkeypatch):
     axes = np.ix_(*[np.arange(32) / 32] * 3)
     ball = 0.3 - np.sqrt(sum((x - 0.5) ** 2 for x in axes))
     attributes = header("run", MILD, periods=1, width=1.0, depth=1.0)
-    run = run_dataset(attributes, [(0, 0, 0)], ball.shape, np.empty(0), ball[None])
+    run = run_dataset(attributes, [(0, 0, 0)], ball.shape, np.empty(0), values=ball[None])
     (image,) = ch.plot(run, what="interface").axes[0].images
     left, right, low, high = image.get_extent()
     area = image.get_array()[..., 3].mean() * (right - left) * (high - low)
