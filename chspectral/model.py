@@ -90,7 +90,7 @@ class Model:
     mobility: str = FORMULAS["mobility"]
     forcing: str = FORMULAS["forcing"]
     extra: str = FORMULAS["extra"]
-    parameters: Mapping[str, float] = _Parameters()
+    parameters: Mapping[str, float] = dataclasses.field(default_factory=_Parameters)
 
     def __post_init__(self) -> None:
         fields = vars(self)

@@ -6,6 +6,7 @@ Whatever is public and unexplained is listed, and the exit status is then 1.
 from __future__ import annotations
 
 import ast
+import dataclasses
 import inspect
 import pkgutil
 import re
@@ -232,6 +233,12 @@ def _signature(name: str, item: Any) -> str:
     path = item.path + ".__init__" * item.is_class
     live = inspect.signature(pkgutil.resolve_name(path))  # defaults by value, not by name
     bare = [x.replace(annotation=x.empty) for n, x in live.parameters.items() if n != "self"]
+    owner = pkgutil.resolve_name(item.path)
+    if dataclasses.is_dataclass(owner):  # show what a factory makes
+        factories = {field.name: field.default_factory for field in dataclasses.fields(owner)}
+        for place, parameter in enumerate(bare):
+            if callable(factory := factories.get(parameter.name)):
+                bare[place] = parameter.replace(default=factory())
     return name + str(inspect.Signature(bare)).replace("'", '"')
 
 
