@@ -11,11 +11,12 @@ import sys
 import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from .errors import ChspectralError, InputError
+from .processes import ancestors
 
 dedalus_lock = threading.RLock()
 """Held during all use of Dedalus's objects: its bases are cached, and share scratch arrays."""
@@ -23,11 +24,22 @@ dedalus_lock = threading.RLock()
 _LAUNCHERS = {
     "OMPI_COMM_WORLD_SIZE": "Open MPI's mpiexec",
     "PMI_SIZE": "a PMI launcher (MPICH's or Intel's mpiexec, or srun --mpi=pmi2)",
+    "PMI_PORT": "a PMI launcher (MPICH's or Intel's mpiexec, with -pmi-port)",
     "SLURM_STEP_NUM_TASKS": "Slurm's srun",
     "PMIX_RANK": "a PMIx launcher",
 }
 """The variable that betrays each. The first wins, since an mpiexec may itself run under srun."""
-_IDENTITY = ("PMIX_NAMESPACE", "PMIX_RANK", "OMPI_COMM_WORLD_RANK", "PMI_RANK", "SLURM_PROCID")
+_RANK_VARIABLES = {"PMI_PORT": "PMI_ID", "PMIX_RANK": "PMIX_RANK"}
+"""These launchers give a process its rank, but not the number of ranks as the others do."""
+_IDENTITY = (
+    "PMIX_NAMESPACE",
+    "PMIX_RANK",
+    "OMPI_COMM_WORLD_RANK",
+    "PMI_RANK",
+    "PMI_PORT",
+    "PMI_ID",
+    "SLURM_PROCID",
+)
 _LAUNCHER_PREFIXES = ("OMPI_", "ORTE_", "PRTE_", "PMI_", "PMIX_", "SLURM_", "HYDRA_", "MPI_LOCAL")
 _ALONE = {
     "OMPI_MCA_ess_singleton_isolated": "1",  # no daemon, whose death would end this process
@@ -40,7 +52,8 @@ _ALONE = {
 
 class Launcher(NamedTuple):
     name: str
-    tasks: str
+    tasks: str | None
+    """How many it started: a number, "several", or None if this may be the only one."""
     has_mpi: bool
     """Whether it offers MPI a way to find the other ranks. A bare srun may not."""
 
@@ -57,16 +70,30 @@ def missing_library(problem: str) -> ChspectralError:
 @functools.cache
 def launcher() -> Launcher | None:
     """What started this process as one of several ranks, if anything did."""
-    if _launcher_setting() == "ignore":
+    if launcher_is_ignored():
         return None
     for variable, name in _LAUNCHERS.items():
         if variable in os.environ:
-            tasks = "several" if variable == "PMIX_RANK" else os.environ[variable]
+            tasks = _tasks(variable)
             has_mpi = variable != "SLURM_STEP_NUM_TASKS" or "PMIX_RANK" in os.environ
             if tasks == "1" or _is_offspring():
                 return None
             return Launcher(name, tasks, has_mpi or _launcher_setting() == "trust")
     return None
+
+
+def _tasks(variable: str) -> str | None:
+    """`Launcher.tasks`, for the launcher that `variable` betrays."""
+    if variable not in _RANK_VARIABLES:
+        return os.environ[variable]
+    is_first = os.environ.get(_RANK_VARIABLES[variable], "0") == "0"
+    is_alone_on_node = os.environ.get("MPI_LOCALNRANKS", "1") == "1"
+    return None if is_first and is_alone_on_node else "several"
+
+
+def launcher_is_ignored() -> bool:
+    """Whether the user has said that each process has work of its own."""
+    return _launcher_setting() == "ignore"
 
 
 def _launcher_setting() -> str:
@@ -83,23 +110,21 @@ def is_pool_worker() -> bool:
 
 
 def _is_offspring() -> bool:
-    """Whether the launcher's variables were meant for an ancestor, which has MPI loaded."""
+    """Whether the launcher's variables were meant for an ancestor, which uses MPI itself."""
     if os.environ.get("OMPI_MCA_ess") == "singleton" or is_pool_worker():  # noqa: SIM112
         return True
-    identity = {os.fsencode(f"{n}={os.environ[n]}") for n in _IDENTITY if n in os.environ}
-    ancestor = Path("/proc", str(os.getppid()))
-    with suppress(OSError):  # no /proc, or another user's process
-        while identity and identity <= set((ancestor / "environ").read_bytes().split(b"\0")):
-            if b"/libmpi" in (ancestor / "maps").read_bytes():
-                return True
-            parent = (ancestor / "stat").read_bytes().rpartition(b")")[2].split()[1]
-            ancestor = ancestor.with_name(parent.decode())
+    identity = {name: os.environ[name] for name in _IDENTITY if name in os.environ}
+    for ancestor in ancestors():
+        if not identity or not identity.items() <= ancestor.environment.items():
+            break  # this is the launcher
+        if ancestor.uses_mpi():
+            return True
     return False
 
 
 def launcher_fault() -> str | None:
     """What is wrong, if a launcher started several ranks that MPI cannot join together."""
-    if (found := launcher()) is None or found.tasks == "several":
+    if (found := launcher()) is None or found.tasks is None:
         return None
     if load_mpi().COMM_WORLD.size > 1:
         return None

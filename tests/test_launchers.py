@@ -1,12 +1,16 @@
 """Serial work under whatever started it, and launchers that do not fit."""
 
+import ctypes.util
 import os
+import subprocess
 import sys
 
 import numpy as np
 import pytest
 import xarray as xr
-from support import COMMAND, DATA, python, succeed
+from support import COMMAND, DATA, ENVIRONMENT, python, succeed
+
+from chspectral import system
 
 SRUN = {
     "SLURM_JOBID": "7",
@@ -19,6 +23,7 @@ SRUN = {
     "SLURM_NODEID": "0",
 }
 HYDRA = {"PMI_SIZE": "2", "PMI_RANK": "1", "MPI_LOCALNRANKS": "2", "HYDI_CONTROL_FD": "99"}
+HYDRA_PORT = {"PMI_PORT": "localhost:0", "PMI_ID": "0", "MPI_LOCALNRANKS": "2"}
 SIZES = (
     "from chspectral.spectral.ranks import Ranks; from chspectral.system import load_mpi; "
     "import os; os.write(1, b'%d,%d ' % (Ranks.of().size, load_mpi().COMM_WORLD.size))"
@@ -63,6 +68,37 @@ MPI.COMM_WORLD.Barrier()
     assert succeed("-c", script, ranks=2).split() == ["1,1", "1,1"]
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="ancestors are found through /proc")
+def test_a_preloaded_mpi_does_not_make_a_shell_a_rank():
+    library = ctypes.util.find_library("mpi")
+    if library is None:
+        pytest.skip("libmpi is not on the linker's path")
+    child = f"import subprocess, sys; subprocess.run([sys.executable, '-c', {SIZES!r}])"
+    shell = ["env", f"LD_PRELOAD={library}", "sh", "-c", '"$@"; true', "sh"]
+    command = ["mpiexec", "-n", "2", *shell, sys.executable, "-c", f"{SIZES}; {child}"]
+    sizes = subprocess.check_output(
+        command, env=ENVIRONMENT, stdin=subprocess.DEVNULL, text=True, timeout=200
+    )
+    assert sorted(sizes.split()) == ["1,1", "1,1", "2,2", "2,2"]
+
+
+@pytest.mark.parametrize(
+    ("variables", "tasks"),
+    [
+        (HYDRA_PORT, "several"),
+        (HYDRA_PORT | {"MPI_LOCALNRANKS": "1", "PMI_ID": "3"}, "several"),
+        (HYDRA_PORT | {"MPI_LOCALNRANKS": "1"}, None),
+        (HYDRA_PORT | SRUN | {"SLURM_STEP_NUM_TASKS": "1"}, "several"),
+        ({"PMIX_RANK": "1"}, "several"),
+        ({"PMIX_RANK": "0"}, None),
+    ],
+)
+def test_a_launcher_that_gives_no_size_is_offered_to_mpi(variables, tasks, monkeypatch):
+    monkeypatch.setattr(os, "environ", variables)
+    found = system.launcher.__wrapped__()
+    assert found.has_mpi and found.tasks == tasks
+
+
 def test_the_child_of_a_program_that_started_mpi_itself_is_alone():
     script = (
         "import subprocess, sys; from mpi4py import MPI; "
@@ -73,8 +109,12 @@ def test_the_child_of_a_program_that_started_mpi_itself_is_alone():
 
 @pytest.mark.parametrize(
     ("variables", "named"),
-    [(HYDRA, "MPICH's"), (SRUN | {"SLURM_STEP_NUM_TASKS": "2"}, "srun --mpi=pmix")],
-    ids=["hydra", "srun"],
+    [
+        (HYDRA, "MPICH's"),
+        (HYDRA_PORT, "-pmi-port"),
+        (SRUN | {"SLURM_STEP_NUM_TASKS": "2"}, "srun --mpi=pmix"),
+    ],
+    ids=["hydra", "hydra's port", "srun"],
 )
 def test_a_wrong_launcher_runs_serial_work_and_refuses_shared_work(variables, named):
     script = """
@@ -94,6 +134,25 @@ def test_the_launcher_can_be_ignored():
     assert python("-c", SIZES, ranks=2, env=ignoring) == (0, "1,1 1,1 ", "")
     status, _, err = python(*COMMAND, "wave", env={"CHSPECTRAL_LAUNCHER": "off"})
     assert status == 2 and "ignore, trust" in err
+
+
+def test_the_launcher_is_ignored_though_the_script_uses_mpi(tmp_path):
+    script = """
+from mpi4py import MPI
+import chspectral as ch
+from chspectral.spectral.ranks import Ranks
+world = MPI.COMM_WORLD
+assert world.size == Ranks.to_share(world).size == 2
+mean = 0.8 + 0.1 * world.rank
+plane = ch.EvolutionProblem(ch.Model(mean=mean, f0=1, eps=0.01), width=1, modes=(16, 16))
+run = plane.solve(1e-4, snapshots=2, output=f"run{world.rank}.h5")
+assert abs(run.final.values.mean() - mean) < 1e-12
+if world.rank == 1:  # which would wait for ever if the map were shared
+    ch.flow_map(mean=0.9, f0=0.1, eps=0.01)
+world.Barrier()
+"""
+    succeed("-c", script, ranks=2, cwd=tmp_path, env={"CHSPECTRAL_LAUNCHER": "ignore"})
+    assert sorted(os.listdir(tmp_path)) == ["run0.h5", "run1.h5"]
 
 
 def test_a_lone_process_leaves_no_scratch_folder(tmp_path):

@@ -6,8 +6,8 @@ import graphlib
 from support import ROOT
 
 LAYERS = [
-    "errors arrays",
-    "checks",
+    "errors arrays processes signal_handlers",
+    "checks terminal",
     "formulas",
     "model system",
     "shooting",

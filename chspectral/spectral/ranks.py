@@ -13,7 +13,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError, warn
 from ..monitor import HeldSignals
-from ..system import is_pool_worker, launcher, launcher_fault, load_mpi
+from ..system import is_pool_worker, launcher, launcher_fault, launcher_is_ignored, load_mpi
 
 T = TypeVar("T")
 
@@ -30,7 +30,9 @@ class Ranks:
     def of(cls, comm: Any = None) -> Ranks:
         """The ranks of `comm`, by default those of the whole job."""
         if comm is None:
-            if is_pool_worker() or (launcher() is None and "mpi4py.MPI" not in sys.modules):
+            if is_pool_worker() or launcher_is_ignored():
+                return cls()
+            if launcher() is None and "mpi4py.MPI" not in sys.modules:
                 return cls()
             _warn_of_launcher()
         world = load_mpi().COMM_WORLD
