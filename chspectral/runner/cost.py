@@ -14,6 +14,7 @@ from .. import checks
 from ..errors import InputError
 from ..monitor import say
 from ..spectral.ranks import Ranks
+from .memory import GroupId, group_limits, node_memory, process_limits
 
 Output = str | os.PathLike[str]
 FIELDS_HELD = {"ETDRK4": (36, 1), "BDF": (80, 7), "BDF+ETDRK4": (80, 7)}
@@ -21,6 +22,8 @@ FIELDS_HELD = {"ETDRK4": (36, 1), "BDF": (80, 7), "BDF+ETDRK4": (80, 7)}
 STOCK_FIELDS_HELD = (1000, 4)
 LARGE_BYTES = 250e6
 """A run that needs more than this says so before it starts."""
+WORKSPACE_BYTES = 50e6
+"""The address space that kernels and BLAS take at a run's first step: 35 to 45 MB, as measured."""
 
 
 def allowed(shape: Sequence[int], ranks: int = 1) -> tuple[int, ...]:
@@ -56,11 +59,14 @@ def check_room(
     memory = field * (working / ranks.size + (0 if output else snapshots))
     # The parts and their copy, or the last checkpoint and the next.
     disk = field * (snapshots + saved + max(snapshots, saved)) if output else 0
+    ranks.on_all(_check_process, memory + WORKSPACE_BYTES, modes, output)
     if max(memory * ranks.size, disk) < LARGE_BYTES:
         return
-    nodes = ranks.allgather(socket.gethostname())
-    neighbours = nodes.count(nodes[ranks.rank])
-    ranks.on_all(_check_memory, memory * neighbours, modes, output)
+    node = socket.gethostname()
+    limits = group_limits()
+    everyone = ranks.allgather((node, set(limits)))
+    neighbours = [groups for their_node, groups in everyone if their_node == node]
+    ranks.on_all(_check_node, memory, neighbours, limits, modes, output)
     if isinstance(output, str | os.PathLike):
         ranks.on_root(lambda: _check_disk(disk, output))
     if ranks.is_root:
@@ -69,24 +75,44 @@ def check_room(
         say(f"{modes} modes need up to {_size(memory)} of memory{shared}{written * bool(output)}.")
 
 
-def _check_memory(needed: float, modes: str, output: Output | None) -> None:
+def _check_process(needed: float, modes: str, output: Output | None) -> None:
+    for limit in process_limits():
+        if limit.used + needed > limit.allowed:
+            raise InputError(
+                f"{modes} modes need up to {_size(needed)} of memory in each process, and "
+                f"`{limit.name}` allows {_size(limit.allowed)}, of which {_size(limit.used)} is in "
+                f"use; raise that limit, or use more ranks, {_ways_to_need_less(output)}"
+            )
+
+
+def _check_node(
+    each: float,
+    neighbours: list[set[GroupId]],
+    limits: dict[GroupId, int],
+    modes: str,
+    output: Output | None,
+) -> None:
+    """`each` is what one rank needs, and `neighbours` has the groups of each rank on this node."""
+    needed = each * len(neighbours)
     if needed > (there := node_memory()):
         raise InputError(
             f"{modes} modes need up to {_size(needed)} of memory on a node with {_size(there)}; "
-            "use more nodes, fewer modes, a larger eps or a smaller box, or scheme='ETDRK4', which "
-            "needs least" + ("" if output else "; give output= to keep the snapshots on the disk")
+            f"use more nodes, {_ways_to_need_less(output)}"
         )
+    for group, limit in limits.items():
+        members = [groups for groups in neighbours if group in groups]
+        needed = each * len(members)
+        if needed > limit:
+            raise InputError(
+                f"{modes} modes need up to {_size(needed)} of memory where the job or its "
+                f"container is allowed {_size(limit)} (by a cgroup); ask for more memory, or use "
+                f"more nodes, {_ways_to_need_less(output)}"
+            )
 
 
-def node_memory() -> float:
-    """The machine's memory, or less if a scheduler or a container allows this job less."""
-    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
-    with suppress(OSError):
-        group = Path(Path("/proc/self/cgroup").read_text().split(":")[-1].strip().lstrip("/"))
-        for level in (group, *group.parents):
-            with suppress(OSError, ValueError):  # "max" stands for no limit
-                limits.append(int(Path("/sys/fs/cgroup", level, "memory.max").read_text()))
-    return min(limits)
+def _ways_to_need_less(output: Output | None) -> str:
+    ways = "fewer modes, a larger eps or a smaller box, or scheme='ETDRK4', which needs least"
+    return ways if output else f"{ways}; give output= to keep the snapshots on the disk"
 
 
 def _check_disk(needed: float, output: Output) -> None:
