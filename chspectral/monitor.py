@@ -10,12 +10,13 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, nullcontext, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any, NoReturn, Protocol
 
 from . import checks
 from .errors import InputError, WallTimeError
+from .terminal import can_redraw
 
 CHECKPOINT_SECONDS = 1.0
 SAVING_SHARE = 0.05
@@ -133,7 +134,9 @@ def progress_bar(
         total: The count at the end, if that is known.
     """
     bar = _Bar(label, total, time.monotonic())
-    with reporting(label, delay=0.5) if shown else nullcontext(), ExitStack() as stack:
+    with ExitStack() as stack:
+        if shown:
+            stack.enter_context(reporting(label, live=can_redraw(), delay=0.5))
         if (line := _line) is not None and line.bar is None:
             line.bar = bar
             stack.callback(setattr, line, "bar", None)

@@ -16,8 +16,9 @@ from typing import Any
 from .. import errors
 from ..monitor import reporting, say
 from ..spectral.ranks import Ranks
+from ..terminal import at_terminal
 from .parser import COMMANDS, Settings, build_parser, parse
-from .report import at_terminal, is_quiet
+from .report import is_quiet
 from .wording import for_shell
 
 EXIT_CODES: dict[type[BaseException], int] = {

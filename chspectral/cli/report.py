@@ -5,8 +5,9 @@ from __future__ import annotations
 import json
 import math
 import os
-import sys
 from typing import Any, NamedTuple
+
+from ..terminal import at_terminal
 
 
 class Report(NamedTuple):
@@ -31,11 +32,6 @@ def _plain(value: Any) -> Any:
     if isinstance(value, float):
         return value if math.isfinite(value) else None
     return value if value is None or isinstance(value, int) else str(value)
-
-
-def at_terminal() -> bool:
-    """Under mpiexec standard error is a pipe even at a terminal, but standard output is not."""
-    return sys.stderr.isatty() or sys.stdout.isatty()
 
 
 def is_quiet() -> bool:
