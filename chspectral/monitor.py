@@ -16,6 +16,7 @@ from typing import Any, NoReturn, Protocol
 
 from . import checks
 from .errors import InputError, WallTimeError
+from .signal_handlers import SavedHandler, is_unused
 from .terminal import can_redraw
 
 CHECKPOINT_SECONDS = 1.0
@@ -161,17 +162,18 @@ class HeldSignals:
     def __init__(self, ranks: _Ranks | None = None) -> None:
         self.signal = 0
         self._unaware = ranks
-        self._handlers: dict[int, Any] = {}
+        self._handlers: list[SavedHandler] = []
 
     def __enter__(self) -> None:
         if threading.current_thread() is threading.main_thread():
-            is_free = signal.getsignal(signal.SIGUSR1) is signal.SIG_DFL
+            is_free = is_unused(signal.SIGUSR1)
             for number in (signal.SIGINT, signal.SIGTERM, *[signal.SIGUSR1] * is_free):
-                self._handlers[number] = signal.signal(number, self._note) or signal.SIG_DFL
+                self._handlers.append(SavedHandler(number))
+                signal.signal(number, self._note)
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         while self._handlers:
-            signal.signal(*self._handlers.popitem())
+            self._handlers.pop().restore()
         if self.signal and not isinstance(error, KeyboardInterrupt | SystemExit):
             if _is_held(self.signal):
                 signal.raise_signal(self.signal)  # an outer holder will choose its moment

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import subprocess
 
 import pytest
 from support import MILD, python
@@ -53,6 +54,40 @@ def test_a_programs_own_use_of_sigusr1_is_left_alone():
     finally:
         signal.signal(signal.SIGUSR1, previous)
     assert heard == [signal.SIGUSR1]
+
+
+def test_handlers_set_from_c_outlive_a_solve(tmp_path):
+    script = """
+import faulthandler, signal, chspectral as ch
+from chspectral.monitor import HeldSignals
+faulthandler.register(signal.SIGUSR1, all_threads=False)
+faulthandler.register(signal.SIGTERM, all_threads=False)
+with HeldSignals():
+    signal.raise_signal(signal.SIGUSR1)
+ch.EvolutionProblem(ch.Model(mean=0.3, f0=1.5, eps=0.01)).solve(1e-3, output="run.h5")
+signal.raise_signal(signal.SIGUSR1)
+signal.raise_signal(signal.SIGTERM)
+"""
+    status, _, err = python("-c", script, cwd=tmp_path)
+    assert (status, err.count("most recent call first")) == (0, 3), err
+
+
+def test_the_handler_that_mpich_sets_does_not_keep_sigusr1_from_stopping_a_run(tmp_path):
+    source = """
+#include <signal.h>
+static void ignore(int number) {}
+void start(void) { signal(SIGUSR1, ignore); }
+"""
+    compiler = ["mpicc", "-shared", "-fPIC", "-x", "c", "-", "-o", tmp_path / "libmpich.so"]
+    subprocess.run(compiler, input=source, text=True, check=True)
+    script = """
+import ctypes, signal
+from chspectral.monitor import HeldSignals
+ctypes.CDLL("./libmpich.so").start()
+with HeldSignals():
+    signal.raise_signal(signal.SIGUSR1)
+"""
+    assert python("-c", script, cwd=tmp_path) == (1, "", "terminated as the work finished\n")
 
 
 def test_the_outermost_holder_chooses_the_moment():
