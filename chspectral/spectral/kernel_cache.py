@@ -1,13 +1,17 @@
 """Keeping compiled kernels on disk.
 
 Numba's own cache looks only at the file that holds a kernel, though the kernels that it calls and
-the constants that it reads are compiled into it. This one is keyed on all of them.
+the constants that it reads are compiled into it. This one is keyed on all of them. Nor will
+Numba's read a folder that it cannot write to, as in a container or a site's installation.
+
+This leans on Numba's private interface, which is why pyproject.toml caps its version.
 """
 
 from __future__ import annotations
 
 import contextlib
 import hashlib
+import inspect
 import os
 import pickle
 import sys
@@ -20,6 +24,7 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core import caching, config, serialize
+from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
 
 _KNOWN_BY_VERSION = {"builtins", "math", "cmath", "numpy", "numba", "llvmlite"}
@@ -27,7 +32,7 @@ _SETTINGS = ("OPT", "BOUNDSCHECK", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO
 _DIGEST_BYTES = 32
 
 
-class KernelCache(caching.FunctionCache):
+class KernelCache(caching.NullCache):
     """One file for each signature and processor, so that ranks compiling at once cannot clash.
 
     A file starts with a digest of its contents and of the kernel's ingredients. If either has
@@ -35,45 +40,82 @@ class KernelCache(caching.FunctionCache):
     """
 
     def __init__(self, kernel: Any) -> None:
-        super().__init__(kernel.py_func)
         self._kernel = kernel
+        self._source_folder = Path(inspect.getfile(kernel.py_func)).absolute().parent
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
+        name = self._file_name(sig, target_context.codegen())
+        for folder in _cache_folders(self._source_folder):
+            payload = self._read(folder / name)
+            if payload is not None:
+                rtsys.initialize(target_context)  # all that running needs; the compiler is slow
+                parts = pickle.loads(payload)
+                return CompileResult._rebuild(target_context, *parts)  # noqa: SLF001
+        return None
+
+    def _read(self, path: Path) -> bytes | None:
+        """The kernel in this file, unless it is missing, damaged or out of date."""
         try:
-            stored = self._path(sig, target_context.codegen()).read_bytes()
+            stored = path.read_bytes()
         except OSError:
             return None
         digest, payload = stored[:_DIGEST_BYTES], stored[_DIGEST_BYTES:]
-        if digest != self._digest(payload):
-            return None
-        rtsys.initialize(target_context)  # all that running needs; the compiler loads slowly
-        return self._impl.rebuild(target_context, pickle.loads(payload))
+        return payload if digest == self._digest(payload) else None
 
     def save_overload(self, sig: Any, data: Any) -> None:
-        if not self._impl.check_cachable(data):
+        if data.library.has_dynamic_globals:  # addresses, which hold only in this process
             return
-        path, payload = self._path(sig, data.codegen), serialize.dumps(self._impl.reduce(data))
+        payload = serialize.dumps(data._reduce())  # noqa: SLF001
+        path = _cache_folders(self._source_folder)[-1] / self._file_name(sig, data.codegen)
         draft = path.with_suffix(f".{uuid.uuid4().hex}")
         with contextlib.suppress(OSError):  # a full disk costs a compilation next time, no more
             try:
-                path.parent.mkdir(parents=True, exist_ok=True)
                 draft.write_bytes(self._digest(payload) + payload)
                 os.replace(draft, path)
             finally:
                 draft.unlink(missing_ok=True)
 
-    def _path(self, signature: Any, codegen: Any) -> Path:
+    def _file_name(self, signature: Any, codegen: Any) -> str:
         arguments = getattr(signature, "args", signature)
         target = (sys.implementation.cache_tag, codegen.magic_tuple(), _layout(arguments))
-        tag = hashlib.sha256(repr(target).encode()).hexdigest()[:16]
         function = self._kernel.py_func
-        return Path(self.cache_path, f"{function.__module__}.{function.__name__}-{tag}.kernel")
+        return f"{function.__module__}.{function.__name__}-{_tag(target)}.kernel"
 
     def _digest(self, payload: bytes) -> bytes:
         tools = [sys.version_info, numba.__version__, np.__version__]
         tools += [getattr(config, name, None) for name in _SETTINGS]
         ingredients = [*tools, *_ingredients(self._kernel, (), set())]
         return hashlib.sha256(repr(ingredients).encode() + payload).digest()
+
+
+def _cache_folders(source_folder: Path) -> list[Path]:
+    """Where to look for kernels, best first. The list ends at the first that can be written to."""
+    # Installations that share a folder must not replace each other's kernels.
+    own_name = f"{source_folder.name}-{_tag(str(source_folder))}"
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    choices = [source_folder / "__pycache__"]
+    if chosen := getattr(config, "CACHE_DIR", ""):  # NUMBA_CACHE_DIR
+        choices.insert(0, Path(chosen, own_name))
+    if os.path.isabs(user_cache):  # a user may have no home
+        choices.append(Path(user_cache, "chspectral", own_name))
+
+    folders = []
+    for folder in choices:
+        folders.append(folder)
+        if _make_writable(folder):
+            break
+    return folders
+
+
+def _make_writable(folder: Path) -> bool:
+    """Make `folder` if need be, and say whether files can be written in it."""
+    with contextlib.suppress(OSError):
+        folder.mkdir(parents=True, exist_ok=True)
+    return os.access(folder, os.W_OK)
+
+
+def _tag(value: object) -> str:
+    return hashlib.sha256(repr(value).encode()).hexdigest()[:16]
 
 
 def _layout(kind: Any) -> Any:

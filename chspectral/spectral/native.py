@@ -11,7 +11,7 @@ import importlib.util
 import math
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -62,9 +62,8 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile `function` on first use, and keep the result on disk where that is possible."""
     compiled: Any = numba.njit(error_model="numpy")(function)
     if compiled is not function:  # as it is under NUMBA_DISABLE_JIT
-        with suppress(RuntimeError):  # no writable cache folder
-            # Numba has no public way to choose a cache.
-            compiled._cache = KernelCache(compiled)  # noqa: SLF001
+        # Numba has no public way to choose a cache.
+        compiled._cache = KernelCache(compiled)  # noqa: SLF001
     return compiled
 
 

@@ -1,5 +1,9 @@
+import errno
 import importlib
+import os
+import shutil
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -44,6 +48,7 @@ def project(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
     monkeypatch.setattr("numba.core.config.CACHE_DIR", "")
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "home"))
     project = Project(tmp_path)
     assert project.run() == (7, False)
     return project
@@ -78,3 +83,54 @@ def test_a_damaged_cache_is_replaced_without_a_word(project, damage, capfd):
     assert project.run() == (7, False)
     assert project.run() == (7, True)
     assert capfd.readouterr() == ("", "")
+
+
+@pytest.fixture
+def freeze(monkeypatch):
+    """Make a folder read-only, which permissions cannot do to root."""
+    frozen = []
+    access, make = os.access, os.mkdir
+
+    def is_frozen(path):
+        return any(Path(path).is_relative_to(folder) for folder in frozen)
+
+    def may_access(path, mode, **options):
+        return not (mode & os.W_OK and is_frozen(path)) and access(path, mode, **options)
+
+    def refusing(action):
+        def act(path, *arguments, **options):
+            if is_frozen(path):
+                raise OSError(errno.EROFS, "Read-only file system")
+            return action(path, *arguments, **options)
+
+        return act
+
+    monkeypatch.setattr(os, "access", may_access)
+    monkeypatch.setattr(os, "mkdir", refusing(make))
+    monkeypatch.setattr(Path, "write_bytes", refusing(Path.write_bytes))
+    return frozen.append
+
+
+def test_a_warm_cache_is_read_where_nothing_can_be_written(project, freeze):
+    freeze(project.folder)
+    assert project.run() == (7, True)
+    project.edit("cached_constants", "SHIFT = 1.0", "SHIFT = 2.0")
+    assert [project.run(), project.run()] == [(8, False), (8, False)]
+
+
+def test_the_users_cache_takes_what_a_read_only_installation_lacks(project, freeze):
+    freeze(project.folder / "__pycache__")
+    assert project.run() == (7, True)
+    project.edit("cached_constants", "SHIFT = 1.0", "SHIFT = 2.0")
+    assert project.run() == (8, False)
+    assert len(list((project.folder / "home").rglob("*.kernel"))) == 1
+    freeze(project.folder / "home")
+    assert project.run() == (8, True)
+
+
+def test_a_chosen_cache_starts_cold_and_is_read_once_frozen(project, freeze, monkeypatch):
+    monkeypatch.setattr("numba.core.config.CACHE_DIR", str(project.folder / "chosen"))
+    assert project.run() == (7, False)
+    shutil.rmtree(project.folder / "__pycache__")
+    freeze(project.folder)
+    assert project.run() == (7, True)
