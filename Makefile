@@ -1,7 +1,8 @@
 # `make demo` and `make test` first install whatever they need.
 BIN := .venv/bin
+PYTHON ?= python3
 
-.PHONY: demo test docs install
+.PHONY: demo test docs platforms install
 
 demo: install
 	$(BIN)/chspectral demo
@@ -17,6 +18,11 @@ test: install
 docs: install
 	$(BIN)/python docs/make_api.py
 	$(BIN)/mkdocs build --strict
+
+# Try the wheel on the oldest Python with the lowest versions, and on the newest with the latest.
+# OLDEST= and NEWEST= name the interpreters, and ONLY=oldest or ONLY=newest picks one.
+platforms:
+	$(PYTHON) tests/platforms.py --oldest "$(OLDEST)" --newest "$(NEWEST)" $(if $(ONLY),--only $(ONLY))
 
 install:
 	@sh install.sh
