@@ -16,7 +16,8 @@ from .equations.energy import energy_name, free_energy_of
 from .equations.sampling import Series
 from .equations.spinodal import STANDARD, Spinodal, of_formulas
 from .errors import InputError, warn
-from .files.format import PathLike, model_of
+from .files.access import PathLike
+from .files.format import model_of
 from .files.further_fields import further_variables
 from .files.opening import as_dataset
 from .files.run_energy import has_own_equation

@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 
 from . import checks
 from .errors import ChspectralError, InputError
-from .files.format import PathLike
+from .files.access import PathLike
 from .files.opening import as_dataset
 from .files.snapshots import in_standard_order
 from .files.writing import check_writable, save_bytes

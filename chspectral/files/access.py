@@ -24,7 +24,7 @@ def unlocked(path: PathLike) -> Iterator[h5py.File]:
 
     HDF5_USE_FILE_LOCKING overrides h5py's `locking=False`, but a Python file is never locked.
     """
-    with open(path, "rb") as stream, h5py.File(stream, "r") as file:
+    with Unlocked(path) as stream, h5py.File(stream, "r") as file:
         yield file
 
 
@@ -35,8 +35,8 @@ def own_hdf5(path: PathLike) -> Iterator[h5py.File]:
         yield file
 
 
-class OwnFile(io.FileIO):
-    """One of our files, for HDF5 to read. Its text is checked on the way.
+class Unlocked(io.FileIO):
+    """A file for HDF5 to read.
 
     Given this, HDF5 takes no lock, and shares nothing with other openings of the file. It keeps
     its own position, since forked processes would share the system's.
@@ -62,9 +62,18 @@ class OwnFile(io.FileIO):
         while done < len(view) and (count := os.preadv(self.fileno(), [view[done:]], start + done)):
             done += count
         self._position = start + done
-        if view[: len(HEAP_SIGNATURE)] == HEAP_SIGNATURE:
-            check_heap(self.fileno(), start)
         return done
+
+
+class OwnFile(Unlocked):
+    """One of our files, whose text is checked as HDF5 reads it."""
+
+    def readinto(self, buffer: WriteableBuffer) -> int:
+        start = self.tell()
+        count = super().readinto(buffer)
+        if memoryview(buffer).cast("B")[: len(HEAP_SIGNATURE)] == HEAP_SIGNATURE:
+            check_heap(self.fileno(), start)
+        return count
 
 
 def look_afresh(path: PathLike) -> None:

@@ -12,8 +12,8 @@ from typing import Any
 from .. import checks
 from ..errors import InputError, warn
 from ..model import FORMULAS, PARAMETERS
+from .access import PathLike
 from .examples import example_files
-from .format import PathLike
 from .text import read_text
 
 if sys.version_info >= (3, 11):

@@ -13,8 +13,9 @@ from .. import checks
 from ..arrays import Array
 from ..errors import InputError, warn
 from ..model import Model
+from .access import PathLike
 from .dedalus_sets import Task, Write, set_files, tasks_of, writes_of
-from .format import PathLike, header
+from .format import header
 from .samples import regridded
 
 _MOVING_NAMES = ("eta", "η")

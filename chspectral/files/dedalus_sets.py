@@ -19,8 +19,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError, warn
-from .access import unlocked
-from .format import PathLike, existing_file, plain, reading
+from .access import PathLike, unlocked
+from .format import existing_file, plain, reading
 
 T = TypeVar("T")
 _SET = re.compile(r"([^.].*)_s(\d+)\.h5")

@@ -10,7 +10,7 @@ import xarray as xr
 
 from .. import checks
 from ..errors import InputError
-from .format import PathLike
+from .access import PathLike
 from .opening import as_dataset
 from .run_dataset import diagnostics_of
 from .run_energy import energy_omits

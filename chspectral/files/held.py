@@ -15,7 +15,7 @@ from typing import Any
 from xarray.backends import FileManager
 
 from ..errors import InputError
-from .access import OwnFile
+from .access import OwnFile, Unlocked
 
 MOST_OPEN = 1024
 
@@ -31,10 +31,13 @@ class HeldFile(FileManager):
     Args:
         path: An absolute path.
         opener: `h5py.File` or `h5netcdf.File`.
+        stream: What HDF5 reads it through.
     """
 
-    def __init__(self, path: Path, opener: Callable[..., Any]) -> None:
-        self.path, self._opener = path, opener
+    def __init__(
+        self, path: Path, opener: Callable[..., Any], stream: type[Unlocked] = OwnFile
+    ) -> None:
+        self.path, self._opener, self._stream = path, opener, stream
         self._identity: tuple[int, ...] | None = None
         self._file: Any = None
         self.acquire()
@@ -59,7 +62,7 @@ class HeldFile(FileManager):
         while len(_open) >= (min(MOST_OPEN, limit // 4) if limit > 0 else MOST_OPEN):
             held = list(_open)
             next((file for file in held if file.is_at_path()), held[0]).close()
-        self._raw = OwnFile(self.path)
+        self._raw = self._stream(self.path)
         self._identity = self._identity or _identity(os.fstat(self._raw.fileno()))
         try:
             self._file = self._opener(self._raw, "r")
@@ -89,7 +92,7 @@ class HeldFile(FileManager):
 
     def __getstate__(self) -> dict[str, Any]:
         kept = {"path": self.path, "_opener": self._opener, "_identity": self._identity}
-        return {**kept, "_file": None}
+        return {**kept, "_stream": self._stream, "_file": None}
 
     def __deepcopy__(self, memo: dict[int, Any]) -> HeldFile:
         return self

@@ -13,9 +13,10 @@ from xarray.core import indexing
 
 from ..errors import InputError
 from ..model import Model
+from .access import PathLike, Unlocked
 from .dedalus_output import open_dedalus
 from .dedalus_sets import is_dedalus_output
-from .format import PathLike, read_header, reading
+from .format import read_header, reading
 from .held import HeldFile
 from .older_holes import check_for_older_holes
 from .parts import Index, Parts
@@ -56,6 +57,12 @@ def open_result(
         else:
             if file.is_at_path():
                 return dataset
+
+
+def open_netcdf(path: PathLike) -> xr.Dataset:
+    """Another program's netCDF-4 file, read without a lock."""
+    store = H5NetCDFStore(HeldFile(Path(path).resolve(), _netcdf, Unlocked), mode="r")
+    return xr.open_dataset(store, engine=StoreBackendEntrypoint, decode_times=False)
 
 
 def _netcdf(file: BinaryIO, mode: str) -> h5netcdf.File:

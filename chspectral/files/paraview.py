@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
+from .access import PathLike
 from .chunks import writing_hdf5
-from .format import PathLike
 from .opening import as_dataset
 from .snapshots import Snapshots
 from .writing import claim

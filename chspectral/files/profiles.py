@@ -9,17 +9,17 @@ import os
 import h5py
 import numpy as np
 import xarray as xr
-from xarray.backends import H5netcdfBackendEntrypoint, ScipyBackendEntrypoint
+from xarray.backends import ScipyBackendEntrypoint
 
 from .. import checks
 from ..arrays import Array
 from ..errors import warn
-from .access import unlocked
+from .access import PathLike, unlocked
 from .columns import Column, find, named, samples_of_columns, samples_of_table
 from .dedalus_output import open_dedalus
 from .dedalus_sets import is_dedalus_output
-from .format import PathLike, existing_file, reading
-from .opening import open_result
+from .format import existing_file, reading
+from .opening import open_netcdf, open_result
 from .parameter_names import without_parameters
 from .request import AXIS_NAMES, VALUE_NAMES, Request, bare, listed
 from .samples import Samples, is_ordered, is_ruler, series_of
@@ -72,8 +72,10 @@ def _as_dataset(path: PathLike, request: Request) -> xr.Dataset | None:
     with reading(path), unlocked(path) as file:
         is_ours = "format_version" in file.attrs and "kind" in file.attrs
         arrays = [item for item in file.values() if isinstance(item, h5py.Dataset)]
-        if not is_ours and any("_Netcdf4Dimid" in data.attrs for data in arrays):
-            return xr.open_dataset(path, engine=H5netcdfBackendEntrypoint, decode_times=False)
+        is_netcdf = any("_Netcdf4Dimid" in data.attrs for data in arrays)
+    if is_netcdf and not is_ours:
+        with reading(path):
+            return open_netcdf(path)
     return open_result(path) if is_ours else None
 
 

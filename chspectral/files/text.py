@@ -9,7 +9,8 @@ import re
 import numpy as np
 
 from ..errors import InputError
-from .format import PathLike, existing_file
+from .access import PathLike
+from .format import existing_file
 
 MAX_TEXT_BYTES = 50e6
 _MARKS = (

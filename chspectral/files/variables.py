@@ -13,9 +13,9 @@ import numpy as np
 from .. import checks
 from ..arrays import Array
 from ..errors import ChspectralError, InputError
-from .access import unlocked
+from .access import PathLike, unlocked
 from .dedalus_sets import stored_rows
-from .format import PathLike, reading
+from .format import reading
 from .text import parse_cell
 
 Variables = dict[str, Array]

@@ -14,7 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .. import checks
-from ..files.format import PathLike
+from ..files.access import PathLike
 from ..files.writing import save_bytes
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.

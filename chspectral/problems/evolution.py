@@ -47,7 +47,7 @@ from ..system import dedalus_lock, load_mpi
 from .base import FromModel, Problem, built_in
 
 if TYPE_CHECKING:
-    from ..files.format import PathLike
+    from ..files.access import PathLike
 
 DEFAULT_NOISE = 0.1
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     import xarray as xr
 
-    from ..files.format import PathLike
+    from ..files.access import PathLike
 
 
 class Result(ABC):

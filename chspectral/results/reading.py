@@ -9,7 +9,7 @@ import xarray as xr
 
 from .. import checks
 from ..errors import InputError
-from ..files.format import PathLike
+from ..files.access import PathLike
 from ..files.profiles import read_series
 from ..files.request import Request
 from .profile import Profile

@@ -20,7 +20,7 @@ from .profile import Profile
 if TYPE_CHECKING:
     import xarray as xr
 
-    from ..files.format import PathLike
+    from ..files.access import PathLike
     from ..model import Model
 
 _NO_ROWS = np.empty(0)

@@ -13,7 +13,8 @@ import numpy as np
 from ..arrays import Array
 from ..equations.space import energy_of_equation
 from ..errors import BlowUpError, InputError, warn
-from ..files.format import PathLike, header, model_attributes, read_header
+from ..files.access import PathLike
+from ..files.format import header, model_attributes, read_header
 from ..files.further_fields import FIRST_VERSION, stored_series
 from ..files.run_dataset import records_of, run_dataset
 from ..files.run_energy import energy_omits

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, overload
 
 from ..errors import InputError
-from ..files.format import PathLike
+from ..files.access import PathLike
 from ..problems.restoring import Stored, orbit_in
 from ..results.branch import Branch
 from ..results.orbit import Orbit

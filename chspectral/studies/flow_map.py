@@ -15,7 +15,8 @@ import xarray as xr
 from .. import checks
 from ..arrays import Array
 from ..errors import InputError
-from ..files.format import PathLike, header, model_attributes
+from ..files.access import PathLike
+from ..files.format import header, model_attributes
 from ..files.opening import open_result
 from ..files.parameter_names import map_axes, qualified, with_plain_names
 from ..files.writing import check_same_job, claim, encode, write_bytes

@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar
 
 from .. import checks
 from ..errors import ConvergenceError, warn
-from ..files.format import PathLike
+from ..files.access import PathLike
 from ..files.writing import claim, encode, write_bytes
 from ..monitor import Watch, progress_bar
 from ..results.base import Result

@@ -5,7 +5,9 @@ import os
 import shutil
 import subprocess
 
+import numpy as np
 import pytest
+import xarray as xr
 from support import COMMAND, MILD, python
 
 import chspectral as ch
@@ -48,9 +50,13 @@ with pytest.raises(ch.WallTimeError):
 assert ch.open("run.h5")["C"].values.shape[0] == 1
 assert problem.solve(0.01, output="run.h5", resume=True).times[-1] == 0.01
 assert abs(ch.read_profile("run.h5").mean - 0.3) < 1e-12
+assert abs(ch.read_profile("other.nc").mean - 0.25) < 1e-12
 with pytest.raises(OSError):  # so the locks do fail
     h5py.File("run.h5")
 """
+    x = np.arange(16) / 16
+    other = xr.Dataset({"C": ("x", 0.25 + np.cos(2 * np.pi * x))}, {"x": x})
+    other.to_netcdf(tmp_path / "other.nc", engine="h5netcdf")
     options = {"cwd": tmp_path, "env": {"LD_PRELOAD": str(library)}}
     status, _, err = python("-c", script, **options)
     assert status == 0 and "has no locks" in err, err

@@ -11,7 +11,8 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from ... import checks
-from ...files.format import PathLike, header
+from ...files.access import PathLike
+from ...files.format import header
 from ...files.writing import check_writable, save_bytes, save_dataset
 from ...monitor import progress_bar
 from ...plots.sheet import Sheet
