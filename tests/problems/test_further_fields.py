@@ -1,5 +1,6 @@
 """A second field, through declare(): C′ = u and u′ = −9C, so C = cos 3t C₀ + sin 3t u₀/3."""
 
+import h5py
 import numpy as np
 import pytest
 from support import ETA, gap, succeed
@@ -97,3 +98,31 @@ if __name__ == "__main__":
     plane = Oscillator(MODEL, width=1, modes=16)
     half = plane.solve(0.05, initial=start, dt=0.005, snapshots=2)
     plane.solve(0.05, initial=half, dt=0.005, snapshots=2, output=sys.argv[1])
+
+
+def test_every_field_goes_on_in_an_extension(tmp_path):
+    options = {"initial": start, "tol": 1e-7, "output": tmp_path / "run.h5", "resume": True}
+    Oscillator(MODEL).solve(0.2, snapshots=2, **options)
+    run = Oscillator(MODEL).solve(0.4, snapshots=3, **options)
+    assert gap(run.final(ETA), exact(0.4)[0]) < 1e-5
+    assert gap(last(run, "field.u"), exact(0.4)[1]) < 1e-5
+    assert gap(run.to_dataset()["field.t"][:, 0], run.times) < 1e-12
+
+
+def test_an_older_file_with_no_second_field_begins_again_and_is_never_extended(tmp_path):
+    path = tmp_path / "run.h5"
+    options = {"initial": start, "tol": 1e-7, "snapshots": 2, "output": path, "resume": True}
+
+    def as_format_2():
+        with h5py.File(path, "r+") as file:
+            file.attrs["format_version"] = 2
+
+    with pytest.raises(ch.WallTimeError):
+        Oscillator(MODEL).solve(0.2, wall_time=1e-9, **options)
+    as_format_2()
+    with pytest.warns(UserWarning, match="so it begins again"):
+        run = Oscillator(MODEL).solve(0.2, **options)
+    assert gap(last(run, "field.u"), exact(0.2)[1]) < 1e-5
+    as_format_2()
+    with pytest.raises(ch.InputError, match="cannot go on"):
+        Oscillator(MODEL).solve(0.4, **options)
