@@ -26,6 +26,7 @@ from .domain import Start
 from .integrator import Integrator
 from .recording import GiveStart, Recording
 from .resuming import Action, plan_for
+from .saving import checkpoint_of, extending, restored
 
 BUFFER_BYTES = 32e6
 
@@ -46,7 +47,8 @@ class FileRecording(Recording):
         overwrite: bool,
     ) -> Path:
         """All the ranks call this, with `watch` open."""
-        on_root, self._has_parts = self._ranks.on_root, False
+        on_root = self._ranks.on_root
+        self._has_parts = False
         with ExitStack() as stack:
             path = on_root(
                 lambda: stack.enter_context(claim(output, overwrite=resume or overwrite))
@@ -76,6 +78,7 @@ class FileRecording(Recording):
     def _first_integrator(
         self, start: Start, path: Path, watch: Watch, action: Action
     ) -> Integrator:
+        """Unless it carries on from a checkpoint, it writes its first one."""
         on_root = self._ranks.on_root
         if action is not Action.BEGIN and any(start.further.evolves):
             action = on_root(lambda: self._given_further_fields(path, action))
@@ -116,9 +119,7 @@ class FileRecording(Recording):
         further = self._domain.declared_fields(box)
         if stored["format_version"] >= FIRST_VERSION:
             further.present = [box.local(self._further[name][-1]) for name in further.names]
-        return Integrator.extending(
-            self._domain, self._stepping, Start(box, state, further), stored
-        )
+        return extending(self._domain, self._stepping, Start(box, state, further), stored)
 
     def _restored(self, first: Box) -> Integrator:
         box, saved = self._writer.restore(first.resized)
@@ -128,7 +129,7 @@ class FileRecording(Recording):
         # An older run goes on with its own energy: its diagnostics cannot be measured again.
         with_extra = bool(saved.get("energy_with_extra"))
         self._free_energy = energy_of_equation(self._domain.equation, with_extra=with_extra)
-        return Integrator.restored(self._domain, self._stepping, box, saved)
+        return restored(self._domain, self._stepping, box, saved)
 
     def _keep(self, box: Box, state: Array) -> None:
         self._writer.append(box, state)
@@ -146,7 +147,7 @@ class FileRecording(Recording):
     ) -> None:
         with watch.saving():
             state = {
-                **integrator.checkpoint(),
+                **checkpoint_of(integrator),
                 "times": self._schedule.snapshots,
                 "series": self._series,
                 "diagnostic_times": self._schedule.diagnostics,

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import dataclasses
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -53,14 +52,14 @@ class Integrator:
     def __init__(
         self, domain: Domain, stepping: Stepping, start: Start, clock: Clock | None = None
     ) -> None:
-        """Given a `clock`, it takes up a run, and `restored` supplies the rest."""
+        """Given a `clock`, it takes up a run, and `saving` supplies the rest."""
         box, state, self.further = start
         equation = domain.equation
         eps, mobility_scale, _, _ = scales_of(equation)
         self._domain = domain
         self._stepping = stepping
-        self._first_step = FIRST_STEP * min(eps, equation.model.k**-2) / mobility_scale
-        self.clock = clock or Clock(h=self._first_step, field_size=0.0)
+        self.first_step = FIRST_STEP * min(eps, equation.model.k**-2) / mobility_scale
+        self.clock = clock or Clock(h=self.first_step, field_size=0.0)
         self._timeline = domain.timeline(box)
         has_own_limits = stepping.stops or stepping.max_step < math.inf
         self._is_unlimited = not (has_own_limits or self._timeline.has_features)
@@ -73,16 +72,16 @@ class Integrator:
         self._last_start = (state, self.further.present, vars(self.clock).copy())
         self.state = state
         self.seeds = SeedWatch()
-        self._mean_watch = MeanWatch()
+        self.mean_watch = MeanWatch()
         self._has_free_mean = equation.is_lowered and not properties.holds_mean(equation)
         may_refine = domain.modes is None and stepping.dt is None
         flat = flat_axes(equation, box, state)
         self.resolution = Resolution(domain, stepping.tol, may_refine, flat, self.further)
         self._adopt(box, state)
         self._require_valid_start()
-        self._ceiling = self._largest_credible_rms()
+        self.ceiling = self._largest_credible_rms()
         if clock is None:
-            self._begin()
+            self.begin()
 
     def _require_valid_start(self) -> None:
         equation, t = self._domain.equation, self.clock.t
@@ -104,7 +103,8 @@ class Integrator:
         margin = 10 if equation.origin.has_standard_bulk else 1e5
         return margin * (1 + forced_size + size)
 
-    def _begin(self) -> None:
+    def begin(self) -> None:
+        """Take a first look at a state that no earlier step has led to."""
         self.state = self._flattened(self.state)
         look = self._look_at(self.state)
         self.resolution.excuse_if_rough(self.space.box, self.state, self.clock)
@@ -124,18 +124,18 @@ class Integrator:
         self.state = state
         self._line = Line(equation, box.shape[0]) if scheme == "Rodas5P" else None
         self._mark_modes()
-        self._stepper: Stepper
+        self.stepper: Stepper
         if self._line is not None:
-            self._stepper = Rosenbrock(self._line, 0.0 if self._stepping.dt else self._stepping.tol)
+            self.stepper = Rosenbrock(self._line, 0.0 if self._stepping.dt else self._stepping.tol)
         elif scheme == "ETDRK4":
-            self._stepper = Exponential(self.space)
+            self.stepper = Exponential(self.space)
         elif scheme in ("BDF", SWITCHING):
             tol = self._stepping.tol
-            self._stepper = Switching(self.space, self.clock, tol, may_return=scheme == SWITCHING)
+            self.stepper = Switching(self.space, self.clock, tol, may_return=scheme == SWITCHING)
         elif scheme == DOUBLING:
-            self._stepper = StepDoubling(self._declare, box, self._timeline, self.further)
+            self.stepper = StepDoubling(self._declare, box, self._timeline, self.further)
         else:
-            self._stepper = StockScheme(self._declare, scheme, self._timeline, self.further)
+            self.stepper = StockScheme(self._declare, scheme, self._timeline, self.further)
         self._one_step_scheme: Stepper | None = None
 
     def _mark_modes(self) -> None:
@@ -148,6 +148,11 @@ class Integrator:
         self._has_flat_axis = any(self.resolution.is_flat)
         self._is_free = ~self._is_empty
         self._is_free.flat[: box.has_mean] = False
+
+    def keep_flat(self, is_flat: Sequence[int]) -> None:
+        """Take these for the flat axes, whatever the state suggests."""
+        self.resolution.is_flat = list(map(bool, is_flat))
+        self._mark_modes()
 
     def _declare(self) -> Any:
         assert self._domain.declare is not None
@@ -224,8 +229,8 @@ class Integrator:
     def _start_afresh(self) -> None:
         """Across a break the rate jumps or bends, so earlier states say nothing of the next."""
         self._forget_earlier_states()
-        self.clock.h = min(self.clock.h, self._first_step)
-        if isinstance(self._stepper, StockScheme):
+        self.clock.h = min(self.clock.h, self.first_step)
+        if isinstance(self.stepper, StockScheme):
             self._adopt(self.space.box, self.state)
 
     def _forget_earlier_states(self) -> None:
@@ -262,7 +267,7 @@ class Integrator:
         state = self.seeds.revived(look, self.clock, self.space.box, self.state, self._is_free)
         self.seeds.note(look, self.clock, self._stepping.tol, self._may_quench)
         if self._has_free_mean and math.isnan(self.seeds.lost_at):
-            self.seeds.lost_at = self._mean_watch.lost_at(
+            self.seeds.lost_at = self.mean_watch.lost_at(
                 self.space, state, look.growth, self.clock, self._stepping.tol
             )
         if state is not self.state:
@@ -354,7 +359,7 @@ class Integrator:
         vars(clock).update(before, order=clock.order)
         further.present = others
         try:
-            new, _, _ = self._without_memory(self._stepper).attempt(state, clock.t, h)
+            new, _, _ = self._without_memory(self.stepper).attempt(state, clock.t, h)
         finally:
             vars(clock).update(actual)
             further.present = present
@@ -385,7 +390,7 @@ class Integrator:
 
     def _adaptive_step(self, until: float) -> Array:
         is_plain = self._is_polynomial and not self._is_dissipative
-        stepper, admissible = self._stepper, None if is_plain else self._is_admissible
+        stepper, admissible = self.stepper, None if is_plain else self._is_admissible
         if isinstance(stepper, Switching):
             return stepper.step(self.state, until, admissible)
         return adaptive_step(stepper, self.state, self.clock, until, self._stepping.tol, admissible)
@@ -397,9 +402,9 @@ class Integrator:
         for usual in (clock.last_h, dt):  # rounding alone must not force a new factorisation
             if abs(h - usual) * count <= 1e-10 * dt + 4 * math.ulp(until):
                 h = usual
-        new, error, _ = self._stepper.attempt(self.state, clock.t, h)
+        new, error, _ = self.stepper.attempt(self.state, clock.t, h)
         with np.errstate(all="ignore"):
-            is_bounded = self.space.box.average(new, new) < self._ceiling**2 and error < math.inf
+            is_bounded = self.space.box.average(new, new) < self.ceiling**2 and error < math.inf
         if not (is_bounded and self._is_in_domain(new, clock.t + h)):
             raise StepFailed(
                 f"dt = {dt:g} is too long for {self._stepping.scheme}; use a smaller dt, "
@@ -407,100 +412,3 @@ class Integrator:
             )
         clock.t, clock.last_h, clock.steps = until - (count - 1) * h, h, clock.steps + 1
         return new
-
-    @property
-    def summary(self) -> dict[str, Any]:
-        """What a run's header says of its steps and watches: all that `extending` needs."""
-        seeds, is_flat = self.seeds, self.resolution.is_flat
-        has_doubt = math.isfinite(seeds.doubt)
-        return {
-            "steps": self.clock.steps,
-            "rejected": self.clock.rejected,
-            "tail": max(self.resolution.worst_tails),
-            "flat_axes": np.array(is_flat, int) if any(is_flat) else None,
-            "unseeded": None if seeds.was_seeded else 1,
-            "seed_doubt": np.array([seeds.doubt_began, seeds.doubt]) if has_doubt else None,
-            "seed_lost_at": None if math.isnan(seeds.lost_at) else seeds.lost_at,
-        }
-
-    @classmethod
-    def extending(
-        cls, domain: Domain, stepping: Stepping, start: Start, header: dict[str, Any]
-    ) -> Integrator:
-        """At the end of a finished run, with no memory of its last steps.
-
-        A seed may have decayed below the rounding of the snapshot, which then only looks flat.
-        """
-        counts = {name: header[name] for name in ("steps", "rejected")}
-        clock = Clock(h=0.0, t=header["t_end"], field_size=0.0, **counts)
-        self = cls(domain, stepping, start, clock)
-        clock.h = self._first_step
-        seeds, resolution = self.seeds, self.resolution
-        seeds.last_look = clock.t
-        self._mean_watch = MeanWatch(mean_seen_at=clock.t, mean_growth=0.0)
-        seeds.lost_at = header.get("seed_lost_at", math.nan)
-        seeds.doubt_began, seeds.doubt = header.get("seed_doubt", (math.nan, -math.inf))
-        resolution.worst_tails = [header["tail"]] * start.state.ndim
-        if header["format_version"] >= 3 or header["noise"]:  # or else the snapshot must tell
-            seeds.was_seeded = "unseeded" not in header
-            flat = np.broadcast_to(header.get("flat_axes", 0), start.state.ndim)
-            resolution.is_flat = list(map(bool, flat))
-            self._mark_modes()
-        self._begin()
-        return self
-
-    def checkpoint(self) -> dict[str, Any]:
-        """All that `restored` needs. Of the fields, it has this rank's parts."""
-        clock, resolution = vars(self.clock).copy(), self.resolution
-        history = [([state], t, 0.0) for t, state in clock.pop("earlier")]
-        history += getattr(self._stepper, "history", ())
-        return {
-            **clock,
-            **vars(self.seeds),
-            **vars(self._mean_watch),
-            "field": self.state,
-            "worst_tails": resolution.worst_tails,
-            "needed_modes": resolution.needed_modes,
-            "flat_axes": np.array(resolution.is_flat, int),
-            "has_gaps": resolution.has_gaps,
-            "limits": np.array([resolution.grace, self._ceiling]),
-            "further_fields": self.further.present,
-            "earlier_fields": [state for states, _, _ in history for state in states],
-            "earlier_steps": np.array([(t, h) for _, t, h in history]),
-        }
-
-    @classmethod
-    def restored(
-        cls, domain: Domain, stepping: Stepping, box: Box, saved: dict[str, Any]
-    ) -> Integrator:
-        """What a checkpoint of an older format lacks starts as it would in a new run."""
-        clock = Clock(**_fields_of(Clock, saved))
-        further = domain.declared_fields(box)
-        has_further = bool(saved["further_fields"])
-        if has_further:
-            further.present = saved["further_fields"]
-        self = cls(domain, stepping, Start(box, saved["field"], further), clock)
-        self.seeds = SeedWatch(**_fields_of(SeedWatch, saved))
-        self._mean_watch = MeanWatch(**{"mean_seen_at": clock.t, **_fields_of(MeanWatch, saved)})
-        resolution = self.resolution
-        resolution.worst_tails = saved["worst_tails"].tolist()
-        resolution.needed_modes = saved["needed_modes"]
-        resolution.has_gaps = bool(saved.get("has_gaps"))
-        resolution.grace, self._ceiling = saved["limits"]
-        if "flat_axes" in saved:
-            resolution.is_flat = list(map(bool, saved["flat_axes"]))
-            self._mark_modes()
-        fields = iter(saved["earlier_fields"])
-        for t, h in saved["earlier_steps"]:
-            field = next(fields)
-            if isinstance(self._stepper, StockScheme):
-                others = [next(fields) if has_further else own for own in further.present]
-                self._stepper.remember([field, *others], t, h)
-            else:
-                clock.earlier += ((float(t), field),)
-        return self
-
-
-def _fields_of(kind: type, saved: dict[str, Any]) -> dict[str, Any]:
-    names = (field.name for field in dataclasses.fields(kind))
-    return {name: saved[name].item() for name in names if name in saved}

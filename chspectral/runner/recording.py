@@ -18,6 +18,7 @@ from ..spectral.box import Box
 from .domain import Domain, Start
 from .event import Event, Until
 from .integrator import Integrator
+from .saving import summary_of
 from .schedule import Schedule, Stepping
 
 GiveStart = Callable[[], Start]
@@ -100,7 +101,7 @@ class Recording:
             "energy_omits": self._free_energy.omits,
             "own_equation": None if self._domain.equation.origin.is_from_model else 1,
         }
-        return {**self._request, **integrator.summary, **energy, "rms": rms}
+        return {**self._request, **summary_of(integrator), **energy, "rms": rms}
 
     def _check_resolution(self, integrator: Integrator) -> None:
         tail, shape = max(integrator.resolution.worst_tails), integrator.space.box.shape

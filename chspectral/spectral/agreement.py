@@ -60,6 +60,8 @@ def _in_words(value: object) -> str:
     if isinstance(value, str):
         return repr(value)
     array = np.ravel(np.asarray(value))
+    if array.dtype.kind == "f" and len(array) > _MOST_SHOWN:  # a series' zeros are all rounding
+        array = np.where(np.abs(array) > 10.0**-_DIGITS * np.abs(array).max(), array, 0.0)
     words = [f"{x:.{_DIGITS}g}" if isinstance(x, float) else str(x) for x in array.tolist()]
     if len(words) <= _MOST_SHOWN:
         return ", ".join(words) or "empty"
