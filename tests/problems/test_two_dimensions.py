@@ -36,9 +36,10 @@ def test_transverse_growth_equals_the_eigenvalue():
     spectrum = ch.StabilityProblem(wave).solve(transverse=np.pi)
     rate, mode = spectrum.eigenvalues[0], spectrum.eigenfunctions[0]
     assert rate.real > 1
+    peak = max(mode(wave.eta), key=abs)  # the mode's phase is arbitrary, and varies with LAPACK
 
     def disturbed(eta, y, t=0.0):
-        return wave(eta) + 1e-6 * (np.exp(rate * t) * mode(eta)).real * np.cos(np.pi * y)
+        return wave(eta) + 1e-6 * (np.exp(rate * t) * mode(eta) / peak).real * np.cos(np.pi * y)
 
     problem = ch.EvolutionProblem(wave.model, width=2, modes=(64, 8))
     final = problem.solve(0.3, initial=disturbed, tol=1e-8).final
