@@ -27,6 +27,7 @@ from .equation import Equation, Origin
 from .harmonics import harmonics
 from .lowering import CannotLower
 from .program import GAIN, Program
+from .record import numbers_in
 from .sampling import Series
 from .verifying import AGREEMENT, disagreement
 
@@ -58,16 +59,21 @@ def compiled(
     """
     model, numbers = declaration.model, declaration.numbers
     data = {} if declaration.forcing is None else {"f": Series(declaration.forcing, (model.L,))}
+    problems: list[Any] = []
+    """Those that have been declared here with plain numbers."""
 
     def equation(program: Program | str) -> Equation:
         if isinstance(program, str):
-            return Equation(model, declaration.sides, origin, program, numbers, data)
+            told = "" if origin.is_from_model else _declared_numbers(declaration, problems)
+            return Equation(model, declaration.sides, origin, program, numbers, data, None, told)
         values = {**numbers, GAIN: program.gain(numbers)}
         known = {**data, **program.data}
         return Equation(model, declaration.sides, origin, program, values, known)
 
     def lowered(shape: tuple[int, ...], symbolic: bool) -> Equation:
         problem = declare(shape) if declare else build(declaration, shape, symbolic)
+        if not (symbolic or may_be_symbolic):
+            problems.append(problem)
         parameters, fields = (numbers, data) if symbolic else ({}, {})
         return equation(Program(problem, declaration.sides, parameters, fields, is_flux))
 
@@ -92,6 +98,13 @@ def compiled(
             return _plain(declaration, functools.partial(lowered, symbolic=False))
         except CannotLower as error:
             return equation(str(error))
+
+
+def _declared_numbers(declaration: Declaration, problems: list[Any]) -> str:
+    """A subclass's own symbols, and any numbers that only its Dedalus problem shows."""
+    own = declaration.numbers.items() - declaration.model.numbers.items()
+    told = [f"{name} = {value:.12g}" for name, value in sorted(own)]
+    return ", ".join(told + (numbers_in(problems[0]) if problems else []))
 
 
 def _symbolic(

@@ -58,6 +58,8 @@ class Equation:
     data: Mapping[str, Series] = field(default_factory=dict)
     drive: Array | None = None
     """A series that takes the place of the program's own source."""
+    declared_numbers: str = ""
+    """Those in a subclass's equation that has no program, which nothing else would tell."""
 
     def __str__(self) -> str:
         return self.origin.text

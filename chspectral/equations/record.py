@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import functools
 import math
+from numbers import Number
+from typing import Any
 
 import numpy as np
 
@@ -27,7 +29,27 @@ def record(equation: Equation) -> dict[str, str | Array | None]:
         "equation": label,
         "own_forcing": None if forcing is None else forcing.coefficients.view(float),
         "rate": _rate(equation) if is_own and equation.is_lowered and origin.has_dynamics else None,
+        "declared_numbers": equation.declared_numbers or None,
     }
+
+
+def numbers_in(problem: Any) -> list[str]:
+    """Those in the equations of a Dedalus problem, with the values of its constant fields."""
+    unknowns = [*problem.variables, getattr(problem, "time", None)]
+    found: list[float] = []
+    for equation in problem.equations:
+        for side in (equation["LHS"], equation["RHS"]):
+            found += _numbers_under(side, set(map(id, unknowns)))
+    return [f"{number:.12g}" for number in found]
+
+
+def _numbers_under(node: Any, unknowns: set[int]) -> list[float]:
+    if isinstance(node, Number):
+        return [node]  # type: ignore[list-item]
+    if hasattr(node, "args"):
+        return [number for operand in node.args for number in _numbers_under(operand, unknowns)]
+    is_constant = hasattr(node, "data") and hasattr(node, "domain") and not node.domain.bases
+    return list(node.data.ravel().tolist()) if is_constant and id(node) not in unknowns else []
 
 
 def _rate(equation: Equation) -> str | None:

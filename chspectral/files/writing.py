@@ -190,6 +190,8 @@ def check_same_job(path: Path, kind: str, request: Mapping[str, Any], **stored: 
         unsaid = ["rate", *["own_forcing"] * (is_own and "own_forcing" not in stored)]
         unsaid += ["equation"] * (is_own and str(request.get("equation")).startswith("as declared"))
         request = {name: value for name, value in request.items() if name not in unsaid}
+    if stored["format_version"] < 3:
+        request = {name: value for name, value in request.items() if name != "declared_numbers"}
     if stored["kind"] != kind:
         raise InputError(f"{path} holds a {stored['kind']}, not a {kind}; choose another name")
     differences = [

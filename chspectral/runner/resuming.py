@@ -62,6 +62,8 @@ def plan_for(path: Path, request: Mapping[str, Any], asked: Schedule) -> Plan:
         )
     if is_later:
         del request["t_end"]
+        if _stops_until(request, stored["t_end"]) == _stops_until(stored, stored["t_end"]):
+            del request["stops"]  # those that are still to come may change
     check_same_job(path, "run", request)
     if is_finished and _has_met_its_event(stored, planned):  # as it would with any later end
         return Plan(Action.NOTHING, asked, inherited)
@@ -72,6 +74,11 @@ def plan_for(path: Path, request: Mapping[str, Any], asked: Schedule) -> Plan:
     whole = _joined(path, planned, asked, earlier_ends[-1]) if earlier_ends else asked
     check_same_job(path, "run", whole.by_name, **planned)
     return Plan(Action.NOTHING if is_finished else Action.CARRY_ON, whole, inherited)
+
+
+def _stops_until(settings: Mapping[str, Any], end: float) -> list[float]:
+    stops = settings.get("stops")
+    return [] if stops is None else [stop for stop in np.ravel(stops).tolist() if stop < end]
 
 
 def _to_compare(request: Mapping[str, Any], stored: Mapping[str, Any]) -> dict[str, Any]:

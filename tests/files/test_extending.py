@@ -8,6 +8,7 @@ import pytest
 from support import DATA, MILD, gap, ripple
 
 import chspectral as ch
+from chspectral.system import load_dedalus
 
 CLOCKED = ch.Model(mean=0.2, f0=0, eps=0.01, extra="cos(3*t)")
 """Its mean is 0.2 + sin(3t)/3, which tells whether the clock ran on."""
@@ -80,6 +81,53 @@ def test_what_cannot_be_done_is_refused_and_nothing_is_lost(saving):
         with pytest.raises(ch.InputError, match=message):
             problem.solve(t_end, **options, **saving)
     assert saving["output"].read_bytes() == content
+
+
+def test_later_stops_may_be_added_but_no_earlier_ones(saving):
+    problem = ch.EvolutionProblem(MILD)
+    problem.solve(0.01, stops=[0.005], **saving)
+    with pytest.raises(ch.InputError, match="stops is"):
+        problem.solve(0.02, stops=[0.004, 0.015], **saving)
+    assert problem.solve(0.02, stops=[0.005, 0.015], **saving).times[-1] == 0.02
+
+
+class WithSymbol(ch.EvolutionProblem):
+    equation = "dt(C) = -a*(C - integ(C))"
+
+    def symbols(self):
+        return {**super().symbols(), "a": self.speed}
+
+
+class WithNumber(ch.EvolutionProblem):
+    def declare(self):
+        d3, (field,) = load_dedalus(), super().declare().variables
+        problem = d3.IVP([field], namespace={"C": field, "a": self.speed})
+        problem.add_equation("dt(C) = -a*(C - integ(C))")
+        return problem
+
+
+class WithConstantField(ch.EvolutionProblem):
+    def declare(self):
+        d3, (field,) = load_dedalus(), super().declare().variables
+        constant = field.dist.Field(name="a")
+        constant["g"] = self.speed
+        problem = d3.IVP([field], namespace={"C": field, "a": constant})
+        problem.add_equation("dt(C) = -a*(C - integ(C))")
+        return problem
+
+
+@pytest.mark.parametrize("kind", [WithSymbol, WithNumber, WithConstantField])
+@pytest.mark.filterwarnings("ignore:this equation goes to stock Dedalus")
+def test_a_changed_number_in_an_equation_that_is_not_compiled_is_refused(saving, kind):
+    def solve(speed, t_end):
+        problem = kind(MILD, modes=16)
+        problem.speed = speed
+        return problem.solve(t_end, initial=ripple(MILD), dt=0.01, snapshots=2, **saving)
+
+    first = solve(1.0, 0.1).final.rms
+    with pytest.raises(ch.InputError, match="declared_numbers is"):
+        solve(10.0, 0.2)
+    assert solve(1.0, 0.2).final.rms == pytest.approx(first * np.exp(-0.1), rel=1e-6)
 
 
 def test_an_unfinished_run_must_first_be_finished(saving):
