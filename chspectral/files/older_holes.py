@@ -23,7 +23,16 @@ from .parts import Index
 FIRST_SAFE_VERSION = 3
 _NEVER_ZERO = ("t", "eta", "y", "z", "diagnostic_t", "checkpoint/times", "checkpoint/lengths")
 """Arrays with no zero but in their first place."""
-_SELDOM_ZERO = ("psi", "energy", "eigenvalue", "multiplier", "period", "checkpoint/series")
+_SELDOM_ZERO = (
+    "psi",
+    "energy",
+    "eigenvalue",
+    "multiplier",
+    "period",
+    "checkpoint/series",
+    "diagnostic_energy",
+    "diagnostic_domain_size",
+)
 _CHECKSUM_BYTES = 4
 _ROUNDING = 1e-12
 """A recorded mean below this may be that of a field of zeros."""
@@ -52,11 +61,17 @@ def check_for_older_holes(path: Path) -> None:
 
 def _check_run(path: Path, run: h5py.File) -> None:
     has_noise = bool(run.attrs.get("noise"))
+    has_mean = abs(plain(run.attrs["mean"])) > _ROUNDING
+    for name in ("mass", "diagnostic_mass"):
+        if has_mean and name in run and any(_blank_chunks(path, run[name])):
+            if run.attrs["equation"] == "standard":  # which conserves it
+                raise _hole(path, name)
+            _doubt(path, name)
     is_nonzero = has_noise | (np.abs(run["mass"][()]) > _ROUNDING)
     if "checkpoint" not in run:
         _check_snapshots(path, run["C"], is_nonzero, 0)
         return
-    _check_checkpoint(path, run, has_noise or abs(run.attrs["mean"]) > _ROUNDING)
+    _check_checkpoint(path, run, has_noise or has_mean)
     index = Index.of(path)
     first = 0
     for name, length in zip(index.names, index.lengths, strict=True):

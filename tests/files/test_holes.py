@@ -117,6 +117,13 @@ def test_a_hole_in_an_older_run_is_refused(tmp_path, version, file, damaged, nam
         ch.load(folder / file)
 
 
+def test_a_hole_in_the_mass_of_an_older_run_is_refused(tmp_path):
+    path = shutil.copy(DATA / "format_1" / "run.h5", tmp_path)
+    zero_a_chunk(path, "mass")
+    with pytest.raises(ch.InputError, match="has a hole"):
+        ch.open(path)
+
+
 def test_zeros_in_an_older_file_that_may_be_true_draw_a_warning(tmp_path):
     path = shutil.copy(DATA / "format_2" / "wave.h5", tmp_path)
     zero_a_chunk(path, "psi")
