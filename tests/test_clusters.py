@@ -72,6 +72,23 @@ with refused("f0 is 1 on rank 0 and 3 on rank 1"):
     ch.flow_map(mean=[0.8, 0.9], f0=1 + 2 * rank, output="no.h5")
 with refused("potential is"):
     ch.flow_map(mean=0.9, f0=1, potential=["C**4/4 - C**2/2", "C**4"][rank])
+with refused("the work is 'run' on rank 0 and 'map' on rank 1"):
+    ch.flow_map(mean=0.9, f0=1) if rank else plane().solve(1e-3)
+class Averaged(ch.EvolutionProblem):
+    equation = "dt(C) = -a*(C - integ(C))"
+    def symbols(self):
+        return {**super().symbols(), "a": 1.0 + rank}
+with refused("a = 1.* on rank 0 and .*a = 2"):
+    plane(kind=Averaged, modes=16).solve(1e-3)
+with pytest.raises(ch.InputError, match="tol"):  # wrong on one rank, and raised on both
+    plane().solve(1e-3, tol=[1e-5, 0.1][rank])
+with pytest.raises(ch.InputError, match="eps"):
+    ch.flow_map(mean=0.9, f0=1, eps=[0.01, -1][rank])
+plane(model.replace(v=[0.0, -0.0][rank], mobility=["1+C^2", "1 + C**2"][rank])).solve(1e-5)
+with warnings.catch_warnings(record=True) as heard:
+    warnings.simplefilter("always")
+    ended = plane().solve(4e-3, until=lambda t, C: t - 1e-3 * (1 + rank))
+assert abs(ended.times[-1] - 1e-3) < 1e-9 and len(heard) == (rank == 0)
 assert not os.listdir()
 with warnings.catch_warnings(record=True) as heard:
     warnings.simplefilter("always")

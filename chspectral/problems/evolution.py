@@ -179,30 +179,27 @@ class EvolutionProblem(Problem):
             wall_time: The seconds after which to save, and raise WallTimeError.
             progress: Whether to show a bar on standard error.
         """
-        dimensions, domain = len(self._sides), self._domain()
-        stock = self._uses_dedalus(method, domain.equation)
-        stepping = choose_stepping(scheme, tol, dt, dimensions, stock)
-        stepping = stepping.limited(max_step, stops)
-        if not (until is None or callable(until)):
-            raise InputError(
-                f"until = {until!r} is not a function; give one such as lambda t, C: C(0)"
-            )
-        times = snapshot_times(t_end, snapshots, stepping.dt, dimensions)
-        if times[-1] / stepping.max_step > checks.MAX_FIXED_STEPS:
-            raise InputError(
-                f"max_step = {max_step:g} needs {times[-1] / stepping.max_step:.1e} steps, past "
-                f"the limit of {checks.MAX_FIXED_STEPS:.0e}; use a larger one, or leave it out"
-            )
-        schedule = Schedule.of(times, snapshots, diagnostics)
-        seed = checks.integer("seed", 0 if seed is None else seed, 0, 2**63 - 1)
-        if noise is None:
-            noise = DEFAULT_NOISE if initial is None else 0.0
-        noise = checks.within("noise", noise, 0, 10)
-        request = self._request(domain.equation, stepping, schedule, until)
+        dimensions = len(self._sides)
         job = self._ranks if dimensions > 1 else self._sharing(output)
+        with job.sharing_errors():
+            domain = self._domain()
+            stock = self._uses_dedalus(method, domain.equation)
+            stepping = choose_stepping(scheme, tol, dt, dimensions, stock).limited(max_step, stops)
+            times = snapshot_times(t_end, snapshots, stepping.dt, dimensions)
+            stepping.require_within_reach(times[-1])
+            schedule = Schedule.of(times, snapshots, diagnostics)
+            watch = Watch(output, resume, wall_time, job)
+            seed = checks.integer("seed", 0 if seed is None else seed, 0, 2**63 - 1)
+            if noise is None:
+                noise = DEFAULT_NOISE if initial is None else 0.0
+            noise = checks.within("noise", noise, 0, 10)
+            if not (until is None or callable(until)):
+                raise InputError(
+                    f"until = {until!r} is not a function; give one such as lambda t, C: C(0)"
+                )
+        request = self._request(domain.equation, stepping, schedule, until)
         saving = {"output": as_path(output), "resume": bool(resume)}
         self._require_agreement(job, {**request, **schedule.by_name, **saving})
-        watch = Watch(output, resume, wall_time, job)
         seed, noise, is_given = _start_of_rank_0(job, seed, noise, initial)
         if resume and scheme is None:
             stepping = _as_begun(stepping, job.on_root(lambda: _scheme_in(output)))
@@ -254,7 +251,7 @@ class EvolutionProblem(Problem):
         """The model is compared first, since much of the rest follows from it."""
         if job.size == 1:
             return
-        formulas = {name: getattr(self.model, name) for name in FORMULAS}
+        formulas = {name: str(self.model.formula(name)) for name in FORMULAS}
         require_one_request(job, "run", {**self.model.numbers, **formulas})
         require_one_request(job, "run", {**request, "mesh": self._mesh})
 

@@ -40,6 +40,8 @@ That is past a plain crossing, but short of the bottom of a dip, which is twice 
 """
 SHORTEST_SHARE = 1e-4
 """Of a step: a function that jumps or is noisy must not bring the sampling to a halt."""
+SAME_VALUE = 1e-9
+"""Ranks whose values differ by less than this differ by rounding."""
 
 
 class Sample(NamedTuple):
@@ -54,6 +56,7 @@ class Event:
         self._until = until
         self._run = integrator
         self._tol = tol
+        self._has_warned = False
         first = self._sample(integrator.clock.t, integrator.state)
         self._recent = deque([first], maxlen=4)
         self._sign = np.sign(first.value)
@@ -68,13 +71,25 @@ class Event:
             profile = Profile(box.gather(state), *box.sides)
         else:
             profile = SharedProfile(box, state)
+        values = box.ranks.allgather(box.ranks.on_all(self._value, t, profile))
+        differs = max(values) - min(values) > SAME_VALUE * (1 + abs(values[0]))
+        if differs and not self._has_warned:
+            self._has_warned = True
+            if box.ranks.is_root:
+                warn(
+                    "until(t, C) differs between the ranks that share this run, and rank 0's "
+                    "counts; for runs of their own, give each rank comm=MPI.COMM_SELF"
+                )
+        return Sample(t, values[0], box, state)
+
+    def _value(self, t: float, profile: Profile) -> float:
         value = np.asarray(self._until(t, profile))
         if value.size != 1 or value.dtype.kind not in "fiu" or not np.isfinite(value).all():
             raise InputError(
                 f"until(t, C) gave {value.tolist()!r:.60} at t = {t:g}; return one finite number "
                 "that changes sign, such as C(0.5) - 0.2, and not True or False"
             )
-        return Sample(t, float(value.item()), box, state)
+        return float(value.item())
 
     def step(self, target: float) -> bool:
         """Take a step, cut short at the event if that lies within it. Returns whether it does."""

@@ -40,6 +40,14 @@ class Stepping:
         index = bisect.bisect_right(self.stops, t)
         return min(self.stops[index], until) if index < len(self.stops) else until
 
+    def require_within_reach(self, t_end: float) -> None:
+        steps = t_end / self.max_step
+        if steps > checks.MAX_FIXED_STEPS:
+            raise InputError(
+                f"max_step = {self.max_step:g} needs {steps:.1e} steps, past the limit of "
+                f"{checks.MAX_FIXED_STEPS:.0e}; use a larger one, or leave it out"
+            )
+
     def limited(self, max_step: float | None, stops: ArrayLike | None) -> Stepping:
         """With the user's own limits on the steps."""
         longest = math.inf

@@ -21,7 +21,7 @@ _DIGITS = 12
 
 def require_one_request(ranks: Ranks, work: str, request: Request) -> None:
     """All of `ranks` call this, and all raise if their requests for this `work` differ."""
-    if found := _differences(ranks, request):
+    if found := _differences(ranks, {"the work": work}) or _differences(ranks, request):
         raise InputError(
             f"the ranks share one {work}, but ask for different ones: {found}. "
             f"Give them all the same values; or, {_REMEDY}"
@@ -62,7 +62,8 @@ def _in_words(value: object) -> str:
     array = np.ravel(np.asarray(value))
     if array.dtype.kind == "f" and len(array) > _MOST_SHOWN:  # a series' zeros are all rounding
         array = np.where(np.abs(array) > 10.0**-_DIGITS * np.abs(array).max(), array, 0.0)
-    words = [f"{x:.{_DIGITS}g}" if isinstance(x, float) else str(x) for x in array.tolist()]
+    # Adding zero turns −0 into 0.
+    words = [f"{x + 0.0:.{_DIGITS}g}" if isinstance(x, float) else str(x) for x in array.tolist()]
     if len(words) <= _MOST_SHOWN:
         return ", ".join(words) or "empty"
     checksum = zlib.crc32(" ".join(words).encode())

@@ -5,7 +5,8 @@ from __future__ import annotations
 import functools
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import numpy as np
@@ -93,14 +94,23 @@ class Ranks:
         """Run `action` on each rank. If it raises on any, all raise the first one's exception."""
         if self.size == 1:
             return action(*arguments)
+        with self.sharing_errors():
+            return action(*arguments)
+
+    @contextmanager
+    def sharing_errors(self) -> Iterator[None]:
+        """As `on_all`, for a block in which the ranks do not wait for each other."""
+        failure = None
         try:
-            result, failure = action(*arguments), None
+            yield
         except Exception as error:
             failure = error
+        if self.size == 1 and failure is not None:
+            raise failure
         if last := int(self.max(0 if failure is None else self.size - self.rank)):
-            shared_failure = self.comm.bcast(failure, self.size - last)
-            raise failure if failure and self.rank == self.size - last else shared_failure
-        return result
+            first = self.size - last
+            shared_failure = self.comm.bcast(failure, first)
+            raise failure if failure and self.rank == first else shared_failure
 
     def abort_at_exit(self) -> None:
         """End the whole job when this rank exits, since the others will not know to."""

@@ -90,22 +90,31 @@ def flow_map(
         comm: The MPI communicator whose ranks share the work; by default the whole job's.
     """
     ranks = Ranks.to_share(comm)
-    settings = {
-        "t_end": checks.positive("t_end", t_end),
-        "tol": checks.within("tol", tol, 1e-10, 1e-3),
-        "noise": checks.within("noise", noise, 0, 10),
-    }
-    if not isinstance(own := {} if parameters is None else parameters, Mapping):
-        raise InputError(f"parameters = {own!r} has no names; give a dict, as {{'a': [0.8, 0.9]}}")
-    formulas = {"potential": potential, "mobility": mobility, "forcing": forcing, "extra": extra}
-    base = Model(mean=0, f0=0, parameters=dict.fromkeys(own, 1.0), **formulas)  # type: ignore[arg-type]
-    ranges = {"mean": mean, "f0": f0, "v": v, "eps": eps, "D": D, "L": L, **own, "seed": seed}
-    grid = _Grid(base, ranges, settings, bool(confirm))
+    with ranks.sharing_errors():
+        settings = {
+            "t_end": checks.positive("t_end", t_end),
+            "tol": checks.within("tol", tol, 1e-10, 1e-3),
+            "noise": checks.within("noise", noise, 0, 10),
+        }
+        if not isinstance(own := {} if parameters is None else parameters, Mapping):
+            raise InputError(
+                f"parameters = {own!r} has no names; give a dict, as {{'a': [0.8, 0.9]}}"
+            )
+        formulas = {
+            "potential": potential,
+            "mobility": mobility,
+            "forcing": forcing,
+            "extra": extra,
+        }
+        base = Model(mean=0, f0=0, parameters=dict.fromkeys(own, 1.0), **formulas)  # type: ignore[arg-type]
+        ranges = {"mean": mean, "f0": f0, "v": v, "eps": eps, "D": D, "L": L, **own, "seed": seed}
+        grid = _Grid(base, ranges, settings, bool(confirm))
+    require_one_request(ranks, "map", {**grid.request, **grid.axes})
     # Only rank 0 writes, so the others need not name the file.
     first_output = ranks.on_root(lambda: output)
     output = first_output if output is None else output
-    require_one_request(ranks, "map", {**grid.request, **grid.axes, "output": as_path(output)})
-    watch = Watch(output, resume, wall_time, ranks)
+    require_one_request(ranks, "map", {"output": as_path(output)})
+    watch = ranks.on_all(Watch, output, resume, wall_time, ranks)
     with watch, ExitStack() as stack, one_thread():
         path = ranks.on_root(lambda: _prepare(grid, stack, output, resume, overwrite))
         show = stack.enter_context(progress_bar(progress and ranks.is_root, "map", grid.size))

@@ -34,7 +34,7 @@ PYTHON = re.compile(rf"\w=|\w_\w|\bch\.|\.\w+\(|\b({'|'.join(CLASSES_AND_FUNCTIO
         (f"map {AT} --resume", "give --out\n"),
         (f"evolve {AT} --modes 4096 --snapshots 900000", "give --out"),
         (f"evolve {AT} --out run.h5", "use --overwrite, or --resume for"),
-        ("evolve --out run.h5 --resume --t-end 77", "--t-end is .* there and 77"),
+        ("evolve --out run.h5 --resume --t-end 7e-7", "--t-end is .* there and 7e-07"),
         (f"evolve {AT} --extra C*y", "only a run with a width"),
         (f"evolve {AT} --initial two.csv", "with --(column|positions)"),
         (f"evolve {AT} --initial bare.csv", "give --skip 0 to keep it"),

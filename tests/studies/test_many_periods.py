@@ -102,8 +102,8 @@ def test_neutral_curves_of_another_equation_on_many_periods():
     assert abs(long_wave_curvature(curve.points[-1].wave)) < 1e-4
     attributes = curves.to_dataset().attrs
     assert "every" in attributes["stability_to"] and attributes["equation"] != "standard"
-    drawn = [line.get_xydata() for line in ch.plot(curves).axes[0].lines]
-    assert any(len(points) == len(curve.points) for points in drawn)
+    drawn = np.vstack([line.get_xydata() for line in ch.plot(curves).axes[0].lines])
+    assert np.nanmin(np.abs(drawn - [curve["mean"][0], 0]).sum(axis=1)) < 1e-12
 
 
 @pytest.mark.parametrize("bloch", [0.5, "worst"])
