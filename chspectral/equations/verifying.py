@@ -29,6 +29,8 @@ LIVELY = 0.01
 """The value that stands in for a parameter of zero, which would hide its terms."""
 LONG_WAVES = 16
 """Up to this mode number, rounding stays well below AGREEMENT."""
+NUDGE = 4e-15
+"""As a share of t, some twenty roundings: more than the argument of a function can gather."""
 
 
 def disagreement(equation: Equation) -> float:
@@ -47,7 +49,7 @@ def disagreement(equation: Equation) -> float:
             ours, theirs = _both_evaluations(trial, size, t)
             has_value = has_value or bool(np.isfinite(ours).all())
             if np.isfinite(theirs).all():
-                gaps.append(_gap(trial, ours, theirs))
+                gaps.append(_gap_beyond_rounding_of_time(trial, size, t, ours, theirs))
                 if gaps[-1] <= AGREEMENT:
                     break
         if gaps:
@@ -82,6 +84,18 @@ def _both_evaluations(equation: Equation, size: float, t: float) -> tuple[Array,
         space = Space(equation, Box(shape, equation.sides))
         image = Jacobians(space).at(state, t).apply(direction)
         return np.array([space.rate(state, t), image]), np.array(theirs)
+
+
+def _gap_beyond_rounding_of_time(
+    equation: Equation, size: float, t: float, ours: Array, theirs: Array
+) -> float:
+    """cos(t/T) with t/T = 1e8 is known only to 1e-8, and the two round its argument differently."""
+    gap = _gap(equation, ours, theirs)
+    if gap <= AGREEMENT or not equation.program.rate.recipe.is_timed:
+        return gap
+    nudged, _ = _both_evaluations(equation, size, t * (1 + NUDGE))
+    rounding = _gap(equation, ours, nudged)
+    return 0.0 if gap <= rounding < np.inf else gap
 
 
 def _gap(equation: Equation, ours: Array, theirs: Array) -> float:

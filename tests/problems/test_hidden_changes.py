@@ -95,3 +95,12 @@ def test_the_largest_of_many_values_is_right_even_where_they_tie():
 def test_the_remedy_for_a_mobility_is_in_the_users_own_words():
     with pytest.raises(ch.InputError, match=r"sqrt\(\(min\(C, 1\)\)\*\*2"):
         run(1, {}, mean=-0.5, mobility="min(C, 1)")
+
+
+@pytest.mark.parametrize("period", [4.5e-9, 2.3e-10, 7.1e-11])
+def test_a_very_quick_clock_is_not_taken_for_a_fault_in_compiling(period):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        extra = f"0.1/{period}*cos(1.16*(t/T)) + cos(1.333*t/T)*C*dx(C)/{period}"
+        result = run(period, {}, extra=extra, parameters={"T": period})
+    assert result.mass[-1] == pytest.approx(0.8 + 0.1 * np.sin(1.16) / 1.16, abs=1e-6)
