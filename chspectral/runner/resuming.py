@@ -68,12 +68,22 @@ def plan_for(path: Path, request: Mapping[str, Any], asked: Schedule) -> Plan:
     if is_finished and _has_met_its_event(stored, planned):  # as it would with any later end
         return Plan(Action.NOTHING, asked, inherited)
     if is_later:
+        _require_last_snapshot(path, planned["snapshots"][-1], stored["t_end"])
         earlier_ends.append(stored["t_end"])
         inherited["extended_from"] = np.array(earlier_ends)
         return Plan(Action.EXTEND, _joined(path, planned, asked, stored["t_end"]), inherited)
     whole = _joined(path, planned, asked, earlier_ends[-1]) if earlier_ends else asked
     check_same_job(path, "run", whole.by_name, **planned)
     return Plan(Action.NOTHING if is_finished else Action.CARRY_ON, whole, inherited)
+
+
+def _require_last_snapshot(path: Path, last: float, t_end: float) -> None:
+    """A selection from a run may have been saved as one."""
+    if not math.isclose(last, t_end, rel_tol=SAME_TIME):
+        raise InputError(
+            f"{path} ends at t = {last:g}, short of its run's end at {t_end:g}, so it cannot be "
+            "extended; use the whole run's file, or start a new run with initial="
+        )
 
 
 def _stops_until(settings: Mapping[str, Any], end: float) -> list[float]:

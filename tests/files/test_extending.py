@@ -130,6 +130,14 @@ def test_a_changed_number_in_an_equation_that_is_not_compiled_is_refused(saving,
     assert solve(1.0, 0.2).final.rms == pytest.approx(first * np.exp(-0.1), rel=1e-6)
 
 
+def test_the_first_part_of_a_run_is_not_taken_for_its_end(saving):
+    problem = ch.EvolutionProblem(MILD)
+    early = problem.solve(0.01, snapshots=3).to_dataset().isel(t=slice(2))
+    ch.Run.from_dataset(early).save(saving["output"])
+    with pytest.raises(ch.InputError, match="short of its run's end"):
+        problem.solve(0.02, **saving)
+
+
 def test_an_unfinished_run_must_first_be_finished(saving):
     with pytest.raises(ch.WallTimeError):
         ch.EvolutionProblem(MILD).solve(0.01, wall_time=1e-9, **saving)
