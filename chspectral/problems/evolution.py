@@ -198,8 +198,9 @@ class EvolutionProblem(Problem):
                     f"until = {until!r} is not a function; give one such as lambda t, C: C(0)"
                 )
         request = self._request(domain.equation, stepping, schedule, until)
-        saving = {"output": as_path(output), "resume": bool(resume)}
-        self._require_agreement(job, {**request, **schedule.by_name, **saving})
+        if job.size > 1:
+            saving = {"output": as_path(output), "resume": bool(resume)}
+            self._require_agreement(job, {**request, **schedule.by_name, **saving})
         seed, noise, is_given = _start_of_rank_0(job, seed, noise, initial)
         if resume and scheme is None:
             stepping = _as_begun(stepping, job.on_root(lambda: _scheme_in(output)))
@@ -249,16 +250,13 @@ class EvolutionProblem(Problem):
 
     def _require_agreement(self, job: Ranks, request: dict[str, Any]) -> None:
         """The model is compared first, since much of the rest follows from it."""
-        if job.size == 1:
-            return
         formulas = {name: str(self.model.formula(name)) for name in FORMULAS}
         require_one_request(job, "run", {**self.model.numbers, **formulas})
         require_one_request(job, "run", {**request, "mesh": self._mesh})
 
     def _sharing(self, output: PathLike | None) -> Ranks:
         """The ranks that name this file for a one-dimensional run, which only one should make."""
-        job = Ranks.of(self._comm)
-        if output is None or job.size == 1:
+        if output is None or (job := Ranks.of(self._comm)).size == 1:
             return Ranks()
         if not job.all_arrive(30):
             raise InputError(

@@ -79,7 +79,7 @@ class Integrator:
         self.resolution = Resolution(domain, stepping.tol, may_refine, flat, self.further)
         self._adopt(box, state)
         self._require_valid_start()
-        self.ceiling = self._largest_credible_rms()
+        self.ceiling = math.inf if stepping.dt is None else self._largest_credible_rms()
         if clock is None:
             self.begin()
 

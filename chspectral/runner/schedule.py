@@ -50,6 +50,8 @@ class Stepping:
 
     def limited(self, max_step: float | None, stops: ArrayLike | None) -> Stepping:
         """With the user's own limits on the steps."""
+        if max_step is None and stops is None:
+            return self
         longest = math.inf
         if max_step is not None and max_step != math.inf:
             longest = checks.positive("max_step", max_step)
@@ -78,7 +80,7 @@ class Schedule:
     ) -> Schedule:
         """From the snapshots' `times`, and the two arguments of `solve`."""
         given = {"snapshots": snapshots, "diagnostics": diagnostics}
-        listed = tuple(name for name, value in given.items() if np.ndim(value))  # type: ignore[arg-type]
+        listed = tuple(name for name, value in given.items() if _is_list(value))
         return cls(times, diagnostic_times(diagnostics, times), listed)
 
     @property
@@ -89,6 +91,11 @@ class Schedule:
     def by_name(self) -> dict[str, Array | None]:
         diagnostics = self.diagnostics if len(self.diagnostics) else None
         return {"snapshots": self.snapshots, "diagnostics": diagnostics}
+
+
+def _is_list(times: Snapshots | None) -> bool:
+    """As opposed to a count, or the default."""
+    return not (times is None or isinstance(times, int)) and np.ndim(times) > 0
 
 
 def choose_stepping(
@@ -140,10 +147,10 @@ def snapshot_times(
         steps = max(1, math.ceil(t_end / dt - 1e-6))
         stride = math.ceil(steps / (DEFAULT_SNAPSHOTS[dimensions] - 1))
         return np.append(np.arange(0, steps, stride) * dt, t_end)
-    if snapshots is None or np.ndim(snapshots) == 0:
+    if not _is_list(snapshots):
         count = DEFAULT_SNAPSHOTS[dimensions] if snapshots is None else snapshots
         return np.linspace(0, t_end, checks.integer(f"{name}s", count, 2, checks.MAX_SNAPSHOTS))
-    assert not isinstance(snapshots, int)
+    assert not (snapshots is None or isinstance(snapshots, int))
     checks.integer(f"the number of {name}s", len(snapshots), 1, checks.MAX_SNAPSHOTS)
     kind = getattr(snapshots, "dtype", None) or getattr(snapshots[-1], "dtype", np.dtype(float))
     slack = max(1e-12, 2 * float(np.finfo(kind).eps) if kind.kind == "f" else 0) * t_end
