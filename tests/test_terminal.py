@@ -51,6 +51,15 @@ def test_a_screen_gets_a_live_line(command, tmp_path):
     assert b"\revolving:  50%" in shown and b"redraw: True" in shown
 
 
+def test_a_command_that_compiles_leaves_no_colour_code(tmp_path):
+    compiling = (
+        "import sys; from chspectral.cli import main; sys.argv[1:] = ['--version']; main();"
+        "import numba; numba.core.errors.TypingError('as the compiler raises, and catches')"
+    )
+    shown = on_screen(shlex.join([sys.executable, "-c", compiling]), tmp_path)
+    assert b"chspectral" in shown and b"\x1b" not in shown
+
+
 @pytest.mark.parametrize(
     "command",
     [

@@ -39,6 +39,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = sys.argv[1:] if argv is None else list(argv)
     if argv is None:
         _spare_the_collector()
+        # Or else Numba, once it has compiled, ends a terminal's output with a colour code. Under
+        # mpiexec every rank has a terminal, so that would spoil what --json prints.
+        os.environ["NUMBA_DISABLE_ERROR_MESSAGE_HIGHLIGHTING"] = "1"
     ranks = failures = Ranks()
     name: str | None = None
     settings: Settings = {}
