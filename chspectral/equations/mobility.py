@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from ..formulas.algebra import Call, Expression
-from ..formulas.operators import COORDINATES
+from ..formulas.algebra import Call, Expression, Symbol
+from ..formulas.intervals import EVERYTHING, Interval, enclose
+from ..formulas.operators import COORDINATES, IDENTITY
 from .equation import Equation, remembered
 from .recipe import FIELD
 
@@ -18,6 +19,19 @@ def variable_mobility(equation: Equation) -> Expression | None:
     """The model's mobility, if it is in use and could turn negative."""
     mobility = equation.model.formula("mobility")
     return None if mobility.names.isdisjoint({FIELD, "t", *COORDINATES}) else mobility
+
+
+def may_reach_zero(equation: Equation, field: Interval, t: float) -> bool:
+    """False if the mobility is proved positive for every C in `field`, as a thin film's is."""
+    model = equation.model
+    numbers = {**model.numbers, "k": model.k, "m": model.mean, "t": t}
+    known = {name: Interval(value, value) for name, value in numbers.items()}
+    known |= {**equation.place_bounds, FIELD: field}
+
+    def bounds(symbol: Symbol) -> Interval:
+        return known.get(symbol.name, EVERYTHING) if symbol.operator == IDENTITY else EVERYTHING
+
+    return enclose(model.formula("mobility"), bounds).low <= 0
 
 
 def turns_negative(equation: Equation) -> str:

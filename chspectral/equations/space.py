@@ -12,6 +12,7 @@ import numpy as np
 from ..arrays import Array
 from ..formulas.algebra import Expression, call
 from ..formulas.calculus import degree
+from ..formulas.intervals import Interval
 from ..formulas.operators import COORDINATES, IDENTITY, Operator
 from ..spectral.box import Box
 from ..spectral.grid import Grid
@@ -21,7 +22,7 @@ from . import properties, quadrature
 from .energy import FreeEnergy, free_energy_of
 from .equation import Equation
 from .form import Form, padding_for
-from .mobility import VANISHING, variable_mobility
+from .mobility import VANISHING, may_reach_zero, variable_mobility
 from .recipe import FIELD, Recipe
 from .scales import stiffness
 
@@ -219,10 +220,19 @@ class Space:
         return mobility is not None and self._falls_below_zero(mobility, state, t)
 
     def has_vanishing_mobility(self, state: Array, t: float) -> bool:
-        if (mobility := variable_mobility(self.equation)) is None:
+        """Whether it is tiny somewhere on the grid, and the field may pass through a zero of it."""
+        mobility = variable_mobility(self.equation)
+        if mobility is None or not may_reach_zero(self.equation, self._range_of(state), t):
             return False
         mean = self._average(_recipe(mobility), state, t)
         return self._falls_below_zero(mobility - VANISHING * mean, state, t)
+
+    def _range_of(self, state: Array) -> Interval:
+        values = self.grid(2).values(state)
+        depth, height = self.box.ranks.max(
+            (-values.min(initial=np.inf), values.max(initial=-np.inf))
+        )
+        return Interval(-float(depth), float(height))
 
     def _falls_below_zero(self, formula: Expression, state: Array, t: float) -> bool:
         """Anywhere on the grid, and by more than rounding."""

@@ -84,6 +84,10 @@ class Timeline:
         inset = min(INSTANT * (t + h), h / 2)
         return t + inset, t + h - inset
 
+    def is_held_fixed(self, t: float, h: float) -> bool:
+        """Whether a step is so brief that one time stands for both its ends."""
+        return self.has_breaks and h <= 2 * INSTANT * (t + h)
+
     def next_break(self, t: float, until: float) -> Reach:
         """The first after `t`, or else `until`. One within half an instant of either is there."""
         if not self.has_breaks:

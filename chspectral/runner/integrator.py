@@ -17,6 +17,7 @@ from ..equations.space import Space
 from ..errors import BlowUpError, ConvergenceError, InputError
 from ..results.profile import Profile
 from ..solvers.exponential import Exponential
+from ..solvers.linear import DENSE_MODES
 from ..solvers.rosenbrock import Rosenbrock
 from ..solvers.step_control import (
     SMALL_FIELD,
@@ -29,6 +30,7 @@ from ..solvers.step_control import (
 from ..solvers.stock import StepDoubling, StockScheme
 from ..solvers.switching import Switching
 from ..spectral.box import Box
+from . import poles
 from .cost import allowed
 from .domain import Domain, Start
 from .mean_watch import MeanWatch
@@ -38,7 +40,7 @@ from .seeds import OVERSHOOT, Look, SeedWatch, flat_axes, look_at, may_quench
 
 FIRST_STEP = 0.05
 """As a share of the time in which an interface forms. The controller soon corrects it."""
-RUNAWAY = 24
+RUNAWAY = 8
 """A run that wants this many times the modes of its interfaces is resolving something else."""
 CALM_LOOKS = 64
 """Steps between two looks at the growth and the spectrum, while nothing is in doubt."""
@@ -68,6 +70,7 @@ class Integrator:
         self._has_mobility = mobility.variable_mobility(equation) is not None
         self._may_quench = may_quench(equation)
         self._is_timed = equation.is_lowered and timing.is_timed(equation)
+        self._last_break = math.nan
         self._energy: tuple[Array | None, float] = (None, 0.0)
         self._last_start = (state, self.further.present, vars(self.clock).copy())
         self.state = state
@@ -171,6 +174,8 @@ class Integrator:
         before = vars(clock).copy()
         try:
             until, is_break = self._reach(until)
+            if is_break:
+                self._require_no_pole(until)
             new = self._advance(until)
             look = self._look_at(new) if self._is_look_due() else None
             finer = self._finer_modes(new, look)
@@ -217,9 +222,14 @@ class Integrator:
 
     def _require_no_corner(self, state: Array, shape: tuple[int, ...]) -> None:
         usual = self._domain.modes_for(self._stepping.tol)
-        is_running_away = math.prod(shape) > RUNAWAY * math.prod(usual)
-        if is_running_away and self.space.has_vanishing_mobility(state, self.clock.t):
+        affordable = max(RUNAWAY * math.prod(usual), DENSE_MODES)
+        if math.prod(shape) > affordable and self.space.has_vanishing_mobility(state, self.clock.t):
             raise ConvergenceError(mobility.vanishes(self._domain.equation))
+
+    def _require_no_pole(self, t: float) -> None:
+        if self._domain.equation.is_lowered and t != self._last_break:
+            poles.require_passable(self.space, self.state, t, self._stepping)
+            self._last_break = t
 
     def _flattened(self, state: Array) -> Array:
         """Rounding in the transforms must not seed what the exact solution never has."""
@@ -397,6 +407,8 @@ class Integrator:
 
     def _fixed_step(self, until: float, dt: float) -> Array:
         clock = self.clock
+        if not clock.t and self._timeline.has_breaks:  # adaptive steps can resolve a pole at 0
+            self._require_no_pole(0.0)
         count = max(1, math.ceil((until - clock.t) / dt - 1e-6))
         h = (until - clock.t) / count
         for usual in (clock.last_h, dt):  # rounding alone must not force a new factorisation

@@ -229,7 +229,9 @@ class Rosenbrock:
             times = np.clip(t + h * NODES, start, end)
             scalars = equation.program.rate.recipe.scalars(equation.values, times)
             ageing = line.derivative("t", state, start)
-            if not np.isfinite(ageing).all():  # the error estimate sees what is lost without it
+            # Within an instant of a break the rate is held fixed. If its slope is infinite, the
+            # error estimate sees what is lost without that.
+            if equation.timeline.is_held_fixed(t, h) or not np.isfinite(ageing).all():
                 ageing[:] = 0
             rate = self._rate_with(rate[0], scalars, ageing)
             t = start

@@ -65,7 +65,8 @@ class Switching:
         clock, then, new = self._clock, self._clock.t, None
         tol = self._implicit.tol = self._tolerance(state)
         known = len(self._implicit.usable(then, clock.h))
-        if not known:
+        # Beside a pole in time, BDF would go on extrapolating a rate that is being held fixed.
+        if not known or self._space.equation.timeline.is_held_fixed(then, clock.h):
             clock.order = 0
         elif not clock.order and known >= FIRST_ORDER and self._has_had_its_turn():
             clock.order, clock.last_error = FIRST_ORDER, 0.0

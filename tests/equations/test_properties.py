@@ -5,7 +5,8 @@ import pytest
 from support import ETA, MILD, gap
 
 import chspectral as ch
-from chspectral.equations import properties, timing
+from chspectral.equations import mobility, properties, timing
+from chspectral.formulas.intervals import Interval
 
 
 def compiled(width=None, **formulas):
@@ -103,6 +104,16 @@ def test_a_degenerate_mobility_is_told_a_formula_that_runs(mobility, changes, wi
         ch.EvolutionProblem(model, width=width).solve(0.3, snapshots=2)
     offered = model.replace(mobility=str(caught.value).split('"')[1])
     assert ch.EvolutionProblem(offered, width=width).solve(0.3, snapshots=2).final.rms > 0.6
+
+
+def test_only_a_mobility_with_a_zero_in_the_fields_range_is_called_degenerate():
+    def may_reach_zero(text, low, high):
+        equation = ch.EvolutionProblem(MILD.replace(mobility=text)).compiled()
+        return mobility.may_reach_zero(equation, Interval(low, high), 0.0)
+
+    assert may_reach_zero("(1-C^2)^2", -1.01, 0.9)
+    assert not may_reach_zero("(1-C^2)^2", -0.99, 0.9)
+    assert not may_reach_zero("eps*C^3", 0.01, 3)  # a film, whose mobility is only tiny
 
 
 def test_grid_and_coeff_change_nothing_and_an_unknown_name_is_named():

@@ -61,6 +61,28 @@ def test_mass_is_the_integral_of_its_source(extra, t_end, mass, box):
     assert result.mass[-1] == pytest.approx(mass, abs=max(ACCURACY[box], 5e-7))
 
 
+@pytest.mark.parametrize(("box", "scheme"), [("line", None), ("plane", None), ("plane", "BDF")])
+def test_a_pole_in_time_is_crossed_if_its_integral_is_finite(box, scheme):
+    result = run(model(extra="0.05/sqrt(abs(t-1))"), 2, box, scheme=scheme)
+    assert result.mass[-1] == pytest.approx(1.0, abs=10 * ACCURACY[box])
+
+
+@ON_LINE_AND_PLANE
+@pytest.mark.parametrize(
+    ("extra", "options", "why"),
+    [
+        ("0.05/abs(t-1)", {}, "t = 1, and its integral is infinite"),
+        ("0.05/(t-1)", {}, "t = 1, and its integral is infinite"),
+        ("0.01*abs(t-1)^(-0.9)", {}, "t = 1, and 6e-03 of its integral is too near"),
+        ("0.05/sqrt(abs(t-1))", {"dt": 0.01}, "t = 1, and a fixed step cannot"),
+        ("0.05/sqrt(t)", {"dt": 0.01}, "t = 0, and a fixed step cannot"),
+    ],
+)
+def test_a_pole_that_cannot_be_resolved_is_refused(extra, options, why, box):
+    with pytest.raises(ch.BlowUpError, match=why):
+        run(model(extra=extra), 2, box, **options)
+
+
 @pytest.mark.parametrize("scheme", ["ETDRK4", "BDF", None])
 @pytest.mark.parametrize("box", ["plane", "box"])
 def test_every_scheme_sees_a_rate_that_depends_on_time_alone(scheme, box):
