@@ -23,16 +23,16 @@ if TYPE_CHECKING:
         WallTimeError,
     )
     from .files.export import export_csv
-    from .files.opening import open_result as open
+    from .files.hdf5.opening import open_result as open
     from .files.paraview import export_paraview
     from .loading import load
     from .model import Model
-    from .plotting import plot
+    from .plots.choosing import plot
     from .problems.evolution import EvolutionProblem
     from .problems.periodic_orbit import PeriodicOrbitProblem
     from .problems.reduced import ReducedProblem, cross_validate
-    from .problems.stability import StabilityProblem
     from .problems.travelling_wave import TravellingWaveProblem
+    from .problems.wave_stability import StabilityProblem
     from .results.branch import Branch
     from .results.curve import Curve, Curves
     from .results.dispersion import Dispersion
@@ -47,10 +47,10 @@ if TYPE_CHECKING:
     from .results.spectrum import Spectrum
     from .results.wave import Wave
     from .results.waves import Waves
+    from .studies.bifurcation_curve import continue_bifurcation
     from .studies.census import find_waves
     from .studies.continuing import continue_branch, follow_branch, switch_branch
     from .studies.flow_map import flow_map
-    from .studies.locus import continue_bifurcation
     from .studies.neutral import neutral_curves
 
 _HOMES = {
@@ -66,15 +66,15 @@ _HOMES = {
     "WallTimeError": "errors",
     "export_csv": "files.export",
     "export_paraview": "files.paraview",
-    "open": "files.opening:open_result",
+    "open": "files.hdf5.opening:open_result",
     "read_profile": "results.reading",
     "Model": "model",
-    "plot": "plotting",
+    "plot": "plots.choosing",
     "EvolutionProblem": "problems.evolution",
     "PeriodicOrbitProblem": "problems.periodic_orbit",
     "ReducedProblem": "problems.reduced",
     "cross_validate": "problems.reduced",
-    "StabilityProblem": "problems.stability",
+    "StabilityProblem": "problems.wave_stability",
     "TravellingWaveProblem": "problems.travelling_wave",
     "shoot": "results.shot",
     "load": "loading",
@@ -100,7 +100,7 @@ _HOMES = {
     "switch_branch": "studies.continuing",
     "find_waves": "studies.census",
     "flow_map": "studies.flow_map",
-    "continue_bifurcation": "studies.locus",
+    "continue_bifurcation": "studies.bifurcation_curve",
     "neutral_curves": "studies.neutral",
 }
 """Each name's module, with its name there after a colon if that differs (none for a module)."""

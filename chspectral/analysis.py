@@ -12,16 +12,16 @@ import xarray as xr
 
 from . import checks
 from .arrays import Array
-from .equations.energy import energy_name, free_energy_of
+from .equations.phases.energy import energy_name, free_energy_of
+from .equations.phases.spinodal import STANDARD, Spinodal, of_formulas
 from .equations.sampling import Series
-from .equations.spinodal import STANDARD, Spinodal, of_formulas
 from .errors import InputError, warn
-from .files.access import PathLike
-from .files.format import model_of
-from .files.further_fields import further_variables
-from .files.opening import as_dataset
-from .files.run_energy import has_own_equation
-from .files.snapshots import Snapshot, Snapshots, direction
+from .files.hdf5.access import PathLike
+from .files.hdf5.format import model_of
+from .files.hdf5.opening import as_dataset
+from .files.runs.further_fields import further_variables
+from .files.runs.run_energy import has_own_equation
+from .files.runs.snapshots import Snapshot, Snapshots, direction
 from .formulas import parsing
 from .formulas.calculus import degree, evaluate
 from .formulas.operators import COORDINATES
@@ -90,7 +90,7 @@ def free_energy(run: RunLike) -> xr.DataArray:
     Args:
         run: A run, its dataset or its path.
     """
-    from .equations.form import padding_for  # which loads Numba, as no other measure need
+    from .equations.compile.form import padding_for
 
     snapshots = _read_along_eta(run)
     if snapshots.axes[1:] == ["z"]:  # the formulas would take it for y

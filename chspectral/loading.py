@@ -10,9 +10,9 @@ import xarray as xr
 
 from .equations.equation import Equation
 from .errors import InputError
-from .files.format import model_of
-from .files.opening import as_dataset
-from .files.parameter_names import values_of, varied_parameters
+from .files.hdf5.format import model_of
+from .files.hdf5.opening import as_dataset
+from .files.hdf5.parameter_names import values_of, varied_parameters
 from .problems.base import Problem
 from .problems.restoring import Stored, equation_of, wave_in
 from .results.base import Result

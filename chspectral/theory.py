@@ -10,7 +10,7 @@ from .paper.existence import (
     uniqueness_condition,
 )
 from .paper.finite_difference import finite_difference_wave
-from .paper.stability import a_priori_stability, reduced_spectrum
+from .paper.stability_bounds import a_priori_stability, reduced_spectrum
 from .shooting import breakdown_forcing
 
 __all__ = [

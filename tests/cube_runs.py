@@ -10,7 +10,7 @@ from mpi4py import MPI
 from numpy.testing import assert_allclose
 
 import chspectral as ch
-from chspectral.files import chunks
+from chspectral.files.hdf5 import chunks
 from chspectral.results.profile import Profile
 from chspectral.spectral import fourier
 from chspectral.spectral.box import Box

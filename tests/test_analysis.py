@@ -5,7 +5,7 @@ from support import gap
 
 import chspectral as ch
 from chspectral import analysis
-from chspectral.files import snapshots
+from chspectral.files.runs import snapshots
 
 MODEL = ch.Model(mean=0.2, f0=1, v=0.5, eps=0.01, L=2)
 T, X, Y = np.linspace(0, 1, 21), np.arange(32) / 16, np.arange(24) / 8
@@ -75,7 +75,7 @@ def test_a_large_file_is_read_in_pieces(tmp_path, monkeypatch):
 
     values = np.random.default_rng(0).random((400, 64, 64))
     grids = {"t": np.arange(400.0), "eta": np.arange(64) / 64, "y": np.arange(64) / 64}
-    from chspectral.files.format import header
+    from chspectral.files.hdf5.format import header
 
     variables = {
         "C": (tuple(grids), values),

@@ -103,7 +103,7 @@ assert world.allgather(own.final.rms)[1] > 2.5 * world.allgather(own.final.rms)[
 
 def test_a_signal_to_one_rank_as_a_file_is_finished_is_raised_on_all(tmp_path):
     script = """
-from chspectral.files.run_writer import RunWriter
+from chspectral.files.runs.run_writer import RunWriter
 from chspectral.studies.flow_map import _Grid
 def signalling(method, victim):
     def signalled(*arguments):

@@ -22,8 +22,8 @@ LAYERS = [
     "studies",
     "loading",
     "plots",
-    "plotting",
-    "paper theory",
+    "paper",
+    "theory",
     "cli __main__",
 ]
 PACKAGE = ROOT / "chspectral"

@@ -13,8 +13,8 @@ from typing import Any
 import chspectral as ch
 
 from ..errors import InputError
-from ..files.parameter_names import name_beside
-from ..files.writing import claim, encode, write_bytes
+from ..files.hdf5.parameter_names import name_beside
+from ..files.hdf5.writing import claim, encode, write_bytes
 from ..model import FORMULAS, PARAMETERS, Model
 from ..monitor import say
 from ..results.profile import Profile

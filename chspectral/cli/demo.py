@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 import chspectral as ch
 
-from ..files.writing import check_writable
+from ..files.hdf5.writing import check_writable
 from ..plots.runs import draw_spacetime
 from ..plots.sheet import Sheet
 from ..plots.style import model_title, save_figure, styled

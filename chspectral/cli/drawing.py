@@ -8,8 +8,8 @@ import chspectral as ch
 
 from .. import checks
 from ..errors import InputError
-from ..files.dedalus_sets import is_dedalus_output
-from ..files.format import reading
+from ..files.dedalus.sets import is_dedalus_output
+from ..files.hdf5.format import reading
 from ..files.paraview import SUFFIX
 from ..spectral.ranks import Ranks
 from .parser import Settings

@@ -8,9 +8,9 @@ import shutil
 from pathlib import Path
 
 from ..errors import InputError
-from ..files.examples import example_files
-from ..files.writing import check_writable, save_bytes
+from ..files.hdf5.writing import check_writable, save_bytes
 from ..spectral.ranks import Ranks
+from .example_files import example_files
 from .parser import Settings
 from .report import Report
 

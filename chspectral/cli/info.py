@@ -11,10 +11,10 @@ from pathlib import Path
 import h5py
 
 from .. import __version__
-from ..files.access import own_hdf5
-from ..files.dedalus_sets import is_dedalus_output, set_files, tasks_of
-from ..files.format import FORMAT_VERSION, read_header, reading
-from ..files.run_energy import energy_omits
+from ..files.dedalus.sets import is_dedalus_output, set_files, tasks_of
+from ..files.hdf5.access import own_hdf5
+from ..files.hdf5.format import FORMAT_VERSION, read_header, reading
+from ..files.runs.run_energy import energy_omits
 from ..results.base import describe
 from ..spectral.ranks import Ranks
 from .parser import Settings

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from ..files import values
+from . import values
 
 
 class Option(NamedTuple):

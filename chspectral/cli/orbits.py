@@ -8,9 +8,9 @@ from typing import Any
 import chspectral as ch
 
 from .. import checks
-from ..files.writing import check_writable
+from ..files.hdf5.writing import check_writable
 from ..model import parameter_name
-from ..problems.floquet import FloquetProblem
+from ..problems.orbit_stability import FloquetProblem
 from ..problems.restoring import orbit_in
 from ..spectral.ranks import Ranks
 from .common import (

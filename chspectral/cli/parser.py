@@ -9,9 +9,8 @@ from typing import Any, NamedTuple, NoReturn
 
 from .. import __version__, checks
 from ..errors import InputError
-from ..files import values
-from ..files.cases import read_case
-from . import options
+from . import options, values
+from .cases import read_case
 
 Settings = dict[str, Any]
 

@@ -11,10 +11,10 @@ from contextlib import suppress
 
 import chspectral as ch
 
-from ..equations.energy import free_energy_of
+from ..equations.phases.energy import free_energy_of
 from ..errors import InputError
-from ..files.format import as_current, model_of, planned_times, read_header
-from ..files.parameter_names import map_axes, name_beside
+from ..files.hdf5.format import as_current, model_of, planned_times, read_header
+from ..files.hdf5.parameter_names import map_axes, name_beside
 from ..model import FORMULAS, PARAMETERS
 from ..monitor import say
 from ..results.base import describe

@@ -9,7 +9,7 @@ import chspectral as ch
 
 from .. import checks
 from ..errors import InputError
-from ..files.writing import check_writable
+from ..files.hdf5.writing import check_writable
 from ..model import PARAMETERS, Model, parameter_name
 from ..spectral.ranks import Ranks
 from .common import (

@@ -20,11 +20,11 @@ from ..formulas.operators import COORDINATES, IDENTITY, Operator
 from ..formulas.precise import with_limits
 from ..model import Model
 from ..spectral import fourier
-from .form import Form
-from .program import Program
-from .recipe import FIELD, Recipe
+from .compile.form import Form
+from .compile.program import Program
+from .compile.tape_plan import FIELD, Recipe
+from .proofs.timeline import Timeline
 from .sampling import Series, cells_along, fits, periodic_series
-from .timeline import Timeline
 
 T = TypeVar("T")
 

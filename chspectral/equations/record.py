@@ -12,8 +12,8 @@ import numpy as np
 from ..arrays import Array
 from ..formulas.algebra import Expression, call, of, substituted, total
 from ..model import OWN_FORCING
+from .compile.tape_plan import FIELD
 from .equation import Equation
-from .recipe import FIELD
 from .sampling import Series
 
 MOST_HARMONICS = 64

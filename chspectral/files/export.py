@@ -10,11 +10,11 @@ import xarray as xr
 
 from .. import checks
 from ..errors import InputError
-from .access import PathLike
-from .opening import as_dataset
-from .run_dataset import diagnostics_of
-from .run_energy import energy_omits
-from .writing import save_bytes
+from .hdf5.access import PathLike
+from .hdf5.opening import as_dataset
+from .hdf5.writing import save_bytes
+from .runs.run_dataset import diagnostics_of
+from .runs.run_energy import energy_omits
 
 _TABLE_AXES = {
     "run": "t",

@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
-from .access import PathLike
-from .chunks import writing_hdf5
-from .opening import as_dataset
-from .snapshots import Snapshots
-from .writing import claim
+from .hdf5.access import PathLike
+from .hdf5.chunks import writing_hdf5
+from .hdf5.opening import as_dataset
+from .hdf5.writing import claim
+from .runs.snapshots import Snapshots
 
 SUFFIX = ".vtkhdf"
 

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
 
 from ..arrays import Array
-from ..files.parameter_names import values_of, without_parameters
+from ..files.hdf5.parameter_names import values_of, without_parameters
 from .curves import BETWEEN, name_path, rounded, to_unit_square
 from .sheet import Sheet, letter
 from .style import BLUE, GREEN, GREY, LABELS, ORANGE, VERMILION, model_title, parameter_label, write

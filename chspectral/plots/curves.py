@@ -12,7 +12,7 @@ from matplotlib.text import Annotation
 from scipy.interpolate import PchipInterpolator
 
 from ..arrays import Array
-from ..files.parameter_names import values_of
+from ..files.hdf5.parameter_names import values_of
 from .sheet import Sheet
 from .style import PALETTE, label_plane, model_title, plain, write
 

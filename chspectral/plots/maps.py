@@ -13,7 +13,7 @@ from matplotlib.colors import ListedColormap
 from scipy.ndimage import distance_transform_edt
 
 from ..arrays import Array
-from ..files.parameter_names import parameter_of
+from ..files.hdf5.parameter_names import parameter_of
 from ..model import PARAMETERS
 from . import style
 from .curves import draw_paths, whole_paths

@@ -12,7 +12,7 @@ from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from ..errors import InputError
-from ..files.parameter_names import parameter_of, values_of
+from ..files.hdf5.parameter_names import parameter_of, values_of
 from . import style, waves
 from .branches import draw_branch
 from .maps import SHADES, cell_edges

@@ -18,9 +18,9 @@ from matplotlib.image import AxesImage
 from .. import analysis
 from ..arrays import Array
 from ..errors import InputError
-from ..files.run_dataset import diagnostics_of
-from ..files.run_energy import energy_omits
-from ..files.snapshots import Snapshot, Snapshots
+from ..files.runs.run_dataset import diagnostics_of
+from ..files.runs.run_energy import energy_omits
+from ..files.runs.snapshots import Snapshot, Snapshots
 from ..spectral import fourier
 from .sheet import Sheet
 from .style import LABELS, label, model_title

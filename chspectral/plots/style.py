@@ -14,8 +14,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .. import checks
-from ..files.access import PathLike
-from ..files.writing import save_bytes
+from ..files.hdf5.access import PathLike
+from ..files.hdf5.writing import save_bytes
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = (

@@ -10,7 +10,7 @@ from matplotlib.colors import to_rgb
 from scipy.ndimage import map_coordinates
 
 from ..arrays import Array
-from ..files.snapshots import Snapshot
+from ..files.runs.snapshots import Snapshot
 from ..spectral import fourier
 
 SIDE_COLOURS = ("#4a8fc5", "#d6604d")

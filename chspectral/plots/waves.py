@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from ..arrays import Array
-from ..files.parameter_names import values_of
+from ..files.hdf5.parameter_names import values_of
 from .runs import draw_line
 from .sheet import Sheet
 from .style import BLUE, GREY, VERMILION, equalities, label, model_title

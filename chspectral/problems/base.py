@@ -10,9 +10,9 @@ import numpy as np
 
 from .. import checks
 from ..arrays import Array
-from ..equations import declaring, statements
-from ..equations.compiling import compiled
-from ..equations.declaring import Declaration
+from ..equations.compile.compiling import compiled
+from ..equations.declare import declaring, statements
+from ..equations.declare.declaring import Declaration
 from ..equations.equation import Equation, Origin, not_periodic
 from ..equations.sampling import POINTS, periodic_series
 from ..errors import InputError, warn

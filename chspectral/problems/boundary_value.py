@@ -7,14 +7,15 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..arrays import Array
-from ..equations import declaring, properties, statements
-from ..equations.compiling import compiled, with_dynamics
+from ..equations.compile.compiling import compiled, with_dynamics
+from ..equations.declare import declaring, statements
 from ..equations.equation import Equation
+from ..equations.proofs import properties
 from ..errors import ConvergenceError, InputError, ResolutionWarning, warn
 from ..model import Model
 from ..results.wave import Wave
-from ..solvers import steady
-from ..solvers.stock import stock_newton, stock_residual
+from ..solvers.stepping.stock import stock_newton, stock_residual
+from ..solvers.waves import steady
 from ..spectral import fourier
 from ..system import dedalus_lock
 from .base import Problem, built_in

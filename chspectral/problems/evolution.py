@@ -15,8 +15,8 @@ import numpy as np
 
 from .. import checks
 from ..arrays import Array
-from ..equations import declaring, statements
-from ..equations.compiling import compiled
+from ..equations.compile.compiling import compiled
+from ..equations.declare import declaring, statements
 from ..equations.equation import Equation
 from ..equations.record import record
 from ..errors import InputError
@@ -25,10 +25,10 @@ from ..monitor import Watch
 from ..results.profile import Profile
 from ..results.run import Run
 from ..runner.cost import allowed, check_room
-from ..runner.domain import Domain
 from ..runner.event import Until
 from ..runner.initial import State
 from ..runner.recording import Recording
+from ..runner.run_setup import Domain
 from ..runner.schedule import (
     DEFAULT_TOL,
     DOUBLING,
@@ -47,7 +47,7 @@ from ..system import dedalus_lock, load_mpi
 from .base import FromModel, Problem, built_in
 
 if TYPE_CHECKING:
-    from ..files.access import PathLike
+    from ..files.hdf5.access import PathLike
 
 DEFAULT_NOISE = 0.1
 
@@ -217,7 +217,7 @@ class EvolutionProblem(Problem):
             if output is None:
                 recording = Recording(domain, stepping, schedule, request, until)
                 return recording.run(first.pop, watch, progress)
-            from ..files.opening import open_result
+            from ..files.hdf5.opening import open_result
             from ..runner.file_recording import FileRecording
 
             writing = FileRecording(domain, stepping, schedule, request, until)
@@ -315,7 +315,7 @@ def _summary(initial: State | None) -> str | None:
 
 
 def _scheme_in(path: PathLike | None) -> str | None:
-    from ..files.format import read_header
+    from ..files.hdf5.format import read_header
 
     return read_header(path).get("scheme") if path and os.path.isfile(path) else None
 

@@ -10,23 +10,23 @@ import numpy as np
 
 from .. import checks
 from ..arrays import Array
-from ..equations import properties, timing
 from ..equations.equation import Equation
+from ..equations.proofs import properties, timing
 from ..errors import ConvergenceError, InputError
 from ..model import Model
 from ..monitor import tick
 from ..results.orbit import Orbit
 from ..results.points import Bifurcation
-from ..runner.domain import Domain
 from ..runner.initial import State
 from ..runner.recurrence import orbit_of_run
+from ..runner.run_setup import Domain
 from ..runner.schedule import Stepping
-from ..solvers import orbit_starts
-from ..solvers.cycles import Cycle
-from ..solvers.orbit_starts import Station
-from ..solvers.orbit_walk import OrbitInspector, walk_orbits
-from ..solvers.polishing import ROUGH, orbit_near
-from ..solvers.ranges import LOGARITHMIC, ParameterRange
+from ..solvers.continuation.parameter_range import LOGARITHMIC, ParameterRange
+from ..solvers.orbits import branch_starts
+from ..solvers.orbits.branch_following import OrbitInspector, walk_orbits
+from ..solvers.orbits.branch_starts import Station
+from ..solvers.orbits.legs import Cycle
+from ..solvers.orbits.refinement import ROUGH, orbit_near
 from ..spectral.native import one_thread
 from .evolution import DEFAULT_NOISE, EvolutionProblem
 from .restoring import orbit_in
@@ -117,7 +117,7 @@ class PeriodicOrbitProblem(EvolutionProblem):
         cycle = Cycle(equation.at(orbit.model), cycle.legs, cycle.tol)
         for name, value in names.items():
             bounds = _towards(cycle.equation, name, value)
-            start = orbit_starts.from_orbit(cycle, bounds)
+            start = branch_starts.from_orbit(cycle, bounds)
             cycle = _arrival(start if value == bounds.high else start.reversed(), bounds, value)
         return self._near(equation, cycle, cycle.period, tol)
 
@@ -131,11 +131,11 @@ class PeriodicOrbitProblem(EvolutionProblem):
         ((name, value),) = names.items()
         there, wave = equation.at(point.model), point.wave.coefficients
         bounds = _towards(there, name, value)
-        start = orbit_starts.from_hopf(there, wave, point.frequency, bounds)
+        start = branch_starts.from_hopf(there, wave, point.frequency, bounds)
         z, hopf = start.point.z, bounds.coordinate(point.model.numbers[name])
         if 0 < (share := (bounds.coordinate(value) - hopf) / (z[0] - hopf)) < 2:
             z = z - (1 - math.sqrt(share)) * start.swing  # amplitude goes as the root of distance
-            cycle = start.family.cycle(z, None, orbit_starts.TOL)
+            cycle = start.family.cycle(z, None, branch_starts.TOL)
         else:
             cycle = _arrival(start, bounds, value)
         return self._near(equation, cycle, cycle.period, tol)

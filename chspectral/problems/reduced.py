@@ -9,14 +9,14 @@ import numpy as np
 
 from ..arrays import Array
 from ..equations.equation import Equation
-from ..equations.line import Line
+from ..equations.evaluate.line import Line
 from ..errors import ConvergenceError
 from ..model import FORMULAS, Model, checked_model, standard_model
 from ..results.cross_validation import CrossValidation
 from ..results.shot import shoot
 from ..results.wave import Wave
-from ..solvers import steady
-from ..solvers.linearisation import PeriodicLinearisation
+from ..solvers.linear.linearisation import PeriodicLinearisation
+from ..solvers.waves import steady
 from ..spectral import fourier
 from ..spectral.native import one_thread
 from .base import FromModel

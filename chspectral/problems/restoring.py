@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 
 from ..arrays import Array
-from ..equations import properties
 from ..equations.equation import Equation, Origin
-from ..equations.line import Line
+from ..equations.evaluate.line import Line
+from ..equations.proofs import properties
 from ..errors import InputError
-from ..files.parameter_names import varied_parameters
+from ..files.hdf5.parameter_names import varied_parameters
 from ..formulas import parsing
 from ..formulas.operators import COORDINATES
 from ..model import FORMULAS, PARAMETERS, Model
@@ -43,7 +43,7 @@ def equation_of(
 
     `varied` gives values to the parameters that are variables of the dataset.
     """
-    from ..files.format import as_current, model_of
+    from ..files.hdf5.format import as_current, model_of
 
     numbers = {name: float(value) for name, value in (varied or {}).items()}
     # The header lacks any of the six numbers that varies. Curves with no points keep the 1.
@@ -121,8 +121,8 @@ def wave_in(dataset: xr.Dataset, equation: Equation) -> Wave:
 def orbit_in(source: object) -> Orbit | None:
     """An orbit; or that of a result, a dataset or a file, if it has one."""
     if isinstance(source, str | os.PathLike):
-        from ..files.format import read_header
-        from ..files.opening import as_dataset
+        from ..files.hdf5.format import read_header
+        from ..files.hdf5.opening import as_dataset
 
         header = {}
         with suppress(InputError):  # it may be a profile, or whoever reads it next will say why not
@@ -144,7 +144,7 @@ def as_wave(source: object, purpose: str) -> Wave:
     if isinstance(source, Wave):
         return source
     if isinstance(source, str | os.PathLike) or hasattr(source, "data_vars"):
-        from ..files.opening import as_dataset
+        from ..files.hdf5.opening import as_dataset
 
         dataset = as_dataset(source)
         if "psi" in dataset and dataset["psi"].dims == ("eta",):

@@ -11,15 +11,16 @@ import numpy as np
 
 from .. import checks
 from ..arrays import Array
-from ..equations import properties, statements
+from ..equations.declare import statements
 from ..equations.equation import Equation
-from ..equations.harmonics import harmonics
-from ..equations.scales import scales_of
+from ..equations.estimates.harmonics import harmonics
+from ..equations.estimates.scales import scales_of
+from ..equations.proofs import properties
 from ..errors import ConvergenceError, InputError, NoSolutionError
 from ..model import FORMULAS, Model, checked_model
 from ..results.wave import Wave
 from ..runner.initial import State, as_series
-from ..solvers import candidates, kinds, steady, wells
+from ..solvers.waves import candidates, named_waves, spike_shapes, steady
 from ..spectral import fourier
 from ..spectral.native import one_thread
 from .base import FromModel
@@ -79,8 +80,10 @@ class TravellingWaveProblem(BoundaryValueProblem):
             return self._with_spikes(equation, spikes, stock)
         if guess is None:
             return self._named(equation, "A2", stock)
-        if isinstance(guess, str) and (guess.upper() in kinds.KINDS or not os.path.exists(guess)):
-            return self._named(equation, checks.choice("kind", guess, kinds.KINDS), stock)
+        if isinstance(guess, str) and (
+            guess.upper() in named_waves.KINDS or not os.path.exists(guess)
+        ):
+            return self._named(equation, checks.choice("kind", guess, named_waves.KINDS), stock)
         model, eps = self.model, scales_of(equation).eps
         modes = self.modes or fourier.modes_for_interfaces(eps, model.L, steady.WORKING)
         series = as_series(guess, model.mean, (model.L,), (modes,), steady.WORKING)
@@ -93,8 +96,8 @@ class TravellingWaveProblem(BoundaryValueProblem):
         try:
             return self.refined(state if stock else steady.slide_to_steady(equation, state), stock)
         except ConvergenceError as error:
-            if wells.count(equation, state):
-                wells.require_room(equation, "spiked")
+            if spike_shapes.count(equation, state):
+                spike_shapes.require_room(equation, "spiked")
             raise ConvergenceError(
                 f"{error}. Start nearer a wave, or ask for one by name: 'A1', 'A2', 'A3', spikes=N"
             ) from None
@@ -102,13 +105,13 @@ class TravellingWaveProblem(BoundaryValueProblem):
     def _named(self, equation: Equation, kind: str, stock: bool) -> Wave:
         guide = self._guide(equation)
         try:
-            found = kinds.find(guide, kind)
+            found = named_waves.find(guide, kind)
         except NoSolutionError as error:
             if guide is equation:
                 raise
             raise _misguided(error) from None
         wave = self.refined(found, stock, kind)
-        if wave.sign_changes != wells.crossings(guide, found) or (
+        if wave.sign_changes != spike_shapes.crossings(guide, found) or (
             guide is not equation and _is_nearer_rival(guide, kind, wave.coefficients, found)
         ):
             cause = f"{wave.modes} modes" if guide is equation else "this equation"
@@ -126,10 +129,10 @@ class TravellingWaveProblem(BoundaryValueProblem):
 
     def _with_spikes(self, equation: Equation, count: int, stock: bool) -> Wave:
         guide = self._guide(equation)
-        wells.require_room(equation, f"{count}-spike")
-        most = wells.most(guide)
+        spike_shapes.require_room(equation, f"{count}-spike")
+        most = spike_shapes.most(guide)
         for state in _spiked_states(guide, count) if count <= 2 * most else ():
-            if wells.count(guide, state) == count:
+            if spike_shapes.count(guide, state) == count:
                 with suppress(ConvergenceError):
                     wave = self.refined(state, stock)
                     if wave.spikes == count:
@@ -151,7 +154,7 @@ def _is_nearer_rival(guide: Equation, kind: str, state: Array, found: Array) -> 
     """Whether a changed equation took Newton from A1 towards A3, or the reverse."""
     if kind != "A2":
         with suppress(ConvergenceError, NoSolutionError):
-            rival = kinds.find(guide, "A3" if kind == "A1" else "A1")
+            rival = named_waves.find(guide, "A3" if kind == "A1" else "A1")
             gaps = [fourier.resample(s, fourier.shape_of(state)) - state for s in (rival, found)]
             return bool(np.linalg.norm(gaps[0]) < np.linalg.norm(gaps[1]))
     return False
@@ -160,7 +163,7 @@ def _is_nearer_rival(guide: Equation, kind: str, state: Array, found: Array) -> 
 def _spiked_states(equation: Equation, count: int) -> Iterator[Array]:
     for kind in ("A1", "A3") if count == 1 else ():
         with suppress(ConvergenceError, NoSolutionError):
-            yield kinds.find(equation, kind)
+            yield named_waves.find(equation, kind)
     yield from itertools.chain(
         candidates.with_spikes(equation, count), candidates.on_main_branch(equation)
     )

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     import xarray as xr
 
-    from ..files.access import PathLike
+    from ..files.hdf5.access import PathLike
 
 
 class Result(ABC):
@@ -28,7 +28,7 @@ class Result(ABC):
             path: The file to write.
             overwrite: Whether to replace an existing file.
         """
-        from ..files.writing import save_dataset
+        from ..files.hdf5.writing import save_dataset
 
         return save_dataset(self.to_dataset(), path, overwrite=overwrite)
 

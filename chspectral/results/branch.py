@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..equations import properties
 from ..equations.equation import Equation
-from ..files.parameter_names import qualified, with_plain_names, without_varied_numbers
-from ..solvers.continuation import norm, padded
-from ..solvers.ranges import coordinates_of
-from ..solvers.walking import status
+from ..equations.proofs import properties
+from ..files.hdf5.parameter_names import qualified, with_plain_names, without_varied_numbers
+from ..solvers.continuation.arclength import norm, padded
+from ..solvers.continuation.following import status
+from ..solvers.continuation.parameter_range import coordinates_of
 from .base import table
 from .points import Bifurcation, BranchPoint, Setup, profile_columns, stored_points
 from .walked import Walked
@@ -41,7 +41,7 @@ class Branch(Walked[BranchPoint]):
     def to_dataset(self) -> xr.Dataset:
         import xarray as xr
 
-        from ..files.format import header
+        from ..files.hdf5.format import header
 
         first, points = self.points[0], self.points
         names = [

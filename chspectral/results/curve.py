@@ -12,8 +12,8 @@ from .. import checks
 from ..arrays import Array
 from ..equations.equation import Equation
 from ..errors import InputError
-from ..files.parameter_names import qualified, with_plain_names, without_varied_numbers
-from ..solvers.walking import status
+from ..files.hdf5.parameter_names import qualified, with_plain_names, without_varied_numbers
+from ..solvers.continuation.following import status
 from .base import Result, table
 from .points import CurvePoint, Setup, profile_columns, stored_points
 
@@ -94,7 +94,7 @@ class Curves(list[Curve], Result):
     def to_dataset(self) -> xr.Dataset:
         import xarray as xr
 
-        from ..files.format import header
+        from ..files.hdf5.format import header
 
         x, y = (bounded.name for bounded in self.setup.ranges)
         points = [point for curve in self for point in curve.points]

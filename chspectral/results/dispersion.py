@@ -10,8 +10,8 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from ..arrays import Array
-from ..equations import properties
-from ..solvers.eigen import neutral_margin
+from ..equations.proofs import properties
+from ..solvers.spectra.eigen import neutral_margin
 from .base import Result, describe
 from .spectrum import Spectrum, linearisation_in, with_linearisation
 from .wave import Wave

@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Array
 from ..equations.equation import Equation
 from ..model import Model
-from ..solvers.floquet import SMALLEST
+from ..solvers.orbits.multipliers import SMALLEST
 from .base import Result, describe, table
 from .orbit import Orbit
 from .spectrum import ONE_PERIOD

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .. import checks
-from ..equations import properties
 from ..equations.equation import Equation
+from ..equations.proofs import properties
 from ..equations.record import record
 from ..errors import InputError
-from ..solvers.cycles import Cycle, Leg, gaps
+from ..solvers.orbits.legs import Cycle, Leg, gaps
 from ..spectral import fourier
 from ..spectral.drift import leading_mode
 from ..spectral.native import one_thread
@@ -97,7 +97,7 @@ class Orbit(Result):
     def to_dataset(self) -> xr.Dataset:
         import xarray as xr
 
-        from ..files.format import header
+        from ..files.hdf5.format import header
 
         cycle, details = self.cycle, {**self.facts(), **record(self.equation)}
         attributes = header("orbit", self.model, **details, tol=cycle.tol, frame="moving")

@@ -12,12 +12,17 @@ import numpy as np
 from ..arrays import Array
 from ..equations.equation import Equation
 from ..equations.record import record
-from ..files.parameter_names import qualified, values_of, with_plain_names, without_varied_numbers
+from ..files.hdf5.parameter_names import (
+    qualified,
+    values_of,
+    with_plain_names,
+    without_varied_numbers,
+)
 from ..model import Model
-from ..solvers.orbit_starts import family_through
-from ..solvers.polishing import polished
-from ..solvers.ranges import ParameterRange
-from ..solvers.walking import status
+from ..solvers.continuation.following import status
+from ..solvers.continuation.parameter_range import ParameterRange
+from ..solvers.orbits.branch_starts import family_through
+from ..solvers.orbits.refinement import polished
 from ..spectral import fourier
 from ..spectral.native import one_thread
 from .base import table
@@ -123,7 +128,7 @@ class OrbitBranch(Walked[OrbitPoint]):
     def to_dataset(self) -> xr.Dataset:
         import xarray as xr
 
-        from ..files.format import header
+        from ..files.hdf5.format import header
 
         first, finest = self.points[0], max((p.profile for p in self), key=lambda p: p.modes)
         columns: dict[str, Any] = {qualified(self.parameter): ("point", self.values)}

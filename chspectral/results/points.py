@@ -10,17 +10,17 @@ import numpy as np
 
 from ..arrays import Array
 from ..equations.equation import Equation
-from ..equations.line import Line
+from ..equations.evaluate.line import Line
 from ..equations.record import record
 from ..errors import InputError
-from ..files.parameter_names import values_of, without_parameters
+from ..files.hdf5.parameter_names import values_of, without_parameters
 from ..model import Model
-from ..solvers import steady, wells
-from ..solvers.continuation import padded
-from ..solvers.linearisation import PeriodicLinearisation
-from ..solvers.ranges import ParameterRange
-from ..solvers.stability import Bloch, Stability, checked_bloch
-from ..solvers.wave_family import BoundedFamily
+from ..solvers.continuation.arclength import padded
+from ..solvers.continuation.parameter_range import ParameterRange
+from ..solvers.linear.linearisation import PeriodicLinearisation
+from ..solvers.spectra.bloch_growth import Bloch, Stability, checked_bloch
+from ..solvers.waves import spike_shapes, steady
+from ..solvers.waves.wave_family import BoundedFamily
 from ..spectral import fourier
 from ..spectral.native import one_thread
 from .profile import Profile
@@ -104,7 +104,7 @@ class ContinuedWave:
     @cached_property
     def sign_changes(self) -> int:
         """How often the wave crosses the level of a spike's edge."""
-        return wells.crossings(self.equation, self.profile.coefficients)
+        return spike_shapes.crossings(self.equation, self.profile.coefficients)
 
     @cached_property
     def spectrum(self) -> tuple[Array, float]:

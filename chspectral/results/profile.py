@@ -127,7 +127,7 @@ class Profile(Result):
     def to_dataset(self) -> xr.Dataset:
         import xarray as xr
 
-        from ..files.format import header
+        from ..files.hdf5.format import header
 
         values = self.values
         spans = zip(fourier.AXES, values.shape, self.sides, strict=False)

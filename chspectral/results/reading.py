@@ -9,9 +9,9 @@ import xarray as xr
 
 from .. import checks
 from ..errors import InputError
-from ..files.access import PathLike
-from ..files.profiles import read_series
-from ..files.request import Request
+from ..files.hdf5.access import PathLike
+from ..files.profiles.finding import read_series
+from ..files.profiles.request import Request
 from .profile import Profile
 
 

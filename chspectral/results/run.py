@@ -20,7 +20,7 @@ from .profile import Profile
 if TYPE_CHECKING:
     import xarray as xr
 
-    from ..files.access import PathLike
+    from ..files.hdf5.access import PathLike
     from ..model import Model
 
 _NO_ROWS = np.empty(0)
@@ -74,9 +74,9 @@ class Run(Result):
             dataset: One of kind "run", as `ch.open` gives it.
             model: By default, the one that it records.
         """
-        from ..files.format import model_of
-        from ..files.run_energy import mark_partial_energy
-        from ..files.snapshots import in_standard_order
+        from ..files.hdf5.format import model_of
+        from ..files.runs.run_energy import mark_partial_energy
+        from ..files.runs.snapshots import in_standard_order
 
         if not ({"C", "mass", "energy"} <= set(dataset) and dataset.sizes.get("t")):
             raise InputError(
@@ -112,7 +112,7 @@ class Run(Result):
     @property
     def diagnostics(self) -> xr.Dataset | None:
         """`mass`, `energy` and `domain_size` over `t`, if `solve` was given `diagnostics`."""
-        from ..files.run_dataset import diagnostics_of
+        from ..files.runs.run_dataset import diagnostics_of
 
         return diagnostics_of(self._dataset(with_values=False))
 
@@ -146,8 +146,8 @@ class Run(Result):
         return self._dataset(with_values=True)
 
     def _dataset(self, with_values: bool) -> xr.Dataset:
-        from ..files.format import header
-        from ..files.run_dataset import run_dataset
+        from ..files.hdf5.format import header
+        from ..files.runs.run_dataset import run_dataset
 
         if not isinstance(self._snapshots, list):
             return self._snapshots.copy()
@@ -158,8 +158,8 @@ class Run(Result):
         )
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> Path:
-        from ..files.run_dataset import save_run
-        from ..files.writing import claim
+        from ..files.hdf5.writing import claim
+        from ..files.runs.run_dataset import save_run
 
         with claim(path, overwrite=overwrite) as target:
             save_run(self.to_dataset(), target)

@@ -28,7 +28,7 @@ class ShotWave(shooting.Solution, Result):
     def to_dataset(self) -> xr.Dataset:
         import xarray as xr
 
-        from ..files.format import header
+        from ..files.hdf5.format import header
 
         points = 64
         while True:  # enough for the values to determine it, short of a cusp

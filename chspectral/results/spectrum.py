@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array
 from ..model import Model
-from ..solvers.eigen import count_unstable, neutral_margin
+from ..solvers.spectra.eigen import count_unstable, neutral_margin
 from .base import Result, table
 from .profile import sum_series
 from .wave import Wave

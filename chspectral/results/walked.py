@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..model import Model
-from ..solvers.walking import CLOSED, status
+from ..solvers.continuation.following import CLOSED, status
 from .base import Result
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from ..arrays import Array
 from ..equations.equation import Equation
 from ..equations.record import record
-from ..solvers import kinds, steady, wells
+from ..solvers.waves import named_waves, spike_shapes, steady
 from ..spectral.native import one_thread
 from .base import describe
 from .profile import Profile
@@ -56,19 +56,19 @@ class Wave(Profile):
         """One of "A1", "A2", "A3", "multi-spike" and "other"."""
         if self._kind is None:
             with one_thread():
-                self._kind = kinds.classify(self.equation, self.coefficients)
+                self._kind = named_waves.classify(self.equation, self.coefficients)
         return self._kind
 
     @property
     def sign_changes(self) -> int:
         """How often it crosses the level of a spike's edge, which is usually zero."""
-        return wells.crossings(self.equation, self.coefficients)
+        return spike_shapes.crossings(self.equation, self.coefficients)
 
     @property
     def spikes(self) -> int:
         """The number of wells of the opposite phase. A2 has none, even where it crosses zero."""
-        count = wells.count(self.equation, self.coefficients)
-        doubtful = count and wells.could_be_a2(self.equation, self.coefficients)
+        count = spike_shapes.count(self.equation, self.coefficients)
+        doubtful = count and spike_shapes.could_be_a2(self.equation, self.coefficients)
         return 0 if doubtful and self.kind == "A2" else count
 
     def facts(self) -> dict[str, str | float]:
@@ -86,7 +86,7 @@ class Wave(Profile):
     def to_dataset(self) -> xr.Dataset:
         import xarray as xr
 
-        from ..files.format import header
+        from ..files.hdf5.format import header
 
         attributes = header("wave", self.model, **self.facts(), **record(self.equation))
         return xr.Dataset({"psi": ("eta", self.values)}, {"eta": self.eta}, attributes)

@@ -59,7 +59,7 @@ class Waves(list[CountedWave], Result):
     def to_dataset(self) -> xr.Dataset:
         import xarray as xr
 
-        from ..files.format import header
+        from ..files.hdf5.format import header
 
         modes = max((wave.modes for wave in self), default=8)
         names = ("spikes", "sign_changes", "rms", "unstable", "growth_rate", "residual")

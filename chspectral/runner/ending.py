@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..equations.equation import Equation
-from ..solvers.cycles import gaps
+from ..solvers.orbits.legs import gaps
 from ..spectral import fourier
 from ..spectral.drift import drift_speed
 from ..spectral.native import kernel

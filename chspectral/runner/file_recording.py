@@ -11,21 +11,21 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..equations.space import energy_of_equation
+from ..equations.evaluate.space import energy_of_equation
 from ..errors import BlowUpError, InputError, warn
-from ..files.access import PathLike
-from ..files.format import header, model_attributes, read_header
-from ..files.further_fields import FIRST_VERSION, stored_series
-from ..files.run_dataset import records_of, run_dataset
-from ..files.run_energy import energy_omits
-from ..files.run_writer import Outline, RunWriter
-from ..files.writing import claim
+from ..files.hdf5.access import PathLike
+from ..files.hdf5.format import header, model_attributes, read_header
+from ..files.hdf5.writing import claim
+from ..files.runs.further_fields import FIRST_VERSION, stored_series
+from ..files.runs.run_dataset import records_of, run_dataset
+from ..files.runs.run_energy import energy_omits
+from ..files.runs.run_writer import Outline, RunWriter
 from ..monitor import Watch
 from ..spectral.box import Box
-from .domain import Start
 from .integrator import Integrator
 from .recording import GiveStart, Recording
 from .resuming import Action, plan_for
+from .run_setup import Start
 from .saving import checkpoint_of, extending, restored
 
 BUFFER_BYTES = 32e6

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array
 from ..errors import InputError, warn
-from ..files.samples import repeats_its_end
+from ..files.profiles.samples import repeats_its_end
 from ..model import Model
 from ..results.profile import Profile
 from ..results.run import Run
@@ -70,8 +70,8 @@ def as_series(
 
 def last_further_fields(state: State | None, names: list[str]) -> list[Profile]:
     """The fields besides C at the end of a run; none, if `state` is no run that has them."""
-    from ..files.further_fields import last_values
-    from ..files.opening import as_dataset
+    from ..files.hdf5.opening import as_dataset
+    from ..files.runs.further_fields import last_values
 
     if not names or not (is_stored(state) or isinstance(state, Run)):
         return []

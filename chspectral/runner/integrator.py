@@ -10,16 +10,17 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..equations import mobility, properties, timing
-from ..equations.line import Line
-from ..equations.scales import scales_of
-from ..equations.space import Space
+from ..equations.estimates import mobility
+from ..equations.estimates.scales import scales_of
+from ..equations.evaluate.line import Line
+from ..equations.evaluate.space import Space
+from ..equations.proofs import properties, timing
 from ..errors import BlowUpError, ConvergenceError, InputError
 from ..results.profile import Profile
-from ..solvers.exponential import Exponential
-from ..solvers.linear import DENSE_MODES
-from ..solvers.rosenbrock import Rosenbrock
-from ..solvers.step_control import (
+from ..solvers.linear.systems import DENSE_MODES
+from ..solvers.stepping.exponential import Exponential
+from ..solvers.stepping.rosenbrock import Rosenbrock
+from ..solvers.stepping.step_control import (
     SMALL_FIELD,
     Clock,
     StepFailed,
@@ -27,14 +28,14 @@ from ..solvers.step_control import (
     adaptive_step,
     reach_of_step,
 )
-from ..solvers.stock import StepDoubling, StockScheme
-from ..solvers.switching import Switching
+from ..solvers.stepping.stock import StepDoubling, StockScheme
+from ..solvers.stepping.switching import Switching
 from ..spectral.box import Box
 from . import poles
 from .cost import allowed
-from .domain import Domain, Start
 from .mean_watch import MeanWatch
 from .resolution import HOLD, Resolution
+from .run_setup import Domain, Start
 from .schedule import DOUBLING, SWITCHING, Stepping
 from .seeds import OVERSHOOT, Look, SeedWatch, flat_axes, look_at, may_quench
 

@@ -10,8 +10,8 @@ import math
 from dataclasses import dataclass
 
 from ..arrays import Array
-from ..equations.space import Space
-from ..solvers.step_control import Clock
+from ..equations.evaluate.space import Space
+from ..solvers.stepping.step_control import Clock
 from .seeds import WITHIN_ROUNDING
 
 

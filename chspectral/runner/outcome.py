@@ -9,18 +9,19 @@ from collections.abc import Callable
 import numpy as np
 
 from ..arrays import Array
-from ..equations import timing
 from ..equations.equation import Equation
-from ..equations.line import Line
-from ..equations.scales import scales_of
-from ..equations.transients import late_model
+from ..equations.estimates.scales import scales_of
+from ..equations.evaluate.line import Line
+from ..equations.proofs import timing
+from ..equations.proofs.transients import late_model
 from ..errors import ConvergenceError
-from ..solvers import eigen, kinds, steady, wells
-from ..solvers.linearisation import PeriodicLinearisation
-from .domain import Domain
+from ..solvers.linear.linearisation import PeriodicLinearisation
+from ..solvers.spectra import eigen
+from ..solvers.waves import named_waves, spike_shapes, steady
 from .ending import Ending, Outcome, gap, locking, rms_of, unsteady
 from .initial import State
 from .integrator import Integrator
+from .run_setup import Domain
 from .schedule import Stepping
 
 BESIDE = 0.03
@@ -191,10 +192,10 @@ class _WaveFinder:
     def _outcome(self, t: float) -> Ending:
         assert self._wave is not None
         equation, wave = self._equation, self._wave
-        count = wells.count(equation, wave)
-        is_a2 = wells.could_be_a2(equation, wave)
+        count = spike_shapes.count(equation, wave)
+        is_a2 = spike_shapes.could_be_a2(equation, wave)
         if is_a2 and count and not equation.origin.has_standard_bulk:  # only its branch can tell
-            is_a2 = kinds.classify(equation, wave) == "A2"
+            is_a2 = named_waves.classify(equation, wave) == "A2"
         found = Outcome("A2" if is_a2 else "A1", t, rms_of(wave), self._growth_rate, drift=0.0)
         if count > 1:
             found = found._replace(outcome="undecided", reason=f"settled on {count} spikes")

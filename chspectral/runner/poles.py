@@ -13,8 +13,8 @@ from __future__ import annotations
 import math
 
 from ..arrays import Array
-from ..equations.recipe import INSTANT
-from ..equations.space import Space
+from ..equations.compile.tape_plan import INSTANT
+from ..equations.evaluate.space import Space
 from ..errors import ConvergenceError
 from .schedule import Stepping
 

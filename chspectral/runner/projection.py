@@ -12,7 +12,7 @@ from ..arrays import Array
 from ..checks import MAX_MODES
 from ..equations.sampling import OFF_GRID
 from ..errors import warn
-from ..solvers.step_control import ROUNDING, SMALL_FIELD
+from ..solvers.stepping.step_control import ROUNDING, SMALL_FIELD
 from ..spectral import fourier
 
 Function = Callable[[list[Array]], Array]

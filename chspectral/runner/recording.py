@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..equations.space import energy_of_equation
+from ..equations.evaluate.space import energy_of_equation
 from ..errors import ResolutionWarning, warn
 from ..monitor import Watch, progress_bar
 from ..results.run import Run
 from ..spectral import fourier
 from ..spectral.box import Box
-from .domain import Domain, Start
 from .event import Event, Until
 from .integrator import Integrator
+from .run_setup import Domain, Start
 from .saving import summary_of
 from .schedule import Schedule, Stepping
 

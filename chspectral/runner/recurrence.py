@@ -8,14 +8,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..equations import timing
 from ..equations.equation import Equation
-from ..equations.scales import scales_of
+from ..equations.estimates.scales import scales_of
+from ..equations.proofs import timing
 from ..errors import ConvergenceError
-from ..solvers import wells
-from ..solvers.cycles import Cycle
-from ..solvers.floquet import confirmed_logs
-from ..solvers.polishing import ROUGH, orbit_near
+from ..solvers.orbits.legs import Cycle
+from ..solvers.orbits.multipliers import confirmed_logs
+from ..solvers.orbits.refinement import ROUGH, orbit_near
+from ..solvers.waves import spike_shapes
 from .ending import Ending
 from .initial import State
 from .outcome import run_to_outcome
@@ -32,7 +32,7 @@ or slip when it should not.
 
 
 def has_several_wells(cycle: Cycle) -> bool:
-    return wells.count(cycle.equation, cycle.states[0]) > 1
+    return spike_shapes.count(cycle.equation, cycle.states[0]) > 1
 
 
 def orbit_of_run(
@@ -71,7 +71,7 @@ def orbit_of_run(
             period = next((x for x in (outcome.period, nearly, beat) if x and x > 0), math.nan)
             if math.isnan(period):
                 raise ConvergenceError(outcome.reason)
-            ripening = period if wells.count(equation, state) > 1 and not is_timed else 0.0
+            ripening = period if spike_shapes.count(equation, state) > 1 and not is_timed else 0.0
             if ripening and rough == 1e-3:  # Newton's method would only even the wells out
                 continue
             level = min(ROUGH if pace > 0.1 else ROUGH / 100, rough / 30)

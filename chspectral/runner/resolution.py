@@ -9,16 +9,16 @@ import operator
 import numpy as np
 
 from ..arrays import Array
-from ..equations import harmonics
-from ..equations.growth import growing_beyond
-from ..equations.scales import scales_of
-from ..equations.space import Space
-from ..solvers.step_control import Clock
-from ..solvers.stock import FurtherFields
+from ..equations.estimates import harmonics
+from ..equations.estimates.growth import growing_beyond
+from ..equations.estimates.scales import scales_of
+from ..equations.evaluate.space import Space
+from ..solvers.stepping.step_control import Clock
+from ..solvers.stepping.stock import FurtherFields
 from ..spectral import fourier
 from ..spectral.box import Box
 from ..spectral.native import kernel
-from .domain import Domain
+from .run_setup import Domain
 from .seeds import may_quench
 
 HOLD = 32

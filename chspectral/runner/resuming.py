@@ -16,8 +16,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from ..files.format import planned_times, read_header
-from ..files.writing import check_same_job
+from ..files.hdf5.format import planned_times, read_header
+from ..files.hdf5.writing import check_same_job
 from .schedule import Schedule
 
 SAME_SIZE = 1e-6

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ..solvers.step_control import Clock
-from ..solvers.stock import StockScheme
+from ..solvers.stepping.step_control import Clock
+from ..solvers.stepping.stock import StockScheme
 from ..spectral.box import Box
-from .domain import Domain, Start
 from .integrator import Integrator
 from .mean_watch import MeanWatch
+from .run_setup import Domain, Start
 from .schedule import Stepping
 from .seeds import SeedWatch
 

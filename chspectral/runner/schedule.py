@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..arrays import Array
 from ..errors import InputError
-from ..solvers.stock import SCHEMES
+from ..solvers.stepping.stock import SCHEMES
 
 SWITCHING = "BDF+ETDRK4"
 TUNED_SCHEMES = ("Rodas5P", "ETDRK4", "BDF", SWITCHING)

@@ -15,10 +15,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..equations import properties
 from ..equations.equation import Equation
-from ..equations.space import Space
-from ..solvers.step_control import Clock
+from ..equations.evaluate.space import Space
+from ..equations.proofs import properties
+from ..solvers.stepping.step_control import Clock
 from ..spectral.box import Box
 from ..spectral.native import kernel
 

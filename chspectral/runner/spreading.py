@@ -54,8 +54,8 @@ def spread(
 
 def _last_snapshot(initial: State, box: Box) -> xr.Variable | None:
     """If all the ranks have the same finished run on this very box, its last field, unread."""
-    from ..files.opening import as_dataset
-    from ..files.snapshots import Snapshots
+    from ..files.hdf5.opening import as_dataset
+    from ..files.runs.snapshots import Snapshots
 
     field, mark = None, None
     if is_stored(initial) or (isinstance(initial, Run) and initial.is_on_disk):
@@ -77,7 +77,7 @@ def _last_snapshot(initial: State, box: Box) -> xr.Variable | None:
 
 
 def _real_block(field: xr.Variable, region: tuple[slice, ...]) -> Array:
-    from ..files.format import reading
+    from ..files.hdf5.format import reading
 
     with reading("the initial state's file"):
         return real_values(field[region].values, "the initial state")

@@ -12,10 +12,10 @@ import numpy as np
 
 from ..errors import ConvergenceError
 from ..results.points import Bifurcation, BranchPoint, Setup
-from ..solvers.continuation import CROSSING_STEP, Arc, Point, unit
-from ..solvers.stability import Stability
-from ..solvers.tally import Tally, critical, may_hide_a_crossing
-from ..solvers.wave_family import WaveFamily
+from ..solvers.continuation.arclength import CROSSING_STEP, Arc, Point, unit
+from ..solvers.spectra.bloch_growth import Stability
+from ..solvers.spectra.unstable_count import Tally, critical, may_hide_a_crossing
+from ..solvers.waves.wave_family import WaveFamily
 
 SHORT = 1.5 * CROSSING_STEP
 """Newton's method is singular at a branch point, so in a step this short we interpolate."""

@@ -7,19 +7,19 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ..arrays import Array
-from ..equations import properties
 from ..equations.equation import Equation
+from ..equations.proofs import properties
 from ..errors import ConvergenceError, InputError
 from ..model import checked_model
 from ..problems.restoring import as_wave
 from ..results.branch import Branch
 from ..results.points import Bifurcation, BranchPoint, Setup
-from ..solvers import steady
-from ..solvers.continuation import Point, padded, unit
-from ..solvers.ranges import ParameterRange
-from ..solvers.stability import Bloch, checked_bloch
-from ..solvers.walking import walk
-from ..solvers.wave_family import BoundedFamily
+from ..solvers.continuation.arclength import Point, padded, unit
+from ..solvers.continuation.following import walk
+from ..solvers.continuation.parameter_range import ParameterRange
+from ..solvers.spectra.bloch_growth import Bloch, checked_bloch
+from ..solvers.waves import steady
+from ..solvers.waves.wave_family import BoundedFamily
 from ..spectral import fourier
 from ..spectral.native import one_thread
 from .bifurcations import BranchInspector

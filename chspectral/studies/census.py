@@ -10,12 +10,12 @@ from ..equations.equation import Equation
 from ..errors import ConvergenceError, NoSolutionError
 from ..model import Model
 from ..monitor import progress_bar
-from ..problems.stability import StabilityProblem
 from ..problems.travelling_wave import TravellingWaveProblem
+from ..problems.wave_stability import StabilityProblem
 from ..results.spectrum import Spectrum
 from ..results.wave import Wave
 from ..results.waves import CountedWave, Waves
-from ..solvers import candidates, kinds, wells
+from ..solvers.waves import candidates, named_waves, spike_shapes
 from ..spectral import fourier
 from ..spectral.native import one_thread
 from .branch import continuable
@@ -44,13 +44,13 @@ def leading_spectrum(wave: Wave) -> Spectrum:
 
 
 def _states(equation: Equation) -> Iterator[Array]:
-    for kind in kinds.KINDS:
+    for kind in named_waves.KINDS:
         with suppress(ConvergenceError, NoSolutionError):
-            yield kinds.find(equation, kind)
+            yield named_waves.find(equation, kind)
     with suppress(NoSolutionError):
-        wells.require_room(equation, "spiked")
+        spike_shapes.require_room(equation, "spiked")
         yield from candidates.on_main_branch(equation)
-        for count in range(1, wells.most(equation) + 1):
+        for count in range(1, spike_shapes.most(equation) + 1):
             yield from candidates.with_spikes(equation, count)
 
 

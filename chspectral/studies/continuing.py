@@ -6,14 +6,14 @@ from collections.abc import Callable, Iterator
 from typing import Any, overload
 
 from ..errors import InputError
-from ..files.access import PathLike
+from ..files.hdf5.access import PathLike
 from ..problems.restoring import Stored, orbit_in
 from ..results.branch import Branch
 from ..results.orbit import Orbit
 from ..results.orbit_branch import OrbitBranch, OrbitPoint
 from ..results.points import Bifurcation
 from ..results.wave import Wave
-from ..solvers.stability import Bloch
+from ..solvers.spectra.bloch_growth import Bloch
 from . import branch, orbit_branch
 from .branch import Bounds
 from .tracing import Tracing

@@ -15,11 +15,11 @@ import xarray as xr
 from .. import checks
 from ..arrays import Array
 from ..errors import InputError
-from ..files.access import PathLike
-from ..files.format import header, model_attributes
-from ..files.opening import open_result
-from ..files.parameter_names import map_axes, qualified, with_plain_names
-from ..files.writing import check_same_job, claim, encode, write_bytes
+from ..files.hdf5.access import PathLike
+from ..files.hdf5.format import header, model_attributes
+from ..files.hdf5.opening import open_result
+from ..files.hdf5.parameter_names import map_axes, qualified, with_plain_names
+from ..files.hdf5.writing import check_same_job, claim, encode, write_bytes
 from ..model import PARAMETERS, Model, checked_model
 from ..monitor import Watch, progress_bar
 from ..problems.evolution import DEFAULT_NOISE, EvolutionProblem

@@ -6,20 +6,20 @@ import math
 from collections.abc import Callable
 
 from ..arrays import Array
-from ..equations import timing
 from ..equations.equation import Equation
-from ..equations.line import Line
+from ..equations.evaluate.line import Line
+from ..equations.proofs import timing
 from ..errors import ChspectralError
 from ..model import Model
 from ..problems.evolution import EvolutionProblem
-from ..problems.floquet import FloquetProblem
+from ..problems.orbit_stability import FloquetProblem
 from ..results.orbit import Orbit
 from ..results.profile import Profile
 from ..runner.outcome import run_to_outcome
 from ..runner.recurrence import DELICATE, has_several_wells, orbit_of_run
-from ..solvers import steady
-from ..solvers.linearisation import PeriodicLinearisation
-from ..solvers.stability import Stability
+from ..solvers.linear.linearisation import PeriodicLinearisation
+from ..solvers.spectra.bloch_growth import Stability
+from ..solvers.waves import steady
 
 Row = dict[str, str | float]
 COLUMNS: dict[str, tuple[str | float, str]] = {

@@ -7,16 +7,17 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from .. import checks
-from ..equations import properties
+from ..equations.proofs import properties
 from ..errors import ConvergenceError, InputError, NoSolutionError
 from ..model import Model
 from ..monitor import progress_bar
 from ..problems.travelling_wave import TravellingWaveProblem
 from ..results.curve import Curve, Curves
 from ..results.points import ContinuedWave, CurvePoint, Setup
-from ..solvers import eigen, kinds, wells
-from ..solvers.ranges import ParameterRange
-from ..solvers.stability import Bloch, checked_bloch
+from ..solvers.continuation.parameter_range import ParameterRange
+from ..solvers.spectra import eigen
+from ..solvers.spectra.bloch_growth import Bloch, checked_bloch
+from ..solvers.waves import named_waves, spike_shapes
 from ..spectral.native import one_thread
 from .branch import Bounds, continuable
 from .survey import WAVES, Failure, Survey
@@ -99,7 +100,7 @@ def _name(survey: Survey, curve: TracedCurve, first: Cut, last: Cut) -> str:
     misses = {wave: abs(failures[wave].f0 - f0) for wave in WAVES}
     wave = min(WAVES, key=lambda name: misses[name])
     if misses[wave] > SAME_HEIGHT * f0:  # no first failure, as on NC1 beyond its cusp
-        is_a2 = wells.could_be_a2(point.equation, point.profile.coefficients)
+        is_a2 = spike_shapes.could_be_a2(point.equation, point.profile.coefficients)
         wave = "A2" if is_a2 and "A2" in survey.curves[curve] else "A1"
     if wave == "A2":
         return "NC3" if _is_stable("A1", failures["A1"], point) else "NC2"
@@ -116,10 +117,10 @@ def _is_stable(wave: str, failure: Failure, point: CurvePoint) -> bool:
         return False
     # After any other failure its branch goes on, and may have regained its stability.
     try:
-        state = kinds.find(point.equation, wave)
+        state = named_waves.find(point.equation, wave)
     except (ConvergenceError, NoSolutionError):
         return False
-    if kinds.same_wave(point.equation, state, point.profile.coefficients):
+    if named_waves.same_wave(point.equation, state, point.profile.coefficients):
         return False
     eigenvalues = ContinuedWave(point.setup, point.model, state, 0).eigenvalues
     return not eigen.count_unstable(eigenvalues, point.model)

@@ -13,9 +13,9 @@ from ..results.orbit import Orbit, slip
 from ..results.orbit_branch import OrbitBranch, OrbitPoint
 from ..results.points import Bifurcation
 from ..results.profile import Profile
-from ..solvers.orbit_starts import Station, from_doubling, from_hopf, from_orbit
-from ..solvers.orbit_walk import OrbitInspector, walk_orbits
-from ..solvers.ranges import ParameterRange
+from ..solvers.continuation.parameter_range import ParameterRange
+from ..solvers.orbits.branch_following import OrbitInspector, walk_orbits
+from ..solvers.orbits.branch_starts import Station, from_doubling, from_hopf, from_orbit
 from ..spectral.native import one_thread
 from .tracing import Tracing, both_ways, one_at_a_time
 

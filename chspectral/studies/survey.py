@@ -15,16 +15,16 @@ import numpy as np
 
 from ..arrays import Array
 from ..equations.equation import Equation
-from ..equations.mobility import variable_mobility
-from ..equations.scales import scales_of
+from ..equations.estimates.mobility import variable_mobility
+from ..equations.estimates.scales import scales_of
 from ..errors import ConvergenceError, NoSolutionError, warn
 from ..results.points import Bifurcation, BranchPoint, Setup
-from ..solvers import homotopy, kinds
-from ..solvers.ranges import ParameterRange, speed_unit
-from ..solvers.walking import status
-from ..solvers.wave_family import BoundedFamily
+from ..solvers.continuation.following import status
+from ..solvers.continuation.parameter_range import ParameterRange, speed_unit
+from ..solvers.waves import homotopy, named_waves
+from ..solvers.waves.wave_family import BoundedFamily
+from .bifurcation_curve import KINDS
 from .branch import one_way
-from .locus import KINDS
 from .traced_curve import TracedCurve
 
 WAVES = ("A2", "A1")
@@ -231,7 +231,7 @@ def _from_stable_end(region: Setup, wave: str, mean: float) -> Iterator[BranchPo
     top = region.ranges[1].high
     forced = region.equation.at(region.equation.model.replace(mean=mean, f0=top))
     if forced.origin.is_standard:  # far beyond its last fold, nothing more happens
-        top = min(top, 3 * kinds.strong_strength(forced) * speed_unit(forced))
+        top = min(top, 3 * named_waves.strong_strength(forced) * speed_unit(forced))
         forced = forced.at(forced.model.replace(f0=top))
     found = _stable_end(forced, wave)
     if found is None:
@@ -248,12 +248,12 @@ def _stable_end(equation: Equation, wave: str) -> tuple[Equation, Array] | None:
     model = equation.model
     if wave == "A2":
         unforced = equation.at(model.replace(f0=0))
-        return unforced, kinds.find(unforced, "A2")
+        return unforced, named_waves.find(unforced, "A2")
     if equation.origin.is_standard:
         family, target = homotopy.in_strength(equation)
-        z = kinds.strong_start(equation, family, target).z
+        z = named_waves.strong_start(equation, family, target).z
         return equation.at(model.replace(f0=model.f0 * z[0] / target)), family.state(z)
     try:
-        return equation, kinds.find(equation, "A1")
+        return equation, named_waves.find(equation, "A1")
     except (ConvergenceError, NoSolutionError):
         return None

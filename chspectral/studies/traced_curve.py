@@ -16,8 +16,8 @@ from ..arrays import Array
 from ..errors import ConvergenceError, warn
 from ..results.curve import Curve
 from ..results.points import Bifurcation, CurvePoint, Setup
-from ..solvers.continuation import on_bound
-from .locus import Locus, traced
+from ..solvers.continuation.arclength import on_bound
+from .bifurcation_curve import Locus, traced
 
 SUBSTEPS = 8
 """So many chords to a step follow the curve to about 1e-5, which places crossings as closely."""

@@ -8,13 +8,13 @@ from typing import NamedTuple, TypeVar
 
 from .. import checks
 from ..errors import ConvergenceError, warn
-from ..files.access import PathLike
-from ..files.writing import claim, encode, write_bytes
+from ..files.hdf5.access import PathLike
+from ..files.hdf5.writing import claim, encode, write_bytes
 from ..monitor import Watch, progress_bar
 from ..results.base import Result
-from ..solvers.continuation import Path, Point
-from ..solvers.ranges import ParameterRange
-from ..solvers.walking import CLOSED, RUNNING, Inspector, status, walk
+from ..solvers.continuation.arclength import Path, Point
+from ..solvers.continuation.following import CLOSED, RUNNING, Inspector, status, walk
+from ..solvers.continuation.parameter_range import ParameterRange
 from ..spectral.native import one_thread
 
 P = TypeVar("P")

@@ -14,9 +14,9 @@ import xarray as xr
 from harness import OURS, Job, Ladder, Row, compared, contest, ladder, steps
 
 import chspectral as ch
-from chspectral.equations.space import Space
-from chspectral.solvers.exponential import Exponential
-from chspectral.solvers.step_control import Clock, adaptive_step
+from chspectral.equations.evaluate.space import Space
+from chspectral.solvers.stepping.exponential import Exponential
+from chspectral.solvers.stepping.step_control import Clock, adaptive_step
 from chspectral.spectral import fourier
 from chspectral.spectral.box import Box
 from chspectral.system import load_dedalus

@@ -13,9 +13,9 @@ import numpy as np
 from harness import OURS, Job, Row, compared, launch, peak_megabytes
 
 import chspectral as ch
-from chspectral.equations.space import Space
-from chspectral.solvers.exponential import Exponential
-from chspectral.solvers.step_control import Clock, adaptive_step
+from chspectral.equations.evaluate.space import Space
+from chspectral.solvers.stepping.exponential import Exponential
+from chspectral.solvers.stepping.step_control import Clock, adaptive_step
 from chspectral.spectral import distribution
 from chspectral.spectral.box import Box
 from chspectral.spectral.ranks import Ranks

@@ -15,10 +15,11 @@ import numpy as np
 from harness import OURS, Job, Row, best_time, compared, peak_megabytes
 
 import chspectral as ch
-from chspectral.equations.fields import store
-from chspectral.equations.line import Line
-from chspectral.solvers import eigen, steady
-from chspectral.solvers.linearisation import PeriodicLinearisation
+from chspectral.equations.declare.dedalus_fields import store
+from chspectral.equations.evaluate.line import Line
+from chspectral.solvers.linear.linearisation import PeriodicLinearisation
+from chspectral.solvers.spectra import eigen
+from chspectral.solvers.waves import steady
 from chspectral.spectral import fourier
 
 MODEL = ch.Model(mean=0.5, f0=1.5)

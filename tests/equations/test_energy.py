@@ -9,7 +9,7 @@ import pytest
 from support import DATA, MILD, gap
 
 import chspectral as ch
-from chspectral.equations.energy import free_energy_of
+from chspectral.equations.phases.energy import free_energy_of
 
 K = 2 * np.pi
 OONO = ch.Model(mean=0.1, f0=0, eps=4e-3, extra="-s*(C - m)", parameters={"s": 30})

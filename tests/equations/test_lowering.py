@@ -5,12 +5,12 @@ from hypothesis import strategies as st
 from support import ETA, MILD, gap, ripple
 
 import chspectral as ch
-from chspectral.equations import compiling, lowering
-from chspectral.equations.jacobian import Jacobians
-from chspectral.equations.line import Line
+from chspectral.equations.compile import compiling, lowering
+from chspectral.equations.evaluate.jacobian_products import Jacobians
+from chspectral.equations.evaluate.line import Line
+from chspectral.equations.evaluate.space import Space
 from chspectral.equations.sampling import ripple as random_series
-from chspectral.equations.space import Space
-from chspectral.solvers.linearisation import PeriodicLinearisation
+from chspectral.solvers.linear.linearisation import PeriodicLinearisation
 from chspectral.spectral import fourier
 from chspectral.spectral.box import Box
 from chspectral.system import load_dedalus

@@ -5,7 +5,8 @@ import pytest
 from support import ETA, MILD, gap
 
 import chspectral as ch
-from chspectral.equations import mobility, properties, timing
+from chspectral.equations.estimates import mobility
+from chspectral.equations.proofs import properties, timing
 from chspectral.formulas.intervals import Interval
 
 

@@ -8,8 +8,8 @@ import xarray as xr
 from support import MILD, gap, succeed
 
 import chspectral as ch
-from chspectral.equations import spinodal
-from chspectral.equations.scales import spinodal_of
+from chspectral.equations.estimates.scales import spinodal_of
+from chspectral.equations.phases import spinodal
 
 FILM = ch.Model(
     mean=1,

@@ -11,7 +11,7 @@ from support import MILD, finish, gap, start, succeed, wait_for
 
 import chspectral as ch
 from chspectral.cli import main
-from chspectral.files.dedalus_output import open_dedalus
+from chspectral.files.dedalus.output import open_dedalus
 from chspectral.system import load_dedalus
 
 JOB = """

@@ -10,7 +10,7 @@ import xarray as xr
 from support import DATA, MILD, gap
 
 import chspectral as ch
-from chspectral.files.writing import save_dataset
+from chspectral.files.hdf5.writing import save_dataset
 
 SECTOR = 512
 
@@ -132,7 +132,7 @@ def test_zeros_in_an_older_file_that_may_be_true_draw_a_warning(tmp_path):
 
 
 def test_the_rms_of_an_older_checkpoint_is_as_its_header_says():
-    from chspectral.files.older_holes import _rms
+    from chspectral.files.hdf5.older_holes import _rms
 
     for name in ("unfinished.h5", "unfinished_cube.h5"):
         with h5py.File(DATA / "format_2" / name) as file:

@@ -14,7 +14,7 @@ from support import MILD, gap
 
 import chspectral as ch
 from chspectral import monitor
-from chspectral.files import held
+from chspectral.files.hdf5 import open_files
 
 PROBLEM = ch.EvolutionProblem(MILD, modes=64)
 OPTIONS = {"t_end": 1e-4, "snapshots": 13, "tol": 1e-2}
@@ -44,7 +44,7 @@ def test_more_results_of_one_file_than_xarray_keeps_open(tmp_path):
 
 
 def test_past_the_limit_on_open_files_a_replaced_result_raises(tmp_path, monkeypatch):
-    monkeypatch.setattr(held, "MOST_OPEN", 3)
+    monkeypatch.setattr(open_files, "MOST_OPEN", 3)
     path = tmp_path / "scratch.h5"
     kept = PROBLEM.solve(output=tmp_path / "kept.h5", **OPTIONS)
     runs = [PROBLEM.solve(seed=n, output=path, overwrite=True, **OPTIONS) for n in range(4)]

@@ -13,8 +13,8 @@ from support import DATA, ETA, gap
 
 import chspectral as ch
 from chspectral.cli import main
-from chspectral.files.profiles import read_series
-from chspectral.files.request import Request
+from chspectral.files.profiles.finding import read_series
+from chspectral.files.profiles.request import Request
 from chspectral.spectral import fourier
 
 

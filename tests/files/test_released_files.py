@@ -8,7 +8,7 @@ import xarray as xr
 from support import DATA, MILD, gap
 
 import chspectral as ch
-from chspectral.files.format import VARIABLES
+from chspectral.files.hdf5.format import VARIABLES
 
 
 @pytest.fixture

@@ -8,8 +8,8 @@ import xarray as xr
 from support import MILD, gap
 
 import chspectral as ch
-from chspectral.files.format import header
-from chspectral.files.run_dataset import run_dataset, save_run
+from chspectral.files.hdf5.format import header
+from chspectral.files.runs.run_dataset import run_dataset, save_run
 
 SHAPE = (12, 4, 6)
 TIMES = np.array([0, 0.01, 0.02])

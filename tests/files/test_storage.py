@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from support import DATA, ETA, MILD, gap, ripple
 
 import chspectral as ch
-from chspectral.files.format import FORMAT_VERSION, VARIABLES
-from chspectral.files.writing import claim
+from chspectral.files.hdf5.format import FORMAT_VERSION, VARIABLES
+from chspectral.files.hdf5.writing import claim
 from chspectral.system import load_dedalus
 
 

@@ -10,9 +10,9 @@ import xarray as xr
 from support import MILD, gap
 
 import chspectral as ch
-from chspectral.files import snapshots
-from chspectral.files.format import header
-from chspectral.files.run_dataset import run_dataset, save_run
+from chspectral.files.hdf5.format import header
+from chspectral.files.runs import snapshots
+from chspectral.files.runs.run_dataset import run_dataset, save_run
 from chspectral.plots import volumes
 
 SIDES, K = (1.0, 0.5, 2.0), 2 * np.pi * np.array([2, -1 / 0.5, 3 / 2])

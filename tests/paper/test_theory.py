@@ -101,7 +101,7 @@ def test_a_priori_stability_agrees_with_the_spectrum(mean, f0, verdict):
 
 
 def test_a_priori_margin_against_spectral_derivatives():
-    from chspectral.paper.stability import a_priori_margin
+    from chspectral.paper.stability_bounds import a_priori_margin
 
     model = ch.Model(mean=0.75, f0=0.3, v=0.6, D=1.4, L=2)
     wave, eta = ch.ReducedProblem(model).solve(method="tuned"), np.arange(2048) / 1024

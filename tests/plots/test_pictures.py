@@ -8,8 +8,8 @@ from PIL import Image
 from support import DATA, succeed
 
 import chspectral as ch
-from chspectral.plots import PICTURES
 from chspectral.plots.curves import BETWEEN, rounded
+from chspectral.plots.pictures import PICTURES
 
 VOLUMES = ("slices", "interface")  # which tests/files/test_volumes.py draws
 STORED = [  # the oldest file of each kind

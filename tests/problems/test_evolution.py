@@ -190,7 +190,7 @@ def test_modes_are_added_when_strong_forcing_sharpens_the_front():
 
 def test_matrix_free_steps_equal_dense_ones(monkeypatch):
     dense = evolve(MAIN, 0.03, tol=1e-6)
-    monkeypatch.setattr("chspectral.solvers.linear.DENSE_MODES", 0)
+    monkeypatch.setattr("chspectral.solvers.linear.systems.DENSE_MODES", 0)
     assert gap(evolve(MAIN, 0.03, tol=1e-6).final.values, dense.final.values) < 1e-6
 
 

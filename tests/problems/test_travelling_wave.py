@@ -151,7 +151,7 @@ def test_sharp_interfaces_without_a_dense_matrix(monkeypatch):
     wave = ch.TravellingWaveProblem(model).solve("A1")
     assert wave.modes > 3000
     assert wave.identity_defect < 1e-12
-    monkeypatch.delattr("chspectral.equations.line.assemble")
+    monkeypatch.delattr("chspectral.equations.evaluate.line.assemble")
     # The rate tends to a limit as √eps, so two coarser waves foretell it.
     assert ch.StabilityProblem(wave).solve(count=2).growth_rate == pytest.approx(
         -7.1195 + 0.5357 / 3.162, abs=0.01

@@ -3,10 +3,10 @@ import pytest
 from support import MILD, gap
 
 import chspectral as ch
-from chspectral.equations.space import Space
-from chspectral.solvers import gmres
-from chspectral.solvers.bdf import Bdf
-from chspectral.solvers.step_control import Clock
+from chspectral.equations.evaluate.space import Space
+from chspectral.solvers.stepping import gmres
+from chspectral.solvers.stepping.bdf import Bdf
+from chspectral.solvers.stepping.step_control import Clock
 from chspectral.spectral.box import Box
 from chspectral.spectral.grid import Grid
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from chspectral.errors import ConvergenceError
-from chspectral.solvers.continuation import EndOfPath, Point, Steps, padded
-from chspectral.solvers.ranges import ParameterRange
+from chspectral.solvers.continuation.arclength import EndOfPath, Point, Steps, padded
+from chspectral.solvers.continuation.parameter_range import ParameterRange
 from chspectral.studies.tracing import Tracing, both_ways
 
 

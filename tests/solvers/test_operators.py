@@ -3,11 +3,12 @@ import pytest
 from support import gap, wave_at
 
 import chspectral as ch
-from chspectral.equations.line import Line
-from chspectral.equations.space import Space
-from chspectral.solvers import eigen, small_lu
-from chspectral.solvers.linear import Border, DenseSolver, KrylovSolver
-from chspectral.solvers.linearisation import BlochLinearisation, PeriodicLinearisation
+from chspectral.equations.evaluate.line import Line
+from chspectral.equations.evaluate.space import Space
+from chspectral.solvers.linear.linearisation import BlochLinearisation, PeriodicLinearisation
+from chspectral.solvers.linear.systems import Border, DenseSolver, KrylovSolver
+from chspectral.solvers.spectra import eigen
+from chspectral.solvers.stepping import small_lu
 from chspectral.spectral import fourier
 from chspectral.spectral.box import Box
 

@@ -106,8 +106,8 @@ def test_the_same_bifurcations_without_a_dense_solver(monkeypatch):
     wave = wave_at("A2", mean=0.8, f0=1)
     for module in ("linear", "eigen"):
         monkeypatch.setattr(f"chspectral.solvers.{module}.DENSE_MODES", 0)
-    monkeypatch.setattr("chspectral.solvers.eigen.DENSE_LIMIT", 0)
-    monkeypatch.delattr("chspectral.equations.line.assemble")
+    monkeypatch.setattr("chspectral.solvers.spectra.eigen.DENSE_LIMIT", 0)
+    monkeypatch.delattr("chspectral.equations.evaluate.line.assemble")
     branch = ch.continue_branch(wave, "f0", (1, 1.1), stop=lambda point: point.kind)
     assert [(b.kind, round(b.model.f0, 6)) for b in branch.bifurcations] == [("fold", 1.070917)]
 

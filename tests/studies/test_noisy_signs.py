@@ -7,7 +7,7 @@ import pytest
 from support import wave_at
 
 import chspectral as ch
-from chspectral.solvers.tally import Tally
+from chspectral.solvers.spectra.unstable_count import Tally
 
 
 def events(branch):
@@ -51,7 +51,7 @@ def test_a_well_meets_the_uniform_state_once(eps, start, expected):
 
 def test_the_same_without_a_determinant(monkeypatch):
     wave = unforced(0.01)
-    monkeypatch.setattr("chspectral.solvers.linear.DENSE_MODES", 0)
+    monkeypatch.setattr("chspectral.solvers.linear.systems.DENSE_MODES", 0)
     assert events(ch.continue_branch(wave, "mean", (0.2, 1))) == SUBCRITICAL
 
 

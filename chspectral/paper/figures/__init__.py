@@ -11,9 +11,9 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from ... import checks
-from ...files.access import PathLike
-from ...files.format import header
-from ...files.writing import check_writable, save_bytes, save_dataset
+from ...files.hdf5.access import PathLike
+from ...files.hdf5.format import header
+from ...files.hdf5.writing import check_writable, save_bytes, save_dataset
 from ...monitor import progress_bar
 from ...plots.sheet import Sheet
 from ...plots.style import save_figure, styled

@@ -9,15 +9,15 @@ import numpy as np
 import xarray as xr
 from scipy.optimize import brentq
 
-from ... import theory
 from ...errors import ConvergenceError, NoSolutionError
 from ...model import SPINODAL, Model
 from ...plots.sheet import Sheet
 from ...plots.style import PALE_BLUE, PALE_GREEN, PALE_ORANGE, label, write
-from ...problems.stability import StabilityProblem
 from ...problems.travelling_wave import TravellingWaveProblem
-from ...shooting import shoot
-from ..stability import a_priori_margin
+from ...problems.wave_stability import StabilityProblem
+from ...shooting import breakdown_forcing, shoot
+from ..existence import psi_bounds
+from ..stability_bounds import a_priori_margin, reduced_spectrum
 from .figure import ETA, Claim, PaperFigure, gap
 
 
@@ -26,7 +26,7 @@ def _boundary(quick: bool) -> xr.Dataset:
     """The breakdown forcing for means from 0 to 1. The samples crowd towards the spinodal."""
     s = np.linspace(0, 1, 7 if quick else 31) ** 1.5
     means = np.r_[SPINODAL * (1 - s[:0:-1]), SPINODAL + (1 - SPINODAL) * s]
-    limits = [theory.breakdown_forcing(Model(mean=mean, f0=0)) for mean in means]
+    limits = [breakdown_forcing(Model(mean=mean, f0=0)) for mean in means]
     return xr.Dataset({"breakdown": ("mean", limits)}, {"mean": means}, {"v": 1.0})
 
 
@@ -83,7 +83,7 @@ class Regions(PaperFigure):
             inside == len(edges) and beyond > 0,
         )
         model = Model(mean=0.7, f0=0.12)
-        wave, (low, high) = shoot(model)(ETA), theory.psi_bounds(model)
+        wave, (low, high) = shoot(model)(ETA), psi_bounds(model)
         mirrored = gap(-shoot(model.replace(mean=-0.7))(ETA + 0.5), wave)
         yield Claim(
             "Reversing the mean turns psi into -psi(eta + L/2)",
@@ -149,7 +149,7 @@ class APriori(PaperFigure):
             Model(mean=m, f0=0.99 * f0)
             for m, f0 in zip(data["mean"].values, data["decided"].values, strict=True)
         ]
-        stable = [theory.reduced_spectrum(m, count=1).growth_rate for m in edges if m.mean > 0.6]
+        stable = [reduced_spectrum(m, count=1).growth_rate for m in edges if m.mean > 0.6]
         yield Claim(
             "Region 0 waves that meet the estimate are stable on one period",
             f"along its edge, for means above 0.6, the largest growth rate is {max(stable):.3g}",

@@ -10,15 +10,15 @@ import xarray as xr
 from ...arrays import Array
 from ...model import Model
 from ...plots.branches import draw_branch
+from ...plots.choosing import with_kinds
 from ...plots.curves import name_path
 from ...plots.runs import draw_spacetime
 from ...plots.sheet import Sheet
 from ...plots.style import BLUE, GREY, PALE_GREEN, VERMILION, label, write
 from ...plots.waves import draw_profile
-from ...plotting import with_kinds
 from ...problems.evolution import EvolutionProblem
-from ...problems.stability import StabilityProblem
 from ...problems.travelling_wave import TravellingWaveProblem
+from ...problems.wave_stability import StabilityProblem
 from ...results.wave import Wave
 from ...studies.continuing import continue_branch
 from .figure import ETA, Claim, PaperFigure, gap, numbers, pack, profiles, unpack

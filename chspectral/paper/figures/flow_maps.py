@@ -9,14 +9,14 @@ import numpy as np
 import xarray as xr
 
 from ...model import Model
+from ...plots.choosing import bounding_curves
 from ...plots.maps import agreement, draw_map
 from ...plots.regions import Regions
 from ...plots.sheet import Sheet
 from ...plots.style import equalities
-from ...plotting import bounding_curves
 from ...problems.evolution import EvolutionProblem
-from ...problems.stability import StabilityProblem
 from ...problems.travelling_wave import TravellingWaveProblem
+from ...problems.wave_stability import StabilityProblem
 from ...studies.continuing import follow_branch
 from ...studies.flow_map import flow_map
 from .figure import Claim, PaperFigure, pack, unpack

@@ -7,12 +7,11 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from ... import theory
 from ...model import SPINODAL, Model
 from ...plots.sheet import Sheet
 from ...plots.style import BLUE, GREY, PALE_BLUE, SKY, VERMILION, label, write
 from ...shooting import shoot
-from ..existence import orbit
+from ..existence import orbit, period_map, psi_bounds, uniqueness_condition
 from .figure import ETA, Claim, PaperFigure, numbers
 
 MODEL = Model(mean=0.1, f0=0.35, eps=0)
@@ -23,7 +22,7 @@ class PeriodMap(PaperFigure):
     name, summary = "period-map", "orbits across one period, which define the period map"
 
     def compute(self) -> xr.Dataset:
-        starts = np.linspace(*theory.psi_bounds(MODEL), 13)
+        starts = np.linspace(*psi_bounds(MODEL), 13)
         paths = [orbit(MODEL, start, delta=DELTA) for start in starts]
         columns = {
             "orbit": (("start", "eta"), [np.interp(ETA, path.t, path.y[0]) for path in paths]),
@@ -70,8 +69,8 @@ class Restriction(PaperFigure):
     name, summary = "restriction", "the period map restricted to the inverse image of I"
 
     def compute(self) -> xr.Dataset:
-        images = np.linspace(*theory.psi_bounds(MODEL), 21 if self.quick else 81)
-        starts, slopes = np.array([theory.period_map(MODEL, y, inverse=True) for y in images]).T
+        images = np.linspace(*psi_bounds(MODEL), 21 if self.quick else 81)
+        starts, slopes = np.array([period_map(MODEL, y, inverse=True) for y in images]).T
         columns = {"image": ("start", images), "derivative": ("start", 1 / slopes)}
         return xr.Dataset(
             columns, {"start": starts}, {**numbers(MODEL), "fixed": shoot(MODEL)(0.0)}
@@ -106,12 +105,9 @@ class Restriction(PaperFigure):
             least > 1,
         )
         model = Model(mean=0.9, f0=0.1)
-        most = max(
-            theory.period_map(model, x).derivative
-            for x in np.linspace(*theory.psi_bounds(model), 9)
-        )
+        most = max(period_map(model, x).derivative for x in np.linspace(*psi_bounds(model), 9))
         yield Claim(
             "In Case 0, under the extra condition, it contracts",
             f"f' is {most:.2f} or less at mean 0.9, f0 0.1",
-            theory.uniqueness_condition(model) and most < 1,
+            uniqueness_condition(model) and most < 1,
         )

@@ -8,12 +8,12 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from ... import theory
 from ...model import SPINODAL, Model
 from ...plots.sheet import Sheet
 from ...plots.style import GREY, VERMILION, equalities, label, write
 from ...problems.travelling_wave import TravellingWaveProblem
-from ...shooting import shoot
+from ...shooting import breakdown_forcing, shoot
+from ..finite_difference import finite_difference_wave
 from .figure import ETA, Claim, PaperFigure, gap, numbers, pack, profiles, unpack
 
 
@@ -22,7 +22,7 @@ class Cusp(PaperFigure):
 
     def compute(self) -> xr.Dataset:
         model = Model(mean=0.7, f0=0.12, eps=1e-4)
-        limit = theory.breakdown_forcing(model)
+        limit = breakdown_forcing(model)
         parts = {}
         for key, f0 in (("smooth", 0.12), ("cusp", math.floor(limit * 1e4) / 1e4)):
             here = model.replace(f0=f0)
@@ -89,7 +89,7 @@ class Validation(PaperFigure):
 
     def compute(self) -> xr.Dataset:
         model = Model(mean=0.7, f0=0.1, eps=0)
-        grid = theory.finite_difference_wave(model, points=500)
+        grid = finite_difference_wave(model, points=500)
         columns = {"newton": ("eta", grid.psi), "shooting": ("eta", shoot(model)(grid.eta))}
         return xr.Dataset(columns, {"eta": grid.eta}, numbers(model))
 

@@ -8,15 +8,15 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from ... import theory
 from ...errors import ConvergenceError, NoSolutionError
 from ...model import Model
 from ...plots.sheet import Sheet
 from ...plots.style import BLUE, GREY, VERMILION, label, write
-from ...problems.stability import StabilityProblem
 from ...problems.travelling_wave import TravellingWaveProblem
+from ...problems.wave_stability import StabilityProblem
 from ...results.wave import Wave
 from ...studies.continuing import continue_branch, follow_branch
+from ..approximations import outer_solutions, stitched_profile
 from .figure import ETA, Claim, PaperFigure, gap, numbers, pack, profiles
 
 
@@ -44,11 +44,11 @@ class Stitched(PaperFigure):
 
     def compute(self) -> xr.Dataset:
         model = Model(mean=0.3, f0=1.0, v=0, eps=1e-4)
-        stitched = theory.stitched_profile(model, outer=True)
+        stitched = stitched_profile(model, outer=True)
         beta = float(stitched(0) ** 3 - stitched(0) - model.f0 / model.k)
         wave = TravellingWaveProblem(model).solve("A1")
         data = profiles({**numbers(model), "beta": beta}, stitched=stitched, wave=wave)
-        return data.assign(outer=(("j", "eta"), theory.outer_solutions(model, ETA, beta)))
+        return data.assign(outer=(("j", "eta"), outer_solutions(model, ETA, beta)))
 
     def draw(self, data: xr.Dataset, sheet: Sheet) -> None:
         (axes,) = panels = sheet.panels(1, (4.6, 3.4))
@@ -85,7 +85,7 @@ class Guess(PaperFigure):
 
     def compute(self) -> xr.Dataset:
         fastest, limit = _fastest(Model(mean=0.65, f0=0.1), 1)
-        guess = theory.stitched_profile(fastest.model)
+        guess = stitched_profile(fastest.model)
         wave = TravellingWaveProblem(fastest.model).solve(guess, spikes=1)
         return profiles({**numbers(wave.model), "limit": limit}, guess=guess, wave=wave)
 

@@ -1,0 +1,1 @@
+"""The free energy and the spinodal. These need no Numba, so `analysis` shares them."""

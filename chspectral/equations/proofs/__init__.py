@@ -1,0 +1,1 @@
+"""What the structure of the formulas proves. Solvers take shortcuts only on these."""

@@ -1,0 +1,1 @@
+"""Reading the snapshots that Dedalus's own file handler writes."""

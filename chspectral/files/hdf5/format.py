@@ -1,0 +1,169 @@
+"""What every chspectral file holds, and how a file is recognised. Needs only h5py."""
+
+from __future__ import annotations
+
+import functools
+import importlib.metadata
+import json
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ... import __version__
+from ...errors import ChspectralError, InputError
+from ...model import FORMULAS, OWN_FORCING, PARAMETERS, Model
+from .access import PathLike, look_afresh, own_hdf5
+
+FORMAT_VERSION = 3
+HDF5_LAYOUT = ("v110", "v110")
+"""Older layouts have no checksum on the index of chunks, and read a lost chunk as zeros."""
+CHECKED: dict[str, bool | str | int] = {
+    "fletcher32": True,
+    "compression": "gzip",
+    "compression_opts": 0,
+}
+"""The filters on every array. A chunk of zeros passes Fletcher-32, but it is no zlib stream.
+
+So any reader of HDF5 refuses a hole. At level 0 nothing is compressed, and sizes are known ahead.
+"""
+VARIABLES = {
+    "run": ("C", "t", "eta", "mass", "energy"),
+    "profile": ("C", "eta"),
+    "wave": ("psi", "eta"),
+    "reduced": ("psi", "eta"),
+    "spectrum": ("eigenvalue", "eigenfunction"),
+    "dispersion": ("growth_rate",),
+    "waves": ("psi", "eta", "rms", "unstable"),
+    "branch": ("psi", "eta", "rms", "unstable", "special"),
+    "orbit": ("C", "t", "eta", "leg"),
+    "floquet": ("C", "t", "eta", "leg", "multiplier"),
+    "floquet_curve": ("C", "t", "eta", "leg", "growth_rate"),
+    "orbit_branch": ("C", "eta", "period", "rms", "unstable", "special"),
+    "curves": ("curve", "name"),
+    "map": ("outcome", "mean", "f0"),
+    "figure": (),
+}
+"""The kinds of file, and the variables that each must have."""
+
+
+@functools.cache
+def _versions() -> dict[str, str]:
+    versions = {"chspectral_version": __version__}
+    for name in ("dedalus", "numpy", "scipy"):
+        versions[f"{name}_version"] = importlib.metadata.version(name)
+    return versions
+
+
+def header(kind: str, model: Model | None = None, **details: Any) -> dict[str, Any]:
+    """The attributes of a dataset of this `kind`. Details that are None are left out."""
+    parameters = model_attributes(model) if model else {}
+    identity = {"format": "chspectral", "format_version": FORMAT_VERSION, "kind": kind}
+    attributes = {**identity, "status": "finished", **parameters, **details, **_versions()}
+    return {name: value for name, value in attributes.items() if value is not None}
+
+
+def model_attributes(model: Model) -> dict[str, float | str]:
+    given = {name: getattr(model, name) for name in (*PARAMETERS, *FORMULAS)}
+    return {**given, "parameters": json.dumps(model.parameters, sort_keys=True)}
+
+
+def as_current(attributes: Mapping[Any, Any]) -> dict[str, Any]:
+    """A header as this version would have written it. Version 1 had no formulas."""
+    current = {**FORMULAS, "parameters": "{}", "equation": "standard", **attributes}
+    if attributes.get("format_version") == 1:
+        if not isinstance(current["forcing"], str):
+            current |= {"own_forcing": current["forcing"], "forcing": FORMULAS["forcing"]}
+        text = str(current["equation"]).partition(": ")[2]
+        current["equation"] = {"": "standard", "own forcing": OWN_FORCING}.get(text, text)
+    return current
+
+
+def model_of(attributes: Mapping[Any, Any]) -> Model:
+    """The model that a file's or dataset's attributes record."""
+    missing = [name for name in PARAMETERS if name not in attributes]
+    if missing:
+        raise InputError(
+            f"this dataset does not record {', '.join(missing)}; "
+            "for Dedalus snapshots, give them with ch.open(path, model=ch.Model(...))"
+        )
+    current = as_current(attributes)
+    given = {name: current[name] for name in (*PARAMETERS, *FORMULAS, "parameters")}
+    if isinstance(given["parameters"], str):
+        with suppress(ValueError):  # the model then says what is wrong
+            given["parameters"] = json.loads(given["parameters"])
+    return Model(**given)
+
+
+def existing_file(path: PathLike) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"{path!r} is not a file name; give a path")
+    look_afresh(path)
+    if not os.path.isfile(path):
+        what = "is a folder" if os.path.isdir(path) else "does not exist"
+        raise InputError(f"{path} {what}; give the path of a file")
+    if not os.access(path, os.R_OK):
+        raise InputError(f"{path} cannot be read; check its permissions")
+    return Path(path)
+
+
+@contextmanager
+def reading(path: PathLike, kind: type[Exception] = Exception) -> Iterator[None]:
+    """Turn whatever a damaged file makes HDF5's readers raise into one clear error."""
+    try:
+        yield
+    except ChspectralError:
+        raise
+    except kind as error:
+        reason = " ".join(str(error).split())[:160]
+        raise InputError(
+            f"{path} is not a whole HDF5 file ({reason}); copy it again, or repeat the job"
+        ) from None
+
+
+def plain(value: Any) -> Any:
+    """An HDF5 attribute as a Python value."""
+    value = np.asarray(value)
+    value = value.item() if value.size == 1 else value.tolist()
+    return value.decode() if isinstance(value, bytes) else value
+
+
+def read_header(path: PathLike) -> dict[str, Any]:
+    """The attributes of one of our files, once it has been checked to be one."""
+    opened = existing_file(path).stat()
+    with reading(path), own_hdf5(path) as file:
+        attributes = {name: plain(file.attrs[name]) for name in file.attrs if name[0] != "_"}
+        if attributes.get("format") != "chspectral":
+            raise InputError(f"{path} is HDF5, but chspectral did not write it; give one of ours")
+        if attributes["format_version"] > FORMAT_VERSION:
+            raise InputError(
+                f"{path} has format version {attributes['format_version']}, and this chspectral "
+                f"reads up to {FORMAT_VERSION}; upgrade chspectral"
+            )
+        for name in VARIABLES[attributes["kind"]]:
+            variable = file[name]
+            for source in variable.virtual_sources() if variable.is_virtual else ():
+                part = Path(path).resolve().parent / source.file_name.replace("%%", "%")
+                # A running job merges its parts, but only after it has replaced this file.
+                if not part.is_file() and os.path.samestat(opened, os.stat(path)):
+                    raise missing_part(path, part)
+    return attributes
+
+
+def missing_part(path: PathLike, part: Path) -> InputError:
+    return InputError(
+        f"{path} is an unfinished run, and its part {part} is missing; "
+        "keep the .parts folder beside it, under its first name"
+    )
+
+
+def planned_times(path: PathLike) -> dict[str, Any]:
+    """When the run in `path` takes, or took, its `snapshots` and its `diagnostics`, if any."""
+    with reading(path), own_hdf5(path) as file:
+        planned = file.get("checkpoint", {})
+        snapshots = planned.get("times", file["t"])[()]
+        measured = planned.get("diagnostic_times", file.get("diagnostic_t", np.empty(0)))[()]
+    return {"snapshots": snapshots, "diagnostics": measured if len(measured) else None}

@@ -1,0 +1,1 @@
+"""Reading one profile from a file that another program wrote."""

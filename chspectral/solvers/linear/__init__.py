@@ -1,0 +1,1 @@
+"""An equation linearised about a state, and linear systems in that operator."""

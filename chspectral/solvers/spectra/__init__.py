@@ -1,0 +1,1 @@
+"""Eigenvalues of a linearised equation, and what they say of stability."""

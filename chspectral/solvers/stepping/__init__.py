@@ -1,0 +1,1 @@
+"""Steps in time: the methods, and the control of their size."""

@@ -1,0 +1,1 @@
+"""Travelling waves, which are the steady states of the moving frame."""
