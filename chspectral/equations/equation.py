@@ -20,6 +20,7 @@ from ..formulas.operators import COORDINATES, IDENTITY, Operator
 from ..formulas.precise import with_limits
 from ..model import Model
 from ..spectral import fourier
+from .bulk import Bulk
 from .compile.form import Form
 from .compile.program import Program
 from .compile.tape_plan import FIELD, Recipe
@@ -40,8 +41,7 @@ class Origin(NamedTuple):
     text: str
     is_from_model: bool
     """Whether the model's formulas alone define its terms, apart from the forcing."""
-    has_standard_bulk: bool
-    """Whether it is the standard equation, with any forcing that depends on η alone."""
+    bulk: Bulk
     is_standard: bool
     has_dynamics: bool = True
     """False for a steady equation that does not show what the rate of change would be."""
@@ -66,6 +66,11 @@ class Equation:
 
     def __reduce__(self) -> tuple[Callable[..., Equation], tuple[object, ...]]:
         return self.origin.remake, (self.model, self.sides)
+
+    @property
+    def bulk(self) -> Bulk:
+        """What is known in advance of its terms."""
+        return self.origin.bulk
 
     @property
     def is_lowered(self) -> bool:

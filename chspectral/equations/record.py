@@ -12,6 +12,7 @@ import numpy as np
 from ..arrays import Array
 from ..formulas.algebra import Expression, call, of, substituted, total
 from ..model import OWN_FORCING
+from .bulk import STANDARD_BULK
 from .compile.tape_plan import FIELD
 from .equation import Equation
 from .sampling import Series
@@ -22,7 +23,7 @@ MOST_HARMONICS = 64
 def record(equation: Equation) -> dict[str, str | Array | None]:
     """The model's formulas tell the rest, unless a subclass changed the equation."""
     origin, forcing = equation.origin, equation.data.get("f")
-    has_own_forcing = origin.has_standard_bulk and forcing is not None
+    has_own_forcing = origin.bulk is STANDARD_BULK and forcing is not None
     label = "standard" if origin.is_standard else OWN_FORCING if has_own_forcing else origin.text
     is_own = not origin.is_from_model or forcing is not None
     return {

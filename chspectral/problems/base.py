@@ -10,6 +10,7 @@ import numpy as np
 
 from .. import checks
 from ..arrays import Array
+from ..equations.bulk import GENERAL_BULK, STANDARD_BULK
 from ..equations.compile.compiling import compiled
 from ..equations.declare import declaring, statements
 from ..equations.declare.declaring import Declaration
@@ -153,10 +154,11 @@ class Problem:
         is_additive = self.model.formula("forcing").names.isdisjoint({"C", "t", "y", "z"})
         has_standard_bulk = is_from_model and changes <= {"forcing"} and is_additive
         is_standard = has_standard_bulk and not changes and declaration.forcing is None
+        bulk = STANDARD_BULK if has_standard_bulk else GENERAL_BULK
         text = declaration.text
         if self._overrides("declare"):
             text = f"as declared by {type(self).__module__}.{type(self).__qualname__}"
-        return Origin(self._compiled_at, text, is_from_model, has_standard_bulk, is_standard)
+        return Origin(self._compiled_at, text, is_from_model, bulk, is_standard)
 
     def _require_steady(self) -> None:
         for name in self.model.changes:

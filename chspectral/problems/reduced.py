@@ -61,7 +61,7 @@ class ReducedProblem(BoundaryValueProblem):
             if method is None:
                 modes = self.modes or fourier.modes_to_reach(np.abs(state), steady.RESOLVED)
                 stock = stock or modes <= STOCK_MODES
-            if equation.origin.has_standard_bulk and equation.is_unforced:
+            if equation.bulk.is_gradient_flow and equation.is_unforced:
                 return Wave(equation, state, [0.0], "A2")
             wave = self.refined(state, stock, "A2")
         if equation.is_lowered and not (self.modes or _is_smooth(equation, wave.coefficients)):
@@ -90,7 +90,7 @@ def _grown(equation: Equation, most_modes: int, least_step: float) -> Array:
     """A rough solution, by turning the forcing up in steps that stay clear of the singularity."""
     state = np.array([equation.model.mean + 0j])
     state = fourier.resample(state, (steady.least_modes(equation, state),))
-    reached, step = float(equation.is_unforced and equation.origin.has_standard_bulk), 1.0
+    reached, step = float(equation.is_unforced and equation.bulk.is_gradient_flow), 1.0
     while reached < 1:
         strength, trial = min(reached + step, 1), state
         try:

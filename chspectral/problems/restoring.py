@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 
 from ..arrays import Array
+from ..equations.bulk import GENERAL_BULK
 from ..equations.equation import Equation, Origin
 from ..equations.evaluate.line import Line
 from ..equations.proofs import properties
@@ -66,7 +67,7 @@ def equation_of(
 
 def _recorded(model: Model, label: str, rate: str | None, sides: tuple[float, ...]) -> Equation:
     """A subclass's equation, as a formula with fixed numbers. Its code is not in the file."""
-    origin = Origin(_Recorded(model, label, rate), label, False, False, False)
+    origin = Origin(_Recorded(model, label, rate), label, False, GENERAL_BULK, False)
     if rate is None:
         reason = f"the file only names the class's equation ({label}); {_GIVE_CLASS}"
         return Equation(model, sides, origin, reason, model.numbers)

@@ -193,7 +193,7 @@ class StabilityProblem(Problem):
         return scan(self.wave, "transverse", numbers, lambda q: self.solve(transverse=q, count=1))
 
     def _check_well_posed(self, equation: Equation) -> None:
-        if equation.is_lowered and (self.model.eps == 0 or not equation.origin.has_standard_bulk):
+        if equation.is_lowered and (self.model.eps == 0 or not equation.bulk.has_uniform_stiffness):
             operator = self._operator(equation, max(self.wave.modes, 2 * harmonics(equation)[0]))
             if operator.leading_diffusion().min() <= 0:
                 raise NoSolutionError(

@@ -103,9 +103,7 @@ class Integrator:
         force = equation.forcing_rms if equation.is_lowered else abs(equation.model.f0)
         forced_size = (force / (scales_of(equation).D * equation.model.k)) ** (1 / 3)
         size = math.sqrt(self.space.box.average(self.state, self.state))
-        # Another equation's solutions may be of any size.
-        margin = 10 if equation.origin.has_standard_bulk else 1e5
-        return margin * (1 + forced_size + size)
+        return equation.bulk.size_margin * (1 + forced_size + size)
 
     def begin(self) -> None:
         """Take a first look at a state that no earlier step has led to."""

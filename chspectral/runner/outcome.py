@@ -193,9 +193,7 @@ class _WaveFinder:
         assert self._wave is not None
         equation, wave = self._equation, self._wave
         count = spike_shapes.count(equation, wave)
-        is_a2 = spike_shapes.could_be_a2(equation, wave)
-        if is_a2 and count and not equation.origin.has_standard_bulk:  # only its branch can tell
-            is_a2 = named_waves.classify(equation, wave) == "A2"
+        is_a2 = named_waves.is_a2(equation, wave)
         found = Outcome("A2" if is_a2 else "A1", t, rms_of(wave), self._growth_rate, drift=0.0)
         if count > 1:
             found = found._replace(outcome="undecided", reason=f"settled on {count} spikes")

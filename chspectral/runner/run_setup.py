@@ -148,7 +148,7 @@ class Domain:
         if not amplitude:
             return box, state
         eps = self._eps_of_noise(box.mean(state))
-        if not self.equation.origin.has_standard_bulk:  # whose interfaces need more modes anyway
+        if not self.equation.bulk.has_model_scales:  # whose interfaces need more modes anyway
             wider = self._holding(box, noise_modes(self.sides, eps))
             state = box.resampled(state, wider)
             box = wider
@@ -173,7 +173,7 @@ class Domain:
         visible = holding(clock.tail_limit(limit))
         everything = holding(clock.least_error)
         is_rough = max(np.divide(own.shape, box.shape)) > USUAL_FACTOR[state.ndim]
-        if is_function and is_rough and self.equation.origin.has_standard_bulk:
+        if is_function and is_rough and self.equation.bulk.has_model_scales:
             return list(box.shape)  # in which such short waves die at once
         if may_quench(self.equation):
             return everything
@@ -186,7 +186,7 @@ class Domain:
     def _eps_of_noise(self, mean: float) -> float:
         """The model's eps, unless noise up to wavenumber 2/√eps would lack some that grow."""
         equation, eps = self.equation, self.equation.model.eps
-        if equation.origin.has_standard_bulk or not equation.is_lowered:
+        if equation.bulk.has_model_scales or not equation.is_lowered:
             return eps
         times = [0.0]
         if not properties.has_steady_jacobian(equation):

@@ -58,7 +58,5 @@ def _with_images(equation: Equation, states: Iterator[Array]) -> Iterator[Array]
     """At zero mean, −ψ(η + L/2) is a wave whenever ψ is."""
     for state in states:
         yield state
-        if equation.origin.has_standard_bulk and not (
-            equation.model.mean or equation.source[::2].any()
-        ):
+        if equation.bulk.is_odd and not (equation.model.mean or equation.source[::2].any()):
             yield -fourier.shift(state, 0.5)

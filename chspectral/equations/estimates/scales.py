@@ -17,7 +17,7 @@ from ...arrays import Array
 from ...formulas.operators import Operator
 from ..compile.form import Form
 from ..equation import Equation, remembered, uniform
-from ..phases.spinodal import STANDARD, Spinodal, located, of_formulas
+from ..phases.spinodal import Spinodal, located, of_formulas
 from ..proofs.properties import is_textured
 
 T = TypeVar("T")
@@ -38,7 +38,7 @@ def _of_diffusion(trait: Callable[[Equation], T]) -> Callable[[Equation], T]:
 
     @functools.wraps(trait)
     def shared(equation: Equation) -> T:
-        if not equation.is_lowered or equation.origin.has_standard_bulk or equation.data:
+        if not equation.is_lowered or equation.bulk.has_model_scales or equation.data:
             return trait(equation)
         form, model = equation.program.jacobian, equation.model
         values = tuple(map(equation.values.get, _names_in_even_terms(form)))
@@ -69,7 +69,7 @@ def scales_of(equation: Equation) -> Scales:
     model = equation.model
     centre = spinodal_of(equation).centre
     unit = spinodal_of(equation).size(model.mean)
-    if equation.origin.has_standard_bulk or not equation.is_lowered:
+    if equation.bulk.has_model_scales or not equation.is_lowered:
         return Scales(model.eps, model.D, centre, unit)
     decade = 10.0 ** round(math.log10(unit))
     levels = model.mean + 0.1 * decade * np.sinh(np.linspace(-5, 5, 81))
@@ -107,8 +107,8 @@ def _eps_without_growth(equation: Equation, decay: Array, k: Array) -> float:
 @_of_diffusion
 def spinodal_of(equation: Equation) -> Spinodal:
     """From the Jacobian about uniform states, or from the model's formulas if there is none."""
-    if equation.origin.has_standard_bulk:
-        return STANDARD
+    if equation.bulk.spinodal is not None:
+        return equation.bulk.spinodal
     if not (equation.is_lowered and equation.origin.has_dynamics):
         return of_formulas(equation.model)
 

@@ -226,7 +226,7 @@ def is_gradient_flow(equation: Equation) -> bool:
     model = equation.model
     if not (equation.origin.is_from_model and equation.is_lowered and equation.is_unforced):
         return False
-    if equation.origin.has_standard_bulk:
+    if equation.bulk.is_gradient_flow:
         return True
     potential = model.formula("potential").names
     if "t" in potential or (model.v != 0 and "eta" in potential):

@@ -102,7 +102,7 @@ def _condensed(
         spinodal = operator.length / (2 * math.pi * math.sqrt(eps))
         visible = fourier.significant(np.abs(operator.state), 2e-3)
         generosity *= 1.4 if vectors else 1
-        if not operator.equation.origin.has_standard_bulk:  # whose fast modes are less well known
+        if not operator.equation.bulk.has_model_scales:  # whose fast modes are less well known
             visible = max(visible, harmonics(operator.equation)[0])
             generosity *= 2
         slow = min(slow, 2 * int(generosity * max(visible, 2.4 * spinodal, spinodal + count + 6)))

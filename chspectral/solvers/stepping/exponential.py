@@ -130,7 +130,7 @@ class Exponential:
         self._is_homogeneous = properties.is_homogeneous(equation)
         self._typical = flat(damping(equation, box.wavevector))
         self._typical[space.mean_mode] = 0
-        self._is_typical_always = equation.origin.has_standard_bulk
+        self._is_typical_always = equation.bulk.has_uniform_stiffness
         self._split(self._typical)
         self._outer = space.outer
         self._forced = np.flatnonzero(space.source)

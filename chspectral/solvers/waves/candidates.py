@@ -10,6 +10,7 @@ from contextlib import suppress
 import numpy as np
 
 from ...arrays import Array
+from ...equations.bulk import STANDARD_BULK
 from ...equations.equation import Equation
 from ...equations.proofs import properties
 from ...errors import ConvergenceError
@@ -24,7 +25,7 @@ MOST_FORKS = 8
 
 def on_main_branch(equation: Equation) -> Iterator[Array]:
     """The waves on the branch from weak to strong forcing, and on its side branches."""
-    if not equation.origin.has_standard_bulk:
+    if equation.bulk is not STANDARD_BULK:
         yield from _through_named_waves(equation)
         return
     family, target = homotopy.in_strength(equation)

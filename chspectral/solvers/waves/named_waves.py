@@ -14,6 +14,7 @@ from contextlib import suppress
 import numpy as np
 
 from ...arrays import Array
+from ...equations.bulk import STANDARD_BULK
 from ...equations.equation import Equation
 from ...equations.proofs import properties
 from ...errors import ConvergenceError, NoSolutionError
@@ -36,7 +37,7 @@ def find(equation: Equation, kind: str) -> Array:
     """The wave of this `kind`, at working resolution."""
     if kind != "A2":
         spike_shapes.require_room(equation, kind)
-    strong = _strong if equation.origin.has_standard_bulk else _strong_from_a_run
+    strong = _strong if equation.bulk is STANDARD_BULK else _strong_from_a_run
     state = _weak(equation) if kind == "A2" else strong(equation, kind)
     if not _looks_like(equation, state, kind) or (kind != "A2" and _is_a2(equation, state)):
         raise ConvergenceError(
@@ -61,6 +62,15 @@ def classify(equation: Equation, state: Array) -> str:
             if same_wave(equation, state, find(equation, kind)):
                 return kind
     return "other"
+
+
+def is_a2(equation: Equation, stable_wave: Array) -> bool:
+    """Whether a wave that is known to be stable is A2."""
+    if not spike_shapes.could_be_a2(equation, stable_wave):
+        return False
+    if equation.bulk is STANDARD_BULK or not spike_shapes.count(equation, stable_wave):
+        return True
+    return classify(equation, stable_wave) == "A2"  # only its branch can tell
 
 
 def same_wave(equation: Equation, first: Array, second: Array) -> bool:

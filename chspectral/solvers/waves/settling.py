@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...arrays import Array
+from ...equations.bulk import STANDARD_BULK
 from ...equations.equation import Equation
 from ...equations.estimates.scales import scales_of
 from ...equations.evaluate.line import Line
@@ -23,7 +24,7 @@ def settled(equation: Equation, start: Array, most_steps: int = 200) -> Array:
     line, (eps, mobility, _, _) = Line(equation, 2 * len(start)), scales_of(equation)
 
     def is_in_domain(state: Array, t: float = 0.0) -> bool:
-        if line.equation.origin.has_standard_bulk:
+        if equation.bulk.has_uniform_stiffness:
             return True
         try:
             require_positive_mobility(equation, state)
@@ -44,6 +45,6 @@ def is_stable(equation: Equation, state: Array) -> bool:
     """On one period. The free translation of an equation that has one does not count."""
     modes = max(2 * len(state), least_modes(equation, state))
     operator = PeriodicLinearisation(Line(equation, modes), fourier.resample(state, (modes,)))
-    is_free = not equation.origin.has_standard_bulk and properties.is_homogeneous(equation)
+    is_free = equation.bulk is not STANDARD_BULK and properties.is_homogeneous(equation)
     margin = eigen.neutral_margin(equation.model) * (1e3 if is_free else -1)
     return bool(eigen.rightmost(operator, 1)[0][0].real < margin)

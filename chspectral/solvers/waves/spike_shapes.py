@@ -14,9 +14,7 @@ from ...arrays import Array
 from ...equations.equation import Equation
 from ...equations.estimates.harmonics import harmonics
 from ...equations.estimates.scales import scales_of, spinodal_of
-from ...equations.phases.spinodal import RIPPLE_RMS
 from ...errors import NoSolutionError
-from ...model import SPINODAL
 from ...spectral import fourier
 from .steady import WORKING, sign_changes
 
@@ -73,23 +71,12 @@ def guess(equation: Equation, wells: int, centre: float, spread: float = 1.0) ->
 
 
 def require_room(equation: Equation, wanted: str) -> None:
-    """Raise NoSolutionError if the standard equation's identity leaves no room for a well."""
-    if not equation.origin.has_standard_bulk:
+    """Raise NoSolutionError if it is proved that no wave has a spike."""
+    if not equation.is_lowered:
         return
-    model, force = equation.model, equation.forcing_rms
-    if force >= 1e6 * abs(model.v) and (force or not model.v):
-        return
-    cap = force / abs(model.v)
-    # The identity also gives rms(Dμ′) ≤ rms(f). That bounds ⟨μ(ψ − m)⟩, so the slope, so the peak.
-    gradient_energy = max(1 - 0.75 * model.mean**2, 0) * cap**2 + force * cap / (model.D * model.k)
-    peak = math.sqrt(model.L * cap * math.sqrt(gradient_energy / model.eps))
-    if abs(model.mean) < SPINODAL and cap < RIPPLE_RMS:
-        reason = f"and a spike needs {RIPPLE_RMS} or more"
-    elif peak < abs(model.mean):
-        reason = f"which keeps ψ within {peak:.3g} of its mean, so that it cannot change sign"
-    else:
-        return
-    raise NoSolutionError(
-        f"no {wanted} wave exists at {model}: every travelling wave obeys the bound "
-        f"rms(ψ − mean) ≤ |f0| / (√2 |v|) = {cap:.4g}, {reason}; raise |f0| or lower |v|"
-    )
+    proof = equation.bulk.why_no_spike(equation.model, equation.forcing_rms)
+    if proof is not None:
+        raise NoSolutionError(
+            f"no {wanted} wave exists at {equation.model}: every travelling wave obeys the bound "
+            f"{proof}; raise |f0| or lower |v|"
+        )

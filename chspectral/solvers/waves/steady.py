@@ -16,7 +16,6 @@ from ...equations.estimates.scales import scales_of
 from ...equations.evaluate.line import Line
 from ...equations.proofs import properties
 from ...errors import ConvergenceError
-from ...model import SPINODAL
 from ...spectral import fourier
 from ..linear.linearisation import PeriodicLinearisation
 from ..linear.systems import Border, factorise
@@ -39,9 +38,7 @@ def least_modes(equation: Equation, state: Array) -> int:
     """However smooth a state is, it needs the modes to which a uniform one can be unstable."""
     eps, mean = scales_of(equation).eps, equation.model.mean
     least = fourier.modes_holding(2 * harmonics(equation)[0] + 8)
-    is_standard = equation.origin.has_standard_bulk
-    is_outside = is_standard and abs(mean) > SPINODAL
-    if eps == 0 or (is_outside and (np.sign(mean) * fourier.to_grid(state)).min() > SPINODAL):
+    if eps == 0 or equation.bulk.is_stable_throughout(mean, state):
         return least
     return max(least, fourier.modes_for_interfaces(eps, equation.sides[0], 1e-3))
 
@@ -83,7 +80,7 @@ def solve_steady(
         # A translate that is even is the better posed, as it also holds far-apart wells still.
         middle = centre_of_symmetry(guess)
         centred = fourier.shift(guess, -middle)
-        if equation.origin.has_standard_bulk or np.abs(centred.imag).max() < 1e-3:
+        if equation.bulk.is_gradient_flow or np.abs(centred.imag).max() < 1e-3:
             centre, guess = middle, centred.real + 0j
     even, line = is_even(equation, guess), Line(equation, 2 * len(guess))
     start = line.unknowns(guess.real + 0j if even else np.ascontiguousarray(guess))
@@ -212,7 +209,6 @@ def wave_residual(equation: Equation, state: Array) -> float:
 
 def identity_defect(equation: Equation, state: Array) -> float:
     """|v ⟨(ψ − m)²⟩ + ⟨ψ f⟩|, which is zero for the standard equation's waves; else NaN."""
-    if not equation.origin.has_standard_bulk:
+    if not equation.is_lowered:
         return math.nan
-    forcing = fourier.resample(equation.forcing, fourier.shape_of(state))
-    return abs(2 * np.vdot(state[1:], equation.model.v * state[1:] + forcing[1:]).real)
+    return equation.bulk.identity_defect(equation.model, equation.forcing, state)
