@@ -59,6 +59,7 @@ def peak_megabytes() -> float:
 def launch(script: str, ranks: int, *words: object) -> Any:
     """The JSON that `script` prints as an MPI job, given `words` and then an empty folder."""
     allowed = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
+    allowed["NUMBA_DISABLE_ERROR_MESSAGE_HIGHLIGHTING"] = "1"  # or a colour code follows the JSON
     if ranks > len(os.sched_getaffinity(0)):
         allowed["OMPI_MCA_rmaps_base_oversubscribe"] = "1"
         allowed["PRTE_MCA_rmaps_default_mapping_policy"] = ":oversubscribe"
