@@ -13,6 +13,7 @@ from scipy.interpolate import PchipInterpolator
 
 from ..arrays import Array
 from ..files.hdf5.parameter_names import values_of
+from ..solvers.continuation.ends import Cause, End
 from .sheet import Sheet
 from .style import PALETTE, label_plane, model_title, plain, write
 
@@ -112,7 +113,7 @@ def draw_curves(axes: Axes, curves: xr.Dataset) -> None:
         (xs[end], ys[end])
         for piece, xs, ys in pieces(curves)
         for end, reason in ((0, "first_end"), (-1, "last_end"))
-        if "Bogdanov–Takens" in piece[reason].item()
+        if End.stored(piece[reason].item()).cause is Cause.ZERO_FREQUENCY
     ]
     if meetings:
         axes.plot(*np.transpose(meetings), "ko", markersize=3, label="Bogdanov–Takens point")
