@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -48,18 +49,18 @@ class Origin(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Equation:
+class Equation(ABC):
+    """One that is compiled, or one that only stock Dedalus can solve."""
+
     model: Model
     sides: tuple[float, ...]
     origin: Origin
-    lowered: Program | str
-    """The program, or why there is none."""
     values: Mapping[str, float]
+    """Those of the parameters."""
     data: Mapping[str, Series] = field(default_factory=dict)
+    """Functions of position that are known by their series, and by no formula."""
     drive: Array | None = None
     """A series that takes the place of the program's own source."""
-    declared_numbers: str = ""
-    """Those in a subclass's equation that has no program, which nothing else would tell."""
 
     def __str__(self) -> str:
         return self.origin.text
@@ -74,16 +75,22 @@ class Equation:
 
     @property
     def is_lowered(self) -> bool:
-        return not isinstance(self.lowered, str)
+        return isinstance(self, CompiledEquation)
 
     @property
+    @abstractmethod
     def program(self) -> Program:
-        if isinstance(self.lowered, str):
-            raise InputError(
-                f"this needs an equation that can be compiled, but {self.lowered}; rewrite that "
-                "term, or step the parameter yourself, with each wave as the next one's guess"
-            )
-        return self.lowered
+        """What the solvers run. Raises InputError if there is none."""
+
+    @property
+    @abstractmethod
+    def has_known_rate(self) -> bool:
+        """Whether the solvers can work out the rate of change of a field, and its Jacobian."""
+
+    @property
+    @abstractmethod
+    def may_alias(self) -> bool:
+        """Whether the solvers evaluate a function of C that no padding makes exact."""
 
     def at(self, model: Model) -> Equation:
         """The equation for another model. Any `drive` stays."""
@@ -226,6 +233,50 @@ class Equation:
     def traits(self) -> dict[str, object]:
         """What has been worked out, and `remembered`. None of it depends on `drive`."""
         return {}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CompiledEquation(Equation):
+    """One whose terms have all been lowered to a program."""
+
+    lowered: Program
+
+    @property
+    def program(self) -> Program:
+        return self.lowered
+
+    @property
+    def has_known_rate(self) -> bool:
+        return self.origin.has_dynamics
+
+    @property
+    def may_alias(self) -> bool:
+        return self.lowered.rate.degree == math.inf
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class StockEquation(Equation):
+    """One with a term that cannot be lowered. Nothing is proved of it."""
+
+    reason: str
+    """Why it has no program."""
+    declared_numbers: str = ""
+    """Those in a subclass's equation, which nothing else would tell."""
+
+    @property
+    def program(self) -> Program:
+        raise InputError(
+            f"this needs an equation that can be compiled, but {self.reason}; rewrite that "
+            "term, or step the parameter yourself, with each wave as the next one's guess"
+        )
+
+    @property
+    def has_known_rate(self) -> bool:
+        return False
+
+    @property
+    def may_alias(self) -> bool:
+        return False
 
 
 _SHARED = ("scalars", "jacobian_scalars", "traits", "timed_formulas", "timeline")

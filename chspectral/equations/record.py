@@ -14,7 +14,7 @@ from ..formulas.algebra import Expression, call, of, substituted, total
 from ..model import OWN_FORCING
 from .bulk import STANDARD_BULK
 from .compile.tape_plan import FIELD
-from .equation import Equation
+from .equation import Equation, StockEquation
 from .sampling import Series
 
 MOST_HARMONICS = 64
@@ -26,11 +26,12 @@ def record(equation: Equation) -> dict[str, str | Array | None]:
     has_own_forcing = origin.bulk is STANDARD_BULK and forcing is not None
     label = "standard" if origin.is_standard else OWN_FORCING if has_own_forcing else origin.text
     is_own = not origin.is_from_model or forcing is not None
+    declared = equation.declared_numbers if isinstance(equation, StockEquation) else None
     return {
         "equation": label,
         "own_forcing": None if forcing is None else forcing.coefficients.view(float),
-        "rate": _rate(equation) if is_own and equation.is_lowered and origin.has_dynamics else None,
-        "declared_numbers": equation.declared_numbers or None,
+        "rate": _rate(equation) if is_own and equation.has_known_rate else None,
+        "declared_numbers": declared or None,
     }
 
 

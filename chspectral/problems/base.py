@@ -14,7 +14,7 @@ from ..equations.bulk import GENERAL_BULK, STANDARD_BULK
 from ..equations.compile.compiling import compiled
 from ..equations.declare import declaring, statements
 from ..equations.declare.declaring import Declaration
-from ..equations.equation import Equation, Origin, not_periodic
+from ..equations.equation import Equation, Origin, StockEquation, not_periodic
 from ..equations.sampling import POINTS, periodic_series
 from ..errors import InputError, warn
 from ..formulas.calculus import Values, evaluate
@@ -171,9 +171,10 @@ class Problem:
     def _uses_dedalus(self, method: str, equation: Equation) -> bool:
         if checks.choice("method", method, ("tuned", "dedalus")) == "dedalus":
             return True
-        if not equation.is_lowered:
-            warn(f"this equation goes to stock Dedalus, which is far slower: {equation.lowered}")
-        return not equation.is_lowered
+        if isinstance(equation, StockEquation):
+            warn(f"this equation goes to stock Dedalus, which is far slower: {equation.reason}")
+            return True
+        return False
 
     def _with(self: P, **attributes: object) -> P:
         twin = copy.copy(self)

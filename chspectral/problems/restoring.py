@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..equations.bulk import GENERAL_BULK
-from ..equations.equation import Equation, Origin
+from ..equations.equation import Equation, Origin, StockEquation
 from ..equations.evaluate.line import Line
 from ..equations.proofs import properties
 from ..errors import InputError
@@ -70,7 +70,7 @@ def _recorded(model: Model, label: str, rate: str | None, sides: tuple[float, ..
     origin = Origin(_Recorded(model, label, rate), label, False, GENERAL_BULK, False)
     if rate is None:
         reason = f"the file only names the class's equation ({label}); {_GIVE_CLASS}"
-        return Equation(model, sides, origin, reason, model.numbers)
+        return StockEquation(model, sides, origin, model.numbers, reason=reason)
     functions = (*parsing.FUNCTIONS, *parsing.OPERATORS)
     formula = parsing.parse("the file's rate", str(rate), ("C", "t", *COORDINATES), functions)
     problem = EvolutionProblem(

@@ -123,7 +123,7 @@ class TravellingWaveProblem(BoundaryValueProblem):
 
     def _guide(self, equation: Equation) -> Equation:
         """The equation to search: this one, or if it cannot be run in time, the standard one."""
-        if equation.is_lowered and equation.origin.has_dynamics:
+        if equation.has_known_rate:
             return equation
         return TravellingWaveProblem(self.model.replace(**FORMULAS)).compiled()
 

@@ -14,7 +14,7 @@ from .. import checks
 from ..arrays import Array
 from ..equations.compile.compiling import compiled
 from ..equations.declare import declaring, statements
-from ..equations.equation import Equation
+from ..equations.equation import Equation, StockEquation
 from ..equations.estimates.harmonics import harmonics
 from ..equations.estimates.scales import scales_of
 from ..equations.evaluate.line import Line
@@ -123,8 +123,8 @@ class StabilityProblem(Problem):
 
     def _of_wave(self) -> Equation:
         equation, model = self.wave.equation, self.model
-        if not (equation.is_lowered and equation.origin.has_dynamics):
-            reason = f" ({equation.lowered})" if isinstance(equation.lowered, str) else ""
+        if not equation.has_known_rate:
+            reason = f" ({equation.reason})" if isinstance(equation, StockEquation) else ""
             raise InputError(
                 f"this wave solves an equation of your own{reason}, whose linearisation in "
                 "time is not known here; subclass StabilityProblem and set its `equation` to match"

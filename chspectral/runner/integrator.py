@@ -67,7 +67,7 @@ class Integrator:
         has_own_limits = stepping.stops or stepping.max_step < math.inf
         self._is_unlimited = not (has_own_limits or self._timeline.has_features)
         self._is_dissipative = properties.is_gradient_flow(equation)
-        self._is_polynomial = not equation.is_lowered or equation.program.rate.degree < math.inf
+        self._is_polynomial = not equation.may_alias
         self._has_mobility = mobility.variable_mobility(equation) is not None
         self._may_quench = may_quench(equation)
         self._is_timed = equation.is_lowered and timing.is_timed(equation)

@@ -57,7 +57,7 @@ def test_a_forcing_of_hundreds_of_harmonics_drives_each_one_exactly():
     numbers = np.arange(1, 261)
     forcing = "+".join(f"sin({j}*k*eta)" for j in numbers)
     model = SMOOTH.replace(potential="C**2/2", eps=1e-4, forcing=forcing)
-    assert ch.EvolutionProblem(model).compiled().is_lowered
+    assert ch.EvolutionProblem(model).compiled().has_known_rate
     wave = ch.TravellingWaveProblem(model).solve("A2")
     k = K * numbers
     amplitudes = -1 / (1 + 1j * k * (1 + 1e-4 * k**2))

@@ -23,7 +23,7 @@ from ...model import Model
 from ...spectral import fourier
 from ...system import dedalus_lock
 from ..declare.declaring import Declaration
-from ..equation import Equation, Origin
+from ..equation import CompiledEquation, Equation, Origin, StockEquation
 from ..estimates.harmonics import harmonics
 from ..record import numbers_in
 from ..sampling import Series
@@ -65,10 +65,18 @@ def compiled(
     def equation(program: Program | str) -> Equation:
         if isinstance(program, str):
             told = "" if origin.is_from_model else _declared_numbers(declaration, problems)
-            return Equation(model, declaration.sides, origin, program, numbers, data, None, told)
+            return StockEquation(
+                model,
+                declaration.sides,
+                origin,
+                numbers,
+                data,
+                reason=program,
+                declared_numbers=told,
+            )
         values = {**numbers, GAIN: program.gain(numbers)}
         known = {**data, **program.data}
-        return Equation(model, declaration.sides, origin, program, values, known)
+        return CompiledEquation(model, declaration.sides, origin, values, known, lowered=program)
 
     def lowered(shape: tuple[int, ...], symbolic: bool) -> Equation:
         problem = declare(shape) if declare else build(declaration, shape, symbolic)

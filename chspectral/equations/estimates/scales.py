@@ -109,7 +109,7 @@ def spinodal_of(equation: Equation) -> Spinodal:
     """From the Jacobian about uniform states, or from the model's formulas if there is none."""
     if equation.bulk.spinodal is not None:
         return equation.bulk.spinodal
-    if not (equation.is_lowered and equation.origin.has_dynamics):
+    if not equation.has_known_rate:
         return of_formulas(equation.model)
 
     def by_order(levels: Array) -> dict[int, Array]:

@@ -296,7 +296,7 @@ class Line:
         """
         here = self.equation
         shift = self.first * (other.model.mean - here.model.mean)
-        is_alike = other.lowered is here.lowered and other.sides == here.sides and not here.data
+        is_alike = other.program is here.program and other.sides == here.sides and not here.data
         if not is_alike or (here.drive is None) != (other.drive is None):
             moved = state + np.eye(1, len(state))[0] * shift
             return Line(other, self.modes).rate(moved, t) - self.rate(state, t)

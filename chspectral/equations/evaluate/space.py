@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -285,7 +286,7 @@ class Space:
         if equation.origin.is_from_model:
             return equation
         values = {**model.numbers, "k": model.k, "m": model.mean}
-        return Equation(model, equation.sides, equation.origin, equation.lowered, values)
+        return replace(equation, values=values, data={}, drive=None)
 
 
 def energy_of_equation(equation: Equation, *, with_extra: bool = True) -> FreeEnergy:

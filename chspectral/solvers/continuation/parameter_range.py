@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from ... import checks
-from ...equations.equation import Equation
+from ...equations.equation import CompiledEquation, Equation
 from ...equations.estimates.scales import scales_of
 from ...errors import InputError
 from ...model import Model, checked_model, parameter_name
@@ -93,12 +93,12 @@ def equations_over(equation: Equation, ranges: Sequence[ParameterRange]) -> Call
         if not is_plain:
             return equation.at(other)
         values = {**equation.values, **numbers, "m": other.mean}
-        return Equation(other, equation.sides, origin, equation.lowered, values)
+        return CompiledEquation(other, equation.sides, origin, values, lowered=equation.program)
 
     is_plain = False
     is_simple = origin.is_from_model and not equation.data and equation.drive is None
     if is_simple and names.isdisjoint({"L", *model.formula("mobility").names}):
         trial = at(*(0.618 * low + 0.382 * high for low, high in (r.ends for r in ranges)))
         changed = {name for name, x in trial.values.items() if x != equation.values.get(name)}
-        is_plain = trial.lowered is equation.lowered and changed <= names | {"m"}
+        is_plain = trial.program is equation.program and changed <= names | {"m"}
     return at

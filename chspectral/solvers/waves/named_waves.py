@@ -52,7 +52,7 @@ def classify(equation: Equation, state: Array) -> str:
     """One of KINDS, "multi-spike" or "other"."""
     if spike_shapes.count(equation, state) > 1:
         return "multi-spike"
-    if not (equation.is_lowered and equation.origin.has_dynamics):
+    if not equation.has_known_rate:
         return "other"
     possible = [kind for kind in ("A2", "A1", "A3") if _looks_like(equation, state, kind)]
     if len(possible) != 3 and possible and is_stable(equation, state):

@@ -167,7 +167,7 @@ def centre_of_symmetry(state: Array) -> float:
 def unresolved(equation: Equation, state: Array) -> float:
     """The spectral tail or, if that is more, the error from aliasing."""
     tail = fourier.tail(state)
-    if not equation.is_lowered or equation.program.rate.degree < math.inf:
+    if not equation.may_alias:
         return tail
     return max(tail, np.nan_to_num(Line(equation, 2 * len(state)).aliasing(state), nan=1.0))
 
