@@ -90,7 +90,7 @@ class Reference:
         types = [x.annotation for x in members] + list(getattr(item, "bases", ()))
         for part in (p for t in types if isinstance(t, griffe.Expr) for p in t.iterate()):
             path = getattr(part, "canonical_path", "")
-            if not re.match(r"chspectral\.(results|studies)\.(?!(base|walked)\.)", path):
+            if not re.match(r"chspectral\.(results|studies)\.(?!(base|any_branch)\.)", path):
                 continue
             found = _target(self.package[path.partition(".")[2]])
             if found.is_class and found.path not in self._classes and _members(found):

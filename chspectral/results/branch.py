@@ -12,9 +12,9 @@ from ..files.hdf5.parameter_names import qualified, with_plain_names, without_va
 from ..solvers.continuation.arclength import norm, padded
 from ..solvers.continuation.following import status
 from ..solvers.continuation.parameter_range import coordinates_of
+from .any_branch import Walked
 from .base import table
 from .points import Bifurcation, BranchPoint, Setup, profile_columns, stored_points
-from .walked import Walked
 
 if TYPE_CHECKING:
     import xarray as xr

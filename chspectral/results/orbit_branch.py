@@ -25,11 +25,11 @@ from ..solvers.orbits.branch_starts import family_through
 from ..solvers.orbits.refinement import polished
 from ..spectral import fourier
 from ..spectral.native import one_thread
+from .any_branch import Walked
 from .base import table
 from .orbit import Orbit
 from .profile import Profile
 from .spectrum import ONE_PERIOD
-from .walked import Walked
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -21,8 +21,8 @@ from ..solvers.continuation.arclength import Arc, EndOfPath, Point, Steps, norm,
 from ..solvers.continuation.parameter_range import ParameterRange
 from ..solvers.spectra.bloch_growth import SAMPLES, Bloch, Stability, checked_bloch
 from ..spectral.native import one_thread
-from .branch import Bounds, tangent_over
 from .tracing import Tracing, both_ways
+from .wave_walkers import Bounds, tangent_over
 
 KINDS = ("fold", "hopf", "bloch")
 NUDGE = 1e-5

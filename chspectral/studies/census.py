@@ -18,7 +18,7 @@ from ..results.waves import CountedWave, Waves
 from ..solvers.waves import candidates, named_waves, spike_shapes
 from ..spectral import fourier
 from ..spectral.native import one_thread
-from .branch import continuable
+from .wave_walkers import continuable
 
 
 def find_waves(model: Model | TravellingWaveProblem, *, progress: bool = False) -> Waves:

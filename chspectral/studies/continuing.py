@@ -14,9 +14,9 @@ from ..results.orbit_branch import OrbitBranch, OrbitPoint
 from ..results.points import Bifurcation
 from ..results.wave import Wave
 from ..solvers.spectra.bloch_growth import Bloch
-from . import branch, orbit_branch
-from .branch import Bounds
+from . import orbit_walkers, wave_walkers
 from .tracing import Tracing
+from .wave_walkers import Bounds
 
 Stop = Callable[[Any], object]
 
@@ -56,9 +56,9 @@ def continue_branch(  # type: ignore[misc]
     """
     how = Tracing(max_points, progress, output, overwrite)
     if (orbit := orbit_in(wave)) is None:
-        return branch.whole_branch(wave, parameter, bounds, bloch, stop, how)
+        return wave_walkers.whole_branch(wave, parameter, bounds, bloch, stop, how)
     _require_one_period(bloch)
-    return orbit_branch.whole_branch(orbit_branch.at_orbit(orbit, parameter, bounds), stop, how)
+    return orbit_walkers.whole_branch(orbit_walkers.at_orbit(orbit, parameter, bounds), stop, how)
 
 
 def follow_branch(
@@ -81,9 +81,9 @@ def follow_branch(
     if direction not in (1, -1):
         raise InputError(f"direction = {direction!r} is not allowed; give 1 or -1")
     if (orbit := orbit_in(wave)) is None:
-        return branch.half_branch(wave, parameter, bounds, bloch, direction)
+        return wave_walkers.half_branch(wave, parameter, bounds, bloch, direction)
     _require_one_period(bloch)
-    return orbit_branch.one_way(orbit_branch.at_orbit(orbit, parameter, bounds), direction)
+    return orbit_walkers.one_way(orbit_walkers.at_orbit(orbit, parameter, bounds), direction)
 
 
 def switch_branch(
@@ -111,12 +111,12 @@ def switch_branch(
     """
     how, kind = Tracing(max_points, progress, output, overwrite), getattr(point, "kind", None)
     if isinstance(point, Bifurcation) and kind == "branch":
-        return branch.other_branch(point, bounds, bloch, stop, how)
+        return wave_walkers.other_branch(point, bounds, bloch, stop, how)
     _require_one_period(bloch if kind in ("hopf", "period-doubling") else None)
     if isinstance(point, Bifurcation) and kind == "hopf":
-        return orbit_branch.whole_branch(orbit_branch.at_hopf(point, bounds), stop, how)
+        return orbit_walkers.whole_branch(orbit_walkers.at_hopf(point, bounds), stop, how)
     if isinstance(point, OrbitPoint) and kind == "period-doubling":
-        return orbit_branch.whole_branch(orbit_branch.at_doubling(point, bounds), stop, how)
+        return orbit_walkers.whole_branch(orbit_walkers.at_doubling(point, bounds), stop, how)
     raise InputError(
         f"{point!r} is not a branch point; give a wave's whose kind is 'branch' or 'hopf', or an "
         "orbit's 'period-doubling'"

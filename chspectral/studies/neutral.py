@@ -19,9 +19,9 @@ from ..solvers.spectra import eigen
 from ..solvers.spectra.bloch_growth import Bloch, checked_bloch
 from ..solvers.waves import named_waves, spike_shapes
 from ..spectral.native import one_thread
-from .branch import Bounds, continuable
 from .survey import WAVES, Failure, Survey
 from .traced_curve import Cut, TracedCurve
+from .wave_walkers import Bounds, continuable
 
 SAME_HEIGHT = 1e-3
 """Values of f0 closer than this share are taken for one bifurcation, found in two ways."""

@@ -24,8 +24,8 @@ from ..solvers.continuation.parameter_range import ParameterRange, speed_unit
 from ..solvers.waves import homotopy, named_waves
 from ..solvers.waves.wave_family import BoundedFamily
 from .bifurcation_curve import KINDS
-from .branch import one_way
 from .traced_curve import TracedCurve
+from .wave_walkers import one_way
 
 WAVES = ("A2", "A1")
 MOST_POINTS = 3000

@@ -5,7 +5,7 @@ import pytest
 from support import ETA, REFERENCE, gap, label, model_of, wave_at
 
 import chspectral as ch
-from chspectral.studies import bifurcations
+from chspectral.studies import branch_inspector
 
 
 @functools.cache
@@ -120,7 +120,7 @@ def test_stopping_when_asked(a1):
 
 @pytest.mark.parametrize("failure", [ch.ConvergenceError, KeyboardInterrupt])
 def test_a_failure_keeps_what_was_computed(a1, monkeypatch, failure):
-    inspect, passed = bifurcations.BranchInspector.inspect, []
+    inspect, passed = branch_inspector.BranchInspector.inspect, []
 
     def failing(self, arc):
         if passed and passed[-1][1].model.f0 > 2:
@@ -128,7 +128,7 @@ def test_a_failure_keeps_what_was_computed(a1, monkeypatch, failure):
         passed.extend((found := inspect(self, arc)) or ())
         return found
 
-    monkeypatch.setattr(bifurcations.BranchInspector, "inspect", failing)
+    monkeypatch.setattr(branch_inspector.BranchInspector, "inspect", failing)
     if failure is KeyboardInterrupt:
         with pytest.raises(KeyboardInterrupt) as caught:
             ch.continue_branch(a1, "f0", (1.5, 3))

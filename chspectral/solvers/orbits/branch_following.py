@@ -17,7 +17,7 @@ from ..continuation.parameter_range import ParameterRange
 from .branch_starts import GROWTH, MOST_LEGS, SMALL, TOL, Station, station_at
 from .legs import Cycle, Leg
 from .monodromy import Tangents
-from .multiple_shooting import OrbitFamily
+from .orbit_family import OrbitFamily
 
 P = TypeVar("P")
 

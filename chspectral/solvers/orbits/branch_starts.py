@@ -19,7 +19,7 @@ from ..continuation.parameter_range import ParameterRange
 from ..linear.linearisation import PeriodicLinearisation
 from ..spectra import eigen
 from .legs import Cycle
-from .multiple_shooting import Jacobian, OrbitFamily
+from .orbit_family import Jacobian, OrbitFamily
 from .refinement import fitted
 
 TOL = 1e-6

@@ -14,7 +14,7 @@ from ...spectral import fourier
 from ..continuation.arclength import norm
 from ..waves import steady
 from .legs import Cycle, gaps, subdivided
-from .multiple_shooting import Jacobian, OrbitFamily, require_orbit
+from .orbit_family import Jacobian, OrbitFamily, require_orbit
 
 ROUGH, FINEST = 1e-5, 1e-13
 """The errors allowed in a step, at first and at the very last."""

@@ -22,7 +22,7 @@ from ..solvers.waves import steady
 from ..solvers.waves.wave_family import BoundedFamily
 from ..spectral import fourier
 from ..spectral.native import one_thread
-from .bifurcations import BranchInspector
+from .branch_inspector import BranchInspector
 from .tracing import Tracing, both_ways, one_at_a_time
 
 Bounds = tuple[float, float]
