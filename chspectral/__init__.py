@@ -31,8 +31,8 @@ if TYPE_CHECKING:
     from .problems.evolution import EvolutionProblem
     from .problems.periodic_orbit import PeriodicOrbitProblem
     from .problems.reduced import ReducedProblem, cross_validate
+    from .problems.stability import StabilityProblem
     from .problems.travelling_wave import TravellingWaveProblem
-    from .problems.wave_stability import StabilityProblem
     from .results.branch import Branch
     from .results.curve import Curve, Curves
     from .results.dispersion import Dispersion
@@ -74,7 +74,7 @@ _HOMES = {
     "PeriodicOrbitProblem": "problems.periodic_orbit",
     "ReducedProblem": "problems.reduced",
     "cross_validate": "problems.reduced",
-    "StabilityProblem": "problems.wave_stability",
+    "StabilityProblem": "problems.stability",
     "TravellingWaveProblem": "problems.travelling_wave",
     "shoot": "results.shot",
     "load": "loading",

@@ -49,7 +49,7 @@ ORDER = """
 """These come first in their sections."""
 PRIVATE = {
     *("coefficients", "compiled", "facts", "formula", "from_dataset", "function"),
-    *("family", "linearisation", "ranges", "refined", "setup", "tangent"),
+    *("has_profile", "linearisation", "ranges", "refined", "setup", "tangent"),
     *("ContinuedWave.equation", "ContinuedWave.spectrum", "Waves.equation"),
     *("Orbit.cycle", "FloquetSpectrum.logs", "FloquetSpectrum.moves"),
     *("OrbitPoint.bounds", "OrbitPoint.equation", "OrbitPoint.marks", "OrbitPoint.shooting"),

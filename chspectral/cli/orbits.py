@@ -10,8 +10,8 @@ import chspectral as ch
 from .. import checks
 from ..files.hdf5.writing import check_writable
 from ..model import parameter_name
-from ..problems.orbit_stability import FloquetProblem
 from ..problems.restoring import orbit_in
+from ..problems.stability import StabilityProblem
 from ..spectral.ranks import Ranks
 from .common import (
     branch_report,
@@ -46,7 +46,7 @@ def _orbit(settings: Settings) -> ch.Orbit:
 def _with_stability(settings: Settings) -> tuple[Any, str, Settings]:
     scan = "scan" in settings and checks.choice("scan", settings["scan"], ("bloch", "transverse"))
     found = _orbit(settings)
-    stability = FloquetProblem(found)
+    stability = StabilityProblem(found)
     result: ch.FloquetCurve | ch.FloquetSpectrum
     if scan:
         result = stability.bloch_curve() if scan == "bloch" else stability.transverse_curve()

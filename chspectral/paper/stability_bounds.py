@@ -6,7 +6,7 @@ import numpy as np
 
 from ..model import Model, standard_model
 from ..problems.reduced import ReducedProblem
-from ..problems.wave_stability import StabilityProblem
+from ..problems.stability import StabilityProblem
 from ..results.spectrum import Spectrum
 from ..shooting import region_of
 from ..spectral import fourier

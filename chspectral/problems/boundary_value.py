@@ -3,24 +3,34 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 from ..arrays import Array
 from ..equations.compile.compiling import compiled, with_dynamics
 from ..equations.declare import declaring, statements
-from ..equations.equation import Equation
+from ..equations.equation import CompiledEquation, Equation
 from ..equations.proofs import properties
 from ..errors import ConvergenceError, InputError, ResolutionWarning, warn
 from ..model import Model
 from ..results.wave import Wave
+from ..solvers.resolution import modes_holding_all_above, unresolved
 from ..solvers.stepping.stock import stock_newton, stock_residual
 from ..solvers.waves import steady
 from ..spectral import fourier
 from ..system import dedalus_lock
 from .base import Problem, built_in
 
+if TYPE_CHECKING:
+    from dedalus.core.problems import NonlinearBoundaryValueProblem
+
 ACCEPTABLE_TAIL = 1e-7
+"""On modes that the user has fixed, a larger tail draws a warning."""
+HOLDING_TAIL = ACCEPTABLE_TAIL / 10
+"""If Newton's method fails on modes that cannot hold its guess to this, they are blamed."""
+ADVISED_TAIL = ACCEPTABLE_TAIL / 100
+"""The warning advises modes for this, so that the advice surely does."""
+EPS_OF_REDUCED = 1e-3
+"""The reduced model has no eps from which to choose modes, so it is declared as if for this."""
 
 
 def wave_equation(model: Model, reduced: bool = False) -> str:
@@ -35,14 +45,15 @@ class BoundaryValueProblem(Problem):
         self._require_steady()
 
     @built_in
-    def declare(self) -> Any:
+    def declare(self) -> NonlinearBoundaryValueProblem:
         """A new Dedalus NLBVP in psi and, where the mean is conserved, a constant tau.
 
         The mean is then an equation of its own, since at v = 0 nothing else fixes it. Its partner
         among the unknowns is tau, which comes out as zero.
         """
         model = self.model
-        modes = self.modes or fourier.modes_for_interfaces(model.eps or 1e-3, model.L, 1e-12)
+        eps = model.eps or EPS_OF_REDUCED
+        modes = self.modes or fourier.modes_for_interfaces(eps, model.L, steady.RESOLVED)
         with dedalus_lock:
             declaration = self._declaration(self._sides, self.equation)
             return declaring.boundary_value_problem(declaration, (modes,))
@@ -67,51 +78,47 @@ class BoundaryValueProblem(Problem):
 
         return with_dynamics(lowered, model)
 
-    def _declared_on(self, shape: tuple[int, ...]) -> Any:
+    def _declared_on(self, shape: tuple[int, ...]) -> NonlinearBoundaryValueProblem:
         return self._with(modes=shape[0]).declare()
 
     def refined(self, guess: Array, stock: bool = False, kind: str | None = None) -> Wave:
         """The wave that Newton's method reaches from a series, at the modes asked for."""
         equation = self.compiled()
-        state, history = self._converge(equation, guess, stock)
-        return self._wave(equation, state, history, kind)
-
-    def _wave(
-        self, equation: Equation, state: Array, history: Sequence[float], kind: str | None
-    ) -> Wave:
-        declare = functools.partial(self._declared_on, (2 * len(state),))
-        residual = None if equation.is_lowered else stock_residual(declare, state)
-        return Wave(equation, state, history, kind, residual)
-
-    def _converge(self, equation: Equation, guess: Array, stock: bool) -> tuple[Array, list[float]]:
-        def solve(state: Array) -> tuple[Array, list[float]]:
-            if stock:
-                return stock_newton(functools.partial(self._declared_on, (2 * len(state),)), state)
-            return steady.solve_steady(equation, state)
-
+        solve = self._stock_newton if stock else functools.partial(steady.solve_steady, equation)
         if self.modes is None:
-            return steady.resolve(equation, solve, guess)
-        if equation.is_lowered:
-            equation.source_on(self.modes)
+            state, history = steady.resolve(equation, solve, guess)
+        else:
+            state, history = self._on_fixed_modes(equation, solve, guess, self.modes)
+        if isinstance(equation, CompiledEquation):
+            return Wave(equation, state, history, kind)
+        declare = functools.partial(self._declared_on, (2 * len(state),))
+        return Wave(equation, state, history, kind, stock_residual(declare, state))
+
+    def _stock_newton(self, state: Array) -> tuple[Array, list[float]]:
+        return stock_newton(functools.partial(self._declared_on, (2 * len(state),)), state)
+
+    def _on_fixed_modes(
+        self, equation: Equation, solve: steady.Solve, guess: Array, modes: int
+    ) -> tuple[Array, list[float]]:
+        """If they are too few, the warning or the error says how many would do."""
+        if isinstance(equation, CompiledEquation):
+            equation.source_on(modes)  # which refuses too few for the forcing
+        start = fourier.resample(guess, (modes,))
         try:
-            state, history = solve(fourier.resample(guess, (self.modes,)))
+            state, history = solve(start)
         except ConvergenceError as error:
-            needed = fourier.modes_holding(fourier.significant(abs(guess), ACCEPTABLE_TAIL / 10))
-            if needed <= self.modes:
+            needed = modes_holding_all_above(abs(guess), HOLDING_TAIL)
+            if needed <= modes:
                 raise
-            self._warn_too_few(fourier.tail(fourier.resample(guess, (self.modes,))), needed)
+            self._warn_too_few(fourier.tail(start), needed)
             raise ConvergenceError(
-                f"{error}; {self.modes} modes are too few, use modes={needed}"
+                f"{error}; {modes} modes are too few, use modes={needed}"
             ) from None
         steady.require_wave(equation, state)
-        if (tail := steady.unresolved(equation, state)) > ACCEPTABLE_TAIL:
+        tail = unresolved(equation, state)
+        if tail > ACCEPTABLE_TAIL:
             finer = max(guess, state, key=len)
-            needed = fourier.modes_to_reach(abs(finer), ACCEPTABLE_TAIL / 100)
-            try:
-                needed = 2 * len(steady.resolve(equation, solve, finer, ACCEPTABLE_TAIL / 100)[0])
-            except ConvergenceError:
-                needed = max(needed, 2 * self.modes)
-            self._warn_too_few(tail, needed)
+            self._warn_too_few(tail, _modes_to_advise(equation, solve, finer, modes))
         return state, history
 
     def _warn_too_few(self, tail: float, needed: int) -> None:
@@ -120,3 +127,13 @@ class BoundaryValueProblem(Problem):
             f"use modes={needed}, or leave modes out",
             ResolutionWarning,
         )
+
+
+def _modes_to_advise(equation: Equation, solve: steady.Solve, guess: Array, modes: int) -> int:
+    """Those on which the wave is resolved; or an estimate, if it cannot be solved for."""
+    estimate = fourier.modes_to_reach(abs(guess), ADVISED_TAIL)
+    try:
+        state, _ = steady.resolve(equation, solve, guess, ADVISED_TAIL)
+    except ConvergenceError:
+        return max(estimate, 2 * modes)
+    return 2 * len(state)

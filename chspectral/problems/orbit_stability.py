@@ -1,103 +1,85 @@
-"""The linear stability of a periodic orbit, which `StabilityProblem(orbit)` gives."""
+"""The stability of a periodic orbit: what `StabilityProblem` does when it is given one."""
 
 from __future__ import annotations
 
+import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
 from .. import checks
 from ..arrays import Array
-from ..equations.estimates.scales import scales_of
 from ..equations.proofs import properties
-from ..results.multipliers import MARGIN, FloquetCurve, FloquetSpectrum
+from ..errors import InputError
+from ..results.multipliers import LEAST_LOG, FloquetCurve, FloquetSpectrum
 from ..results.orbit import Orbit
-from ..solvers.orbits.multipliers import SMALLEST, confirmed_logs
+from ..solvers.orbits.multipliers import confirmed_logs
+from ..solvers.spectra.margins import NEUTRAL_MULTIPLIER
 from ..spectral.native import one_thread
+from .growth_scan import fastest_growth
+
+DEFAULT_TOL = 1e-4
+SAME_SIZE = 1e-4
+"""Multipliers whose logarithms agree to this in their real parts may be a pair."""
+PEAK_ACCURACY = 3e-2
+"""As a share of the span between samples. It is rough, since each trial is many runs."""
 
 
-class FloquetProblem:
-    """Perturbations that a period multiplies by a constant. That of the mass is left out.
+class OrbitStability:
+    """Perturbations that a period multiplies by a constant, on at least so many `modes`."""
 
-    Args:
-        orbit: The orbit.
-        modes: The fewest Fourier modes to use. More are added until the multipliers hold still.
-    """
+    bloch_samples = 11
+    transverse_samples = 17
 
-    def __init__(self, orbit: Orbit, *, modes: int | None = None) -> None:
-        self.orbit, self.model = orbit, orbit.model
-        self.modes = None if modes is None else checks.mode_count(modes)
+    def __init__(self, orbit: Orbit, modes: int | None) -> None:
+        self._orbit = orbit
+        self._fewest = modes or 0
+        self.equation = orbit.equation
 
-    def solve(
-        self, bloch: float = 0.0, *, transverse: float = 0.0, count: int = 8, tol: float = 1e-4
+    def spectrum(
+        self, bloch: float, transverse: float, count: int, method: str, tol: float | None
     ) -> FloquetSpectrum:
-        """The multipliers, each confirmed with shorter steps and more modes.
-
-        Args:
-            bloch: The Bloch number, in units of k.
-            transverse: A wavenumber in y, for the orbit as a stripe.
-            count: The most to give inside the unit circle, besides all those outside it.
-            tol: How closely they must hold when the steps are halved; relatively, above 1.
-        """
-        bloch, transverse = checks.finite("bloch", bloch), checks.finite("transverse", transverse)
-        count = checks.integer("count", count, 1, 1000)
-        tol = checks.within("tol", tol, 1e-9, 1e-2)
-        with one_thread():
-            logs, moves, trivial = confirmed_logs(
-                self.orbit.cycle, math.remainder(bloch, 1), transverse, tol, self.modes or 0
+        if checks.choice("method", method, ("tuned", "dedalus")) == "dedalus":
+            raise InputError(
+                "method = 'dedalus' is not allowed: stock Dedalus finds no multipliers of an "
+                "orbit; leave method out"
             )
-        rates = logs.real
-        last = min(int(np.count_nonzero(rates > 0)) + count, len(rates)) - 1
-        kept = rates >= rates[last] - 1e-4  # never split a pair
-        kept[np.count_nonzero(rates > math.log(SMALLEST)) + 1 :] = False
-        return FloquetSpectrum(self.orbit, logs[kept], moves[kept], trivial, bloch, transverse)
-
-    def bloch_curve(self, points: int = 11) -> FloquetCurve:
-        """The growth rate for Bloch numbers from 0 to ½, and the worst of them.
-
-        Args:
-            points: How many evenly spaced numbers to sample.
-        """
-        numbers = np.linspace(0, 0.5, checks.integer("points", points, 3, 10_000))
-        return _scanned(self.orbit, "bloch", numbers, self.solve)
-
-    def transverse_curve(self, wavenumbers: Sequence[float] | Array | None = None) -> FloquetCurve:
-        """The stripe's growth rate against the wavenumber in y, and the worst of them.
-
-        Args:
-            wavenumbers: By default they reach that beyond which no uniform state is unstable.
-        """
-        if wavenumbers is None:
-            last = max(1 / math.sqrt(scales_of(self.orbit.equation).eps), self.model.k)
-            wavenumbers = last * np.linspace(0, 1, 17) ** 2  # long waves are the likelier to grow
-        numbers = np.unique([checks.finite("a wavenumber", q) for q in np.ravel(wavenumbers)])
-        checks.integer("the number of wavenumbers", len(numbers), 1, 10_000)
-        return _scanned(self.orbit, "transverse", numbers, lambda q: self.solve(transverse=q))
-
-    def __repr__(self) -> str:
-        return f"<StabilityProblem of the orbit at {self.model}>"
-
-
-def _scanned(
-    orbit: Orbit, against: str, numbers: Array, solve: Callable[[float], FloquetSpectrum]
-) -> FloquetCurve:
-    """Sample at `numbers`, and refine the highest."""
-    spectra = [solve(q) for q in numbers]
-    rates = np.array([spectrum.growth_rate for spectrum in spectra])
-    i = int(rates.argmax())
-    peak = float(rates[i]), float(numbers[i])
-    if len(numbers) > 1 and not (against == "bloch" and numbers[i] == 0.5 and peak[0] > 0):
-        low, high = numbers[max(i - 1, 0)], numbers[min(i + 1, len(numbers) - 1)]
-        best = minimize_scalar(
-            lambda q: -solve(q).growth_rate,
-            bounds=(low, high),
-            method="bounded",
-            options={"xatol": 3e-2 * (high - low)},
+        tol = checks.within("tol", DEFAULT_TOL if tol is None else tol, 1e-9, 1e-2)
+        cycle = self._orbit.cycle
+        with one_thread():
+            found = confirmed_logs(cycle, math.remainder(bloch, 1), transverse, tol, self._fewest)
+        kept = _leading(found.logs.real, count)
+        return FloquetSpectrum(
+            self._orbit, found.logs[kept], found.moves[kept], found.trivial, bloch, transverse
         )
-        peak = max(peak, (-float(best.fun), float(best.x)))
-    is_slow = properties.is_conservation_law(orbit.equation) or not math.isnan(spectra[0].trivial)
-    if is_slow and numbers[0] == 0 and len(numbers) > 1 and peak[0] * orbit.period <= MARGIN:
-        peak = 0.0, 0.0
-    return FloquetCurve(orbit, against, numbers, rates, peak[1], peak[0])
+
+    def curve(self, against: str, wavenumbers: Array, solve: Callable[..., object]) -> FloquetCurve:
+        """`solve` is the problem's own."""
+
+        @functools.cache
+        def spectrum_at(wavenumber: float) -> FloquetSpectrum:
+            spectrum = solve(**{against: wavenumber})
+            assert isinstance(spectrum, FloquetSpectrum)
+            return spectrum
+
+        spectra = [spectrum_at(wavenumber) for wavenumber in wavenumbers.tolist()]
+        shifts_in_time = not math.isnan(spectra[0].trivial)
+        peak = fastest_growth(
+            lambda wavenumber: spectrum_at(wavenumber).growth_rate,
+            wavenumbers,
+            PEAK_ACCURACY,
+            neutral_rate=NEUTRAL_MULTIPLIER / self._orbit.period,
+            has_slow_mode=shifts_in_time or properties.is_conservation_law(self.equation),
+        )
+        rates = np.array([spectrum.growth_rate for spectrum in spectra])
+        return FloquetCurve(self._orbit, against, wavenumbers, rates, peak.wavenumber, peak.rate)
+
+
+def _leading(log_sizes: Array, count: int) -> Array:
+    """Which to keep: the unstable ones and `count` more, but only one of those given as zero."""
+    wanted = min(int(np.count_nonzero(log_sizes > 0)) + count, len(log_sizes))
+    kept = log_sizes >= log_sizes[wanted - 1] - SAME_SIZE  # never split a pair
+    resolved = np.count_nonzero(log_sizes > LEAST_LOG)
+    kept[resolved + 1 :] = False
+    return kept

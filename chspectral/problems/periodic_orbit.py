@@ -9,7 +9,6 @@ from typing import TypeAlias
 import numpy as np
 
 from .. import checks
-from ..arrays import Array
 from ..equations.equation import Equation
 from ..equations.proofs import properties, timing
 from ..errors import ConvergenceError, InputError
@@ -23,20 +22,31 @@ from ..runner.run_setup import Domain
 from ..runner.schedule import Stepping
 from ..solvers.continuation.parameter_range import LOGARITHMIC, ParameterRange
 from ..solvers.orbits import branch_starts
-from ..solvers.orbits.branch_following import OrbitInspector, walk_orbits
-from ..solvers.orbits.branch_starts import Station
+from ..solvers.orbits.branch_following import OrbitWalker
 from ..solvers.orbits.legs import Cycle
 from ..solvers.orbits.refinement import ROUGH, orbit_near
+from ..solvers.orbits.station import BRANCH_TOL, Station
 from ..spectral.native import one_thread
 from .evolution import DEFAULT_NOISE, EvolutionProblem
 from .restoring import orbit_in
 
 Guess: TypeAlias = "Orbit | Bifurcation | State | None"
 
-Turn = tuple[Array, Array, float]
-"""A guess: the starts of its legs, their fractions of the period, and the period."""
 MOST_POINTS = 400
 """Along a branch towards the orbit that is wanted."""
+DELICATE_PACE = 0.1
+DELICATE_SIZE = 0.05
+DELICATE_LEVEL = ROUGH / 1000
+"""An orbit that lingers (its least speed, times its period, is below that share of its size) or is
+that small may not survive rough steps, so it starts at this finer level."""
+SIMILAR_SIZES = (0.7, 1.4)
+"""An orbit whose size differs from its guess's by more may lie on another branch."""
+WHOLE_MULTIPLE = 1e-7
+"""A period that a user has typed is a multiple of the forcing's if it is so to this accuracy."""
+LEAST_ROOM = 0.1
+"""In the parameter, behind the start of a branch."""
+ARRIVED = 1e-5
+"""In the parameter's coordinate: the shortest step along a branch of orbits."""
 
 
 class PeriodicOrbitProblem(EvolutionProblem):
@@ -66,14 +76,15 @@ class PeriodicOrbitProblem(EvolutionProblem):
             guess: An orbit or a Hopf point, from which this model is reached by continuation if
                 need be; these also lead to unstable orbits. Or a run, profile, function, array or
                 file, which is run on until it repeats. By default a run starts from noise.
-            period: A guess at it, with which Newton's method starts straight from the state
+            period: A guess at the period, with which Newton's method starts straight from the state
                 given. Under forcing in time it is exact: the forcing's period or a multiple.
             tol: The relative error allowed in the period.
-            seed: That of the noise, when there is no guess.
+            seed: The seed of the noise, when there is no guess.
         """
         tol = checks.within("tol", tol, 1e-12, 1e-3)
         period = None if period is None else checks.positive("period", period)
-        seed, guess = checks.integer("seed", seed, 0, 2**63 - 1), _unpacked(guess)
+        seed = checks.integer("seed", seed, 0, 2**63 - 1)
+        guess = _unpacked(guess)
         with one_thread():
             equation = self.compiled()
             period = _checked_period(equation, period, guess)
@@ -84,61 +95,74 @@ class PeriodicOrbitProblem(EvolutionProblem):
             return self._from_state(equation, guess, period, tol, seed)
 
     def _near(self, equation: Equation, cycle: Cycle, period: float, tol: float) -> Orbit:
-        is_delicate = cycle.speeds.min() * period < 0.1 * cycle.size or cycle.size < 0.05
-        turn = cycle.starts, cycle.marks, period
-        return self._solved(equation, turn, tol, ROUGH / 1000 if is_delicate else ROUGH)
-
-    def _solved(self, equation: Equation, turn: Turn, tol: float, rough: float) -> Orbit:
-        return Orbit(*orbit_near(equation, *turn, tol, rough, self.modes or 0))
+        """By Newton's method from another orbit's legs."""
+        lingers = cycle.speeds.min() * period < DELICATE_PACE * cycle.size
+        level = DELICATE_LEVEL if lingers or cycle.size < DELICATE_SIZE else ROUGH
+        fewest = self.modes or 0
+        return Orbit(*orbit_near(equation, cycle.starts, cycle.marks, period, tol, level, fewest))
 
     def _from_state(
         self, equation: Equation, guess: State | None, period: float | None, tol: float, seed: int
     ) -> Orbit:
+        """Straight from the state if there is a period to go with it; or else from a run."""
         start = (guess, seed, DEFAULT_NOISE if guess is None else 0.0)
+        fewest = self.modes or 0
         if guess is not None and period is not None:
             state = Domain(equation).start(*start, Stepping("Rodas5P", ROUGH)).state
             with suppress(ConvergenceError):
-                return self._solved(equation, (state[None], np.zeros(1), period), tol, ROUGH)
-        return Orbit(*orbit_of_run(equation, start, period, tol, self.modes or 0))
+                one_leg = state[None], np.zeros(1)
+                return Orbit(*orbit_near(equation, *one_leg, period, tol, ROUGH, fewest))
+        return Orbit(*orbit_of_run(equation, start, period, tol, fewest))
 
     def _from_orbit(
         self, equation: Equation, orbit: Orbit, period: float | None, tol: float
     ) -> Orbit:
-        cycle, names = orbit.cycle, _differences(self.model, orbit.model)
-        if period is None and timing.is_timed(equation):
-            beats = [timing.forcing_period(x) or orbit.period for x in (equation, orbit.equation)]
-            period = beats[0] * max(round(orbit.period / beats[1]), 1)
-        if not names or orbit.model.replace(**names) != self.model:
-            return self._near(equation, cycle, period or orbit.period, tol)
+        """Directly if that works; or else by continuation in each number that differs."""
+        period = period or _period_like(orbit, equation)
+        differences = _differences(self.model, orbit.model)
+        if not differences or orbit.model.replace(**differences) != self.model:
+            return self._near(equation, orbit.cycle, period, tol)  # no branch leads here
         with suppress(ConvergenceError):
-            found = self._near(equation, cycle, period or orbit.period, tol)
-            if 0.7 < found.cycle.size / cycle.size < 1.4:  # or it may be of another branch
+            found = self._near(equation, orbit.cycle, period, tol)
+            smallest, largest = SIMILAR_SIZES
+            if smallest < found.cycle.size / orbit.cycle.size < largest:
                 return found
-        cycle = Cycle(equation.at(orbit.model), cycle.legs, cycle.tol)
-        for name, value in names.items():
+        cycle = Cycle(equation.at(orbit.model), orbit.cycle.legs, orbit.cycle.tol)
+        for name, value in differences.items():
             bounds = _towards(cycle.equation, name, value)
-            start = branch_starts.from_orbit(cycle, bounds)
-            cycle = _arrival(start if value == bounds.high else start.reversed(), bounds, value)
+            rising = branch_starts.from_orbit(cycle, bounds)
+            cycle = _arrival(rising if value == bounds.high else rising.reversed(), bounds, value)
         return self._near(equation, cycle, cycle.period, tol)
 
     def _from_hopf(self, equation: Equation, point: Bifurcation, tol: float) -> Orbit:
-        names = _differences(self.model, point.model)
-        if len(names) != 1 or point.model.replace(**names) != self.model:
+        """Along the branch that is born there."""
+        differences = _differences(self.model, point.model)
+        if len(differences) != 1 or point.model.replace(**differences) != self.model:
             raise InputError(
                 f"the Hopf point is at {point.model}, where its orbit has no size; give a model "
                 "that differs from that in just one number, or use switch_branch(point)"
             )
-        ((name, value),) = names.items()
-        there, wave = equation.at(point.model), point.wave.coefficients
+        ((name, value),) = differences.items()
+        there = equation.at(point.model)
         bounds = _towards(there, name, value)
-        start = branch_starts.from_hopf(there, wave, point.frequency, bounds)
-        z, hopf = start.point.z, bounds.coordinate(point.model.numbers[name])
-        if 0 < (share := (bounds.coordinate(value) - hopf) / (z[0] - hopf)) < 2:
-            z = z - (1 - math.sqrt(share)) * start.swing  # amplitude goes as the root of distance
-            cycle = start.family.cycle(z, None, branch_starts.TOL)
+        start = branch_starts.from_hopf(there, point.wave.coefficients, point.frequency, bounds)
+        hopf = bounds.coordinate(point.model.numbers[name])
+        share = (bounds.coordinate(value) - hopf) / (start.point.z[0] - hopf)
+        if 0 < share < 2:  # too near for a step; the amplitude goes as the root of the distance
+            z = start.point.z - (1 - math.sqrt(share)) * start.swing
+            cycle = start.family.cycle(z, None, BRANCH_TOL)
         else:
             cycle = _arrival(start, bounds, value)
         return self._near(equation, cycle, cycle.period, tol)
+
+
+def _period_like(orbit: Orbit, equation: Equation) -> float:
+    """The orbit's own; or, under forcing in time, as many of the new forcing's periods."""
+    if not timing.is_timed(equation):
+        return orbit.period
+    old = timing.forcing_period(orbit.equation) or orbit.period
+    new = timing.forcing_period(equation) or orbit.period
+    return new * max(round(orbit.period / old), 1)
 
 
 def _unpacked(guess: Guess) -> Guess:
@@ -151,6 +175,7 @@ def _unpacked(guess: Guess) -> Guess:
 
 
 def _checked_period(equation: Equation, period: float | None, guess: object) -> float | None:
+    """The period to go on with. Under forcing in time, the equation must repeat after it."""
     if equation.program and properties.is_homogeneous(equation):
         raise InputError(
             f"at {equation.model} nothing depends on eta, so any pattern that travels repeats in "
@@ -160,42 +185,46 @@ def _checked_period(equation: Equation, period: float | None, guess: object) -> 
         return period
     beat = timing.forcing_period(equation)
     if period is None:
-        if beat is None and not isinstance(guess, Orbit):
+        if beat:
+            return None
+        if not isinstance(guess, Orbit):
             raise InputError(
                 f"the formulas of {equation.model} depend on t, but not only through sines and "
                 "cosines with a common period; if they are periodic all the same, give period="
             )
-        period = None if beat else getattr(guess, "period", None)
-    elif beat and math.isclose(period / beat, round(period / beat), rel_tol=1e-7):
+        period = guess.period
+    if beat and math.isclose(period / beat, round(period / beat), rel_tol=WHOLE_MULTIPLE):
         return round(period / beat) * beat
-    if period is not None and not timing.may_repeat_after(equation, period):
+    if not timing.may_repeat_after(equation, period):
         known = f"give a multiple of {beat:.12g}, or leave it out" if beat else "give its period"
         raise InputError(f"the forcing does not repeat after period = {period:.12g}; {known}")
     return period
 
 
 def _differences(model: Model, other: Model) -> dict[str, float]:
+    """Those of the numbers of `model` that have other values in `other`."""
     return {name: x for name, x in model.numbers.items() if other.numbers.get(name, x) != x}
 
 
 def _towards(equation: Equation, name: str, value: float) -> ParameterRange:
     """A range that ends at `value`, with room behind the start for a branch to turn round in."""
     here = equation.model.numbers[name]
-    room = math.copysign(max(abs(here - value), abs(here), 0.1), here - value)
+    room = math.copysign(max(abs(here - value), abs(here), LEAST_ROOM), here - value)
     behind = here * 2 ** math.copysign(1, room) if name in LOGARITHMIC else here + room
     return ParameterRange.checked(equation, name, sorted((behind, value)))
 
 
 def _arrival(start: Station, bounds: ParameterRange, value: float) -> Cycle:
-    inspector = OrbitInspector(start, lambda station, *_: station, locates=False)
-    stations, last = walk_orbits(inspector, bounds), start
+    """The orbit at which the branch from `start` reaches the parameter's `value`."""
+    visits = OrbitWalker(start, bounds, locates=False).onwards()
+    last = start
     try:
         for _ in range(MOST_POINTS):
-            last = next(stations)
+            last = next(visits).station
             tick(f"following orbits towards {bounds.name} = {value:g}")
         why = f"was given up after {MOST_POINTS} points"
     except StopIteration as finish:
         why = finish.value
-    if abs(last.point.z[0] - bounds.coordinate(value)) > 1e-5:
+    if abs(last.point.z[0] - bounds.coordinate(value)) > ARRIVED:
         raise ConvergenceError(f"the branch of orbits {why}, and not {bounds.name} = {value:g}")
     return last.cycle

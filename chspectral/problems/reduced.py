@@ -8,7 +8,7 @@ from contextlib import suppress
 import numpy as np
 
 from ..arrays import Array
-from ..equations.equation import Equation
+from ..equations.equation import CompiledEquation, Equation
 from ..equations.evaluate.line import Line
 from ..errors import ConvergenceError
 from ..model import FORMULAS, Model, checked_model, standard_model
@@ -16,6 +16,7 @@ from ..results.cross_validation import CrossValidation
 from ..results.shot import shoot
 from ..results.wave import Wave
 from ..solvers.linear.linearisation import PeriodicLinearisation
+from ..solvers.resolution import least_modes
 from ..solvers.waves import steady
 from ..spectral import fourier
 from ..spectral.native import one_thread
@@ -24,13 +25,23 @@ from .boundary_value import BoundaryValueProblem, wave_equation
 
 STOCK_MODES = 512
 """Beyond this Dedalus takes too long to assemble its Jacobian to be the default."""
+QUICK_MODES = 256
+QUICK_STEP = 0.1
+"""The most modes, and the least rise of the forcing, in a first search that avoids cusps."""
+THOROUGH_MODES = 16_384
+THOROUGH_STEP = 1e-5
+"""The same in a second search, which is made once shooting has shown that there is a solution."""
+ROUGH_TAIL = 1e-8
+"""Enough to see whether the wave touches the spinodal."""
+ITERATIONS = 12
+"""A rise of the forcing that needs more of Newton's is better halved."""
 
 
 class ReducedProblem(BoundaryValueProblem):
     """The smooth wave of the reduced model, which is the wave equation at eps = 0.
 
     Args:
-        model: The physics. Its eps is ignored.
+        model: The equation and its parameters. Its eps is ignored.
         modes: The number of Fourier modes, which is even. Left out, it is chosen and checked.
     """
 
@@ -52,72 +63,87 @@ class ReducedProblem(BoundaryValueProblem):
         equation = self.compiled()
         stock = self._uses_dedalus(method or "tuned", equation)
         with one_thread():
-            guide = (
-                equation
-                if equation.is_lowered
-                else ReducedProblem(self.model.replace(**FORMULAS)).compiled()
-            )
-            state = _rough(guide)
+            is_compiled = isinstance(equation, CompiledEquation)
+            state = _rough(equation if is_compiled else _standard_at(self.model))
             if method is None:
                 modes = self.modes or fourier.modes_to_reach(np.abs(state), steady.RESOLVED)
                 stock = stock or modes <= STOCK_MODES
-            if equation.bulk.is_gradient_flow and equation.is_unforced:
+            if _is_uniform(equation):
                 return Wave(equation, state, [0.0], "A2")
             wave = self.refined(state, stock, "A2")
-        if equation.is_lowered and not (self.modes or _is_smooth(equation, wave.coefficients)):
+        if is_compiled and not (self.modes or _is_smooth(equation, wave.coefficients)):
             raise _near_cusp(equation)
         return wave
 
 
+def _standard_at(model: Model) -> Equation:
+    """It gives the guess for an equation that cannot be compiled."""
+    return ReducedProblem(model.replace(**FORMULAS)).compiled()
+
+
+def _is_uniform(equation: Equation) -> bool:
+    """Whether the uniform state is known to be the solution."""
+    return equation.bulk.is_gradient_flow and equation.is_unforced
+
+
 def _rough(equation: Equation) -> Array:
     with suppress(ConvergenceError):
-        return _grown(equation, most_modes=256, least_step=0.1)
+        return _grown(equation, QUICK_MODES, QUICK_STEP)
     if equation.origin.is_standard:
         shoot(equation.model)  # only to learn that there is a solution, which modes cannot settle
-    return _grown(equation, most_modes=16_384, least_step=1e-5)
+    return _grown(equation, THOROUGH_MODES, THOROUGH_STEP)
 
 
 def _is_smooth(equation: Equation, state: Array) -> bool:
     """Whether the diffusivity keeps one sign."""
-    line = Line(equation, 8 * len(state))
-    diffusivity = PeriodicLinearisation(
-        line, fourier.resample(state, (line.modes,))
-    ).leading_diffusion()
+    line = Line(equation, steady.CHECKING_POINTS * len(state))
+    operator = PeriodicLinearisation(line, fourier.resample(state, (line.modes,)))
+    diffusivity = operator.leading_diffusion()
     return bool((diffusivity > 0).all() or (diffusivity < 0).all())
 
 
 def _grown(equation: Equation, most_modes: int, least_step: float) -> Array:
     """A rough solution, by turning the forcing up in steps that stay clear of the singularity."""
     state = np.array([equation.model.mean + 0j])
-    state = fourier.resample(state, (steady.least_modes(equation, state),))
-    reached, step = float(equation.is_unforced and equation.bulk.is_gradient_flow), 1.0
+    state = fourier.resample(state, (least_modes(equation, state),))
+    reached = 1.0 if _is_uniform(equation) else 0.0
+    step = 1.0
     while reached < 1:
-        strength, trial = min(reached + step, 1), state
+        strength = min(reached + step, 1)
         try:
-            while True:
-                trial, _ = steady.solve_steady(equation.scaled(strength), trial, iterations=12)
-                if not _is_smooth(equation, trial) or 2 * len(trial) > most_modes:
-                    raise _near_cusp(equation)
-                if fourier.tail(trial) < 1e-8:
-                    break
-                trial = fourier.resample(trial, (4 * len(trial),))
+            state = _smooth_wave(equation, strength, state, most_modes)
+            reached = strength
         except ConvergenceError:
             step = (strength - reached) / 2
             if step < least_step:
                 raise _near_cusp(equation) from None
-            if 2 * len(state) < 256:
-                state = fourier.resample(state, (4 * len(state),))
-        else:
-            state, reached = trial, strength
+            if 2 * len(state) < QUICK_MODES:  # too few modes can look like a cusp
+                state = _on_twice_the_modes(state)
     return state
+
+
+def _smooth_wave(equation: Equation, strength: float, guess: Array, most_modes: int) -> Array:
+    """That under a share `strength` of the forcing, on enough modes."""
+    while True:
+        state, _ = steady.solve_steady(equation.scaled(strength), guess, ITERATIONS)
+        if not _is_smooth(equation, state) or 2 * len(state) > most_modes:
+            raise _near_cusp(equation)
+        if fourier.tail(state) < ROUGH_TAIL:
+            return state
+        guess = _on_twice_the_modes(state)
+
+
+def _on_twice_the_modes(state: Array) -> Array:
+    return fourier.resample(state, (4 * len(state),))
 
 
 def _near_cusp(equation: Equation) -> ConvergenceError:
     is_standard = equation.origin.is_standard
+    spinodal = "±1/√3" if is_standard else "the spinodal"
+    remedy = "lower the forcing, or use shoot" if is_standard else "lower the forcing"
     return ConvergenceError(
         f"no smooth reduced solution could be resolved at {equation.model}: ψ comes too near "
-        f"{'±1/√3' if is_standard else 'the spinodal'}, where it forms a cusp; "
-        f"lower the forcing{', or use shoot' * is_standard}"
+        f"{spinodal}, where it forms a cusp; {remedy}"
     )
 
 

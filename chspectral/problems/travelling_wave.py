@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import os
 from collections.abc import Iterator
 from contextlib import suppress
@@ -12,7 +11,7 @@ import numpy as np
 from .. import checks
 from ..arrays import Array
 from ..equations.declare import statements
-from ..equations.equation import Equation
+from ..equations.equation import Equation, StockEquation
 from ..equations.estimates.harmonics import harmonics
 from ..equations.estimates.scales import scales_of
 from ..equations.proofs import properties
@@ -20,18 +19,23 @@ from ..errors import ConvergenceError, InputError, NoSolutionError
 from ..model import FORMULAS, Model, checked_model
 from ..results.wave import Wave
 from ..runner.initial import State, as_series
-from ..solvers.waves import candidates, named_waves, spike_shapes, steady
+from ..solvers.waves import candidates, named_waves, spike_shapes
+from ..solvers.waves.sliding import slide_to_steady
+from ..solvers.waves.steady import WORKING
 from ..spectral import fourier
 from ..spectral.native import one_thread
 from .base import FromModel
 from .boundary_value import BoundaryValueProblem, wave_equation
+
+ROUGHEST_TAIL = 1e-5
+"""No wave with interfaces is of any use on fewer modes than hold them to this."""
 
 
 class TravellingWaveProblem(BoundaryValueProblem):
     """Waves C = ψ(x − vt) with the forcing's period, by Newton's method.
 
     Args:
-        model: The physics.
+        model: The equation and its parameters.
         modes: The number of Fourier modes, which is even. Left out, it is chosen and checked.
     """
 
@@ -48,7 +52,7 @@ class TravellingWaveProblem(BoundaryValueProblem):
         Args:
             guess: The kind of wave: "A1", "A2" or "A3". Or where to start: a profile, a run, a
                 callable of η, an array or a file.
-            spikes: The number of spikes that it must have. With this, no guess is needed.
+            spikes: The number of spikes that the wave must have. With this, no guess is needed.
             method: "tuned" for the compiled solvers, or "dedalus" for stock Dedalus, which is far
                 slower.
 
@@ -62,9 +66,9 @@ class TravellingWaveProblem(BoundaryValueProblem):
             raise InputError("say which wave to find: 'A1', 'A2', 'A3', a guess, or spikes=N")
         with one_thread():
             equation = self.compiled()
-            # Any wave with interfaces needs so many modes: past the limit, say so at once.
-            if guess != "A2" if isinstance(guess, str) else spikes != 0:
-                fourier.modes_for_interfaces(scales_of(equation).eps, self.model.L, 1e-5)
+            is_smooth = guess == "A2" if isinstance(guess, str) else spikes == 0
+            if not is_smooth:  # if its interfaces need too many modes, this says so at once
+                fourier.modes_for_interfaces(scales_of(equation).eps, self.model.L, ROUGHEST_TAIL)
             wave = self._solve(equation, guess, spikes, self._uses_dedalus(method, equation))
             if spikes is not None and wave.spikes != spikes:
                 raise ConvergenceError(
@@ -84,17 +88,20 @@ class TravellingWaveProblem(BoundaryValueProblem):
             guess.upper() in named_waves.KINDS or not os.path.exists(guess)
         ):
             return self._named(equation, checks.choice("kind", guess, named_waves.KINDS), stock)
-        model, eps = self.model, scales_of(equation).eps
-        modes = self.modes or fourier.modes_for_interfaces(eps, model.L, steady.WORKING)
-        series = as_series(guess, model.mean, (model.L,), (modes,), steady.WORKING)
+        return self._from_guess(equation, guess, stock)
+
+    def _from_guess(self, equation: Equation, guess: State, stock: bool) -> Wave:
+        """The guess is given the model's mean, and slid into place under the forcing."""
+        model = self.model
+        eps = scales_of(equation).eps
+        modes = self.modes or fourier.modes_for_interfaces(eps, model.L, WORKING)
+        series = as_series(guess, model.mean, (model.L,), (modes,), WORKING)
         modes = max(modes, fourier.modes_holding(harmonics(equation)[0]))
         state = fourier.resample(series, (modes,))
-        if properties.holds_mean(equation) or (
-            not equation.is_lowered and statements.mentions(self.equation, "tau")
-        ):
+        if self._fixes_mean(equation):
             state[0] = model.mean
         try:
-            return self.refined(state if stock else steady.slide_to_steady(equation, state), stock)
+            return self.refined(state if stock else slide_to_steady(equation, state), stock)
         except ConvergenceError as error:
             if spike_shapes.count(equation, state):
                 spike_shapes.require_room(equation, "spiked")
@@ -102,7 +109,13 @@ class TravellingWaveProblem(BoundaryValueProblem):
                 f"{error}. Start nearer a wave, or ask for one by name: 'A1', 'A2', 'A3', spikes=N"
             ) from None
 
+    def _fixes_mean(self, equation: Equation) -> bool:
+        if isinstance(equation, StockEquation):  # tau is the partner of the mean's equation
+            return statements.mentions(self.equation, "tau")
+        return properties.holds_mean(equation)
+
     def _named(self, equation: Equation, kind: str, stock: bool) -> Wave:
+        """It is searched for in the `_guide`, and must keep its kind as it is refined."""
         guide = self._guide(equation)
         try:
             found = named_waves.find(guide, kind)
@@ -111,9 +124,10 @@ class TravellingWaveProblem(BoundaryValueProblem):
                 raise
             raise _misguided(error) from None
         wave = self.refined(found, stock, kind)
-        if wave.sign_changes != spike_shapes.crossings(guide, found) or (
-            guide is not equation and _is_nearer_rival(guide, kind, wave.coefficients, found)
-        ):
+        has_changed = wave.sign_changes != spike_shapes.crossings(guide, found)
+        if guide is not equation and not has_changed:
+            has_changed = _is_nearer_rival(guide, kind, wave.coefficients, found)
+        if has_changed:
             cause = f"{wave.modes} modes" if guide is equation else "this equation"
             raise ConvergenceError(
                 f"with {cause}, the {kind} wave turned into another kind; "
@@ -128,10 +142,12 @@ class TravellingWaveProblem(BoundaryValueProblem):
         return TravellingWaveProblem(self.model.replace(**FORMULAS)).compiled()
 
     def _with_spikes(self, equation: Equation, count: int, stock: bool) -> Wave:
+        """The first wave found that has `count` spikes."""
         guide = self._guide(equation)
         spike_shapes.require_room(equation, f"{count}-spike")
         most = spike_shapes.most(guide)
-        for state in _spiked_states(guide, count) if count <= 2 * most else ():
+        may_fit = count <= 2 * most  # which is only an estimate
+        for state in _spiked_states(guide, count) if may_fit else ():
             if spike_shapes.count(guide, state) == count:
                 with suppress(ConvergenceError):
                     wave = self.refined(state, stock)
@@ -152,18 +168,21 @@ def _misguided(error: NoSolutionError) -> ConvergenceError:
 
 def _is_nearer_rival(guide: Equation, kind: str, state: Array, found: Array) -> bool:
     """Whether a changed equation took Newton from A1 towards A3, or the reverse."""
-    if kind != "A2":
-        with suppress(ConvergenceError, NoSolutionError):
-            rival = named_waves.find(guide, "A3" if kind == "A1" else "A1")
-            gaps = [fourier.resample(s, fourier.shape_of(state)) - state for s in (rival, found)]
-            return bool(np.linalg.norm(gaps[0]) < np.linalg.norm(gaps[1]))
-    return False
+    if kind == "A2":
+        return False
+    try:
+        rival = named_waves.find(guide, "A3" if kind == "A1" else "A1")
+    except (ConvergenceError, NoSolutionError):
+        return False
+
+    def distance(other: Array) -> float:
+        return float(np.linalg.norm(fourier.resample(other, fourier.shape_of(state)) - state))
+
+    return distance(rival) < distance(found)
 
 
 def _spiked_states(equation: Equation, count: int) -> Iterator[Array]:
-    for kind in ("A1", "A3") if count == 1 else ():
-        with suppress(ConvergenceError, NoSolutionError):
-            yield named_waves.find(equation, kind)
-    yield from itertools.chain(
-        candidates.with_spikes(equation, count), candidates.on_main_branch(equation)
-    )
+    if count == 1:
+        yield from (state for _, state in named_waves.those_that_exist(equation, ("A1", "A3")))
+    yield from candidates.with_spikes(equation, count)
+    yield from candidates.on_main_branch(equation)

@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Generic, Protocol, TypeVar
+from typing import TYPE_CHECKING, Generic, Protocol, TypeVar, overload
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Attributes
+from ..files.hdf5.parameter_names import with_plain_names, without_varied_numbers
 from ..model import Model
-from ..solvers.continuation.following import CLOSED, status
-from .base import Result
+from ..solvers.continuation.ends import Cause, End, status
+from .base import Column, Result, table
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 class _Placed(Protocol):
@@ -24,7 +28,7 @@ P = TypeVar("P", bound=_Placed)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Walked(Result, Generic[P]):
+class AnyBranch(Result, Generic[P]):
     """Points in order along one parameter.
 
     Attributes:
@@ -33,7 +37,7 @@ class Walked(Result, Generic[P]):
     """
 
     points: tuple[P, ...]
-    ends: tuple[str, str]
+    ends: tuple[End, End]
 
     def __iter__(self) -> Iterator[P]:
         return iter(self.points)
@@ -41,12 +45,20 @@ class Walked(Result, Generic[P]):
     def __len__(self) -> int:
         return len(self.points)
 
-    def __getitem__(self, index: int) -> P:
+    @overload
+    def __getitem__(self, index: int) -> P: ...
+    @overload
+    def __getitem__(self, index: slice) -> tuple[P, ...]: ...
+    def __getitem__(self, index: int | slice) -> P | tuple[P, ...]:
         return self.points[index]
 
     @property
     @abstractmethod
     def parameter(self) -> str: ...
+
+    @property
+    @abstractmethod
+    def stability_to(self) -> str: ...
 
     @property
     def values(self) -> Array:
@@ -56,9 +68,50 @@ class Walked(Result, Generic[P]):
     @property
     def closed(self) -> bool:
         """Whether the branch is a loop."""
-        return CLOSED in self.ends
+        return any(end.cause is Cause.CLOSED for end in self.ends)
 
     @property
     def complete(self) -> bool:
         """False if continuation failed, was interrupted, ran out of points or is still going."""
-        return status(self.ends) == "finished"
+        return not any(end.is_premature for end in self.ends)
+
+    def _dataset(
+        self, kind: str, columns: dict[str, Column], eta: Array, details: Attributes
+    ) -> xr.Dataset:
+        """With the attributes that every branch has, and these `details`."""
+        import xarray as xr
+
+        from ..files.hdf5.format import header
+
+        attributes = header(
+            kind,
+            self.points[0].model,
+            parameter=self.parameter,
+            first_end=str(self.ends[0]),
+            last_end=str(self.ends[1]),
+            status=status(self.ends),
+            **details,
+        )
+        dataset = xr.Dataset(columns, {"eta": eta}, without_varied_numbers(attributes))
+        return with_plain_names(dataset)
+
+    def _summary(
+        self,
+        noun: str,
+        notes: Sequence[str],
+        headings: Sequence[str],
+        rows: Sequence[Sequence[object]],
+    ) -> str:
+        """What it prints. The `rows` are its bifurcations."""
+        lines = [
+            f"Branch in {self.parameter} of {len(self)} {noun}, from {self.points[0].model}",
+            f"  ends: {self.ends[0]}; {self.ends[1]}",
+            *(f"  {note}" for note in notes),
+            f"  stability is to {self.stability_to}",
+            table(headings, rows) if rows else "  no bifurcations",
+        ]
+        return "\n".join(lines)
+
+
+def stored_ends(attributes: Attributes) -> tuple[End, End]:
+    return End.stored(attributes["first_end"]), End.stored(attributes["last_end"])

@@ -2,26 +2,34 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..arrays import Array
 from ..equations.equation import Equation
 from ..equations.proofs import properties
-from ..files.hdf5.parameter_names import qualified, with_plain_names, without_varied_numbers
-from ..solvers.continuation.arclength import norm, padded
-from ..solvers.continuation.following import status
+from ..files.hdf5.parameter_names import qualified
 from ..solvers.continuation.parameter_range import coordinates_of
-from .any_branch import Walked
-from .base import table
-from .points import Bifurcation, BranchPoint, Setup, profile_columns, stored_points
+from ..solvers.continuation.vectors import axis, norm, padded
+from .any_branch import AnyBranch, stored_ends
+from .base import Column
+from .point_tables import (
+    StoredPoint,
+    profile_columns,
+    setup_attributes,
+    stored_points,
+    stored_setup,
+)
+from .points import Bifurcation, BranchPoint, Setup
 
 if TYPE_CHECKING:
     import xarray as xr
 
 
-class Branch(Walked[BranchPoint]):
-    """Points in order along a branch, the bifurcations among them."""
+class Branch(AnyBranch[BranchPoint]):
+    """Points in order along a branch of waves, the bifurcations among them."""
 
     @property
     def parameter(self) -> str:
@@ -30,7 +38,7 @@ class Branch(Walked[BranchPoint]):
 
     @property
     def stability_to(self) -> str:
-        """The perturbations that `unstable` and `growth_rate` refer to."""
+        """The perturbations that each point's `unstable` and `growth_rate` refer to."""
         return self.points[0].setup.stability_to
 
     @property
@@ -39,36 +47,20 @@ class Branch(Walked[BranchPoint]):
         return [point for point in self.points if isinstance(point, Bifurcation)]
 
     def to_dataset(self) -> xr.Dataset:
-        import xarray as xr
-
-        from ..files.hdf5.format import header
-
-        first, points = self.points[0], self.points
-        names = [
-            "rms",
-            "unstable",
-            "growth_rate",
-            "sign_changes",
-            *["bloch"] * bool(first.setup.bloch),
-        ]
+        points = self.points
+        setup = points[0].setup
+        names = ["rms", "unstable", "growth_rate", "sign_changes"]
+        if setup.bloch:
+            names.append("bloch")
         rows = {name: [getattr(point, name) for point in points] for name in names}
         rows[qualified(self.parameter)] = self.values.tolist()
         rows["special"] = [point.kind or "" for point in points]
         rows["frequency"] = [getattr(point, "frequency", np.nan) for point in points]
         for name in ("unstable_before", "unstable_after"):
             rows[name] = [getattr(point, name, point.unstable) for point in points]
-        waves, grid = profile_columns(points)
-        attributes = header(
-            "branch",
-            first.model,
-            parameter=self.parameter,
-            first_end=self.ends[0],
-            last_end=self.ends[1],
-            status=status(self.ends),
-            **first.setup.attributes(),
-        )
-        columns = {name: ("point", values) for name, values in rows.items()} | waves
-        return with_plain_names(xr.Dataset(columns, grid, without_varied_numbers(attributes)))
+        columns: dict[str, Column] = {name: ("point", values) for name, values in rows.items()}
+        waves, eta = profile_columns(points)
+        return self._dataset("branch", columns | waves, eta, setup_attributes(setup))
 
     @classmethod
     def from_dataset(cls, dataset: xr.Dataset, equation: Equation) -> Branch:
@@ -78,48 +70,77 @@ class Branch(Walked[BranchPoint]):
             dataset: As `to_dataset` or `ch.open` gives it.
             equation: The equation at one of its points.
         """
-        setup = Setup.from_dataset(dataset, equation, [dataset.attrs["parameter"]])
-        stored, first = stored_points(dataset, setup), int(properties.holds_mean(equation))
-        vectors = [
-            np.r_[coordinates_of(model, setup.ranges), state[first:].view(float)]
-            for model, state, _ in stored
-        ]
-        points = []
-        for index, (model, state, row) in enumerate(stored):
-            beside = max(index - 1, 0), min(index + 1, len(stored) - 1)
-            before, after = (padded(vectors[i], len(vectors[index])) for i in beside)
-            chord = after - before if len(stored) > 1 else np.eye(1, len(after))[0]
-            point = BranchPoint(setup, model, state, row["unstable"], chord / (norm(chord) or 1))
-            point.growth_rate, point.sign_changes = row["growth_rate"], row["sign_changes"]
-            point.bloch = row.get("bloch", 0.0)
-            if kind := row["special"]:
-                counts = [stored[i][2]["unstable"] for i in beside]  # all that format 1 tells
-                if index in beside and counts[0] == counts[1]:
-                    counts[beside.index(index)] += 1 + (kind == "hopf")
-                counts = [
-                    row.get("unstable_before", counts[0]),
-                    row.get("unstable_after", counts[1]),
-                ]
-                point = Bifurcation(point, kind, counts, row["frequency"], point.bloch)
-            points.append(point)
-        return cls(tuple(points), (dataset.attrs["first_end"], dataset.attrs["last_end"]))
+        setup = stored_setup(dataset, equation, [dataset.attrs["parameter"]])
+        stored = stored_points(dataset, setup)
+        points = tuple(_restored(setup, stored, index) for index in range(len(stored)))
+        return cls(points, stored_ends(dataset.attrs))
 
     def __repr__(self) -> str:
-        headings = ["bifurcation", self.parameter, "rms", "unstable", "frequency", "Bloch number"]
-        rows = [
-            (b.kind, b.model.numbers[self.parameter], b.rms,
-             f"{b.unstable_before} → {b.unstable_after}", b.frequency or "",
-             f"{b.bloch:.4g}" if b.bloch else "long waves" * (b.kind == "bloch"))
-            for b in self.bifurcations
-        ]  # fmt: skip
-        shown = len(headings) - (not self.points[0].setup.bloch)
-        return "\n".join(
-            [
-                f"Branch in {self.parameter} of {len(self)} points, from {self.points[0].model}",
-                f"  ends: {self.ends[0]}; {self.ends[1]}",
-                f"  stability is to {self.stability_to}",
-                table(headings[:shown], [row[:shown] for row in rows])
-                if rows
-                else "  no bifurcations",
-            ]
+        headings = ["bifurcation", self.parameter, "rms", "unstable", "frequency"]
+        if self.points[0].setup.bloch:
+            headings.append("Bloch number")
+        rows = [self._row(point)[: len(headings)] for point in self.bifurcations]
+        return self._summary("points", [], headings, rows)
+
+    def _row(self, point: Bifurcation) -> list[object]:
+        value = point.model.numbers[self.parameter]
+        counts = f"{point.unstable_before} → {point.unstable_after}"
+        at_zero = "long waves" if point.kind == "bloch" else ""
+        bloch = f"{point.bloch:.4g}" if point.bloch else at_zero
+        return [point.kind, value, point.rms, counts, point.frequency or "", bloch]
+
+
+def _restored(setup: Setup, stored: Sequence[StoredPoint], index: int) -> BranchPoint:
+    """The point of one row. Its tangent is not stored, and is taken from its neighbours."""
+    model, state, row = here = stored[index]
+    assert state is not None
+    before = stored[max(index - 1, 0)]
+    after = stored[min(index + 1, len(stored) - 1)]
+    tangent = _direction(setup, before, here, after)
+    bloch = row.get("bloch", 0.0)
+    if row["special"]:
+        point: BranchPoint = Bifurcation(
+            setup,
+            model,
+            state,
+            tangent,
+            kind=row["special"],
+            counts=_counts(before, here, after),
+            frequency=row["frequency"],
+            bloch=bloch,
         )
+    else:
+        point = BranchPoint(setup, model, state, row["unstable"], tangent)
+        point.bloch = bloch
+    point.growth_rate = row["growth_rate"]
+    point.sign_changes = row["sign_changes"]
+    return point
+
+
+def _direction(setup: Setup, before: StoredPoint, here: StoredPoint, after: StoredPoint) -> Array:
+    first_unknown = 1 if properties.holds_mean(setup.equation) else 0
+
+    def vector(point: StoredPoint) -> Array:
+        assert point.state is not None
+        unknowns = point.state[first_unknown:].view(float)
+        return np.r_[coordinates_of(point.model, setup.ranges), unknowns]
+
+    size = len(vector(here))
+    if before is after:
+        return axis(size)
+    chord = padded(vector(after), size) - padded(vector(before), size)
+    return chord / (norm(chord) or 1)
+
+
+def _counts(before: StoredPoint, here: StoredPoint, after: StoredPoint) -> tuple[int, int]:
+    """Those on the two sides of a bifurcation. Format 1 tells them only by its neighbours."""
+    if "unstable_before" in here.row:
+        return here.row["unstable_before"], here.row["unstable_after"]
+    first = before.row["unstable"]
+    last = after.row["unstable"]
+    crossing = 2 if here.row["special"] == "hopf" else 1
+    if first == last and here is before:  # at an end, the side that is missing is the unstable one
+        return first + crossing, last
+    if first == last and here is after:
+        return first, last + crossing
+    return first, last

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, overload
 
 import numpy as np
 
@@ -13,9 +13,10 @@ from ..arrays import Array
 from ..equations.equation import Equation
 from ..errors import InputError
 from ..files.hdf5.parameter_names import qualified, with_plain_names, without_varied_numbers
-from ..solvers.continuation.following import status
-from .base import Result, table
-from .points import CurvePoint, Setup, profile_columns, stored_points
+from ..solvers.continuation.ends import End, status
+from .base import Column, Result, table
+from .point_tables import profile_columns, setup_attributes, stored_points, stored_setup
+from .points import CurvePoint, Setup
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -25,19 +26,22 @@ _COLUMNS = ("frequency", "rms", "unstable", "bloch")
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Curve(Result):
-    """Bifurcations of one kind through two parameters. `curve["f0"]` gives one as an array.
+    """Bifurcations of one kind through two parameters.
+
+    It gives its points by index or iteration. `curve["f0"]` gives a parameter along it as an array,
+    and likewise "frequency", "rms", "unstable" and "bloch".
 
     Attributes:
-        name: That of a neutral curve, or else the kind.
+        name: "NC1", "NC2" or "NC3" for a neutral curve, and otherwise its kind.
         kind: "fold", "hopf" or "bloch".
-        points: In order along the curve.
+        points: Its points, in order.
         ends: Why the curve stops, at its first point and at its last.
     """
 
     name: str
     kind: str
     points: tuple[CurvePoint, ...]
-    ends: tuple[str, str]
+    ends: tuple[End, End]
 
     @property
     def parameters(self) -> tuple[str, ...]:
@@ -49,7 +53,19 @@ class Curve(Result):
         """The perturbations that `unstable` refers to."""
         return self.points[0].setup.stability_to
 
-    def __getitem__(self, name: str) -> Array:
+    def __iter__(self) -> Iterator[CurvePoint]:
+        return iter(self.points)
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    @overload
+    def __getitem__(self, name: str) -> Array: ...
+    @overload
+    def __getitem__(self, name: int) -> CurvePoint: ...
+    def __getitem__(self, name: str | int) -> Array | CurvePoint:
+        if isinstance(name, int | np.integer):
+            return self.points[name]
         columns = (*self.parameters, *_COLUMNS)
         column = checks.choice("column", name, columns)
         if column != name and name in self.points[0].model.numbers:
@@ -92,35 +108,43 @@ class Curves(list[Curve], Result):
         return self.setup.stability_to
 
     def to_dataset(self) -> xr.Dataset:
+        """The points of all the curves lie end to end, and `curve` says whose each one is."""
         import xarray as xr
 
         from ..files.hdf5.format import header
 
+        points = [point for curve in self for point in curve]
+        columns = self._point_columns(points) | self._curve_columns()
+        grid = {}
+        if points and all(point.has_profile for point in points):
+            waves, grid["eta"] = profile_columns(points)
+            columns |= waves
         x, y = (bounded.name for bounded in self.setup.ranges)
-        points = [point for curve in self for point in curve.points]
-        columns: dict[str, Any] = {}
-        for name in (x, y):
-            values = [point.model.numbers[name] for point in points]
-            columns[qualified(name)] = ("point", np.array(values, float))
+        model = points[0].model if points else self.setup.equation.model
+        state = status(end for curve in self for end in curve.ends)
+        attributes = header("curves", model, x=x, y=y, status=state, **setup_attributes(self.setup))
+        return with_plain_names(xr.Dataset(columns, grid, without_varied_numbers(attributes)))
+
+    def _point_columns(self, points: list[CurvePoint]) -> dict[str, Column]:
+        columns: dict[str, Column] = {}
+        for bounded in self.setup.ranges:
+            values = [point.model.numbers[bounded.name] for point in points]
+            columns[qualified(bounded.name)] = ("point", np.array(values, float))
         for name in _COLUMNS:
             if name != "bloch" or self.setup.bloch:
                 values = [getattr(point, name) for point in points]
                 columns[name] = ("point", np.array(values, float))
-        columns["curve"] = ("point", np.repeat(np.arange(len(self)), [len(c.points) for c in self]))
+        columns["curve"] = ("point", np.repeat(np.arange(len(self)), [len(x) for x in self]))
+        return columns
+
+    def _curve_columns(self) -> dict[str, Column]:
         texts = {
             "name": [curve.name for curve in self],
             "bifurcation": [curve.kind for curve in self],
-            "first_end": [curve.ends[0] for curve in self],
-            "last_end": [curve.ends[1] for curve in self],
+            "first_end": [str(curve.ends[0]) for curve in self],
+            "last_end": [str(curve.ends[1]) for curve in self],
         }
-        columns |= {name: ("piece", np.array(values, str)) for name, values in texts.items()}
-        has_waves = points and all("profile" in vars(point) for point in points)
-        waves, grid = profile_columns(points) if has_waves else ({}, {})
-        state = status([end for curve in self for end in curve.ends])
-        model = points[0].model if points else self.setup.equation.model
-        attributes = header("curves", model, x=x, y=y, status=state, **self.setup.attributes())
-        fixed = without_varied_numbers(attributes)
-        return with_plain_names(xr.Dataset(columns | waves, grid, fixed))
+        return {name: ("piece", np.array(values, str)) for name, values in texts.items()}
 
     @classmethod
     def from_dataset(cls, dataset: xr.Dataset, equation: Equation) -> Curves:
@@ -130,27 +154,27 @@ class Curves(list[Curve], Result):
             dataset: As `to_dataset` or `ch.open` gives it.
             equation: The equation at one of their points.
         """
-        setup = Setup.from_dataset(dataset, equation, [dataset.attrs[axis] for axis in "xy"])
+        setup = stored_setup(dataset, equation, [dataset.attrs["x"], dataset.attrs["y"]])
         pieces: list[list[CurvePoint]] = [[] for _ in range(dataset.sizes["piece"])]
         for model, state, row in stored_points(dataset, setup):
-            point = CurvePoint(setup, model, state, int(row["unstable"]))
-            point.rms, point.frequency = row["rms"], row["frequency"]
-            point.bloch = row.get("bloch", 0.0)
+            unstable = int(row["unstable"])
+            bloch = row.get("bloch", 0.0)
+            point = CurvePoint(setup, model, state, unstable, row["frequency"], bloch)
+            point.rms = row["rms"]
             pieces[row["curve"]].append(point)
-        texts = (
-            dataset[n].values.tolist() for n in ("name", "bifurcation", "first_end", "last_end")
-        )
+        names = ("name", "bifurcation", "first_end", "last_end")
+        texts = [dataset[name].values.tolist() for name in names]
         curves = [
-            Curve(name, kind, tuple(points), (first, last))
+            Curve(name, kind, tuple(points), (End.stored(first), End.stored(last)))
             for points, name, kind, first, last in zip(pieces, *texts, strict=True)
         ]
         return cls(curves, setup)
 
     def __repr__(self) -> str:
         x, y = (bounded.name for bounded in self.setup.ranges)
-        rows = [
-            (c.name, c.kind, len(c.points), *(f"({c[x][i]:.6g}, {c[y][i]:.6g})" for i in (0, -1)))
-            for c in self
-        ]
+        rows = []
+        for curve in self:
+            places = [f"({curve[x][end]:.6g}, {curve[y][end]:.6g})" for end in (0, -1)]
+            rows.append((curve.name, curve.kind, len(curve), *places))
         listing = table(("curve", "kind", "points", "from", "to"), rows)
         return f"Curves in ({x}, {y}); stability is to {self.stability_to}\n{listing}"

@@ -11,23 +11,27 @@ import numpy as np
 from ..arrays import Array
 from ..equations.equation import Equation
 from ..model import Model
-from ..solvers.orbits.multipliers import SMALLEST
-from .base import Result, describe, table
+from ..solvers.spectra.margins import NEUTRAL_MULTIPLIER, SMALLEST_MULTIPLIER
+from .base import Result, table
 from .orbit import Orbit
-from .spectrum import ONE_PERIOD
+from .perturbations import WAVENUMBERS, growth_summary, verdict_at, verdict_over
 
 if TYPE_CHECKING:
     import xarray as xr
 
-MARGIN = 1e-6
-"""A multiplier this near the unit circle, or within its own error of it, is neutral."""
-_NAMES = {"bloch": "Bloch number", "transverse": "transverse wavenumber"}
+LEAST_LOG = math.log(SMALLEST_MULTIPLIER)
+LARGEST_LOG = 700
+"""Just short of overflow: the multiplier is then 1e304."""
+REAL = 1e-10
+"""A smaller sine of a multiplier's angle is only the rounding of π."""
 
 
 def multipliers_of(logs: Array) -> Array:
     """Those that are too small to resolve are zero, and those too large to hold are 1e304."""
-    turns = np.cos(logs.imag) + 1j * np.sin(logs.imag) * (np.abs(np.sin(logs.imag)) > 1e-10)
-    return np.where(logs.real > math.log(SMALLEST), np.exp(np.minimum(logs.real, 700)) * turns, 0)
+    sines = np.sin(logs.imag)
+    turns = np.cos(logs.imag) + 1j * np.where(np.abs(sines) > REAL, sines, 0)
+    sizes = np.exp(np.minimum(logs.real, LARGEST_LOG))
+    return np.where(logs.real > LEAST_LOG, sizes * turns, 0)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -35,14 +39,14 @@ class FloquetSpectrum(Result):
     """The factors by which perturbations of an orbit grow in one period.
 
     Attributes:
-        orbit: The orbit.
+        orbit: The orbit that is perturbed.
         logs: The logarithms of the multipliers, largest first, without the trivial one.
         moves: How far each multiplier moved when the steps were halved and modes added;
             relatively, if it is above 1.
         trivial: The multiplier of a shift in time, which should be 1. It is NaN where there is
             none: with a Bloch or transverse wavenumber, or forcing in time.
-        bloch: The Bloch number, in units of k.
-        transverse: The wavenumber in y.
+        bloch: The perturbations' Bloch number, in units of k.
+        transverse: The perturbations' wavenumber in y.
     """
 
     orbit: Orbit
@@ -54,20 +58,22 @@ class FloquetSpectrum(Result):
 
     @property
     def model(self) -> Model:
-        """That of the orbit."""
+        """The orbit's model."""
         return self.orbit.model
 
     @property
     def multipliers(self) -> Array:
-        """Largest first, with the trivial one. Any below 1e-6 is given as zero."""
+        """The multipliers, largest first, with the trivial one. Any below 1e-6 is given as 0."""
         return self._with_trivial(multipliers_of(self.logs), self.trivial)
 
     @property
     def errors(self) -> Array:
-        """An estimate for each of `multipliers`."""
+        """An estimate of the error of each multiplier."""
         sizes = np.abs(multipliers_of(self.logs))
-        errors = np.maximum(self.moves * np.maximum(sizes, 1), SMALLEST * (sizes == 0))
-        return self._with_trivial(errors * np.maximum(self.logs.real, 1), self.trivial_error)
+        errors = self.moves * np.maximum(sizes, 1)
+        errors = np.where(sizes == 0, np.maximum(errors, SMALLEST_MULTIPLIER), errors)
+        errors *= np.maximum(self.logs.real, 1)  # a vast one's move is that of its logarithm
+        return self._with_trivial(errors, self.trivial_error)
 
     def _with_trivial(self, values: Array, value: float) -> Array:
         place = int(np.count_nonzero(self.logs.real > 0))
@@ -81,20 +87,18 @@ class FloquetSpectrum(Result):
     @property
     def growth_rate(self) -> float:
         """log |multiplier| / period, for the largest but the trivial. If that is zero, a bound."""
-        return max(float(self.logs[0].real), math.log(SMALLEST)) / self.orbit.period
+        return max(float(self.logs[0].real), LEAST_LOG) / self.orbit.period
 
     @property
     def unstable(self) -> int:
         """The number of multipliers outside the unit circle. The trivial one is not counted."""
-        return int(np.count_nonzero(self.logs.real > np.maximum(self.moves, MARGIN)))
+        return int(np.count_nonzero(self.logs.real > np.maximum(self.moves, NEUTRAL_MULTIPLIER)))
 
     @property
     def verdict(self) -> str:
         """Stable, neutral or unstable, and to which perturbations."""
-        parts = [f"{words} {getattr(self, n):g}" for n, words in _NAMES.items() if getattr(self, n)]
-        is_stable = self.logs[0].real < -max(self.moves[0], MARGIN)
-        word = "unstable" if self.unstable else "stable" if is_stable else "neutral"
-        return f"{word} to {'perturbations of ' + ' and '.join(parts) if parts else ONE_PERIOD}"
+        is_stable = self.logs[0].real < -max(self.moves[0], NEUTRAL_MULTIPLIER)
+        return verdict_at(self.bloch, self.transverse, self.unstable > 0, is_stable)
 
     def to_dataset(self) -> xr.Dataset:
         dataset = self.orbit.to_dataset().assign(
@@ -108,17 +112,23 @@ class FloquetSpectrum(Result):
 
     @classmethod
     def from_dataset(cls, dataset: xr.Dataset, equation: Equation) -> FloquetSpectrum:
-        numbers = (float(dataset.attrs[name]) for name in ("trivial", "bloch", "transverse"))
-        logs, moves = dataset["log_multiplier"].values, dataset["move"].values
-        return cls(Orbit.from_dataset(dataset, equation), logs, moves, *numbers)
+        return cls(
+            Orbit.from_dataset(dataset, equation),
+            logs=dataset["log_multiplier"].values,
+            moves=dataset["move"].values,
+            trivial=float(dataset.attrs["trivial"]),
+            bloch=float(dataset.attrs["bloch"]),
+            transverse=float(dataset.attrs["transverse"]),
+        )
 
     def __repr__(self) -> str:
         pairs = zip(self.multipliers, self.errors, strict=True)
         rows = [(complex(z), float(abs(z)), f"{error:.0e}") for z, error in pairs if z]
         lines = [f"Floquet multipliers at {self.model}", f"  {self.verdict}"]
-        lines += [table(("multiplier", "size", "error"), rows)] if rows else []
+        if rows:
+            lines.append(table(("multiplier", "size", "error"), rows))
         if not self.multipliers.all():
-            lines.append(f"  {'the rest' if rows else 'all'} are below {SMALLEST:g}")
+            lines.append(f"  {'the rest' if rows else 'all'} are below {SMALLEST_MULTIPLIER:g}")
         if not math.isnan(self.trivial):
             lines.append(f"  the trivial multiplier is {self.trivial_error:.0e} from 1")
         return "\n".join(lines)
@@ -129,13 +139,14 @@ class FloquetCurve(Result):
     """An orbit's growth rate against the Bloch number or the transverse wavenumber.
 
     Attributes:
-        orbit: The orbit.
-        against: "bloch" or "transverse".
-        wavenumbers: The samples.
-        growth_rates: log |multiplier| / period for the largest at each, but the trivial one. A
-            multiplier below 1e-6 counts as that.
+        orbit: The orbit that is perturbed.
+        against: Which wavenumber varies: "bloch" or "transverse".
+        wavenumbers: The wavenumbers that were sampled.
+        growth_rates: At each wavenumber, log |multiplier| / period for the largest multiplier but
+            the trivial one. A multiplier below 1e-6 counts as that.
         worst: The wavenumber of fastest growth, refined between the samples.
-        growth_rate: The rate there. For a stable orbit both are 0: the limit of ever longer waves.
+        growth_rate: The highest growth rate. For a stable orbit it and `worst` are 0: the limit of
+            ever longer waves.
     """
 
     orbit: Orbit
@@ -148,10 +159,8 @@ class FloquetCurve(Result):
     @property
     def verdict(self) -> str:
         """Stable or unstable, and to which perturbations."""
-        name, (first, last) = _NAMES[self.against], self.wavenumbers[[0, -1]]
-        if self.growth_rate * self.orbit.period > MARGIN:
-            return f"unstable, most of all to perturbations of {name} {self.worst:.3g}"
-        return f"stable to perturbations of {name} {first:g} to {last:g}"
+        grows = self.growth_rate * self.orbit.period > NEUTRAL_MULTIPLIER
+        return verdict_over(self.against, self.wavenumbers, f"{self.worst:.3g}" if grows else None)
 
     def to_dataset(self) -> xr.Dataset:
         dataset = self.orbit.to_dataset().assign_coords({self.against: self.wavenumbers})
@@ -165,12 +174,16 @@ class FloquetCurve(Result):
 
     @classmethod
     def from_dataset(cls, dataset: xr.Dataset, equation: Equation) -> FloquetCurve:
-        against, worst, rate = (dataset.attrs[n] for n in ("against", "worst", "worst_growth_rate"))
-        samples = dataset[against].values, dataset["growth_rate"].values
-        return cls(Orbit.from_dataset(dataset, equation), against, *samples, worst, rate)
+        against = dataset.attrs["against"]
+        return cls(
+            Orbit.from_dataset(dataset, equation),
+            against,
+            wavenumbers=dataset[against].values,
+            growth_rates=dataset["growth_rate"].values,
+            worst=dataset.attrs["worst"],
+            growth_rate=dataset.attrs["worst_growth_rate"],
+        )
 
     def __repr__(self) -> str:
-        limit = "0, approached by ever longer waves"
-        facts = {"verdict": self.verdict, "highest growth rate": self.growth_rate or limit}
-        title = f"Growth against the {_NAMES[self.against]} of the orbit at {self.orbit.model}"
-        return describe(title, facts)
+        title = f"Growth against the {WAVENUMBERS[self.against]} of the orbit at {self.orbit.model}"
+        return growth_summary(title, self.verdict, self.growth_rate)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -21,6 +22,9 @@ from .profile import Profile
 
 if TYPE_CHECKING:
     import xarray as xr
+
+STORED_STEP = 100.0
+"""In the error of a step. A stored orbit's last steps, taken again, must land within this."""
 
 
 def slip(cycle: Cycle) -> float:
@@ -44,8 +48,11 @@ class Orbit(Result):
     """
 
     def __init__(self, cycle: Cycle, error: float) -> None:
-        self.cycle, self.error, self.period = cycle, error, cycle.period
-        self.equation, self.model = cycle.equation, cycle.equation.model
+        self.cycle = cycle
+        self.error = error
+        self.period = cycle.period
+        self.equation = cycle.equation
+        self.model = cycle.equation.model
 
     @property
     def period_error(self) -> float:
@@ -64,8 +71,8 @@ class Orbit(Result):
 
     @property
     def residual(self) -> float:
-        """The rms distance by which it fails to close; the largest, if it has several legs."""
-        return float(gaps(self.cycle.starts, self.cycle.arrivals).max())
+        """The rms distance by which it fails to close, at the worst of its joins."""
+        return self.cycle.residual
 
     @property
     def modes(self) -> int:
@@ -99,7 +106,8 @@ class Orbit(Result):
 
         from ..files.hdf5.format import header
 
-        cycle, details = self.cycle, {**self.facts(), **record(self.equation)}
+        cycle = self.cycle
+        details = {**self.facts(), **record(self.equation)}
         attributes = header("orbit", self.model, **details, tol=cycle.tol, frame="moving")
         variables = {
             "C": (("t", "eta"), [fourier.to_grid(state) for state in cycle.states]),
@@ -110,18 +118,21 @@ class Orbit(Result):
     @classmethod
     def from_dataset(cls, dataset: xr.Dataset, equation: Equation) -> Orbit:
         """The orbit in a dataset, once it has been seen to solve `equation`."""
-        times, tol = dataset["t"].values, float(dataset.attrs["tol"])
+        times = dataset["t"].values
+        tol = float(dataset.attrs["tol"])
         states = np.array([fourier.from_grid(values) for values in dataset["C"].values])
         if properties.holds_mean(equation):
             states[:, 0] = equation.model.mean
         firsts = np.flatnonzero(np.diff(dataset["leg"].values, prepend=0)).tolist()
-        spans = [slice(a, b + 1) for a, b in zip(firsts, [*firsts[1:], len(times)], strict=True)]
+        spans = [slice(first, last + 1) for first, last in pairwise([*firsts, len(times)])]
         legs = tuple(Leg(times[span], states[span].copy()) for span in spans)
         cycle = Cycle(equation, legs, tol)
+        allowed = 2 * dataset.attrs["residual"] + STORED_STEP * tol
         for leg in legs:  # the file holds the next leg's start in place of this one's end
-            (t, end), stored = leg.times[-2:].tolist(), leg.states[-1].copy()
-            leg.states[-1] = cycle.stepper.attempt(leg.states[-2], t, end - t)[0]
-            if not gaps(leg.states[-1], stored) <= 2 * dataset.attrs["residual"] + 100 * tol:
+            t, end = leg.times[-2:].tolist()
+            stored = leg.states[-1].copy()
+            leg.states[-1] = cycle.stepped(leg.states[-2], t, end - t)
+            if not gaps(leg.states[-1], stored) <= allowed:
                 raise InputError(
                     f"the stored orbit does not solve {equation} at {equation.model}; if a "
                     "subclass made it, give that class, as in ch.load(path, problem=MyOrbits)"

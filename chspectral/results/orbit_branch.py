@@ -2,40 +2,33 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..arrays import Array
 from ..equations.equation import Equation
 from ..equations.record import record
-from ..files.hdf5.parameter_names import (
-    qualified,
-    values_of,
-    with_plain_names,
-    without_varied_numbers,
-)
+from ..files.hdf5.parameter_names import qualified, values_of
 from ..model import Model
-from ..solvers.continuation.following import status
+from ..solvers.continuation.ends import BIRTHS
 from ..solvers.continuation.parameter_range import ParameterRange
-from ..solvers.orbits.branch_starts import family_through
-from ..solvers.orbits.refinement import polished
 from ..spectral import fourier
-from ..spectral.native import one_thread
-from .any_branch import Walked
-from .base import table
+from . import on_demand
+from .any_branch import AnyBranch, stored_ends
+from .base import Column
 from .orbit import Orbit
+from .perturbations import ONE_PERIOD
 from .profile import Profile
-from .spectrum import ONE_PERIOD
 
 if TYPE_CHECKING:
     import xarray as xr
 
 _NUMBERS = ("period", "rms", "drift", "unstable_before", "unstable_after")
 _ARRAYS = {"multipliers": "index", "marks": "leg", "shooting": "unknown", "tangent": "unknown"}
+"""With the dimension of each. Their lengths vary along the branch, so they are padded with NaN."""
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -47,12 +40,12 @@ class OrbitPoint:
         bounds: The parameter that varies, and its range.
         kind: "fold", "period-doubling", "torus" or "branch"; None at an ordinary point.
         profile: The field at one instant.
-        period: At the accuracy of the branch; `orbit` refines it.
-        rms: That of C less its mean, over space and one period.
-        drift: The net slip in a period, over that period.
+        period: The period, at the accuracy of the branch; `orbit` refines it.
+        rms: The root mean square of C less its mean, over space and one period.
+        drift: The pattern's net slip through the moving frame in a period, over that period.
         unstable_before: The number of unstable multipliers just before this point.
-        unstable_after: That just after it.
-        multipliers: Largest first, without the trivial one.
+        unstable_after: The number of unstable multipliers just after this point.
+        multipliers: The Floquet multipliers, largest first, without the trivial one.
         marks: The fractions of the period at which the solver's legs begin.
         shooting: The solver's unknowns.
         tangent: Their direction along the branch.
@@ -85,28 +78,29 @@ class OrbitPoint:
     @cached_property
     def orbit(self) -> Orbit:
         """The fully resolved orbit. Near a fold or an end, its parameter moves very slightly."""
-        is_steep = abs(self.tangent[0]) < 0.02 and self.shooting[0] not in self.bounds.ends
-        normal = self.tangent if is_steep else np.eye(1, len(self.tangent))[0]
-        with one_thread():
-            family, _ = family_through(self.equation, self.bounds, self.marks)
-            return Orbit(*polished(family, self.shooting, normal, 1e-8))
+        cycle, error = on_demand.refined_orbit(
+            self.equation, self.bounds, self.marks, self.shooting, self.tangent
+        )
+        return Orbit(cycle, error)
 
     def __repr__(self) -> str:
-        counts = f"{self.unstable_before} → " * bool(self.kind) + f"{self.unstable_after} unstable"
+        counts = f"{self.unstable_after} unstable"
+        if self.kind:
+            counts = f"{self.unstable_before} → {counts}"
         return f"<{self.kind or 'Orbit'} at {self.model}: period {self.period:.6g}, {counts}>"
 
 
-class OrbitBranch(Walked[OrbitPoint]):
+class OrbitBranch(AnyBranch[OrbitPoint]):
     """Orbits in order along a branch, the bifurcations among them."""
 
     @property
     def parameter(self) -> str:
-        """The name of the number that varies."""
+        """The name of the parameter that varies."""
         return self.points[0].bounds.name
 
     @property
     def bifurcations(self) -> list[OrbitPoint]:
-        """The points that have a `kind`."""
+        """The points that are bifurcations, in order."""
         return [point for point in self.points if point.kind]
 
     @property
@@ -116,9 +110,12 @@ class OrbitBranch(Walked[OrbitPoint]):
 
     @property
     def criticality(self) -> str | None:
-        """Of the bifurcation at its birth: "supercritical", "subcritical" or "degenerate"."""
-        found = re.search(r"reached a (\w+) (Hopf|period)", " ".join(self.ends))
-        return found[1] if found else None
+        """Whether its orbits are born "supercritical", "subcritical" or "degenerate".
+
+        It is None if the branch does not reach a Hopf point or a period doubling.
+        """
+        births = [end.cause for end in self.ends if end.cause in BIRTHS]
+        return births[0].name.lower() if births else None
 
     @property
     def stability_to(self) -> str:
@@ -126,66 +123,59 @@ class OrbitBranch(Walked[OrbitPoint]):
         return ONE_PERIOD
 
     def to_dataset(self) -> xr.Dataset:
-        import xarray as xr
-
-        from ..files.hdf5.format import header
-
-        first, finest = self.points[0], max((p.profile for p in self), key=lambda p: p.modes)
-        columns: dict[str, Any] = {qualified(self.parameter): ("point", self.values)}
-        columns |= {n: ("point", [getattr(p, n) for p in self]) for n in (*_NUMBERS, "unstable")}
+        """The fields are on the finest of the points' grids."""
+        finest = max((point.profile for point in self), key=lambda profile: profile.modes)
+        columns: dict[str, Column] = {qualified(self.parameter): ("point", self.values)}
+        for name in (*_NUMBERS, "unstable"):
+            columns[name] = ("point", [getattr(point, name) for point in self])
         columns["special"] = ("point", [point.kind or "" for point in self])
         grids = [fourier.to_grid(point.profile.coefficients, (finest.modes,)) for point in self]
         columns["C"] = (("point", "eta"), grids)
-        for name, axis in _ARRAYS.items():  # each padded with NaN
+        for name, dimension in _ARRAYS.items():
             rows = [getattr(point, name) for point in self]
-            most = max(map(len, rows))
-            columns[name] = (("point", axis), [np.r_[x, [np.nan] * (most - len(x))] for x in rows])
-        attributes = header(
-            "orbit_branch",
-            first.model,
-            parameter=self.parameter,
-            bounds=np.array([first.bounds.low, first.bounds.high]),
-            scale=first.bounds.scale,
-            first_end=self.ends[0],
-            last_end=self.ends[1],
-            status=status(self.ends),
-            stability_to=ONE_PERIOD,
+            columns[name] = (("point", dimension), _padded_with_nan(rows))
+        first = self.points[0]
+        details = {
+            "bounds": np.array([first.bounds.low, first.bounds.high]),
+            "scale": first.bounds.scale,
+            "stability_to": self.stability_to,
             **record(first.equation),
-        )
-        grid = {"eta": finest.eta}
-        return with_plain_names(xr.Dataset(columns, grid, without_varied_numbers(attributes)))
+        }
+        return self._dataset("orbit_branch", columns, finest.eta, details)
 
     @classmethod
     def from_dataset(cls, dataset: xr.Dataset, equation: Equation) -> OrbitBranch:
-        name, points = dataset.attrs["parameter"], []
-        bounds = ParameterRange(
-            name, *map(float, (*dataset.attrs["bounds"], dataset.attrs["scale"]))
-        )
-        columns = {key: variable.values for key, variable in dataset.data_vars.items()}
-        for n, value in enumerate(values_of(dataset, name).tolist()):
-            own = equation.at(equation.model.replace(**{name: value}))
+        """The branch that was saved, given the equation at one of its points."""
+        parameter = dataset.attrs["parameter"]
+        low, high = map(float, dataset.attrs["bounds"])
+        bounds = ParameterRange(parameter, low, high, float(dataset.attrs["scale"]))
+        columns = {name: variable.values for name, variable in dataset.data_vars.items()}
+        points = []
+        for n, value in enumerate(values_of(dataset, parameter).tolist()):
+            own = equation.at(equation.model.replace(**{parameter: value}))
+            kind = str(columns["special"][n]) or None
             profile = Profile(fourier.from_grid(columns["C"][n]), own.model.L)
-            rest = [columns[key][n].item() for key in _NUMBERS]
-            rest += [columns[key][n][~np.isnan(columns[key][n])] for key in _ARRAYS]
-            points.append(
-                OrbitPoint(own, bounds, str(columns["special"][n]) or None, profile, *rest)
-            )
-        return cls(tuple(points), (dataset.attrs["first_end"], dataset.attrs["last_end"]))
+            others = {name: columns[name][n].item() for name in _NUMBERS}
+            others |= {name: _without_nan(columns[name][n]) for name in _ARRAYS}
+            points.append(OrbitPoint(own, bounds, kind, profile, **others))
+        return cls(tuple(points), stored_ends(dataset.attrs))
 
     def __repr__(self) -> str:
-        name, periods = self.parameter, self.periods
-        rows = [
-            (b.kind, f"{b.model.numbers[name]:.6g}", f"{b.period:.5g}", f"{b.rms:.5g}",
-             f"{b.unstable_before} → {b.unstable_after}")
-            for b in self.bifurcations
-        ]  # fmt: skip
-        headings = ("bifurcation", name, "period", "rms", "unstable")
-        return "\n".join(
-            [
-                f"Branch in {name} of {len(self)} periodic orbits, from {self.points[0].model}",
-                f"  ends: {self.ends[0]}; {self.ends[1]}",
-                f"  periods from {periods.min():.5g} to {periods.max():.5g}",
-                f"  stability is to {ONE_PERIOD}",
-                table(headings, rows) if rows else "  no bifurcations",
-            ]
-        )
+        note = f"periods from {self.periods.min():.5g} to {self.periods.max():.5g}"
+        headings = ("bifurcation", self.parameter, "period", "rms", "unstable")
+        rows = [self._row(point) for point in self.bifurcations]
+        return self._summary("periodic orbits", [note], headings, rows)
+
+    def _row(self, point: OrbitPoint) -> list[object]:
+        value = point.model.numbers[self.parameter]
+        counts = f"{point.unstable_before} → {point.unstable_after}"
+        return [point.kind, f"{value:.6g}", f"{point.period:.5g}", f"{point.rms:.5g}", counts]
+
+
+def _padded_with_nan(rows: list[Array]) -> list[Array]:
+    most = max(map(len, rows))
+    return [np.r_[row, np.full(most - len(row), np.nan)] for row in rows]
+
+
+def _without_nan(row: Array) -> Array:
+    return row[~np.isnan(row)]

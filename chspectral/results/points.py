@@ -4,31 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
 from ..equations.equation import Equation
-from ..equations.evaluate.line import Line
-from ..equations.record import record
 from ..errors import InputError
-from ..files.hdf5.parameter_names import values_of, without_parameters
 from ..model import Model
-from ..solvers.continuation.arclength import padded
 from ..solvers.continuation.parameter_range import ParameterRange
-from ..solvers.linear.linearisation import PeriodicLinearisation
-from ..solvers.spectra.bloch_growth import Bloch, Stability, checked_bloch
-from ..solvers.waves import spike_shapes, steady
-from ..solvers.waves.wave_family import BoundedFamily
-from ..spectral import fourier
-from ..spectral.native import one_thread
+from ..solvers.spectra.bloch_choice import Bloch
+from . import on_demand
+from .perturbations import ONE_PERIOD
 from .profile import Profile
-from .spectrum import ONE_PERIOD
 from .wave import Wave
 
-if TYPE_CHECKING:
-    import xarray as xr
+AT_A_FOLD = 1e-4
+"""With less of the tangent along the parameter, a point cannot be refined with that held fixed."""
 
 
 class Setup(NamedTuple):
@@ -44,29 +36,6 @@ class Setup(NamedTuple):
             return "one-dimensional perturbations of every Bloch number"
         return f"{ONE_PERIOD}, and of Bloch number {self.bloch:g}" if self.bloch else ONE_PERIOD
 
-    def attributes(self) -> dict[str, Any]:
-        """What a file records of it."""
-        return {
-            "bounds": np.array([x for r in self.ranges for x in (r.low, r.high)], float),
-            "bloch": self.bloch or None,
-            "stability_to": self.stability_to,
-            **record(self.equation),
-        }
-
-    @classmethod
-    def from_dataset(cls, dataset: xr.Dataset, equation: Equation, names: Sequence[str]) -> Setup:
-        """A file of format 1 has no bounds, and gives the extent of its points."""
-        columns = [np.r_[values_of(dataset, name)] for name in names]
-        extents = [(x.min(), x.max() + 1e-6 * (np.ptp(x) == 0)) if len(x) else () for x in columns]
-        bounds = np.reshape(dataset.attrs.get("bounds", extents), (len(names), -1)).tolist()
-        ranges = tuple(
-            ParameterRange.checked(equation, name, pair)
-            if len(values)
-            else ParameterRange(name, min(pair, default=0), max(pair, default=1), 1)
-            for name, pair, values in zip(names, bounds, columns, strict=True)
-        )
-        return cls(equation, ranges, checked_bloch(dataset.attrs.get("bloch", 0.0)))
-
 
 class ContinuedWave:
     """A wave met during continuation, with its stability.
@@ -79,14 +48,24 @@ class ContinuedWave:
     """
 
     def __init__(self, setup: Setup, model: Model, state: Array | None, unstable: int) -> None:
-        self.setup, self.model, self.unstable = setup, model, unstable
-        if state is not None:
-            self.profile = Profile(state, model.L)
+        """Each cached property may also be set, by whoever already knows it."""
+        self.setup = setup
+        self.model = model
+        self.unstable = unstable
+        self._profile = None if state is None else Profile(state, model.L)
 
-    @cached_property
+    @property
+    def has_profile(self) -> bool:
+        return self._profile is not None
+
+    @property
     def profile(self) -> Profile:
         """The wave at the resolution of the branch; `wave` refines it."""
-        raise InputError("this curve's file is of format 1, which holds no waves; trace it again")
+        if self._profile is None:
+            raise InputError(
+                "this curve's file is of format 1, which holds no waves; trace it again"
+            )
+        return self._profile
 
     @property
     def ranges(self) -> tuple[ParameterRange, ...]:
@@ -104,49 +83,40 @@ class ContinuedWave:
     @cached_property
     def sign_changes(self) -> int:
         """How often the wave crosses the level of a spike's edge."""
-        return spike_shapes.crossings(self.equation, self.profile.coefficients)
+        return on_demand.crossings(self.equation, self.profile.coefficients)
 
     @cached_property
     def spectrum(self) -> tuple[Array, float]:
         """Its `eigenvalues`, and the Bloch number of the first."""
-        state = np.array(self.profile.coefficients)
-        with one_thread():
-            operator = PeriodicLinearisation(Line(self.equation, 2 * len(state)), state)
-            return Stability(operator, self.setup.bloch).leading()
+        state = self.profile.coefficients
+        return on_demand.leading_eigenvalues(self.equation, state, self.setup.bloch)
 
     @property
     def eigenvalues(self) -> Array:
         """The leading eigenvalues, on one period and at the Bloch number asked for."""
-        return self.spectrum[0]
+        eigenvalues, _ = self.spectrum
+        return eigenvalues
 
     @cached_property
     def growth_rate(self) -> float:
-        """The largest real part among the `eigenvalues`."""
+        """The largest real part among the leading eigenvalues."""
         return float(self.eigenvalues[0].real)
 
     @cached_property
     def bloch(self) -> float:
         """The Bloch number of the fastest growth; at a bifurcation, that of the neutral mode."""
-        return self.spectrum[1]
+        _, bloch = self.spectrum
+        return bloch
 
-    def family(self, ranges: Sequence[ParameterRange] = (), even: bool = True) -> BoundedFamily:
-        """The waves near this one, by default over the same ranges."""
-        return BoundedFamily(self.equation, self.profile.coefficients, ranges or self.ranges, even)
-
-    def _normals(self, family: BoundedFamily) -> Array:
-        return family.tangents(family.origin)
+    def _normal(self) -> Array | None:
+        """The direction in which refining must not move it, if that is known."""
+        return None
 
     @cached_property
     def wave(self) -> Wave:
         """The fully resolved wave. It is found across the branch, which works even at a fold."""
-        with one_thread():
-            family = self.family()
-            z, rows = family.origin, None
-            while steady.unresolved(family.equation(z), state := family.state(z)) > steady.RESOLVED:
-                size = family.size_of(fourier.modes_to_reach(np.abs(state), steady.RESOLVED))
-                rows = self._normals(family) if rows is None else rows
-                z = family.correct(padded(z, size), np.array([padded(r, size) for r in rows])).z
-        return Wave(family.equation(z), state)
+        state = self.profile.coefficients
+        return Wave(*on_demand.refined_wave(self.equation, state, self.ranges, self._normal()))
 
     def __repr__(self) -> str:
         return f"<Point at {self.model}: rms {self.rms:.7g}, {self.unstable} unstable>"
@@ -156,7 +126,7 @@ class BranchPoint(ContinuedWave):
     """A point of a branch.
 
     Attributes:
-        kind: None at an ordinary point.
+        kind: That of the bifurcation, if it is one; None at an ordinary point.
         tangent: The branch's direction, in the parameter's coordinate and the coefficients.
     """
 
@@ -168,29 +138,42 @@ class BranchPoint(ContinuedWave):
         super().__init__(setup, model, state, unstable)
         self.tangent = tangent
 
-    def _normals(self, family: BoundedFamily) -> Array:
+    def _normal(self) -> Array:
+        """A point on a bound stays exactly on it."""
         (bounded,) = self.ranges
         is_on_bound = self.model.numbers[bounded.name] in (bounded.low, bounded.high)
-        return np.eye(1) if is_on_bound and abs(self.tangent[0]) > 1e-4 else self.tangent[None]
+        return np.ones(1) if is_on_bound and abs(self.tangent[0]) > AT_A_FOLD else self.tangent
 
 
 class Bifurcation(BranchPoint):
     """A "fold", "hopf" or "branch" point of one period, or a "bloch" point: an onset on several.
 
     Attributes:
-        frequency: That of the neutral mode.
-        unstable_before: The number of unstable eigenvalues before it, along the branch.
-        unstable_after: Their number after it.
+        frequency: The angular frequency of the neutral mode.
+        unstable_before: The number of unstable eigenvalues just before it, along the branch.
+        unstable_after: The number of unstable eigenvalues just after it.
     """
 
     kind: str
 
     def __init__(
-        self, point: BranchPoint, kind: str, counts: Sequence[int], frequency: float, bloch: float
+        self,
+        setup: Setup,
+        model: Model,
+        state: Array,
+        tangent: Array,
+        *,
+        kind: str,
+        counts: Sequence[int],
+        frequency: float,
+        bloch: float,
     ) -> None:
-        vars(self).update(vars(point))
-        self.kind, self.frequency, self.bloch, self.unstable = kind, frequency, bloch, min(counts)
-        self.unstable_before, self.unstable_after = counts
+        super().__init__(setup, model, state, min(counts), tangent)
+        self.kind = kind
+        self.frequency = frequency
+        self.bloch = bloch
+        self.unstable_before: int = counts[0]
+        self.unstable_after: int = counts[1]
 
     def __repr__(self) -> str:
         frequency = f", frequency {self.frequency:.7g}" if self.frequency else ""
@@ -200,38 +183,21 @@ class Bifurcation(BranchPoint):
 
 
 class CurvePoint(ContinuedWave):
-    """A point of a curve of bifurcations."""
+    """A point of a curve of bifurcations.
 
-    frequency = 0.0
-    """That of the neutral mode."""
-
-
-def profile_columns(points: Sequence[ContinuedWave]) -> tuple[dict[str, Any], dict[str, Array]]:
-    """The variables and the coordinate that hold the points' waves, on the finest of their grids.
-
-    Where L varies, eta is that of the first point.
+    Attributes:
+        frequency: The angular frequency of the neutral mode.
     """
-    modes = np.array([point.profile.modes for point in points], int)
-    most, length = int(modes.max(initial=8)), points[0].model.L if points else 1
-    grids = [fourier.to_grid(point.profile.coefficients, (most,)) for point in points]
-    columns = {"modes": ("point", modes), "psi": (("point", "eta"), np.reshape(grids, (-1, most)))}
-    return columns, {"eta": np.arange(most) * length / most}
 
-
-def stored_points(dataset: xr.Dataset, setup: Setup) -> list[tuple[Model, Any, dict[str, Any]]]:
-    """Each point's model, its state (or None), and its row of the other variables."""
-    varied = {bounded.name: values_of(dataset, bounded.name).tolist() for bounded in setup.ranges}
-    others = without_parameters(dataset).data_vars
-    columns = {str(n): x.values for n, x in others.items() if x.dims[:1] == ("point",)}
-    grids, points = columns.pop("psi", None), []
-    for index in range(dataset.sizes["point"]):
-        row: dict[str, Any] = {
-            name: np.asarray(values[index]).item() for name, values in columns.items()
-        }
-        numbers = {name: values[index] for name, values in varied.items()}
-        model = setup.equation.model.replace(**numbers)
-        state = None
-        if grids is not None:
-            state = fourier.from_grid(grids[index])[: row["modes"] // 2 if "modes" in row else None]
-        points.append((model, state, row))
-    return points
+    def __init__(
+        self,
+        setup: Setup,
+        model: Model,
+        state: Array | None,
+        unstable: int,
+        frequency: float,
+        bloch: float,
+    ) -> None:
+        super().__init__(setup, model, state, unstable)
+        self.frequency = frequency
+        self.bloch = bloch

@@ -4,22 +4,25 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array
 from ..model import Model
-from ..solvers.spectra.eigen import count_unstable, neutral_margin
+from ..solvers.spectra.margins import count_unstable, neutral_margin
 from .base import Result, table
+from .perturbations import verdict_at
 from .profile import sum_series
 from .wave import Wave
 
 if TYPE_CHECKING:
     import xarray as xr
 
-ONE_PERIOD = "one-dimensional perturbations with the period of the forcing"
+REAL = 1e-12
+"""A function is real if its coefficients at ±k are conjugate to this share of the largest."""
+MOST_PRINTED = 10
 
 
 class Eigenfunction:
@@ -29,12 +32,12 @@ class Eigenfunction:
         largest = coefficients[np.abs(coefficients).argmax()]
         mirrored = coefficients[np.argsort(wavenumbers)]
         # A real function stays real; any other has its largest coefficient made real.
-        is_real = np.allclose(mirrored, mirrored[::-1].conj(), rtol=0, atol=1e-12 * abs(largest))
+        is_real = np.allclose(mirrored, mirrored[::-1].conj(), rtol=0, atol=REAL * abs(largest))
         phase = 1 if is_real else largest / abs(largest)
         self._coefficients = coefficients / (phase * np.linalg.norm(coefficients))
         self._wavenumbers = wavenumbers
 
-    def __call__(self, eta: ArrayLike) -> Any:
+    def __call__(self, eta: ArrayLike) -> Array:
         return sum_series(self._coefficients, self._wavenumbers, eta, real=False)
 
 
@@ -45,10 +48,10 @@ class Spectrum(Result):
     Attributes:
         wave: The wave that is perturbed.
         eigenvalues: The complex rates λ.
-        eigenfunctions: For each, a complex u(η) of unit rms, callable at any points.
+        eigenfunctions: For each eigenvalue, a complex u(η) of unit rms, callable at any points.
         errors: How far each eigenvalue moved at a higher resolution.
         bloch: The perturbations' Bloch number.
-        transverse: Their wavenumber in y.
+        transverse: The perturbations' wavenumber in y.
         modes: The number of Fourier modes used.
     """
 
@@ -80,12 +83,12 @@ class Spectrum(Result):
     @property
     def verdict(self) -> str:
         """Stable, neutral or unstable, and to which perturbations."""
-        parts = [f"Bloch number {self.bloch:g}"] if self.bloch else []
-        parts += [f"transverse wavenumber {self.transverse:g}"] if self.transverse else []
-        scope = f"perturbations of {' and '.join(parts)}" if parts else ONE_PERIOD
-        return f"{_word(self.growth_rate, self.model)} to {scope}"
+        margin = neutral_margin(self.model)
+        rate = self.growth_rate
+        return verdict_at(self.bloch, self.transverse, rate > margin, rate < -margin)
 
     def to_dataset(self) -> xr.Dataset:
+        """The wave's dataset, with the eigenfunctions on a grid of their own."""
         dataset = with_linearisation(self.wave.to_dataset(), self.linearisation)
         dataset["eigenvalue"] = ("index", self.eigenvalues)
         dataset["eigenvalue_error"] = ("index", self.errors)
@@ -104,30 +107,29 @@ class Spectrum(Result):
     @classmethod
     def from_dataset(cls, dataset: xr.Dataset, wave: Wave) -> Spectrum:
         """The inverse of `to_dataset`, given the wave that the dataset holds."""
-        bloch, transverse = float(dataset.attrs["bloch"]), float(dataset.attrs["transverse"])
-        eta, k = dataset["eta_mode"].values, wave.model.k
+        bloch = float(dataset.attrs["bloch"])
+        transverse = float(dataset.attrs["transverse"])
+        eta = dataset["eta_mode"].values
+        k = wave.model.k
         offset = math.remainder(bloch, 1) * k
         periodic = dataset["eigenfunction"].values * np.exp(-1j * offset * eta)
         kept = np.arange(1 - len(eta) // 2, len(eta) // 2)
         series = np.fft.fft(periodic, norm="forward")[:, kept]
         functions = tuple(Eigenfunction(row, offset + k * kept) for row in series)
-        values, errors = dataset["eigenvalue"].values, dataset["eigenvalue_error"].values
+        values = dataset["eigenvalue"].values
+        errors = dataset["eigenvalue_error"].values
         return cls(
             wave, values, functions, errors, bloch, transverse, len(eta), linearisation_in(dataset)
         )
 
     def __repr__(self) -> str:
-        rows = [
-            (complex(z), f"{e:.0e}") for z, e in zip(self.eigenvalues, self.errors, strict=True)
-        ]
-        more = f"\n  and {len(rows) - 10} more" if len(rows) > 10 else ""
-        listing = table(("eigenvalue", "error"), rows[:10])
-        return f"Spectrum at {self.model}\n  {self.verdict}\n{listing}{more}"
-
-
-def _word(rate: float, model: Model) -> str:
-    margin = neutral_margin(model)
-    return "unstable" if rate > margin else "stable" if rate < -margin else "neutral"
+        pairs = zip(self.eigenvalues, self.errors, strict=True)
+        rows = [(complex(value), f"{error:.0e}") for value, error in pairs]
+        lines = [f"Spectrum at {self.model}", f"  {self.verdict}"]
+        lines.append(table(("eigenvalue", "error"), rows[:MOST_PRINTED]))
+        if len(rows) > MOST_PRINTED:
+            lines.append(f"  and {len(rows) - MOST_PRINTED} more")
+        return "\n".join(lines)
 
 
 def with_linearisation(wave: xr.Dataset, linearisation: str | None) -> xr.Dataset:

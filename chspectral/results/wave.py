@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 from ..arrays import Array
 from ..equations.equation import Equation
 from ..equations.record import record
-from ..solvers.waves import named_waves, spike_shapes, steady
-from ..spectral.native import one_thread
+from . import on_demand
 from .base import describe
 from .profile import Profile
 
@@ -36,40 +36,50 @@ class Wave(Profile):
         residual: float | None = None,
     ) -> None:
         super().__init__(state, equation.model.L)
-        self.model, self.equation, self.history = equation.model, equation, tuple(history)
-        self._kind, self._residual = kind, residual
+        self.model = equation.model
+        self.equation = equation
+        self.history = tuple(history)
+        self._kind = kind
+        self._residual = residual
 
     @property
     def residual(self) -> float:
         """The largest value of the wave equation's left-hand side, on the modes kept."""
         if self._residual is None:
-            self._residual = steady.wave_residual(self.equation, self.coefficients)
+            self._residual = on_demand.wave_residual(self.equation, self.coefficients)
         return self._residual
 
     @property
     def identity_defect(self) -> float:
         """|v ⟨(ψ − m)²⟩ + ⟨ψ f⟩|; NaN for another equation, which need not obey the identity."""
-        return steady.identity_defect(self.equation, self.coefficients)
+        return on_demand.identity_defect(self.equation, self.coefficients)
+
+    @cached_property
+    def _evident_kind(self) -> str | None:
+        return self._kind or on_demand.evident_kind(self.equation, self.coefficients)
 
     @property
     def kind(self) -> str:
-        """One of "A1", "A2", "A3", "multi-spike" and "other"."""
+        """One of "A1", "A2", "A3", "multi-spike" and "other".
+
+        For an unstable wave that was found from a guess, asking for it follows the named branches.
+        """
         if self._kind is None:
-            with one_thread():
-                self._kind = named_waves.classify(self.equation, self.coefficients)
+            state = self.coefficients
+            self._kind = self._evident_kind or on_demand.kind_by_branch(self.equation, state)
         return self._kind
 
     @property
     def sign_changes(self) -> int:
         """How often it crosses the level of a spike's edge, which is usually zero."""
-        return spike_shapes.crossings(self.equation, self.coefficients)
+        return on_demand.crossings(self.equation, self.coefficients)
 
     @property
     def spikes(self) -> int:
-        """The number of wells of the opposite phase. A2 has none, even where it crosses zero."""
-        count = spike_shapes.count(self.equation, self.coefficients)
-        doubtful = count and spike_shapes.could_be_a2(self.equation, self.coefficients)
-        return 0 if doubtful and self.kind == "A2" else count
+        """The number of spikes of the opposite phase. A2 has none, even where it crosses zero."""
+        count = on_demand.spike_count(self.equation, self.coefficients)
+        may_be_a2 = count > 0 and on_demand.could_be_a2(self.equation, self.coefficients)
+        return 0 if may_be_a2 and self.kind == "A2" else count
 
     def facts(self) -> dict[str, str | float]:
         """What its file records of it."""
@@ -92,14 +102,21 @@ class Wave(Profile):
         return xr.Dataset({"psi": ("eta", self.values)}, {"eta": self.eta}, attributes)
 
     def __repr__(self) -> str:
+        """It gives the kind only if that takes no continuation."""
+        kind = self._kind or self._evident_kind
+        if kind is None:
+            title = f"Wave at {self.model}; ask for its `kind` to have it named"
+            shape = {"sign changes": self.sign_changes}
+        else:
+            title = f"Wave of kind {kind} at {self.model}"
+            shape = {"spikes": self.spikes}
         defect = self.identity_defect
+        identity = "none is known for this equation" if math.isnan(defect) else f"{defect:.1e}"
         facts = {
-            "spikes": self.spikes,
+            **shape,
             "rms": self.rms,
             "residual": f"{self.residual:.1e}",
-            "identity defect": "none is known for this equation"
-            if math.isnan(defect)
-            else f"{defect:.1e}",
+            "identity defect": identity,
             "modes": f"{self.modes}, tail {self.tail:.1e}",
         }
-        return describe(f"Wave of kind {self.kind} at {self.model}", facts)
+        return describe(title, facts)

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..equations.equation import Equation
 from ..equations.record import record
 from ..spectral import fourier
-from .base import Result, table
-from .spectrum import ONE_PERIOD, Spectrum
+from .base import Column, Result, table
+from .perturbations import ONE_PERIOD
+from .spectrum import Spectrum
 from .wave import Wave
 
 if TYPE_CHECKING:
@@ -25,8 +26,8 @@ Analyse = Callable[[Wave], Spectrum]
 class CountedWave(Wave):
     """A wave that knows its stability on one period, and works it out when first asked."""
 
-    def __init__(self, wave: Wave, analyse: Analyse) -> None:
-        vars(self).update(vars(wave))
+    def __init__(self, wave: Wave, kind: str, analyse: Analyse) -> None:
+        super().__init__(wave.equation, wave.coefficients, wave.history, kind, wave.residual)
         self._analyse = analyse
 
     @cached_property
@@ -36,7 +37,7 @@ class CountedWave(Wave):
 
     @cached_property
     def unstable(self) -> int:
-        """The number of unstable eigenvalues."""
+        """The number of unstable eigenvalues on one period."""
         return self.spectrum.unstable
 
     @cached_property
@@ -54,16 +55,20 @@ class Waves(list[CountedWave], Result):
 
     def __init__(self, waves: Iterable[CountedWave], equation: Equation) -> None:
         super().__init__(waves)
-        self.model, self.equation = equation.model, equation
+        self.model = equation.model
+        self.equation = equation
 
     def to_dataset(self) -> xr.Dataset:
+        """The waves are on the finest of their grids."""
         import xarray as xr
 
         from ..files.hdf5.format import header
 
         modes = max((wave.modes for wave in self), default=8)
         names = ("spikes", "sign_changes", "rms", "unstable", "growth_rate", "residual")
-        columns: dict[str, Any] = {n: ("wave", [getattr(wave, n) for wave in self]) for n in names}
+        columns: dict[str, Column] = {
+            name: ("wave", [getattr(wave, name) for wave in self]) for name in names
+        }
         columns["wave_kind"] = ("wave", np.array([wave.kind for wave in self], str))
         grids = [fourier.to_grid(wave.coefficients, (modes,)) for wave in self]
         columns["psi"] = (("wave", "eta"), np.reshape(grids, (-1, modes)))
@@ -84,9 +89,11 @@ class Waves(list[CountedWave], Result):
         waves = []
         for index in range(dataset.sizes["wave"]):
             row = dataset.isel(wave=index)
-            state, kind = fourier.from_grid(row["psi"].values), str(row["wave_kind"].item())
-            wave = CountedWave(Wave(equation, state, (), kind, float(row["residual"])), analyse)
-            wave.unstable, wave.growth_rate = int(row["unstable"]), float(row["growth_rate"])
+            state = fourier.from_grid(row["psi"].values)
+            plain = Wave(equation, state, residual=float(row["residual"]))
+            wave = CountedWave(plain, str(row["wave_kind"].item()), analyse)
+            wave.unstable = int(row["unstable"])
+            wave.growth_rate = float(row["growth_rate"])
             waves.append(wave)
         return cls(waves, equation)
 

@@ -17,6 +17,7 @@ from ..equations.proofs.transients import late_model
 from ..errors import ConvergenceError
 from ..solvers.linear.linearisation import PeriodicLinearisation
 from ..solvers.spectra import eigen
+from ..solvers.spectra.margins import count_unstable
 from ..solvers.waves import named_waves, spike_shapes, steady
 from .ending import Ending, Outcome, gap, locking, rms_of, unsteady
 from .initial import State
@@ -183,7 +184,7 @@ class _WaveFinder:
         if self._distance(state, wave) < 3 * BESIDE:
             operator = PeriodicLinearisation(Line(equation, 2 * len(wave)), wave)
             values, _ = eigen.rightmost(operator, 1)
-            if not eigen.count_unstable(values, equation.model):
+            if not count_unstable(values, equation.model):
                 self._wave = wave
                 self._growth_rate = float(values[0].real)
                 self._coarse = coarse if self._distance(coarse, wave) > ARRIVED / 2 else None

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 
 from ..arrays import Array
@@ -10,8 +10,8 @@ from ..equations.equation import Equation
 from ..errors import ConvergenceError, NoSolutionError
 from ..model import Model
 from ..monitor import progress_bar
+from ..problems.stability import StabilityProblem
 from ..problems.travelling_wave import TravellingWaveProblem
-from ..problems.wave_stability import StabilityProblem
 from ..results.spectrum import Spectrum
 from ..results.wave import Wave
 from ..results.waves import CountedWave, Waves
@@ -29,12 +29,16 @@ def find_waves(model: Model | TravellingWaveProblem, *, progress: bool = False) 
         progress: Whether to show progress.
     """
     problem = model if isinstance(model, TravellingWaveProblem) else TravellingWaveProblem(model)
-    equation, waves = continuable(problem.compiled()), []
+    equation = continuable(problem.compiled())
+    waves = []
     with one_thread(), progress_bar(progress, "waves found") as show:
-        for state in candidates.distinct(equation, _with_images(equation, _states(equation))):
+        named = dict(named_waves.those_that_exist(equation, named_waves.KINDS))
+        states = _with_images(equation, _states(equation, named.values()))
+        for state in candidates.distinct(equation, states):
             with suppress(ConvergenceError):
                 wave = problem.refined(state)
-                waves.append(CountedWave(wave, leading_spectrum))
+                kind = named_waves.classify(equation, wave.coefficients, named)
+                waves.append(CountedWave(wave, kind, leading_spectrum))
                 show(len(waves))
     return Waves(sorted(waves, key=lambda wave: -wave.rms), equation)
 
@@ -43,10 +47,8 @@ def leading_spectrum(wave: Wave) -> Spectrum:
     return StabilityProblem(wave).solve(count=2)
 
 
-def _states(equation: Equation) -> Iterator[Array]:
-    for kind in named_waves.KINDS:
-        with suppress(ConvergenceError, NoSolutionError):
-            yield named_waves.find(equation, kind)
+def _states(equation: Equation, named: Iterable[Array]) -> Iterator[Array]:
+    yield from named
     with suppress(NoSolutionError):
         spike_shapes.require_room(equation, "spiked")
         yield from candidates.on_main_branch(equation)
@@ -55,8 +57,10 @@ def _states(equation: Equation) -> Iterator[Array]:
 
 
 def _with_images(equation: Equation, states: Iterator[Array]) -> Iterator[Array]:
-    """At zero mean, −ψ(η + L/2) is a wave whenever ψ is."""
+    """At zero mean, under forcing of odd harmonics, −ψ(η + L/2) is a wave whenever ψ is."""
+    has_even_harmonics = equation.source[::2].any()
+    has_images = equation.bulk.is_odd and equation.model.mean == 0 and not has_even_harmonics
     for state in states:
         yield state
-        if equation.bulk.is_odd and not (equation.model.mean or equation.source[::2].any()):
+        if has_images:
             yield -fourier.shift(state, 0.5)

@@ -1,9 +1,14 @@
-"""Following a wave or a periodic orbit through a parameter: each goes to its own kind of branch."""
+"""Following a wave or a periodic orbit through a parameter.
+
+Each kind of start gives a `Walker`, and `tracing` drives any of them in the same way.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from typing import Any, overload
+from typing import Any, TypedDict, overload
+
+from typing_extensions import Unpack
 
 from ..errors import InputError
 from ..files.hdf5.access import PathLike
@@ -11,21 +16,37 @@ from ..problems.restoring import Stored, orbit_in
 from ..results.branch import Branch
 from ..results.orbit import Orbit
 from ..results.orbit_branch import OrbitBranch, OrbitPoint
-from ..results.points import Bifurcation
+from ..results.points import Bifurcation, BranchPoint
 from ..results.wave import Wave
-from ..solvers.spectra.bloch_growth import Bloch
+from ..solvers.spectra.bloch_choice import Bloch
 from . import orbit_walkers, wave_walkers
-from .tracing import Tracing
+from .tracing import Tracing, both_ways, one_way
 from .wave_walkers import Bounds
 
 Stop = Callable[[Any], object]
+"""It is given `BranchPoint`s or `OrbitPoint`s, whichever the branch has."""
+
+
+class _Options(TypedDict, total=False):
+    """The keywords of `continue_branch`, for its overloads."""
+
+    bloch: Bloch
+    stop: Stop | None
+    max_points: int
+    progress: bool
+    output: PathLike | None
+    overwrite: bool
 
 
 @overload
-def continue_branch(wave: Orbit, parameter: str, bounds: Bounds, **more: Any) -> OrbitBranch: ...
+def continue_branch(
+    wave: Orbit, parameter: str, bounds: Bounds, **options: Unpack[_Options]
+) -> OrbitBranch: ...
 @overload
-def continue_branch(wave: Wave | Stored, parameter: str, bounds: Bounds, **more: Any) -> Branch: ...
-def continue_branch(  # type: ignore[misc]
+def continue_branch(
+    wave: Wave | Stored, parameter: str, bounds: Bounds, **options: Unpack[_Options]
+) -> Branch: ...
+def continue_branch(
     wave: Wave | Orbit | Stored,
     parameter: str,
     bounds: Bounds,
@@ -55,12 +76,21 @@ def continue_branch(  # type: ignore[misc]
         overwrite: Whether to replace an existing `output`.
     """
     how = Tracing(max_points, progress, output, overwrite)
-    if (orbit := orbit_in(wave)) is None:
-        return wave_walkers.whole_branch(wave, parameter, bounds, bloch, stop, how)
+    orbit = orbit_in(wave)
+    if orbit is None:
+        return both_ways(wave_walkers.from_wave(wave, parameter, bounds, bloch), Branch, stop, how)
     _require_one_period(bloch)
-    return orbit_walkers.whole_branch(orbit_walkers.at_orbit(orbit, parameter, bounds), stop, how)
+    return both_ways(orbit_walkers.from_orbit(orbit, parameter, bounds), OrbitBranch, stop, how)
 
 
+@overload
+def follow_branch(
+    wave: Orbit, parameter: str, bounds: Bounds, *, direction: int = ..., bloch: Bloch = ...
+) -> Iterator[OrbitPoint]: ...
+@overload
+def follow_branch(
+    wave: Wave | Stored, parameter: str, bounds: Bounds, *, direction: int = ..., bloch: Bloch = ...
+) -> Iterator[BranchPoint]: ...
 def follow_branch(
     wave: Wave | Orbit | Stored,
     parameter: str,
@@ -68,7 +98,7 @@ def follow_branch(
     *,
     direction: int = 1,
     bloch: Bloch = 0.0,
-) -> Iterator[Any]:
+) -> Iterator[BranchPoint] | Iterator[OrbitPoint]:
     """Yield the points of a branch one at a time: `BranchPoint`s or `OrbitPoint`s.
 
     Args:
@@ -76,14 +106,16 @@ def follow_branch(
         parameter: The name of any of the model's numbers or `parameters`.
         bounds: The points end where the parameter leaves this pair.
         direction: Whether the parameter at first rises (1) or falls (−1).
-        bloch: As for `continue_branch`.
+        bloch: For waves, the perturbations that count besides those of one period: a Bloch number,
+            or "worst" for all of them.
     """
     if direction not in (1, -1):
         raise InputError(f"direction = {direction!r} is not allowed; give 1 or -1")
-    if (orbit := orbit_in(wave)) is None:
-        return wave_walkers.half_branch(wave, parameter, bounds, bloch, direction)
+    orbit = orbit_in(wave)
+    if orbit is None:
+        return one_way(wave_walkers.from_wave(wave, parameter, bounds, bloch, direction))
     _require_one_period(bloch)
-    return orbit_walkers.one_way(orbit_walkers.at_orbit(orbit, parameter, bounds), direction)
+    return one_way(orbit_walkers.from_orbit(orbit, parameter, bounds, direction))
 
 
 def switch_branch(
@@ -101,22 +133,25 @@ def switch_branch(
 
     Args:
         point: A wave's bifurcation of kind "branch" or "hopf", or an orbit's "period-doubling".
-        bounds: By default, those of the point's branch.
-        bloch: As for `continue_branch`; for waves, by default that of the point's branch.
+        bounds: Those of the parameter; by default, those of the point's branch.
+        bloch: For waves, the perturbations that count besides those of one period: a Bloch number,
+            or "worst" for all of them. By default, those of the point's branch.
         stop: Each way also ends at the first point for which `stop(point)` is true.
         max_points: The most points each way.
         progress: Whether to show progress.
         output: A file in which to save the branch as it grows.
         overwrite: Whether to replace an existing `output`.
     """
-    how, kind = Tracing(max_points, progress, output, overwrite), getattr(point, "kind", None)
-    if isinstance(point, Bifurcation) and kind == "branch":
-        return wave_walkers.other_branch(point, bounds, bloch, stop, how)
-    _require_one_period(bloch if kind in ("hopf", "period-doubling") else None)
-    if isinstance(point, Bifurcation) and kind == "hopf":
-        return orbit_walkers.whole_branch(orbit_walkers.at_hopf(point, bounds), stop, how)
-    if isinstance(point, OrbitPoint) and kind == "period-doubling":
-        return orbit_walkers.whole_branch(orbit_walkers.at_doubling(point, bounds), stop, how)
+    how = Tracing(max_points, progress, output, overwrite)
+    match point:
+        case Bifurcation(kind="branch"):
+            return both_ways(wave_walkers.from_fork(point, bounds, bloch), Branch, stop, how)
+        case Bifurcation(kind="hopf"):
+            _require_one_period(bloch)
+            return both_ways(orbit_walkers.from_hopf(point, bounds), OrbitBranch, stop, how)
+        case OrbitPoint(kind="period-doubling"):
+            _require_one_period(bloch)
+            return both_ways(orbit_walkers.from_doubling(point, bounds), OrbitBranch, stop, how)
     raise InputError(
         f"{point!r} is not a branch point; give a wave's whose kind is 'branch' or 'hopf', or an "
         "orbit's 'period-doubling'"

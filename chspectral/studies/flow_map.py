@@ -23,7 +23,7 @@ from ..files.hdf5.writing import check_same_job, claim, encode, write_bytes
 from ..model import PARAMETERS, Model, checked_model
 from ..monitor import Watch, progress_bar
 from ..problems.evolution import DEFAULT_NOISE, EvolutionProblem
-from ..results.spectrum import ONE_PERIOD
+from ..results.perturbations import ONE_PERIOD
 from ..spectral.agreement import as_path, require_one_request
 from ..spectral.native import one_thread
 from ..spectral.ranks import Ranks

@@ -12,7 +12,7 @@ from ..equations.proofs import timing
 from ..errors import ChspectralError
 from ..model import Model
 from ..problems.evolution import EvolutionProblem
-from ..problems.orbit_stability import FloquetProblem
+from ..problems.stability import StabilityProblem
 from ..results.orbit import Orbit
 from ..results.profile import Profile
 from ..runner.outcome import run_to_outcome
@@ -66,7 +66,7 @@ def map_point(
             accuracy = 1e-6 if confirm else 1e-4
             found = Orbit(*orbit_of_run(equation, start, None, accuracy, known=ending, poll=poll))
             row |= {"period": found.period, "drift": found.drift, "reason": ""}
-            if has_several_wells(found.cycle) and FloquetProblem(found).solve(tol=1e-3).unstable:
+            if has_several_wells(found.cycle) and StabilityProblem(found).solve(tol=1e-3).unstable:
                 row["reason"] = "the orbit beside the run is unstable on one period"
             if confirm:
                 row |= {"period_error": found.period_error, "orbit_rms": found.rms}
@@ -90,7 +90,7 @@ def _wave_on_many_periods(equation: Equation, state: Array) -> Row:
 
 
 def _orbit_on_many_periods(orbit: Orbit, poll: Callable[[], None]) -> Row:
-    problem, rates = FloquetProblem(orbit), {}
+    problem, rates = StabilityProblem(orbit), {}
     for bloch in BLOCH_NUMBERS:
         poll()
         spectrum = problem.solve(bloch, count=1, tol=1e-2)

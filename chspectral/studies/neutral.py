@@ -15,8 +15,8 @@ from ..problems.travelling_wave import TravellingWaveProblem
 from ..results.curve import Curve, Curves
 from ..results.points import ContinuedWave, CurvePoint, Setup
 from ..solvers.continuation.parameter_range import ParameterRange
-from ..solvers.spectra import eigen
-from ..solvers.spectra.bloch_growth import Bloch, checked_bloch
+from ..solvers.spectra.bloch_choice import Bloch, checked_bloch
+from ..solvers.spectra.margins import count_unstable
 from ..solvers.waves import named_waves, spike_shapes
 from ..spectral.native import one_thread
 from .survey import WAVES, Failure, Survey
@@ -53,7 +53,23 @@ def neutral_curves(
         progress: Whether to show progress.
     """
     problem = model if isinstance(model, TravellingWaveProblem) else TravellingWaveProblem(model)
-    means, forcings = checks.interval("mean", mean), checks.interval("f0", f0)
+    window = _checked_window(problem, mean, f0, bloch)
+    survey = Survey(window)
+    curves: list[Curve] = []
+    with one_thread(), progress_bar(progress, "neutral curves", len(survey.lattice)) as show:
+        survey.run(show)
+        for curve in survey.curves:
+            for name, first, last in _named_pieces(survey, curve):
+                curves += curve.within(window, name, first, last)
+    return Curves(sorted(curves, key=lambda curve: curve.name), window)
+
+
+def _checked_window(
+    problem: TravellingWaveProblem, mean: Bounds, f0: Bounds, bloch: Bloch
+) -> Setup:
+    """The part of the plane that was asked for, with the equation at its corner of most forcing."""
+    means = checks.interval("mean", mean)
+    forcings = checks.interval("f0", f0)
     if forcings[0] < 0:
         raise InputError(
             f"f0 = {f0} takes in negative values, which only mirror the others; start at 0"
@@ -67,16 +83,11 @@ def neutral_curves(
             f"f0 is not the amplitude of the forcing at {corner.model}, so the neutral curves have "
             "no meaning; use continue_branch and continue_bifurcation in your own parameters"
         )
-    ranges = tuple(ParameterRange.checked(corner, *x) for x in (("mean", means), ("f0", forcings)))
-    window = Setup(corner, ranges, checked_bloch(bloch))
-    survey = Survey(window)
-    curves: list[Curve] = []
-    with one_thread(), progress_bar(progress, "neutral curves", len(survey.lattice)) as show:
-        survey.run(show)
-        for curve in survey.curves:
-            for name, first, last in _named_pieces(survey, curve):
-                curves += curve.within(window, name, first, last)
-    return Curves(sorted(curves, key=lambda curve: curve.name), window)
+    ranges = (
+        ParameterRange.checked(corner, "mean", means),
+        ParameterRange.checked(corner, "f0", forcings),
+    )
+    return Setup(corner, ranges, checked_bloch(bloch))
 
 
 def _named_pieces(survey: Survey, curve: TracedCurve) -> Iterator[tuple[str, Cut, Cut]]:
@@ -85,7 +96,7 @@ def _named_pieces(survey: Survey, curve: TracedCurve) -> Iterator[tuple[str, Cut
     for other, waves in survey.curves.items():
         if waves | survey.curves[curve] == set(WAVES):
             changes.update(curve.meets(other))
-    joins = [Cut(position, "joins the next piece") for position in sorted(changes)]
+    joins = [Cut(position) for position in sorted(changes)]
     stretches = itertools.pairwise([curve.first, *joins, curve.last])
     for name, group in itertools.groupby(stretches, lambda ends: _name(survey, curve, *ends)):
         alike = list(group)
@@ -123,7 +134,7 @@ def _is_stable(wave: str, failure: Failure, point: CurvePoint) -> bool:
     if named_waves.same_wave(point.equation, state, point.profile.coefficients):
         return False
     eigenvalues = ContinuedWave(point.setup, point.model, state, 0).eigenvalues
-    return not eigen.count_unstable(eigenvalues, point.model)
+    return not count_unstable(eigenvalues, point.model)
 
 
 def _clear_point(

@@ -1,70 +1,96 @@
-"""Following periodic orbits through a parameter, from an orbit or from a Hopf point."""
+"""Setting out along a branch of orbits: from an orbit, a Hopf point or a period doubling."""
 
 from __future__ import annotations
 
-import functools
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Generator
 
 import numpy as np
 
+from ..equations.equation import Equation
 from ..results.multipliers import multipliers_of
 from ..results.orbit import Orbit, slip
-from ..results.orbit_branch import OrbitBranch, OrbitPoint
+from ..results.orbit_branch import OrbitPoint
 from ..results.points import Bifurcation
 from ..results.profile import Profile
+from ..solvers.continuation.ends import End
+from ..solvers.continuation.following import Walker
 from ..solvers.continuation.parameter_range import ParameterRange
-from ..solvers.orbits.branch_following import OrbitInspector, walk_orbits
-from ..solvers.orbits.branch_starts import Station, from_doubling, from_hopf, from_orbit
+from ..solvers.orbits import branch_starts
+from ..solvers.orbits.branch_following import OrbitWalker, Visit
+from ..solvers.orbits.station import Station
 from ..spectral.native import one_thread
-from .tracing import Tracing, both_ways, one_at_a_time
-
-Start = tuple[Station, ParameterRange]
+from .wave_walkers import Bounds
 
 
-def _point(
-    bounds: ParameterRange, station: Station, kind: str | None, counts: tuple[int, int]
-) -> OrbitPoint:
-    cycle, (z, tangent, *_) = station.cycle, station.point
-    equation, multipliers = station.family.equation(z), multipliers_of(station.jacobian.logs)
-    profile = Profile(cycle.starts[0], equation.model.L)
-    numbers = cycle.period, cycle.rms, slip(cycle), *counts
-    arrays = multipliers[: np.count_nonzero(multipliers) + 1], cycle.marks, z, tangent
-    return OrbitPoint(equation, bounds, kind, profile, *numbers, *arrays)
+class _PointWalker:
+    """Gives a result for each orbit that is visited, without the solver's bulky Jacobian."""
+
+    def __init__(self, start: Station, bounds: ParameterRange) -> None:
+        self._walker = OrbitWalker(start, bounds)
+        self._bounds = bounds
+
+    def begin(self, backwards: bool) -> OrbitPoint:
+        return self._point(self._walker.begin(backwards))
+
+    def onwards(self) -> Generator[OrbitPoint, None, End]:
+        visits = self._walker.onwards()
+        while True:
+            try:
+                visit = next(visits)
+            except StopIteration as finish:
+                end: End = finish.value
+                return end
+            yield self._point(visit)
+
+    def _point(self, visit: Visit) -> OrbitPoint:
+        """Of the multipliers that are too small to resolve, one is kept, as a zero."""
+        family, point, jacobian = visit.station
+        cycle = jacobian.cycle
+        equation = family.equation(point.z)
+        multipliers = multipliers_of(jacobian.logs)
+        return OrbitPoint(
+            equation=equation,
+            bounds=self._bounds,
+            kind=visit.kind,
+            profile=Profile(cycle.starts[0], equation.model.L),
+            period=cycle.period,
+            rms=cycle.rms,
+            drift=slip(cycle),
+            unstable_before=visit.counts[0],
+            unstable_after=visit.counts[1],
+            multipliers=multipliers[: np.count_nonzero(multipliers) + 1],
+            marks=cycle.marks,
+            shooting=point.z,
+            tangent=point.tangent,
+        )
 
 
-def at_orbit(orbit: Orbit, parameter: str, bounds: object) -> Start:
-    checked = ParameterRange.checked(orbit.equation, parameter, bounds)
+def from_orbit(
+    orbit: Orbit, parameter: str, bounds: Bounds, direction: int = 1
+) -> Walker[OrbitPoint]:
+    """Forwards, the parameter at first moves in `direction`."""
+    bounded = ParameterRange.checked(orbit.equation, parameter, bounds)
     with one_thread():
-        return from_orbit(orbit.cycle, checked), checked
+        start = branch_starts.from_orbit(orbit.cycle, bounded)
+    return _PointWalker(start if direction == 1 else start.reversed(), bounded)
 
 
-def at_hopf(point: Bifurcation, bounds: object) -> Start:
-    old, wave = point.ranges[0], point.wave
-    checked = ParameterRange.checked(wave.equation, old.name, bounds or (old.low, old.high))
+def from_hopf(point: Bifurcation, bounds: Bounds | None) -> Walker[OrbitPoint]:
+    wave = point.wave
+    bounded = _range_like(point.ranges[0], wave.equation, bounds)
     with one_thread():
-        return from_hopf(wave.equation, wave.coefficients, point.frequency, checked), checked
+        start = branch_starts.from_hopf(wave.equation, wave.coefficients, point.frequency, bounded)
+    return _PointWalker(start, bounded)
 
 
-def at_doubling(point: OrbitPoint, bounds: object) -> Start:
-    old, orbit = point.bounds, point.orbit
-    checked = ParameterRange.checked(orbit.equation, old.name, bounds or (old.low, old.high))
+def from_doubling(point: OrbitPoint, bounds: Bounds | None) -> Walker[OrbitPoint]:
+    orbit = point.orbit
+    bounded = _range_like(point.bounds, orbit.equation, bounds)
     with one_thread():
-        return from_doubling(orbit.cycle, checked), checked
+        start = branch_starts.from_doubling(orbit.cycle, bounded)
+    return _PointWalker(start, bounded)
 
 
-def whole_branch(start: Start, stop: Callable[[Any], object] | None, how: Tracing) -> OrbitBranch:
-    first, bounds = start
-    inspector = OrbitInspector(first, functools.partial(_point, bounds))
-
-    def walker(*_: object) -> Any:
-        return walk_orbits(inspector, bounds)
-
-    return both_ways(first.family, first.point, inspector, [bounds], OrbitBranch, stop, how, walker)
-
-
-def one_way(start: Start, direction: int) -> Iterator[OrbitPoint]:
-    first, bounds = start
-    inspector = OrbitInspector(first, functools.partial(_point, bounds))
-    origin = first.point if direction == 1 else first.point.reversed()
-    yield from one_at_a_time(inspector, origin, walk_orbits(inspector, bounds))
+def _range_like(old: ParameterRange, equation: Equation, bounds: Bounds | None) -> ParameterRange:
+    """That of the same parameter, and by default between the same bounds."""
+    return ParameterRange.checked(equation, old.name, bounds or (old.low, old.high))

@@ -19,16 +19,17 @@ from ..equations.estimates.mobility import variable_mobility
 from ..equations.estimates.scales import scales_of
 from ..errors import ConvergenceError, NoSolutionError, warn
 from ..results.points import Bifurcation, BranchPoint, Setup
-from ..solvers.continuation.following import status
 from ..solvers.continuation.parameter_range import ParameterRange, speed_unit
-from ..solvers.waves import homotopy, named_waves
+from ..solvers.waves import homotopy, named_waves, strong_forcing
 from ..solvers.waves.wave_family import BoundedFamily
 from .bifurcation_curve import KINDS
 from .traced_curve import TracedCurve
-from .wave_walkers import one_way
+from .tracing import one_way
+from .wave_walkers import walker_from
 
 WAVES = ("A2", "A1")
 MOST_POINTS = 3000
+"""On one branch in f0. The usual ones have a few dozen."""
 SPACING = 0.1
 """Of the means between the two phases, which are at ±1. Beyond those it grows with the mean."""
 FINEST = 1e-3
@@ -81,15 +82,17 @@ class Survey:
         """From no forcing to strong, and from the spinodal's centre to the window's phases."""
         equation = self._window.equation
         means, forcings = self._window.ranges
-        low, high, top = means.low, means.high, forcings.high
+        low = means.low
+        high = means.high
+        top = forcings.high
         # Any other formula may be undefined, or need very many modes, where no one asked for it.
-        if equation.program.rate.degree < math.inf:
+        if not equation.may_alias:
             slack = FINEST * self._unit
             start = self._centre - self._unit if low < self._centre - slack else self._centre
             stop = self._centre + self._unit if high > self._centre + slack else self._centre
             low = start if start < low - slack else low
             high = stop if stop > high + slack else high
-            strength = homotopy.in_strength(equation)[1] / self._unit
+            strength = homotopy.in_strength(equation).target / self._unit
             # Stronger forcing might turn a mobility negative.
             if strength and variable_mobility(equation) is None:
                 top *= max(1, REACH / strength)
@@ -145,7 +148,7 @@ class Survey:
                 self._report(mean, str(error))
                 return
             for end in (curve.first, curve.last):
-                if status([end.reason]) != "finished":
+                if end.reason.is_premature:
                     self._report(curve.place(end.position)[0], f"a curve {end.reason}")
         self.curves.setdefault(curve, set()).add(wave)
 
@@ -211,6 +214,7 @@ class Survey:
 
 
 def _first_failure(region: Setup, wave: str, mean: float) -> Failure:
+    """Follow the wave in f0 from its stable end, up to its first bifurcation."""
     reached = UNSTABLE_AT_START[wave]
     try:
         for count, point in enumerate(_from_stable_end(region, wave, mean)):
@@ -231,7 +235,7 @@ def _from_stable_end(region: Setup, wave: str, mean: float) -> Iterator[BranchPo
     top = region.ranges[1].high
     forced = region.equation.at(region.equation.model.replace(mean=mean, f0=top))
     if forced.origin.is_standard:  # far beyond its last fold, nothing more happens
-        top = min(top, 3 * named_waves.strong_strength(forced) * speed_unit(forced))
+        top = min(top, REACH * strong_forcing.strong_strength(forced) * speed_unit(forced))
         forced = forced.at(forced.model.replace(f0=top))
     found = _stable_end(forced, wave)
     if found is None:
@@ -240,7 +244,7 @@ def _from_stable_end(region: Setup, wave: str, mean: float) -> Iterator[BranchPo
     bounded = ParameterRange("f0", 0, max(equation.model.f0, top), speed_unit(equation))
     family = BoundedFamily(equation, state, [bounded])
     start = family.start(state, family.origin[0], 1 if wave == "A2" else -1)
-    yield from one_way(family, Setup(equation, (bounded,), region.bloch), start)
+    yield from one_way(walker_from(family, Setup(equation, (bounded,), region.bloch), start))
 
 
 def _stable_end(equation: Equation, wave: str) -> tuple[Equation, Array] | None:
@@ -250,9 +254,10 @@ def _stable_end(equation: Equation, wave: str) -> tuple[Equation, Array] | None:
         unforced = equation.at(model.replace(f0=0))
         return unforced, named_waves.find(unforced, "A2")
     if equation.origin.is_standard:
-        family, target = homotopy.in_strength(equation)
-        z = named_waves.strong_start(equation, family, target).z
-        return equation.at(model.replace(f0=model.f0 * z[0] / target)), family.state(z)
+        route = homotopy.in_strength(equation)
+        z = strong_forcing.strong_start(equation, route).z
+        stronger = equation.at(model.replace(f0=model.f0 * z[0] / route.target))
+        return stronger, route.family.state(z)
     try:
         return equation, named_waves.find(equation, "A1")
     except (ConvergenceError, NoSolutionError):

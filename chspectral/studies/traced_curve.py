@@ -16,8 +16,9 @@ from ..arrays import Array
 from ..errors import ConvergenceError, warn
 from ..results.curve import Curve
 from ..results.points import Bifurcation, CurvePoint, Setup
-from ..solvers.continuation.arclength import on_bound
-from .bifurcation_curve import Locus, traced
+from ..solvers.continuation.ends import Cause, End
+from ..solvers.continuation.path import on_bound
+from .bifurcation_curve import CurveTracer
 
 SUBSTEPS = 8
 """So many chords to a step follow the curve to about 1e-5, which places crossings as closely."""
@@ -27,13 +28,17 @@ LEAST_TURN = 1e-5
 """In the mean's coordinate. A smaller retreat may be only the error of interpolation."""
 ROUNDING = 1e-9
 """Positions closer than this are the same."""
+SAME_POINT = 1e-4
+"""In the mean, the scaled f0 and the rms: a bifurcation this near a traced point is that point."""
+DETOUR = 1.05
+"""It is also on the curve if going by way of it lengthens a step by no more than this factor."""
 
 
 class Cut(NamedTuple):
-    """One end of a piece of the curve."""
+    """A place on the curve, at which a piece of it might end."""
 
     position: float
-    reason: str = ""
+    reason: End = Cause.JOIN.end()
     bound: tuple[int, float] | None = None
     """If it lies on a window's edge, the index of that parameter and its value."""
 
@@ -42,11 +47,11 @@ class TracedCurve:
     """The curve through `seed`, for as long as the wave is otherwise stable."""
 
     def __init__(self, seed: Bifurcation, setup: Setup) -> None:
-        self._locus = Locus(seed, setup, stable_only=True)
+        self._tracer = CurveTracer(seed, setup, stable_only=True)
         self._ranges = setup.ranges
-        self.whole = traced(self._locus, warns=False)
+        self.whole = self._tracer.traced(warns=False)
         points = self.whole.points
-        self._arcs = [self._locus.arc(*pair) for pair in itertools.pairwise(points)]
+        self._arcs = [self._tracer.arc(*pair) for pair in itertools.pairwise(points)]
         self.first = Cut(0.0, self.whole.ends[0])
         self.last = Cut(float(len(self._arcs)), self.whole.ends[1])
         positions = np.arange(SUBSTEPS * len(self._arcs) + 1) / SUBSTEPS
@@ -71,8 +76,8 @@ class TracedCurve:
         here = np.array([seed.model.mean, seed.model.f0 / height, seed.rms])
         gaps = np.linalg.norm(path - here, axis=1)
         steps = np.linalg.norm(np.diff(path, axis=0), axis=1)
-        is_within_a_step = gaps[:-1] + gaps[1:] <= 1.05 * steps
-        return bool(gaps.min() < 1e-4 or is_within_a_step.any())
+        is_within_a_step = gaps[:-1] + gaps[1:] <= DETOUR * steps
+        return bool(gaps.min() < SAME_POINT or is_within_a_step.any())
 
     def passes(self, index: int, value: float) -> list[float]:
         """The positions at which the mean (index 0) or f0 (index 1) passes through `value`."""
@@ -112,7 +117,7 @@ class TracedCurve:
     def within(self, window: Setup, name: str, first: Cut, last: Cut) -> Iterator[Curve]:
         """The parts inside `window` of the piece between two cuts."""
         edges = [
-            Cut(position, f"reached {bounded.name} = {value:g}", (index, value))
+            Cut(position, Cause.BOUND.end(name=bounded.name, value=value), (index, value))
             for index, bounded in enumerate(window.ranges)
             for value in (bounded.low, bounded.high)
             for position in self.passes(index, value)
@@ -154,13 +159,13 @@ class TracedCurve:
         if not fraction:
             return self.whole.points[int(index)]
         arc = self._arcs[int(index)]
-        self._locus.begin(arc.start, backwards=False)
+        self._tracer.path.search_from(arc.start)
         point = arc.at(fraction)
         if cut.bound is not None:
             axis, value = cut.bound
             coordinate = self._ranges[axis].coordinate(value)
-            point = self._locus.point(*on_bound(point.z, point.tangent, axis, coordinate))
-        return self._locus.at(point)
+            point = self._tracer.path.point(*on_bound(point.z, point.tangent, axis, coordinate))
+        return self._tracer.at(point)
 
 
 def _cross(first: Array, second: Array) -> Array:
@@ -180,13 +185,11 @@ def _moved_to(window: Setup, point: CurvePoint, cut: Cut) -> CurvePoint:
     """The same point as one of the window's, with no rounding across or beside its edge."""
     values = {}
     for bounded in window.ranges:
-        value = getattr(point.model, bounded.name)
+        value = point.model.numbers[bounded.name]
         values[bounded.name] = min(max(value, bounded.low), bounded.high)
     if cut.bound is not None:
         axis, value = cut.bound
         values[window.ranges[axis].name] = value
     model = point.model.replace(**values)
-    moved = CurvePoint(window, model, point.profile.coefficients, point.unstable)
-    moved.frequency = point.frequency
-    moved.bloch = point.bloch
-    return moved
+    state = point.profile.coefficients
+    return CurvePoint(window, model, state, point.unstable, point.frequency, point.bloch)

@@ -1,10 +1,11 @@
-"""Following any path both ways: its progress, its saving, and what is kept if it stops early."""
+"""Following any branch or curve: its progress, its saving, and what is kept if it stops early."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import nullcontext
-from typing import NamedTuple, TypeVar
+from pathlib import Path
+from typing import Generic, NamedTuple, TypeVar
 
 from .. import checks
 from ..errors import ConvergenceError, warn
@@ -12,13 +13,14 @@ from ..files.hdf5.access import PathLike
 from ..files.hdf5.writing import claim, encode, write_bytes
 from ..monitor import Watch, progress_bar
 from ..results.base import Result
-from ..solvers.continuation.arclength import Path, Point
-from ..solvers.continuation.following import CLOSED, RUNNING, Inspector, status, walk
-from ..solvers.continuation.parameter_range import ParameterRange
+from ..solvers.continuation.ends import Cause, End
+from ..solvers.continuation.following import Walker
 from ..spectral.native import one_thread
 
 P = TypeVar("P")
 R = TypeVar("R", bound=Result)
+MOST_POINTS = 10**6
+"""Each way. Every point keeps its wave in memory."""
 
 
 class Tracing(NamedTuple):
@@ -33,74 +35,124 @@ class Tracing(NamedTuple):
     """False if the caller will judge whether an early end matters."""
 
 
-def one_at_a_time(inspector: Inspector[P], start: Point, points: Iterator[P]) -> Iterator[P]:
+def one_way(walker: Walker[P]) -> Iterator[P]:
     """The threads are limited while a point is computed, and not while the caller has control."""
     with one_thread():
-        point: P | None = inspector.begin(start, False)
+        point: P | None = walker.begin(backwards=False)
+    points = walker.onwards()
     while point is not None:
         yield point
         with one_thread():
             point = next(points, None)
 
 
+class _Way(Generic[P]):
+    """The points on one side of the start, going away from it, and why they end."""
+
+    def __init__(self) -> None:
+        self.points: list[P] = []
+        self.end = Cause.RUNNING.end()
+
+
+class _Trace(Generic[P, R]):
+    """A branch as it grows."""
+
+    def __init__(
+        self,
+        walker: Walker[P],
+        assemble: Callable[[tuple[P, ...], tuple[End, End]], R],
+        file: Path | None,
+    ) -> None:
+        self._walker = walker
+        self._assemble = assemble
+        self._file = file
+        self._watch = Watch(file, False, None)
+        self._first = walker.begin(backwards=False)
+        self._behind: _Way[P] = _Way()
+        self._ahead: _Way[P] = _Way()
+
+    @property
+    def ends(self) -> tuple[End, End]:
+        return self._behind.end, self._ahead.end
+
+    @property
+    def points(self) -> tuple[P, ...]:
+        return *reversed(self._behind.points), self._first, *self._ahead.points
+
+    def saved(self) -> R:
+        """The result so far, which is also written to any file."""
+        result = self._assemble(self.points, self.ends)
+        if self._file is not None:
+            with self._watch.saving():
+                write_bytes(self._file, encode(result.to_dataset()).getbuffer())
+        return result
+
+    def run(
+        self, most: int, stop: Callable[[P], object] | None, show: Callable[[int], object]
+    ) -> None:
+        """Go forwards, and then backwards unless the branch has closed."""
+        self._ahead.end = self._extend(self._ahead.points, most, stop, show)
+        if self._ahead.end.cause is Cause.CLOSED:
+            self._behind.end = self._ahead.end
+            return
+        self._walker.begin(backwards=True)
+        self._behind.end = self._extend(self._behind.points, most, stop, show)
+
+    def _extend(
+        self,
+        points: list[P],
+        most: int,
+        stop: Callable[[P], object] | None,
+        show: Callable[[int], object],
+    ) -> End:
+        """Add to the `points` of one way until it ends, and say why it did."""
+        onwards = self._walker.onwards()
+        try:
+            while len(points) < most:
+                points.append(next(onwards))
+                show(len(self._behind.points) + len(self._ahead.points))
+                if stop and stop(points[-1]):
+                    return Cause.ASKED.end()
+                is_time_to_save, _ = self._watch.poll()
+                if is_time_to_save:
+                    self.saved()
+        except StopIteration as finish:
+            end: End = finish.value
+            return end
+        except ConvergenceError as error:
+            return Cause.FAILED.end(error=error)
+        return Cause.OUT_OF_POINTS.end(count=most)
+
+    def interrupt(self) -> None:
+        for way in (self._behind, self._ahead):
+            if way.end.cause is Cause.RUNNING:
+                way.end = Cause.INTERRUPTED.end()
+
+
 def both_ways(
-    path: Path,
-    start: Point,
-    inspector: Inspector[P],
-    ranges: Sequence[ParameterRange],
-    assemble: Callable[[tuple[P, ...], tuple[str, str]], R],
+    walker: Walker[P],
+    assemble: Callable[[tuple[P, ...], tuple[End, End]], R],
     stop: Callable[[P], object] | None,
     how: Tracing,
-    walker: Callable[..., Generator[P, None, str]] = walk,
 ) -> R:
-    """What `assemble` makes of the points in order, and of the reasons for the two ends.
+    """What `assemble` makes of the points in order, and of the two ends.
 
     If continuation fails, there is a warning, and the result so far. After Ctrl-C the
     KeyboardInterrupt carries that as its `branch`.
     """
-    most = checks.integer("max_points", how.max_points, 2, 10**6)
-    halves: tuple[list[P], list[P]] = ([], [])
-    ends, interruption, watch = [RUNNING, RUNNING], None, Watch(how.output, False, None)
+    most = checks.integer("max_points", how.max_points, 2, MOST_POINTS)
     holding = nullcontext() if how.output is None else claim(how.output, overwrite=how.overwrite)
-
-    def saved() -> R:
-        result = assemble((*halves[0][::-1], first, *halves[1]), (ends[0], ends[1]))
-        if file is not None:
-            with watch.saving():
-                write_bytes(file, encode(result.to_dataset()).getbuffer())
-        return result
-
-    def one_way(origin: Point, half: list[P]) -> str:
-        points = walker(path, origin, inspector, ranges)
-        try:
-            while len(half) < most:
-                half.append(next(points))
-                show(len(halves[0]) + len(halves[1]))
-                if stop and stop(half[-1]):
-                    return "stopped as asked"
-                if watch.poll()[0]:
-                    saved()
-        except StopIteration as finish:
-            return str(finish.value)
-        except ConvergenceError as error:
-            return f"failed: {error}"
-        return f"ran out at max_points = {most}"
-
     counting = progress_bar(how.progress, f"points on the {how.label}")
     with holding as file, one_thread(), counting as show:
-        first = inspector.begin(start, False)
+        trace = _Trace(walker, assemble, file)
         try:
-            ends[1] = one_way(start, halves[1])
-            if ends[1] != CLOSED:
-                inspector.begin(start.reversed(), True)
-            ends[0] = CLOSED if ends[1] == CLOSED else one_way(start.reversed(), halves[0])
-        except KeyboardInterrupt as error:
-            ends, interruption = ["interrupted" if end == RUNNING else end for end in ends], error
-        result = saved()
-    if interruption is not None:
-        interruption.branch = result  # type: ignore[attr-defined]
-        raise interruption
-    if how.warns and status(ends) != "finished":
-        count = 1 + len(halves[0]) + len(halves[1])
-        warn(f"the {how.label} is incomplete ({'; '.join(ends)}); it keeps its {count} points")
+            trace.run(most, stop, show)
+        except KeyboardInterrupt as interruption:
+            trace.interrupt()
+            interruption.branch = trace.saved()  # type: ignore[attr-defined]
+            raise
+        result = trace.saved()
+    if how.warns and any(end.is_premature for end in trace.ends):
+        reasons = "; ".join(trace.ends)
+        warn(f"the {how.label} is incomplete ({reasons}); it keeps its {len(trace.points)} points")
     return result

@@ -20,6 +20,7 @@ from chspectral.equations.evaluate.line import Line
 from chspectral.solvers.linear.linearisation import PeriodicLinearisation
 from chspectral.solvers.spectra import eigen
 from chspectral.solvers.waves import steady
+from chspectral.solvers.waves.steady_system import LineSystem
 from chspectral.spectral import fourier
 
 MODEL = ch.Model(mean=0.5, f0=1.5)
@@ -43,10 +44,12 @@ def _stock_iteration(state: Any) -> Job:
 
 
 def newton() -> list[Row]:
-    state, line = _near_a1(), Line(ch.TravellingWaveProblem(MODEL).compiled(), MODES)
-    x, settings = line.unknowns(state), f"{MODES} modes"
+    state = _near_a1()
+    system = LineSystem(ch.TravellingWaveProblem(MODEL).compiled(), MODES)
+    x = system.unknowns(state)
+    settings = f"{MODES} modes"
     jobs = {
-        OURS: (settings, lambda: steady.linearised(line, x)(x)),
+        OURS: (settings, lambda: steady.linearised(system, x)(x)),
         "stock Dedalus": (settings, _stock_iteration(state)),
     }
     return compared("one Newton iteration", jobs)

@@ -4,13 +4,16 @@ import numpy as np
 import pytest
 
 from chspectral.errors import ConvergenceError
-from chspectral.solvers.continuation.arclength import EndOfPath, Point, Steps, padded
+from chspectral.solvers.continuation.ends import Cause, End
+from chspectral.solvers.continuation.following import PathWalker
 from chspectral.solvers.continuation.parameter_range import ParameterRange
+from chspectral.solvers.continuation.path import EndOfPath, Point, StepLimits
+from chspectral.solvers.continuation.vectors import padded
 from chspectral.studies.tracing import Tracing, both_ways
 
 
 class Circle:
-    steps = Steps()
+    steps = StepLimits()
     resized = staticmethod(padded)
     size_for = staticmethod(len)
     describe = staticmethod(str)
@@ -25,7 +28,7 @@ class Circle:
         if abs(z @ z - 1) > 1e-14:
             raise ConvergenceError
         if z[1] < self.lowest:
-            raise self.error("reached the floor")
+            raise self.error(End("reached the floor", Cause.BOUND))
         tangent = np.array([-z[1], z[0]])
         return Point(z, tangent * np.sign(tangent @ normal))
 
@@ -41,7 +44,9 @@ class Circle:
     def traced(self, *bounds):
         start = self.point(np.array([0.6, 0.8]), np.array([1.0, 0]))
         ranges = [ParameterRange(n, *pair, 1) for n, pair in zip("xy", bounds, strict=False)]
-        return both_ways(self, start, self, ranges, lambda z, e: (np.array(z), e), None, Tracing())
+        return both_ways(
+            PathWalker(self, start, self, ranges), lambda z, e: (np.array(z), e), None, Tracing()
+        )
 
 
 def test_a_loop_closes_once_through_both_folds():

@@ -7,7 +7,7 @@ from chspectral.equations.evaluate.line import Line
 from chspectral.equations.evaluate.space import Space
 from chspectral.solvers.linear.linearisation import BlochLinearisation, PeriodicLinearisation
 from chspectral.solvers.linear.systems import Border, DenseSolver, KrylovSolver
-from chspectral.solvers.spectra import eigen
+from chspectral.solvers.spectra import arnoldi
 from chspectral.solvers.stepping import small_lu
 from chspectral.spectral import fourier
 from chspectral.spectral.box import Box
@@ -83,13 +83,13 @@ def test_matrix_free_spectrum_misses_nothing(make, options):
     k = operator.magnitudes
     dense = np.linalg.eigvals(operator.matrix() * k / k[:, None])
     dense = dense[np.argsort(-dense.real)]
-    values, vectors = eigen.shift_invert(operator, 3)
+    values, vectors = arnoldi.shift_invert(operator, 3)
     assert len(values) >= np.count_nonzero(dense.real > 1e-4) + 2
     assert gap(values.real, dense.real[: len(values)]) < 1e-4
     assert gap(np.sort(np.abs(values.imag)), np.sort(np.abs(dense.imag[: len(values)]))) < 1e-4
     assert (
         np.abs(dense.imag)
-        <= [eigen.frequency_bound(operator.cahn_hilliard, z.real) + 1e-4 for z in dense]
+        <= [arnoldi.frequency_bound(operator.cahn_hilliard, z.real) + 1e-4 for z in dense]
     ).all()
     image = operator.matrix() @ vectors[:, 0]
     assert gap(image / k**2, values[0] * vectors[:, 0] / k**2) < 1e-6 * np.abs(vectors[:, 0]).max()

@@ -7,7 +7,7 @@ import pytest
 from support import wave_at
 
 import chspectral as ch
-from chspectral.solvers.spectra.unstable_count import Tally
+from chspectral.solvers.spectra.unstable_count import UnstableCount
 
 
 def events(branch):
@@ -128,7 +128,7 @@ def test_a_tally_counts_only_clear_crossings():
         sides = random.choice([-1, 0, 1], 30)
         sides[[0, -1]] = random.choice([-1, 1], 2)
         rates = [np.array([5, 0, side, -5]) + 1e-9 * random.standard_normal(4) for side in sides]
-        tally, crossings = Tally.first(rates[0], 1e-7), []
+        tally, crossings = UnstableCount.first(rates[0], 1e-7), []
         for values in rates[1:]:
             tally = tally.then(values, 1e-7)
             crossings += [tally.crossed] * bool(tally.crossed)

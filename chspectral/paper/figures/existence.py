@@ -13,8 +13,8 @@ from ...errors import ConvergenceError, NoSolutionError
 from ...model import SPINODAL, Model
 from ...plots.sheet import Sheet
 from ...plots.style import PALE_BLUE, PALE_GREEN, PALE_ORANGE, label, write
+from ...problems.stability import StabilityProblem
 from ...problems.travelling_wave import TravellingWaveProblem
-from ...problems.wave_stability import StabilityProblem
 from ...shooting import breakdown_forcing, shoot
 from ..existence import psi_bounds
 from ..stability_bounds import a_priori_margin, reduced_spectrum

@@ -17,8 +17,8 @@ from ...plots.sheet import Sheet
 from ...plots.style import BLUE, GREY, PALE_GREEN, VERMILION, label, write
 from ...plots.waves import draw_profile
 from ...problems.evolution import EvolutionProblem
+from ...problems.stability import StabilityProblem
 from ...problems.travelling_wave import TravellingWaveProblem
-from ...problems.wave_stability import StabilityProblem
 from ...results.wave import Wave
 from ...studies.continuing import continue_branch
 from .figure import ETA, Claim, PaperFigure, gap, numbers, pack, profiles, unpack

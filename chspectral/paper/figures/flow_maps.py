@@ -15,8 +15,8 @@ from ...plots.regions import Regions
 from ...plots.sheet import Sheet
 from ...plots.style import equalities
 from ...problems.evolution import EvolutionProblem
+from ...problems.stability import StabilityProblem
 from ...problems.travelling_wave import TravellingWaveProblem
-from ...problems.wave_stability import StabilityProblem
 from ...studies.continuing import follow_branch
 from ...studies.flow_map import flow_map
 from .figure import Claim, PaperFigure, pack, unpack

@@ -12,8 +12,8 @@ from ...errors import ConvergenceError, NoSolutionError
 from ...model import Model
 from ...plots.sheet import Sheet
 from ...plots.style import BLUE, GREY, VERMILION, label, write
+from ...problems.stability import StabilityProblem
 from ...problems.travelling_wave import TravellingWaveProblem
-from ...problems.wave_stability import StabilityProblem
 from ...results.wave import Wave
 from ...studies.continuing import continue_branch, follow_branch
 from ..approximations import outer_solutions, stitched_profile

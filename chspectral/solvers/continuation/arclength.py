@@ -1,162 +1,84 @@
 """Pseudo-arclength continuation: the one loop for waves, curves of bifurcations and orbits.
 
-A point is a real vector z, scaled to be of order one, whose first entries are the parameters.
-Its length tells its resolution.
+From a point z with unit tangent t, and with b the change of t per unit length over the last step,
+the next point is predicted at
+
+    z + h t + ½ h² b,
+
+and corrected within the plane through that at right angles to t (Keller, 1977). This goes round
+folds. The step h is halved whenever the result may lie on another branch, and otherwise follows
+the *strain*: how much of its allowance the tangent's turn, or the corrector's move, has used.
 """
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 
 from ...arrays import Array
 from ...errors import ConvergenceError
 from ...monitor import tick
+from .arc import Arc
 from .parameter_range import ParameterRange
+from .path import EndOfPath, Path, Point, distance, on_bound
 
 CROSSING_STEP = 2e-4
 """A branch point is crossed only by a step this short; a longer one may have changed branch."""
 FARTHEST = 0.15
 """How far a point may lie from its prediction, as a fraction of the step."""
+LEAST_SWERVE = 0.6
+SWERVE_OVER_TURN = 1.1
+"""A step on to another branch tends to turn against the bend, so that its tangent is further from
+the predicted one than from the old one. It is refused if that swerve is over both of these: a
+share of the turn that is allowed, and a multiple of the turn that was made."""
+AIMED_STRAIN = 0.7
+"""The next step aims at this, so that few are refused."""
+LEAST_STRAIN = 1e-9
+"""Keeps that aim defined on a straight path."""
+GRAZING = 0.01
+"""With less of the tangent along a parameter, holding that on a bound is nearly singular."""
 
 
-class Point(NamedTuple):
+class _Prediction(NamedTuple):
+    length: float
+    guess: Array
+    normal: Array
+
+
+class _Heading(NamedTuple):
+    """A point, its tangent and the bend, all at the resolution of the next step."""
+
     z: Array
     tangent: Array
-    orientation: int = 0
-    """The sign of the bordered Jacobian's determinant, which flips at a branch point; or 0."""
-    blur: float = 0.0
-    """How far rounding may have moved the tangent."""
+    bend: Array
 
-    def reversed(self) -> Point:
-        return Point(self.z, -self.tangent, -self.orientation, self.blur)
+    def ahead(self, length: float) -> Array:
+        return self.z + length * self.tangent + length**2 / 2 * self.bend
 
-
-class Steps(NamedTuple):
-    first: float = math.pi / 150
-    """No round number, or steps would land on the branch points that round numbers give."""
-    longest: float = 0.2
-    shortest: float = 1e-8
-    """Roots within a step are located to a tenth of this."""
-    turn: float = 0.3
-    """The most, in radians, between the tangents at the two ends of a step."""
-
-
-class Path(Protocol):
-    """A curve of solutions."""
-
-    steps: Steps
-
-    def point(self, guess: Array, normal: Array) -> Point:
-        """The solution on the plane through `guess`, with its unit tangent on the side of `normal`.
-
-        It may be longer than the guess. Raises ConvergenceError if there is none nearby.
-        """
-
-    def size_for(self, z: Array) -> int:
-        """The length of vector with which to step on from `z`."""
-
-    def resized(self, vector: Array, size: int) -> Array: ...
-
-    def describe(self, z: Array) -> str: ...
+    def predictions(self, step: float, ranges: Sequence[ParameterRange]) -> Iterator[_Prediction]:
+        """First up to any bound that is in the way; then past it, in case it is singular."""
+        guess = self.ahead(step)
+        for index, bounded in enumerate(ranges):
+            low, high = bounded.ends
+            bound = high if self.tangent[index] > 0 else low
+            is_in_the_way = (guess[index] - bound) * (self.z[index] - bound) < 0
+            if is_in_the_way and abs(self.tangent[index]) > GRAZING:
+                length = step * (bound - self.z[index]) / (guess[index] - self.z[index])
+                yield _Prediction(length, *on_bound(self.ahead(length), self.tangent, index, bound))
+        yield _Prediction(step, guess, self.tangent)
 
 
-class EndOfPath(ConvergenceError):
-    """A step has gone past where the path ends. The message says why, starting with "reached"."""
-
-
-def padded(vector: Array, size: int) -> Array:
-    if size == len(vector):
-        return vector
-    result = np.zeros(size)
-    result[: len(vector)] = vector[:size]
-    return result
-
-
-def norm(vector: Array) -> float:
-    return math.sqrt(vector @ vector)
-
-
-def unit(vector: Array) -> Array:
-    return vector / norm(vector)
-
-
-def distance(path: Path, first: Array, second: Array) -> float:
-    size = max(len(first), len(second))
-    return norm(path.resized(first, size) - path.resized(second, size))
-
-
-class Arc:
-    """The piece of a path between the two ends of a step, at fractions from 0 to 1."""
-
-    def __init__(self, path: Path, start: Point, end: Point) -> None:
-        self.path, self.start, self.end = path, start, end
-        self._points = {0.0: start, 1.0: end}
-        self._size = max(len(start.z), len(end.z))
-        self._origin = path.resized(start.z, self._size)
-        self.chord = path.resized(end.z, self._size) - self._origin
-        self.length = norm(self.chord)
-
-    def at(self, fraction: float) -> Point:
-        if fraction not in self._points:
-            nearest = min(self._points, key=lambda s: abs(s - fraction))
-            z, tangent = (self.path.resized(x, self._size) for x in self._points[nearest][:2])
-            guess, move = self.predict(fraction), (fraction - nearest) * self.length**2
-            if abs(fraction - nearest) < 0.01:  # a root-finder's last points are very close
-                guess = z + move / (tangent @ self.chord) * tangent
-            self._points[fraction] = self.path.point(guess, unit(self.chord))
-        return self._points[fraction]
-
-    def predict(self, s: float) -> Array:
-        """The cubic through the two ends and their tangents, at this fraction of the chord."""
-        tangents = (self.path.resized(end.tangent, self._size) for end in (self.start, self.end))
-        first, last = (self.length**2 / (t @ self.chord) * t - self.chord for t in tangents)
-        return self._origin + s * self.chord + s * (1 - s) * ((1 - s) * first - s * last)
-
-    def root(
-        self, function: Callable[[float], float], low: float = 0.0, high: float = 1.0
-    ) -> float:
-        """The fraction at which `function` changes sign."""
-        return float(brentq(function, low, high, xtol=self.path.steps.shortest / 10 / self.length))
-
-    def fold(self, index: int = 0) -> float | None:
-        """The fraction at which a parameter turns back, if it does."""
-        if self.start.tangent[index] * self.end.tangent[index] >= 0:
-            return None
-        return self.root(lambda s: self.at(s).tangent[index])
-
-    def passes(self, point: Point) -> float | None:
-        """The fraction at which the arc runs through `point`, if it does."""
-        path, offset = self.path, self.path.resized(point.z, self._size) - self._origin
-        fraction = float(offset @ self.chord) / self.length**2
-        if 0 < fraction <= 1 and distance(path, self.predict(fraction), point.z) < self.length / 20:
-            here = self.at(fraction)
-            is_parallel = distance(path, here.tangent, point.tangent) < 0.1
-            if is_parallel and distance(path, here.z, point.z) < 1e-5:
-                return fraction
-        return None
-
-    def crossings(self, value: float, index: int = 0) -> list[float]:
-        """The fractions in (0, 1] at which a parameter's coordinate equals `value`."""
-
-        def excess(s: float) -> float:
-            gap = self.at(s).z[index] - value
-            return gap if abs(gap) > 1e-13 else 0.0
-
-        fold = self.fold(index) if abs(excess(0)) < self.length else None
-        pieces = [(0.0, 1.0)] if fold is None else [(0.0, fold), (fold, 1.0)]
-        return [
-            self.root(excess, a, b) for a, b in pieces if excess(a) and excess(a) * excess(b) <= 0
-        ]
+class _Step(NamedTuple):
+    arc: Arc
+    length: float
+    strain: float
 
 
 def follow(
     path: Path,
-    point: Point,
+    start: Point,
     accept: Callable[[Arc], bool] | None = None,
     ranges: Sequence[ParameterRange] = (),
 ) -> Iterator[Arc]:
@@ -164,57 +86,89 @@ def follow(
 
     When the step has shrunk to nothing, raises ConvergenceError, or the EndOfPath that was met.
     """
-    step, bend, may_grow = path.steps.first, 0 * point.z, True
-    failure: ConvergenceError | None = None
-    while step >= path.steps.shortest:
-        size = path.size_for(point.z)
-        z, tangent, bend = (path.resized(x, size) for x in (point.z, point.tangent, bend))
-        tick(f"continuing in {size} unknowns, by a step of {step:.1e}")
-        arc = None
-        for length, guess, normal in _attempts(z, tangent, bend, step, ranges):
+    follower = _Follower(path, start, accept, ranges)
+    while True:
+        yield follower.advance()
+
+
+class _Follower:
+    """The step-size controller, with the last point reached."""
+
+    def __init__(
+        self,
+        path: Path,
+        start: Point,
+        accept: Callable[[Arc], bool] | None,
+        ranges: Sequence[ParameterRange],
+    ) -> None:
+        self._path = path
+        self._point = start
+        self._accept = accept
+        self._ranges = ranges
+        self._step = path.steps.first
+        self._bend = np.zeros_like(start.z)
+        self._failure: ConvergenceError | None = None
+
+    def advance(self) -> Arc:
+        """Take one step, halving it until it is accepted."""
+        most_growth = 2
+        while self._step >= self._path.steps.shortest:
+            heading = self._heading()
+            tick(f"continuing in {len(heading.z)} unknowns, by a step of {self._step:.1e}")
+            step = self._attempt(heading)
+            if step is not None:
+                self._take(step, heading, most_growth)
+                return step.arc
+            self._step /= 2
+            self._bend = heading.bend / 2
+            most_growth = 1
+        if isinstance(self._failure, EndOfPath):
+            raise self._failure
+        reason = f": {self._failure}" if self._failure else ""
+        where = self._path.describe(self._point.z)
+        raise ConvergenceError(f"continuation stalled at {where}{reason}")
+
+    def _heading(self) -> _Heading:
+        size = self._path.size_for(self._point.z)
+        vectors = (self._point.z, self._point.tangent, self._bend)
+        return _Heading(*(self._path.resized(vector, size) for vector in vectors))
+
+    def _attempt(self, heading: _Heading) -> _Step | None:
+        """The first smooth step, if it is also accepted. Any error is kept for the message."""
+        for prediction in heading.predictions(self._step, self._ranges):
             try:
-                new = path.point(guess, normal)
-                turn = distance(path, new.tangent, tangent) / path.steps.turn
-                strain = max(turn, distance(path, new.z, guess) / length / FARTHEST)
-                crossed = new.orientation * point.orientation < 0
-                # A step on to another branch also tends to turn against the bend.
-                swerve = distance(path, new.tangent, tangent + length * bend) / path.steps.turn
-                is_smooth = strain <= 1 and swerve <= max(0.6, 1.1 * turn)
-                if is_smooth and not (crossed and length > CROSSING_STEP):
-                    candidate, step = Arc(path, point, new), length
-                    arc = candidate if accept is None or accept(candidate) else None
-                    break
+                step = self._smooth_step(heading, prediction)
+                if step is not None:
+                    self._step = step.length
+                    return step if self._accept is None or self._accept(step.arc) else None
             except ConvergenceError as error:
-                failure = error
-        if arc is None:
-            step, bend, may_grow = step / 2, bend / 2, False
-            continue
-        yield arc
-        bend = (new.tangent - path.resized(tangent, len(new.z))) / step
-        step = min(step * min(0.7 / (strain + 1e-9), 2 if may_grow else 1), path.steps.longest)
-        point, may_grow = new, True
-        failure = failure if isinstance(failure, EndOfPath) and step < CROSSING_STEP else None
-    if isinstance(failure, EndOfPath):
-        raise failure
-    reason = f": {failure}" if failure else ""
-    raise ConvergenceError(f"continuation stalled at {path.describe(point.z)}{reason}")
+                self._failure = error
+        return None
 
+    def _smooth_step(self, heading: _Heading, prediction: _Prediction) -> _Step | None:
+        """The corrected step; None if it may have left the branch."""
+        path = self._path
+        length = prediction.length
+        new = path.point(prediction.guess, prediction.normal)
+        turn = distance(path, new.tangent, heading.tangent) / path.steps.turn
+        miss = distance(path, new.z, prediction.guess) / length / FARTHEST
+        strain = max(turn, miss)
+        expected_tangent = heading.tangent + length * heading.bend
+        swerve = distance(path, new.tangent, expected_tangent) / path.steps.turn
+        if not (strain <= 1 and swerve <= max(LEAST_SWERVE, SWERVE_OVER_TURN * turn)):
+            return None
+        arc = Arc(path, self._point, new)
+        if arc.crosses_a_branch and length > CROSSING_STEP:
+            return None
+        return _Step(arc, length, strain)
 
-def _attempts(
-    z: Array, tangent: Array, bend: Array, step: float, ranges: Sequence[ParameterRange]
-) -> Iterator[tuple[float, Array, Array]]:
-    """Lengths, guesses and normals: first up to any bound, then past it, in case it is singular."""
-    guess = z + step * tangent + step**2 / 2 * bend
-    for index, bounded in enumerate(ranges):
-        end = bounded.ends[int(tangent[index] > 0)]
-        if (guess[index] - end) * (z[index] - end) < 0 and abs(tangent[index]) > 0.01:
-            length = step * (end - z[index]) / (guess[index] - z[index])
-            near = z + length * tangent + length**2 / 2 * bend
-            yield length, *on_bound(near, tangent, index, end)
-    yield step, guess, tangent
-
-
-def on_bound(z: Array, tangent: Array, index: int, end: float) -> tuple[Array, Array]:
-    """The guess and the normal that hold a parameter at `end`."""
-    axis = np.eye(1, len(z), index)[0]
-    return np.where(axis, end, z), math.copysign(1, tangent[index]) * axis
+    def _take(self, step: _Step, heading: _Heading, most_growth: float) -> None:
+        new = step.arc.end
+        self._point = new
+        self._bend = (new.tangent - self._path.resized(heading.tangent, len(new.z))) / step.length
+        growth = min(AIMED_STRAIN / (step.strain + LEAST_STRAIN), most_growth)
+        self._step = min(step.length * growth, self._path.steps.longest)
+        # Within short steps of an end, the last try may fail for another reason, or for none.
+        is_closing_in = isinstance(self._failure, EndOfPath) and self._step < CROSSING_STEP
+        if not is_closing_in:
+            self._failure = None

@@ -1,4 +1,9 @@
-"""A parameter that continuation varies: its bounds, and a coordinate of order one."""
+"""A parameter that continuation varies: its bounds, and a coordinate of order one.
+
+A step's length mixes the parameter with the solution, so the two must change at like rates. The
+coordinate is the parameter over a `scale`, or its logarithm over one. The scale is a quarter of the
+range, but not far from the parameter's natural size, over which a wave changes by about 1.
+"""
 
 from __future__ import annotations
 
@@ -14,14 +19,30 @@ from ...errors import InputError
 from ...model import Model, checked_model, parameter_name
 
 LOGARITHMIC = ("eps", "D", "L")
+NATURAL_MEAN = 0.3
+NATURAL_E_FOLDS = 2.0
+"""The natural sizes of the mean, whose phases are 2 apart, and of a logarithmic parameter."""
+UNITS_IN_RANGE = 4
+"""With the longest steps, a straight branch then has 20 points: enough to draw."""
+FINEST_SCALE = 100
+COARSEST_SCALE = 3
+"""The scale is at most so many times below the natural size, and above it. A finer one would make
+every fold a hairpin, and a coarser one would let steps pass over bifurcations."""
 WIDE = 20
 """Bounds that span twice so many units of the coordinate make it logarithmic far from zero."""
+ON_BOUND = 1e-12
+"""A coordinate this near a bound's differs from it only by rounding."""
+BESIDE = 1e-2
+"""In the coordinate: where a family is tried, to see if what holds at its start holds nearby."""
+GOLDEN = 0.618
+"""A share of a range that falls on no round value, at which a term might vanish."""
 
 
 def speed_unit(equation: Equation) -> float:
-    """The natural size of f0 and of v."""
-    model, (eps, mobility, _, _) = equation.model, scales_of(equation)
-    return max(mobility / model.L * (1 + eps * model.k**2), abs(model.v))
+    """The natural size of f0 and of v: that of diffusion across a period, or else v itself."""
+    model = equation.model
+    scales = scales_of(equation)
+    return max(scales.D / model.L * (1 + scales.eps * model.k**2), abs(model.v))
 
 
 @dataclass(frozen=True)
@@ -44,11 +65,10 @@ class ParameterRange:
                 f"the start has {name} = {value:g}, outside the bounds ({low:g}, {high:g}); "
                 "widen them to take it in"
             )
-        natural = {"mean": 0.3, "f0": speed_unit(equation), "v": speed_unit(equation)}.get(
-            name, 2.0 if name in LOGARITHMIC else max(abs(value), (high - low) / 4)
-        )
         span = math.log(high / low) if name in LOGARITHMIC else high - low
-        return cls(name, low, high, min(max(span / 4, natural / 100), 3 * natural))
+        natural = _natural_size(equation, name, span)
+        scale = min(max(span / UNITS_IN_RANGE, natural / FINEST_SCALE), COARSEST_SCALE * natural)
+        return cls(name, low, high, scale)
 
     @property
     def _is_wide(self) -> bool:
@@ -63,16 +83,27 @@ class ParameterRange:
     def value(self, coordinate: float) -> float:
         """A coordinate within rounding of a bound gives that bound."""
         for end, bound in zip(self.ends, (self.low, self.high), strict=True):
-            if abs(coordinate - end) < 1e-12:
+            if abs(coordinate - end) < ON_BOUND:
                 return bound
         if self.name in LOGARITHMIC:
             return math.exp(coordinate * self.scale)
-        return self.scale * (WIDE * math.sinh(coordinate / WIDE) if self._is_wide else coordinate)
+        scaled = WIDE * math.sinh(coordinate / WIDE) if self._is_wide else coordinate
+        return self.scale * scaled
 
     @cached_property
     def ends(self) -> tuple[float, float]:
         """The coordinates of the bounds."""
         return self.coordinate(self.low), self.coordinate(self.high)
+
+
+def _natural_size(equation: Equation, name: str, span: float) -> float:
+    if name == "mean":
+        return NATURAL_MEAN
+    if name in ("f0", "v"):
+        return speed_unit(equation)
+    if name in LOGARITHMIC:
+        return NATURAL_E_FOLDS
+    return max(abs(equation.model.numbers[name]), span / UNITS_IN_RANGE)  # all that is known
 
 
 def coordinates_of(model: Model, ranges: Sequence[ParameterRange]) -> list[float]:
@@ -82,23 +113,39 @@ def coordinates_of(model: Model, ranges: Sequence[ParameterRange]) -> list[float
 def equations_over(equation: Equation, ranges: Sequence[ParameterRange]) -> Callable[..., Equation]:
     """The equation at any coordinates.
 
-    Declaring it anew costs as much as a step of Newton's method. That is skipped where a trial
-    shows that the parameters are no more than numbers in one program.
+    Declaring it anew costs as much as a step of Newton's method. That is skipped where the
+    parameters are no more than numbers in one program.
     """
-    model, origin, names = equation.model, equation.origin, {bounded.name for bounded in ranges}
 
-    def at(*coordinates: float) -> Equation:
-        numbers = {r.name: r.value(p) for r, p in zip(ranges, coordinates, strict=True)}
-        other = model.replace(**numbers)
-        if not is_plain:
-            return equation.at(other)
-        values = {**equation.values, **numbers, "m": other.mean}
-        return CompiledEquation(other, equation.sides, origin, values, lowered=equation.program)
+    def numbers_at(coordinates: Sequence[float]) -> dict[str, float]:
+        pairs = zip(ranges, coordinates, strict=True)
+        return {bounded.name: bounded.value(coordinate) for bounded, coordinate in pairs}
 
-    is_plain = False
-    is_simple = origin.is_from_model and not equation.data and equation.drive is None
-    if is_simple and names.isdisjoint({"L", *model.formula("mobility").names}):
-        trial = at(*(0.618 * low + 0.382 * high for low, high in (r.ends for r in ranges)))
-        changed = {name for name, x in trial.values.items() if x != equation.values.get(name)}
-        is_plain = trial.program is equation.program and changed <= names | {"m"}
-    return at
+    def declared_at(*coordinates: float) -> Equation:
+        return equation.at(equation.model.replace(**numbers_at(coordinates)))
+
+    def with_numbers_at(*coordinates: float) -> Equation:
+        numbers = numbers_at(coordinates)
+        model = equation.model.replace(**numbers)
+        values = {**equation.values, **numbers, "m": model.mean}
+        return CompiledEquation(
+            model, equation.sides, equation.origin, values, lowered=equation.program
+        )
+
+    return with_numbers_at if _are_only_numbers(equation, ranges, declared_at) else declared_at
+
+
+def _are_only_numbers(
+    equation: Equation, ranges: Sequence[ParameterRange], declared_at: Callable[..., Equation]
+) -> bool:
+    """Whether declaring the equation elsewhere changes nothing but these parameters' values."""
+    names = {bounded.name for bounded in ranges}
+    if not equation.origin.is_from_model or equation.data or equation.drive is not None:
+        return False
+    # L also sets the box, and a declaration checks the sign of the mobility.
+    if not names.isdisjoint({"L", *equation.model.formula("mobility").names}):
+        return False
+    within = [GOLDEN * bounded.ends[0] + (1 - GOLDEN) * bounded.ends[1] for bounded in ranges]
+    trial = declared_at(*within)
+    changed = {name for name, value in trial.values.items() if value != equation.values.get(name)}
+    return trial.program is equation.program and changed <= names | {"m"}

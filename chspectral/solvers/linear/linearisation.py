@@ -6,49 +6,77 @@ are Fourier coefficients in order of rising wavenumber, without the mean if that
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
+import math
+from abc import abstractmethod
+from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
 from ...equations.equation import Equation
+from ...equations.estimates.harmonics import harmonics
+from ...equations.estimates.scales import scales_of
 from ...equations.evaluate.line import Line
 from ...formulas.calculus import Values
 from ...formulas.operators import IDENTITY, Operator, laplacian, partial
 from ...spectral import fourier
+from .banded import BandedInverse, LineTerms
+from .operator import CahnHilliard, Linearisation
+
+UNIFORM = 1e-9
+"""A state with no larger coefficient has no position to pin: its slope is mostly rounding."""
+SHAPING = 2e-3
+"""Modes in which the state exceeds this shape the leading eigenvectors too."""
+SPINODAL_REACH = 2.4
+"""So do wavenumbers up to this times 1/√eps. There the ∇⁴ term is about 6 times the ∇² term."""
+SPARE_WAVES = 6
+"""Beyond those that may be unstable and those asked for, since the last few are less accurate."""
 
 
-class CahnHilliard(NamedTuple):
-    """A Jacobian of the form ∇²(diffusivity u) − stiffness ∇⁴u + speed u′ + growth u."""
+class LineLinearisation(Linearisation):
+    """For perturbations exp(i (offset η + transverse y)) × periodic, in a frame that may drift.
 
-    diffusivity: Array
-    stiffness: float
-    speed: float
-    growth: float
+    Attributes:
+        kx: The wavenumber along η of each complex coefficient.
+        points: Those of the grid on which products are taken.
+    """
 
-
-class Linearisation(ABC):
-    """For perturbations exp(i (offset η + transverse y)) × periodic, in a frame that may drift."""
-
-    dtype: type
     kx: Array
-    magnitudes: Array
-    """The size of the wave vector that belongs to each unknown."""
-    offset = transverse = drift = t = 0.0
+    offset = 0.0
+    transverse = 0.0
+    drift = 0.0
+    t = 0.0
     lacks_mean = False
 
     def __init__(self, equation: Equation, state: Array, points: int) -> None:
-        self.equation, self.state, self.points = equation, state, points
-        self.model, self.length, self.modes = equation.model, equation.sides[0], 2 * len(state)
+        self.equation = equation
+        self.state = state
+        self.points = points
+        self.length = equation.sides[0]
+        self.modes = 2 * len(state)
 
-    @property
-    def size(self) -> int:
-        return len(self.magnitudes)
+    @abstractmethod
+    def to_grid(self, coefficients: Array) -> Array:
+        """The values of a perturbation's periodic factor."""
+
+    @abstractmethod
+    def from_grid(self, values: Array) -> Array:
+        """The inverse of `to_grid`."""
+
+    @abstractmethod
+    def series(self, vector: Array) -> tuple[Array, Array]:
+        """The complex coefficients and the wavenumbers of the function that `vector` holds."""
+
+    def coefficients(self, vector: Array) -> Array:
+        return vector.view(complex)
+
+    def vector(self, coefficients: Array) -> Array:
+        return coefficients.view(self.dtype)
 
     @cached_property
     def _couplings(self) -> list[tuple[Operator, Values, Operator]]:
+        """The terms outer(coefficient × inner(u)), with each coefficient's values on the grid."""
         k = 2 * np.pi / self.length * np.arange(len(self.state))
 
         def derivative(operator: Operator) -> Array:
@@ -63,76 +91,114 @@ class Linearisation(ABC):
         """The coefficient of each (p, q): a number, or values on the grid."""
         terms: dict[tuple[int, int], Array] = {}
         for outer, values, inner in self._couplings:
-            for p, first in outer.along_eta(self.transverse).items():
-                for q, second in inner.along_eta(self.transverse).items():
-                    weight = first * second if self.dtype is complex else (first * second).real
+            for p, outer_weight in outer.along_eta(self.transverse).items():
+                for q, inner_weight in inner.along_eta(self.transverse).items():
+                    product = outer_weight * inner_weight
+                    weight = product if self.dtype is complex else product.real
                     terms[p, q] = np.asarray(terms.get((p, q), 0) + weight * values)
         return terms
 
+    def apply(self, vector: Array) -> Array:
+        series = self.coefficients(vector)
+        ik = 1j * self.kx
+        result = np.zeros_like(series)
+        for (p, q), coefficient in self.terms.items():
+            inner = ik**q * series if q else series
+            if coefficient.ndim:
+                product = self.from_grid(coefficient * self.to_grid(inner))
+            else:
+                product = coefficient * inner
+            result += ik**p * product
+        return self.vector(result)
+
+    def preconditioner(self, shift: float) -> Callable[[Array], Array]:
+        terms = LineTerms(self.terms, self.length, self.points, self.offset, self.dtype)
+        inverse = BandedInverse(terms, shift, self.lacks_mean)
+
+        def invert(vector: Array) -> Array:
+            values = self.to_grid(self.coefficients(vector))
+            return self.vector(self.from_grid(inverse(values)))
+
+        return invert
+
+    def slide(self) -> Array | None:
+        if not np.abs(self.state[1:]).max() > UNIFORM:
+            return None
+        slope = self.vector(1j * self.kx * self.state[-len(self.kx) :])
+        return slope / np.linalg.norm(slope)
+
+    def even_unknowns(self) -> Array:
+        """The real parts of the coefficients."""
+        return np.arange(0, self.size, 2)
+
+    def slow_unknowns(self, count: int, generosity: float) -> int:
+        """Two for each wavenumber that the state holds, that may grow, or that is asked for."""
+        eps = scales_of(self.equation).eps
+        if eps <= 0:
+            return self.size
+        may_grow = self.length / (2 * math.pi * math.sqrt(eps))
+        shaping = fourier.significant(np.abs(self.state), SHAPING)
+        if not self.equation.bulk.has_model_scales:  # whose fast modes are less well known
+            shaping = max(shaping, harmonics(self.equation)[0])
+            generosity *= 2
+        waves = max(shaping, SPINODAL_REACH * may_grow, may_grow + count + SPARE_WAVES)
+        return min(self.size, 2 * int(generosity * waves))
+
     @cached_property
     def cahn_hilliard(self) -> CahnHilliard | None:
-        """Its parts, if it has that form, whose eigenvalues are known to be confined."""
+        """It has that form if only the coefficient under ∇² varies, and none holds a derivative."""
+        if self.transverse and len(self.equation.sides) == 1:
+            return None
         lap = laplacian(len(self.equation.sides))
         parts = dict.fromkeys([lap, lap.after(lap), partial(0), IDENTITY], np.zeros(()))
         for outer, values, inner in self._couplings:
-            if np.any(values):
-                if outer not in parts or inner != IDENTITY or (np.ndim(values) and outer != lap):
-                    return None
-                parts[outer] = parts[outer] + values
+            if not np.any(values):
+                continue
+            if outer not in parts or inner != IDENTITY:
+                return None
+            if np.ndim(values) and outer != lap:
+                return None
+            parts[outer] = parts[outer] + values
         diffusivity, bending, speed, growth = parts.values()
-        if self.transverse and len(self.equation.sides) == 1:
-            return None
         return CahnHilliard(
             np.atleast_1d(diffusivity), -float(bending), float(speed), float(growth)
         )
 
+    def unstable_estimate(self) -> float:
+        """The number of half wavelengths that fit, at the local cut-off of backward diffusion."""
+        form = self.cahn_hilliard
+        if form is None or form.stiffness <= 0:
+            return math.inf
+        cutoffs = np.sqrt(np.maximum(-form.diffusivity, 0) / form.stiffness)
+        return float(cutoffs.mean()) * self.length / math.pi
+
     def leading_diffusion(self) -> Array:
         """The highest even derivative's coefficient along the line, signed so that + damps."""
-        orders = [p + q for (p, q), a in self.terms.items() if a.any() and (p + q) % 2 == 0]
-        top = max(orders, default=0)
-        total = sum((a.real for (p, q), a in self.terms.items() if p + q == top), np.zeros(1))
-        return total * (1 if top % 4 else -1)
-
-    def apply(self, vector: Array) -> Array:
-        series, ik = self.coefficients(vector), 1j * self.kx
-        result = np.zeros_like(series)
-        for (p, q), a in self.terms.items():
-            inner = ik**q * series if q else series
-            result += ik**p * (self.from_grid(a * self.to_grid(inner)) if a.ndim else a * inner)
-        return self.vector(result)
-
-    def coefficients(self, vector: Array) -> Array:
-        return vector.view(complex)
-
-    def vector(self, coefficients: Array) -> Array:
-        return coefficients.view(self.dtype)
-
-    @abstractmethod
-    def matrix(self) -> Array: ...
-
-    @abstractmethod
-    def to_grid(self, coefficients: Array) -> Array: ...
-
-    @abstractmethod
-    def from_grid(self, values: Array) -> Array: ...
-
-    @abstractmethod
-    def series(self, vector: Array) -> tuple[Array, Array]:
-        """The complex coefficients and the wavenumbers of the function that `vector` holds."""
+        orders = [p + q for (p, q), coefficient in self.terms.items() if coefficient.any()]
+        top = max((order for order in orders if order % 2 == 0), default=0)
+        total = np.zeros(1)
+        for (p, q), coefficient in self.terms.items():
+            if p + q == top:
+                total = total + coefficient.real
+        return total if top % 4 == 2 else -total  # ∂² damps, and ∂⁴ does so with a minus sign
 
 
-class PeriodicLinearisation(Linearisation):
-    """Real perturbations with the period of the state."""
+class PeriodicLinearisation(LineLinearisation):
+    """Real perturbations with the period of the state. Each coefficient gives two unknowns."""
 
     dtype = float
 
     def __init__(self, line: Line, state: Array, t: float = 0.0, drift: float = 0.0) -> None:
         super().__init__(line.equation, state, line.points)
-        self.line, self.t, self.drift, self.lacks_mean = line, t, drift, bool(line.first)
+        self.line = line
+        self.t = t
+        self.drift = drift
+        self.lacks_mean = bool(line.first)
         self.kx = line.kx[line.first :]
 
     @cached_property
-    def magnitudes(self) -> Array:  # type: ignore[override]
+    def magnitudes(self) -> Array:
+        """A free mean counts as the longest wave."""
         return np.repeat(np.maximum(self.kx, self.line.kx[1]), 2)
 
     def matrix(self) -> Array:
@@ -146,12 +212,33 @@ class PeriodicLinearisation(Linearisation):
         return np.fft.rfft(values, norm="forward")[self.line.first : self.modes // 2]
 
     def series(self, vector: Array) -> tuple[Array, Array]:
-        real, imaginary, rest = vector[0::2], vector[1::2], 1 - self.line.first
-        conjugates = (real - 1j * imaginary)[rest:]
-        return np.r_[real + 1j * imaginary, conjugates], np.r_[self.kx, -self.kx[rest:]]
+        """An eigenvector may be complex, so the modes at −k are not conjugates of those at k."""
+        real = vector[0::2]
+        imaginary = vector[1::2]
+        waves = slice(0 if self.lacks_mean else 1, None)  # the mean has no opposite
+        opposites = (real - 1j * imaginary)[waves]
+        return np.r_[real + 1j * imaginary, opposites], np.r_[self.kx, -self.kx[waves]]
 
 
-class BlochLinearisation(Linearisation):
+def bloch_indices(count: int, bloch: float) -> Array:
+    """The mode numbers n with |n| < `count`, in order of rising |n + bloch|."""
+    indices = np.arange(1 - count, count)
+    return indices[np.argsort(np.abs(indices + bloch), kind="stable")]
+
+
+def bloch_to_grid(coefficients: Array, indices: Array, points: int) -> Array:
+    """The values of Σ cₙ exp(i n k η), for each series along the last axis."""
+    padded = np.zeros((*coefficients.shape[:-1], points), complex)
+    padded[..., indices] = coefficients
+    return np.fft.ifft(padded, norm="forward")
+
+
+def bloch_from_grid(values: Array, indices: Array) -> Array:
+    """The inverse of `bloch_to_grid`."""
+    return np.fft.fft(values, norm="forward")[..., indices]
+
+
+class BlochLinearisation(LineLinearisation):
     """Complex perturbations with a Bloch number (in units of k) or a transverse wavenumber.
 
     For the latter, `equation` is that of two dimensions, and the state a stripe.
@@ -164,29 +251,34 @@ class BlochLinearisation(Linearisation):
     ) -> None:
         super().__init__(equation, state, Line.points_for(equation, 2 * len(state)))
         k = 2 * np.pi / self.length
-        self.offset, self.transverse, self.t = bloch * k, transverse, t
-        indices = np.arange(1 - len(state), len(state))
-        self.indices = indices[np.argsort(np.abs(indices + bloch), kind="stable")]
+        self.offset = bloch * k
+        self.transverse = transverse
+        self.t = t
+        self.indices = bloch_indices(len(state), bloch)
         self.kx = (self.indices + bloch) * k
-        self.magnitudes = np.hypot(self.kx, transverse)
+
+    @cached_property
+    def magnitudes(self) -> Array:
+        return np.hypot(self.kx, self.transverse)
 
     def matrix(self) -> Array:
-        matrix, ik = np.zeros((self.size,) * 2, complex), 1j * self.kx
-        for (p, q), a in self.terms.items():
-            if a.ndim:
-                products = np.fft.fft(a, norm="forward")[self.indices[:, None] - self.indices]
-                matrix += (ik**p)[:, None] * (products * ik**q if q else products)
+        """Multiplying by a function couples modes m and n through its coefficient m − n."""
+        matrix = np.zeros((self.size, self.size), complex)
+        ik = 1j * self.kx
+        for (p, q), coefficient in self.terms.items():
+            if coefficient.ndim:
+                products = bloch_from_grid(coefficient, self.indices[:, None] - self.indices)
+                inner = products * ik**q if q else products
+                matrix += (ik**p)[:, None] * inner
             else:
-                matrix.flat[:: self.size + 1] += a * ik ** (p + q)
+                matrix[np.diag_indices(self.size)] += coefficient * ik ** (p + q)
         return matrix
 
     def to_grid(self, coefficients: Array) -> Array:
-        padded = np.zeros(self.points, complex)
-        padded[self.indices] = coefficients
-        return np.fft.ifft(padded, norm="forward")
+        return bloch_to_grid(coefficients, self.indices, self.points)
 
     def from_grid(self, values: Array) -> Array:
-        return np.fft.fft(values, norm="forward")[self.indices]
+        return bloch_from_grid(values, self.indices)
 
     def series(self, vector: Array) -> tuple[Array, Array]:
         return vector, self.kx

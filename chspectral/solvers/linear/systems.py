@@ -1,4 +1,10 @@
-"""Linear systems in the linearised operator: dense when small, Krylov iteration when large."""
+"""Linear systems in a linearised equation A: dense when small, by Krylov iteration when large.
+
+Continuation and pinning add a few unknowns and as many equations, which form a *border*:
+
+    ⎡       rows        ⎤ ⎡ extra unknowns ⎤
+    ⎣ columns  A − shift ⎦ ⎣   A's unknowns  ⎦  =  right-hand side
+"""
 
 from __future__ import annotations
 
@@ -10,14 +16,22 @@ from scipy.sparse.linalg import LinearOperator, gmres
 
 from ...arrays import Array
 from ...errors import ConvergenceError
-from .banded import BandedInverse
-from .linearisation import Linearisation
+from .operator import Linearisation
 
 DENSE_MODES = 480
+"""About where Krylov iteration overtakes a dense factorisation, whose cost grows as the cube."""
+MOST_SWEEPS = 12
+"""Of iterative refinement. Two or three are usual, so this many show a singular system."""
+FAST_SWEEP = 1e-2
+"""While the preconditioner alone shrinks the error by this much a sweep, GMRES cannot beat it."""
+GMRES_GAIN = 1e-6
+"""What one sweep asks of GMRES. Rounding in the preconditioner spoils much more than that."""
+GMRES_VECTORS = 80
+"""The most in one sweep. Each is kept, and the next sweep is the restart."""
 
 
 class Border(NamedTuple):
-    """Extra unknowns and equations, placed first: the system is [[rows], [columns, A]]."""
+    """Extra unknowns and equations, placed first. The `rows` span the extra unknowns too."""
 
     columns: Array
     rows: Array
@@ -42,32 +56,51 @@ def factorise(
     """A solver for (A − shift) x = b, with any `border`, and on `even` functions if asked.
 
     Where translates of the state are solutions too, A is singular. If `pinned`, x does not move
-    the state along η, and b is met up to a multiple of that motion.
+    the state along η, and b is met up to a multiple of that motion. `accuracy` is the relative
+    error allowed in an iterative solution.
     """
-    if pinned and np.abs(operator.state[1:]).max() > 1e-9:
-        return _PinnedSolver(operator, shift, border, accuracy)
+    slide = operator.slide() if pinned else None
+    if slide is not None:
+        wider = _with_pin(border, slide)
+        return _PinnedSolver(factorise(operator, shift, border=wider, accuracy=accuracy))
     if operator.modes <= DENSE_MODES:
         return DenseSolver(operator, shift, border, even)
     return KrylovSolver(operator, shift, border, even, accuracy)
 
 
+def _with_pin(border: Border | None, slide: Array) -> Border:
+    """A new first unknown, the speed of the slide, and a new first equation, slide · x = 0."""
+    if border is None:
+        border = Border(np.empty((len(slide), 0)), np.empty((0, len(slide))))
+    count = len(border.rows)
+    pin = np.r_[np.zeros(count + 1), slide]
+    others = np.c_[np.zeros(count), border.rows]
+    return Border(np.c_[slide, border.columns], np.vstack([pin, others]))
+
+
 class _PinnedSolver:
-    def __init__(
-        self, operator: Linearisation, shift: float, border: Border | None, accuracy: float
-    ) -> None:
-        slope = operator.vector(1j * operator.kx * operator.state[-len(operator.kx) :])
-        slope = slope / np.linalg.norm(slope)
-        columns, rows = border or Border(np.empty((len(slope), 0)), np.empty((0, len(slope))))
-        pin = np.r_[np.zeros(len(rows) + 1), slope]
-        wider = Border(np.c_[slope, columns], np.vstack([pin, np.c_[np.zeros(len(rows)), rows]]))
-        self._solve = factorise(operator, shift, border=wider, accuracy=accuracy)
-        self.sign = self._solve.sign
+    """Hides the pin's equation and its unknown."""
+
+    def __init__(self, solve: Solver) -> None:
+        self._solve = solve
+        self.sign = solve.sign
 
     def __call__(self, right: Array) -> Array:
         return self._solve(np.r_[0, right])[1:]
 
 
+def _bordered(inner: Array, border: Border) -> Array:
+    extra = len(border.rows)
+    matrix = np.empty((len(inner) + extra,) * 2, order="F")
+    matrix[:extra] = border.rows
+    matrix[extra:, :extra] = border.columns
+    matrix[extra:, extra:] = inner
+    return matrix
+
+
 class DenseSolver:
+    """By LU factorisation, which also gives the sign of the determinant."""
+
     def __init__(
         self, operator: Linearisation, shift: float, border: Border | None, even: bool
     ) -> None:
@@ -76,23 +109,22 @@ class DenseSolver:
             matrix[np.diag_indices(operator.size)] -= shift
         extra = 0
         if border is not None:
-            extra, inner = len(border.rows), matrix
-            matrix = np.empty((len(inner) + extra,) * 2, order="F")
-            matrix[:extra], matrix[extra:, :extra] = border.rows, border.columns
-            matrix[extra:, extra:] = inner
-        self._kept: slice | Array = slice(None)
+            extra = len(border.rows)
+            matrix = _bordered(matrix, border)
+        self._kept = None
         if even:
-            self._kept = np.r_[:extra, extra : len(matrix) : 2]
+            self._kept = np.concatenate((np.arange(extra), extra + operator.even_unknowns()))
             matrix = matrix[np.ix_(self._kept, self._kept)]
         getrf, self._getrs = get_lapack_funcs(("getrf", "getrs"), (matrix,))
-        self._factors, self._pivots, singular = getrf(matrix, overwrite_a=True)
-        if singular:
+        self._factors, self._pivots, is_singular = getrf(matrix, overwrite_a=True)
+        if is_singular:
             raise ConvergenceError("the Jacobian is singular")
         swaps = np.count_nonzero(self._pivots != np.arange(len(matrix)))
-        self.sign = -1 if (swaps + np.count_nonzero(self._factors.diagonal().real < 0)) % 2 else 1
+        negative_pivots = np.count_nonzero(self._factors.diagonal().real < 0)
+        self.sign = -1 if (swaps + negative_pivots) % 2 else 1
 
     def __call__(self, right: Array) -> Array:
-        if isinstance(self._kept, slice):
+        if self._kept is None:
             return self._getrs(self._factors, self._pivots, right)[0]
         solution = np.zeros_like(right)
         solution[self._kept] = self._getrs(self._factors, self._pivots, right[self._kept])[0]
@@ -100,9 +132,10 @@ class DenseSolver:
 
 
 class KrylovSolver:
-    """GMRES on FFT products, with iterative refinement around it.
+    """Preconditioned GMRES, with iterative refinement around it.
 
-    Rounding in the banded solve is relative to its input, so refinement removes it.
+    Rounding in the preconditioner is relative to its input, so refinement removes it. A border is
+    taken into the preconditioner by block elimination.
     """
 
     sign = 0
@@ -115,26 +148,33 @@ class KrylovSolver:
         even: bool,
         accuracy: float,
     ) -> None:
-        self._operator, self._shift, self._even = operator, shift, even
-        self._border, self._accuracy = border, accuracy
-        self._banded = BandedInverse(operator, shift)
+        self._operator = operator
+        self._shift = shift
+        self._border = border
+        self._accuracy = accuracy
+        self._preconditioner = operator.preconditioner(shift)
+        self._evens = None
+        if even:
+            self._evens = np.zeros(operator.size)
+            self._evens[operator.even_unknowns()] = 1
         if border is not None:
             responses = np.column_stack([self._invert(column) for column in border.columns.T])
+            # These changes leave A's equations as they are, so they can meet the border's.
             self._free = np.vstack([np.eye(len(border.rows)), -responses])
-            self._schur = np.linalg.pinv(border.rows @ self._free)
+            self._schur_inverse = np.linalg.pinv(border.rows @ self._free)
 
     def _invert(self, vector: Array) -> Array:
-        if not self._even:
-            return self._banded(vector)
+        if self._evens is None:
+            return self._preconditioner(vector)
         # A nearly free translation is odd, and would magnify any rounding in that part.
-        evens = np.resize([1.0, 0.0], len(vector))
-        return evens * self._banded(evens * vector)
+        return self._evens * self._preconditioner(self._evens * vector)
 
     def _apply(self, vector: Array) -> Array:
         if self._border is None:
             return self._operator.apply(vector) - self._shift * vector
         columns, rows = self._border
-        extra, inner = vector[: len(rows)], vector[len(rows) :]
+        extra = vector[: len(rows)]
+        inner = vector[len(rows) :]
         product = self._operator.apply(inner) - self._shift * inner + columns @ extra
         return np.concatenate((rows @ vector, product))
 
@@ -143,15 +183,15 @@ class KrylovSolver:
             return self._invert(vector)
         extra = len(self._border.rows)
         guess = np.concatenate((np.zeros(extra), self._invert(vector[extra:])))
-        return guess + self._free @ (self._schur @ (vector[:extra] - self._border.rows @ guess))
+        missed = vector[:extra] - self._border.rows @ guess
+        return guess + self._free @ (self._schur_inverse @ missed)
 
     def __call__(self, right: Array) -> Array:
-        preconditioned = LinearOperator(
-            (len(right),) * 2, lambda x: self._precondition(self._apply(x)), dtype=right.dtype
-        )
+        """Correct the solution by its preconditioned residual, until that is small enough."""
         solution = self._precondition(right)
-        previous, plain = float(np.linalg.norm(solution)), True
-        for _ in range(12):
+        previous = float(np.linalg.norm(solution))
+        needs_gmres = False
+        for _ in range(MOST_SWEEPS):
             correction = self._precondition(right - self._apply(solution))
             size = float(np.linalg.norm(correction))
             goal = self._accuracy * float(np.linalg.norm(solution))
@@ -159,11 +199,19 @@ class KrylovSolver:
                 return solution + correction
             if not np.isfinite(size):
                 break
-            # While plain refinement gains two digits a sweep, GMRES cannot beat it.
-            plain = plain and size < 1e-2 * previous
-            if not plain:
-                correction, _ = gmres(
-                    preconditioned, correction, rtol=1e-6, atol=goal / 3, restart=80, maxiter=1
-                )
-            solution, previous = solution + correction, size
+            needs_gmres = needs_gmres or size >= FAST_SWEEP * previous
+            if needs_gmres:
+                correction = self._by_gmres(correction, goal)
+            solution = solution + correction
+            previous = size
         raise ConvergenceError("the Krylov solver stalled on a nearly singular Jacobian")
+
+    def _by_gmres(self, residual: Array, goal: float) -> Array:
+        """The correction for a preconditioned `residual`, aiming a little below the `goal`."""
+        system = LinearOperator(
+            (len(residual),) * 2, lambda x: self._precondition(self._apply(x)), dtype=residual.dtype
+        )
+        correction, _ = gmres(
+            system, residual, rtol=GMRES_GAIN, atol=goal / 3, restart=GMRES_VECTORS, maxiter=1
+        )
+        return correction

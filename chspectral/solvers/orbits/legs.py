@@ -1,4 +1,8 @@
-"""One turn of an orbit, or of a guess at one: legs of Rodas5P steps, laid end to end."""
+"""One turn of an orbit, or of a guess at one: legs of Rodas5P steps, laid end to end.
+
+A *leg* is a run from one start over part of the period, and its *mesh* is the times of its steps.
+A *cycle* is the legs of a whole period. It is an orbit if each leg ends where the next begins.
+"""
 
 from __future__ import annotations
 
@@ -14,26 +18,48 @@ import numpy as np
 from ...arrays import Array
 from ...equations.equation import Equation
 from ...equations.evaluate.line import Line
-from ...errors import ConvergenceError, InputError
+from ...errors import ConvergenceError
 from ...spectral import fourier
 from ...spectral.box import Box
+from ..resolution import modes_needed
 from ..stepping.rosenbrock import Rosenbrock
 from ..stepping.step_control import Clock, adaptive_step, reach_of_step
-from ..waves import steady
 
 SLACK = 20.0
-"""A mesh is kept until a step's error is this many times the tolerance."""
-FEWEST_STEPS, MOST_STEPS = 16, 50_000
+"""A mesh is kept until a step's error is this many times the tolerance. Each new mesh jolts
+Newton's method."""
+FEWEST_STEPS = 16
+"""In a period, so that a small orbit, on which every step seems accurate, keeps its shape."""
+MOST_STEPS = 50_000
+"""In a period. All their states are kept."""
+FULLER_JACOBIAN = 10.0
+"""The stepper couples the modes as for a tolerance this much smaller than a run's, so that errors
+fall regularly as steps are halved."""
+HEADROOM = 2.0
+"""New modes aim at a tail this many times below the limit."""
+AGAINST_ALIASING = 1.2
+"""Aliasing has no decay to extrapolate, so the modes are raised by this factor at a time."""
+VELOCITY_STEP = 1e-4
+"""The share by which a step is lengthened and shortened, to difference its end."""
+SAME_TIME = 1e-14
+"""As a share of the period: times this close differ only by rounding."""
+WHOLE = 1e-9
+"""A count of steps that exceeds a whole number by less than this does so by rounding."""
+LOBATTO_NODES = (1 + np.array([-1, 1]) / math.sqrt(5)) / 2
+"""The inner nodes of the four-point rule, whose weights are 1, 5, 5 and 1 twelfths."""
 
 
 class Leg(NamedTuple):
     times: Array
     states: Array
 
+    @property
+    def duration(self) -> float:
+        return float(self.times[-1] - self.times[0])
+
 
 def stepper_for(equation: Equation, modes: int, tol: float) -> Rosenbrock:
-    """With a fuller Jacobian than a run's, so that errors fall regularly as steps are halved."""
-    return Rosenbrock(Line(equation, modes), tol / 10)
+    return Rosenbrock(Line(equation, modes), tol / FULLER_JACOBIAN)
 
 
 def gaps(first: Array, second: Array) -> Array:
@@ -44,8 +70,63 @@ def gaps(first: Array, second: Array) -> Array:
 
 def subdivided(mesh: Array, factor: float) -> Array:
     """With `factor` times as many steps, spread as before."""
-    places = np.linspace(0, len(mesh) - 1, max(math.ceil(factor * (len(mesh) - 1) - 1e-9), 2) + 1)
-    return np.interp(places, np.arange(len(mesh)), mesh)
+    steps = len(mesh) - 1
+    new_steps = max(math.ceil(factor * steps - WHOLE), 2)
+    return np.interp(np.linspace(0, steps, new_steps + 1), np.arange(len(mesh)), mesh)
+
+
+def steps_factor(tol: float, new_tol: float) -> float:
+    """How many times as many steps `new_tol` takes. A step's error goes as its fifth power."""
+    return (tol / new_tol) ** 0.2
+
+
+class _LegRunner:
+    """Runs legs with steps no longer than `longest`."""
+
+    def __init__(self, equation: Equation, modes: int, tol: float, longest: float) -> None:
+        self._stepper = stepper_for(equation, modes, tol)
+        self._tol = tol
+        self._longest = longest
+        self._timeline = equation.timeline
+        self._box = Box((modes,), equation.sides) if self._timeline.has_features else None
+
+    def leg(self, start: Array, mesh: Array) -> Leg:
+        times = [float(mesh[0])]
+        states = [np.array(start)]
+        if len(mesh) > 2:
+            self._follow_mesh(times, states, mesh)
+        self._finish_adaptively(times, states, float(mesh[-1]))
+        return Leg(np.array(times), np.array(states))
+
+    def _reach(self, clock: Clock, state: Array, until: float) -> float:
+        """How far the formulas' switches and pulses let a step go."""
+        if self._box is None:
+            return until
+        return reach_of_step(clock, until, math.inf, self._timeline, self._box, state).time
+
+    def _follow_mesh(self, times: list[float], states: list[Array], mesh: Array) -> None:
+        """Add its steps for as long as they are accurate enough."""
+        for t, later in itertools.pairwise(mesh.tolist()):
+            if self._box and self._reach(Clock(h=later - t, t=t), states[-1], later) < later:
+                return
+            new, error, _ = self._stepper.attempt(states[-1], t, later - t)
+            if not error <= SLACK * self._tol:
+                return
+            times.append(later)
+            states.append(new)
+
+    def _finish_adaptively(self, times: list[float], states: list[Array], end: float) -> None:
+        clock = Clock(h=min(self._longest, end - times[0]) / 4, t=times[-1])
+        while clock.t < end:
+            left = end - clock.t
+            if clock.h < left:  # a stub of a last step would spoil `Cycle.velocity`
+                left /= 2
+            clock.h = min(clock.h, self._longest, left)
+            until = self._reach(clock, states[-1], end)
+            states.append(adaptive_step(self._stepper, states[-1], clock, until, self._tol))
+            times.append(clock.t)
+            if clock.steps > MOST_STEPS:
+                raise ConvergenceError(f"one turn takes more than {MOST_STEPS} steps")
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,40 +150,13 @@ class Cycle:
         On a fixed mesh the ends are smooth functions of the starts, as Newton's method needs. A
         mesh of two times only says where its leg begins and ends.
         """
-        stepper = stepper_for(equation, 2 * starts.shape[1], tol)
-        timeline = equation.timeline
-        box = Box((2 * starts.shape[1],), equation.sides) if timeline.has_features else None
-
-        def reach(clock: Clock, state: Array, until: float) -> float:
-            """How far the formulas let a step go."""
-            return (
-                reach_of_step(clock, until, math.inf, timeline, box, state).time if box else until
-            )
-
-        longest, legs = meshes[-1][-1] / fewest, []
-        for start, mesh in zip(starts, meshes, strict=True):
-            times, states, end = [float(mesh[0])], [np.array(start)], float(mesh[-1])
-            for t, later in itertools.pairwise(mesh.tolist() if len(mesh) > 2 else ()):
-                if box and reach(Clock(h=later - t, t=t), states[-1], later) < later:
-                    break
-                new, error, _ = stepper.attempt(states[-1], t, later - t)
-                if not error <= SLACK * tol:
-                    break
-                times.append(later)
-                states.append(new)
-            clock = Clock(h=min(longest, end - times[0]) / 4, t=times[-1])
-            while clock.t < end:
-                left = end - clock.t  # a stub of a last step would spoil `velocity`
-                clock.h = min(clock.h, longest, left if clock.h >= left else left / 2)
-                until = reach(clock, states[-1], end)
-                states.append(adaptive_step(stepper, states[-1], clock, until, tol))
-                times.append(clock.t)
-                if clock.steps > MOST_STEPS:
-                    raise ConvergenceError(f"one turn takes more than {MOST_STEPS} steps")
-            legs.append(Leg(np.array(times), np.array(states)))
+        period = meshes[-1][-1]
+        runner = _LegRunner(equation, 2 * starts.shape[1], tol, longest=period / fewest)
+        legs = (runner.leg(start, mesh) for start, mesh in zip(starts, meshes, strict=True))
         return cls(equation, tuple(legs), tol)
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        """Without what is cached, which holds addresses of compiled code."""
         return Cycle, (self.equation, self.legs, self.tol)
 
     @cached_property
@@ -142,10 +196,12 @@ class Cycle:
 
     @cached_property
     def times(self) -> Array:
+        """Those of all the steps. Where two legs meet, the second one's start is taken."""
         return np.concatenate([*(leg.times[:-1] for leg in self.legs), [self.period]])
 
     @cached_property
     def states(self) -> Array:
+        """One for each of the `times`."""
         return np.concatenate([*(leg.states[:-1] for leg in self.legs), self.legs[-1].states[-1:]])
 
     @cached_property
@@ -155,7 +211,7 @@ class Cycle:
 
     @property
     def average(self) -> Array:
-        """Over time, roughly."""
+        """Over time, roughly: by the trapezium rule."""
         return np.diff(self.times) @ (self.states[1:] + self.states[:-1]) / (2 * self.period)
 
     @property
@@ -163,41 +219,58 @@ class Cycle:
         """The furthest that it goes from its start: zero for a steady wave."""
         return float(gaps(self.states, self.states[0]).max())
 
+    @property
+    def residual(self) -> float:
+        """The largest rms distance by which a leg misses the next one's start."""
+        return float(gaps(self.starts, self.arrivals).max())
+
     @cached_property
     def rms(self) -> float:
-        """Of the field less its mean, over space and time."""
-        # Lobatto's four-point rule in each step, which has the order of the steps.
-        spans, nodes = np.diff(self.times), (1 + np.array([-1, 1]) / math.sqrt(5)) / 2
-        inner = [[self.at(t) for t in self.times[:-1] + node * spans] for node in nodes]
-        within, ends = ((np.abs(x)[..., 1:] ** 2).sum(axis=-1) for x in (inner, self.states))
-        return math.sqrt(spans @ (ends[1:] + ends[:-1] + 5 * sum(within)) / (6 * self.period))
+        """Of the field less its mean, over space and time. Lobatto's rule has the steps' order."""
+
+        def half_variance(states: Array) -> Array:
+            return (np.abs(states)[..., 1:] ** 2).sum(axis=-1)
+
+        spans = np.diff(self.times)
+        inner = [[self.at(t) for t in self.times[:-1] + node * spans] for node in LOBATTO_NODES]
+        ends = half_variance(self.states)
+        weighted = ends[1:] + ends[:-1] + 5 * sum(half_variance(np.array(inner)))
+        return math.sqrt(spans @ weighted / (6 * self.period))
 
     def at(self, t: float) -> Array:
+        """The state at any time, by a short step from the last one before it."""
         t %= self.period
         index = int(np.searchsorted(self.times, t, "right")) - 1
-        state, then = self.states[index], float(self.times[index])
-        is_there = t - then <= 1e-14 * self.period
-        return state if is_there else self.stepper.attempt(state, then, t - then)[0]
+        then = float(self.times[index])
+        if t - then <= SAME_TIME * self.period:
+            return self.states[index]
+        return self.stepped(self.states[index], then, t - then)
+
+    def stepped(self, state: Array, t: float, h: float) -> Array:
+        new, _, _ = self.stepper.attempt(state, t, h)
+        return new
 
     def retimed(self, period: float) -> Cycle:
         """With a slightly different period, made up in its last step."""
-        times, states = (x.copy() for x in self.legs[-1])
-        times[-1], t = period, float(times[-2])
-        states[-1] = self.stepper.attempt(states[-2], t, period - t)[0]
+        times = self.legs[-1].times.copy()
+        states = self.legs[-1].states.copy()
+        t = float(times[-2])
+        times[-1] = period
+        states[-1] = self.stepped(states[-2], t, period - t)
         return Cycle(self.equation, (*self.legs[:-1], Leg(times, states)), self.tol)
 
-    def remeshed(self, factor: float, tol: float, fewest: int = 0) -> Cycle:
+    def remeshed(self, factor: float, tol: float) -> Cycle:
         """The same path, sampled by `factor` times as many steps on the modes that `tol` needs."""
-        least = FEWEST_STEPS / (len(self.times) - 1)
-        meshes = [subdivided(leg.times, max(factor, least)) for leg in self.legs]
-        return self.sampled(meshes, max(self.modes_needed(tol), fewest), tol)
+        factor = max(factor, FEWEST_STEPS / (len(self.times) - 1))
+        meshes = [subdivided(leg.times, factor) for leg in self.legs]
+        return self.sampled(meshes, self.modes_needed(tol), tol)
 
     def sampled(self, meshes: Sequence[Array], modes: int, tol: float) -> Cycle:
         """On these meshes, with a further time at each of the formulas' breaks."""
-        legs = (
-            Leg(mesh, np.array([fourier.resample(self.at(t), (modes,)) for t in mesh.tolist()]))
-            for mesh in map(self._with_breaks, meshes)
-        )
+        legs = []
+        for mesh in map(self._with_breaks, meshes):
+            states = [fourier.resample(self.at(t), (modes,)) for t in mesh.tolist()]
+            legs.append(Leg(mesh, np.array(states)))
         return Cycle(self.equation, tuple(legs), tol)
 
     def _with_breaks(self, mesh: Array) -> Array:
@@ -212,21 +285,22 @@ class Cycle:
 
     def velocity(self, leg: Leg) -> Array:
         """C_t at a leg's end. The equation's own rate would magnify errors by its stiffness."""
-        state, t, h = leg.states[-2], float(leg.times[-2]), float(leg.times[-1] - leg.times[-2])
-        ahead, behind = (self.stepper.attempt(state, t, h * x)[0] for x in (1.0001, 0.9999))
-        return (ahead - behind) / (2e-4 * h)
+        t = float(leg.times[-2])
+        h = float(leg.times[-1] - leg.times[-2])
+        ahead = self.stepped(leg.states[-2], t, h * (1 + VELOCITY_STEP))
+        behind = self.stepped(leg.states[-2], t, h * (1 - VELOCITY_STEP))
+        return (ahead - behind) / (2 * VELOCITY_STEP * h)
 
     def modes_needed(self, limit: float) -> int:
         """For the spectral tail, and any aliasing, to stay below `limit` all the way round."""
-        equation, sizes = self.equation, np.abs(self.states)
-        roughest = int(sizes[:, fourier.tail_start(sizes.shape[1]) :].max(axis=1).argmax())
-        state, envelope = self.states[roughest], sizes.max(axis=0)
-        try:
-            if fourier.tail(state) > limit:
-                return max(fourier.modes_to_reach(envelope, limit / 2), self.modes + 2)
-            if self.line.aliasing(state, float(self.times[roughest])) > limit:
-                return fourier.round_modes(1.2 * self.modes)
-            held = fourier.modes_holding(fourier.significant(envelope, limit / 2))
-            return max(min(held, self.modes), steady.least_modes(equation, state))
-        except InputError as error:
-            raise ConvergenceError(f"at {equation.model} {error}") from None
+        sizes = np.abs(self.states)
+        tails = sizes[:, fourier.tail_start(sizes.shape[1]) :].max(axis=1)
+        roughest = int(tails.argmax())
+        state = self.states[roughest]
+        is_resolved = not tails[roughest] > limit
+        if is_resolved and self.line.aliasing(state, float(self.times[roughest])) > limit:
+            return fourier.round_modes(AGAINST_ALIASING * self.modes)
+        modes = modes_needed(
+            self.equation, state, sizes.max(axis=0), limit / HEADROOM, is_resolved=is_resolved
+        )
+        return modes if is_resolved else max(modes, self.modes + 2)

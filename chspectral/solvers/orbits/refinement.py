@@ -1,4 +1,13 @@
-"""From a rough orbit to one of known accuracy, with its least period."""
+"""From a rough orbit to one of known accuracy, with its least period.
+
+The orbit is solved for at a series of *levels*, each an error allowed in a step. From one level to
+the next every step is halved, and modes are added. The change in the period between two levels
+then estimates the error of the finer. Where the period is the forcing's, the change in the starts
+of the legs does so.
+
+Most orbits attract so strongly that a fifth of a turn wipes out any error in their start. For those
+a short *run-up* puts the start on the orbit, and no Jacobian is needed.
+"""
 
 from __future__ import annotations
 
@@ -11,77 +20,172 @@ from ...equations.equation import Equation
 from ...equations.proofs import timing
 from ...errors import warn
 from ...spectral import fourier
-from ..continuation.arclength import norm
-from ..waves import steady
-from .legs import Cycle, gaps, subdivided
-from .orbit_family import Jacobian, OrbitFamily, require_orbit
+from ..continuation.vectors import axis, norm
+from ..resolution import least_modes, modes_holding_all_above
+from .corrector import OrbitCorrector
+from .legs import Cycle, gaps, steps_factor, subdivided
+from .orbit_family import OrbitFamily, require_orbit
+from .shooting_jacobian import ShootingJacobian
+from .unknowns import PERIOD, STARTS
 
-ROUGH, FINEST = 1e-5, 1e-13
-"""The errors allowed in a step, at first and at the very last."""
+ROUGH = 1e-5
+"""The usual first level."""
+FINEST = 1e-13
+"""The last, beyond which a step's error is rounding."""
+LEVEL_RATIO = 30
+"""From one level to the next. Halving a step of order five divides its error by about 32."""
+HALVING_GAIN = 5.0
+"""The orbit's own error is taken to fall by only 1 + this, so it is the change over this."""
+LAST_BUT_ONE = 100.0
+"""In `tol`. From this level, one more is usually enough."""
+TAIL_OVER_LEVEL = 100.0
+"""The spectral tail may be this many times a level, since the period barely feels it."""
+NEWTON_SHARE = 1 / 4
+"""The share of `tol` that is left to Newton's method."""
 RUN_UP = 0.2
 """The fraction of a period in which an orbit that attracts strongly forgets a start's error."""
-GAIN = 5.0
-"""Halving the steps is taken to divide the error by 1 + GAIN at least; in the limit it is by 32."""
+RUN_UP_GOAL = 1e-4
+"""Newton's goal at the first level, where a run-up will follow and correct the start."""
+RUN_UP_TOL = 1e-6
+"""Run-ups pay only if `tol` is at most this, so that there are several levels."""
+SKETCH_TOL = 1e-3
+SKETCH_TAIL = 1e-4
+"""A Jacobian on steps and modes this rough nearly always serves. If not, it is replaced."""
+FIRST_TAIL = 10.0
+"""In the first level: the tail of the modes on which a guess starts, if that is below ROUGH."""
+FEW_COEFFICIENTS = 8
+"""A guess with no more has no tail from which to extrapolate."""
+
+PRIMES = (2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31)
+"""A guess may go round its orbit several times. These are the factors that are looked for."""
+RETURN = 1e-6
+RETURN_IN_ERRORS = 1000.0
+RETURN_IN_SIZE = 1e-2
+"""It has come back if it is within the first, or so many times its own error; and in any case
+within that share of its size."""
+CLEAR_OF_THE_END = 0.99
+"""A leg that begins later than this in the shortened period would be a stub."""
 
 
-def polished(
+class _Refinement:
+    """An orbit on its way through the levels."""
+
+    def __init__(self, family: OrbitFamily, z: Array, normal: Array, attracts: bool) -> None:
+        self._family = family
+        self._normal = normal
+        self._attracts = attracts
+        self._level = family.tol
+        self._z = self._after_first_run_up(z) if attracts else z
+        self._coarser: Array | None = None
+        self.cycle = family.cycle(self._z, None, self._level)
+        self._jacobian = self._first_jacobian()
+
+    def _after_first_run_up(self, z: Array) -> Array:
+        family = self._family
+        equation = family.equation(z)
+        span = np.array([0, RUN_UP * math.exp(z[PERIOD])])
+        run_up = Cycle.run(equation, family.starts(z, equation), [span], self._level, fewest=1)
+        moved = z.copy()
+        moved[STARTS] = family.woven(run_up.arrivals)
+        return moved
+
+    def _first_jacobian(self) -> ShootingJacobian:
+        family = self._family
+        sketch = self.cycle
+        if not (family.varies or self._attracts):
+            sketch = sketch.remeshed(steps_factor(self._level, SKETCH_TOL), SKETCH_TAIL)
+        z = family.on_modes(self._z, sketch.modes)
+        return ShootingJacobian(family, z, sketch, forgets=self._attracts)
+
+    def run(self, tol: float) -> float:
+        """Go through the levels until the error is below `tol`, if it can be. Returns the error."""
+        while True:
+            left = self._converge(self._usual_goal())
+            require_orbit(self.cycle)
+            is_finest = self._level <= FINEST
+            if self._level_error() <= tol or is_finest:
+                left = self._tightened(left, NEWTON_SHARE * tol)
+                error = self._level_error() + left
+                if error <= tol or is_finest:
+                    return error
+            self._go_to_next_level()
+
+    def _usual_goal(self) -> float:
+        """What is left at one level need be no less than the error of the level before."""
+        goal = LEVEL_RATIO * self._level
+        awaits_run_up = self._attracts and self._coarser is None
+        return max(goal, RUN_UP_GOAL) if awaits_run_up else goal
+
+    def _converge(self, goal: float) -> float:
+        """Newton's method, on more modes if need be. Returns the size of its last correction."""
+        while True:
+            found = OrbitCorrector(
+                self._family, self._z, self._normal, self.cycle, self._jacobian, goal
+            ).corrected()
+            self._z = found.z
+            self.cycle = found.cycle
+            self._jacobian = found.jacobian
+            modes = self.cycle.modes_needed(TAIL_OVER_LEVEL * self._level)
+            if modes <= self.cycle.modes:
+                return norm(found.last_correction)
+            self._change_modes(modes)
+            self._run_cycle(self.cycle.meshes)
+
+    def _change_modes(self, modes: int) -> None:
+        self._z = self._family.on_modes(self._z, modes)
+        self._normal = self._family.on_modes(self._normal, modes)
+
+    def _run_cycle(self, meshes: list[Array]) -> None:
+        self.cycle = self._family.cycle(self._z, meshes, self._level)
+
+    def _level_error(self) -> float:
+        """That of the steps and the modes, from the change since the level before."""
+        if self._coarser is None:
+            return math.inf
+        moved = np.abs(self._z - self._family.on_modes(self._coarser, self.cycle.modes))
+        judged = moved if self._family.is_forced else moved[: STARTS.start]
+        # Errors can cancel by chance, so no less is claimed than the steps' own would suggest.
+        return max(float(judged.max()), self._level) / HALVING_GAIN
+
+    def _tightened(self, left: float, goal: float) -> float:
+        """Bring the cycle within `goal` of z, from which it is `left` away. Returns the rest."""
+        if self._attracts:
+            in_start = norm(self._z[STARTS] - self._family.woven(self.cycle.starts))
+            if in_start <= goal:  # only the period is out, and that needs no new turn
+                self.cycle = self.cycle.retimed(math.exp(self._z[PERIOD]))
+                return in_start
+        if left <= goal:
+            return left
+        self._run_cycle(self.cycle.meshes)
+        return self._converge(goal)
+
+    def _go_to_next_level(self) -> None:
+        self._coarser = self._z.copy()
+        self._level /= LEVEL_RATIO
+        modes = max(self.cycle.modes_needed(LEVEL_RATIO * self._level), self.cycle.modes)
+        self._change_modes(modes)
+        meshes = [subdivided(mesh, 2) for mesh in self.cycle.meshes]
+        if self._attracts:  # a run-up puts the start on the finer orbit, and saves a turn
+            (mesh,) = meshes
+            times = self.cycle.period * mesh[mesh > 1 - RUN_UP]
+            state = fourier.resample(self.cycle.at(times[0]), (modes,))
+            run_up = Cycle.run(self.cycle.equation, state[None], [times], self._level)
+            self._z[STARTS] = self._family.woven(run_up.arrivals)
+        self._run_cycle(meshes)
+
+
+def refined(
     family: OrbitFamily, z: Array, normal: Array, tol: float, attracts: bool = False
 ) -> tuple[Cycle, float]:
     """The orbit near `z`, and an estimate of its error, which should be below `tol`.
 
-    Steps are halved and modes added until the period holds still; or, where that is the forcing's,
-    the state at the start. `attracts` says that a run has been seen to reach the orbit quickly.
+    `attracts` says that it has one leg, and that a run has been seen to reach it quickly.
     """
-    level, coarser, error = family.tol, None, math.inf
-    if attracts:
-        equation, span = family.equation(z), np.array([0, RUN_UP * math.exp(z[1])])
-        run_up = Cycle.run(equation, family.starts(z, equation), [span], level, fewest=1)
-        z = np.r_[z[:2], family.woven(run_up.arrivals)]
-    cycle = family.cycle(z, None, level)
-    # A sketch of the Jacobian nearly always serves. If not, it is replaced.
-    sketch = cycle if family.varies or attracts else cycle.remeshed((level / 1e-3) ** 0.2, 1e-4)
-    jacobian = Jacobian(family, family.on_modes(z, sketch.modes), sketch, forgets=attracts)
-
-    def converge(goal: float) -> float:
-        nonlocal z, normal, cycle, jacobian
-        while True:
-            z, cycle, jacobian, last = family.correct(z, normal, cycle, jacobian, goal)
-            if (modes := cycle.modes_needed(100 * level)) <= cycle.modes:
-                return norm(last)
-            z, normal = family.on_modes(z, modes), family.on_modes(normal, modes)
-            cycle = family.cycle(z, cycle.meshes, level)
-
-    def change() -> float:
-        if coarser is None:
-            return math.inf
-        moved = np.abs(z - family.on_modes(coarser, cycle.modes))
-        # Errors can cancel by chance, so no less is claimed than the steps' own would suggest.
-        return max(float(moved.max() if family.is_forced else moved[:2].max()) / GAIN, level / 5)
-
-    while True:
-        left = converge(max(30 * level, 1e-4 * (attracts and coarser is None)))
-        require_orbit(cycle)
-        if change() <= tol or level <= FINEST:
-            if attracts and (slack := norm(z[2:] - family.woven(cycle.starts))) <= tol / 4:
-                cycle, left = cycle.retimed(math.exp(z[1])), slack
-            elif left > tol / 4:
-                cycle = family.cycle(z, cycle.meshes, level)
-                left = converge(tol / 4)
-            error = change() + left
-            if error <= tol or level <= FINEST:
-                break
-        coarser, level = z.copy(), level / 30
-        modes = max(cycle.modes_needed(30 * level), cycle.modes)
-        z, normal = family.on_modes(z, modes), family.on_modes(normal, modes)
-        meshes = [subdivided(mesh, 2) for mesh in cycle.meshes]
-        if attracts:  # a run-up puts the start on the finer orbit, and saves going round twice
-            mesh = cycle.period * meshes[0][meshes[0] > 1 - RUN_UP]
-            state = fourier.resample(cycle.at(mesh[0]), (modes,))
-            z[2:] = family.woven(Cycle.run(cycle.equation, state[None], [mesh], level).arrivals)
-        cycle = family.cycle(z, meshes, level)
+    refinement = _Refinement(family, z, normal, attracts)
+    error = refinement.run(tol)
     if error > tol:
         warn(f"rounding limits this orbit to an error of {error:.0e}, above tol = {tol:g}")
-    return cycle, error
+    return refinement.cycle, error
 
 
 def orbit_near(
@@ -94,39 +198,52 @@ def orbit_near(
     fewest: int = 0,
     attracts: bool = False,
 ) -> tuple[Cycle, float]:
-    """The orbit of least period whose legs begin near `starts`, at the fractions `marks` of it."""
-    # The levels fall by 30, and should arrive just at the one that `tol` needs.
-    rough = min(rough, 100 * tol * 30 ** max(int(math.log(1.01 * rough / (100 * tol), 30)), 0))
-    family = OrbitFamily(equation, marks, rough)
-    z = family.vector(0, period, fitted(equation, starts, min(10 * rough, 1e-5), fewest))
-    cycle, error = polished(
-        family, z, np.eye(1, len(z))[0], tol, attracts and tol <= 1e-6 and not family.is_forced
-    )
-    if (turns := _turns(cycle, max(1e-6, 1000 * error))) == 1:
+    """The orbit of least period whose legs begin near `starts`, at the fractions `marks` of it.
+
+    The first level is at most `rough`, and at least the `fewest` modes are used.
+    """
+    level = _first_level(rough, tol)
+    family = OrbitFamily(equation, marks, level)
+    z = family.vector(0, period, fitted(equation, starts, min(FIRST_TAIL * level, ROUGH), fewest))
+    uses_run_ups = attracts and tol <= RUN_UP_TOL and not family.is_forced
+    cycle, error = refined(family, z, axis(len(z)), tol, uses_run_ups)
+    turns = _turns(cycle, error)
+    if turns == 1:
         return cycle, error
-    kept = marks * turns < 0.99
-    starts, marks, period = cycle.starts[kept], marks[kept] * turns, cycle.period / turns
-    return orbit_near(equation, starts, marks, period, tol, rough, fewest)
+    kept = marks * turns < CLEAR_OF_THE_END
+    shorter = cycle.period / turns
+    return orbit_near(
+        equation, cycle.starts[kept], marks[kept] * turns, shorter, tol, level, fewest
+    )
 
 
-def _turns(cycle: Cycle, limit: float) -> int:
+def _first_level(rough: float, tol: float) -> float:
+    """The highest below `rough` from which the levels fall just on the one that `tol` needs."""
+    last_but_one = LAST_BUT_ONE * tol
+    levels_above = math.log(1.01 * rough / last_but_one, LEVEL_RATIO)  # 1% is for rounding
+    return min(rough, last_but_one * LEVEL_RATIO ** max(int(levels_above), 0))
+
+
+def _turns(cycle: Cycle, error: float) -> int:
     """A prime number of times that it goes round within its period, or else 1."""
+    near_enough = min(max(RETURN, RETURN_IN_ERRORS * error), RETURN_IN_SIZE * cycle.size)
     t = float(cycle.times[cycle.speeds.argmax()])  # where a false match is least likely
-    state, is_timed = cycle.at(t), timing.is_timed(cycle.equation)
-    for turns in (2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31):
+    state = cycle.at(t)
+    is_timed = timing.is_timed(cycle.equation)
+    for turns in PRIMES:
         lag = cycle.period / turns
-        repeats = gaps(cycle.at(t + lag), state) < min(limit, 1e-2 * cycle.size)
-        if repeats and (not is_timed or timing.repeats_after(cycle.equation, lag)):
+        has_returned = gaps(cycle.at(t + lag), state) < near_enough
+        if has_returned and (not is_timed or timing.repeats_after(cycle.equation, lag)):
             return turns
     return 1
 
 
-def fitted(equation: Equation, states: Array, tol: float, fewest: int = 0) -> Array:
-    """Series at about the resolution that brings their tails to `tol`."""
+def fitted(equation: Equation, states: Array, tail: float, fewest: int = 0) -> Array:
+    """Series at about the resolution that brings their tails to `tail`."""
     sizes = np.abs(states).max(axis=0)
-    if len(sizes) > 8 and fourier.tail(sizes) > tol:
-        modes = fourier.modes_to_reach(sizes, tol)
+    if len(sizes) > FEW_COEFFICIENTS and fourier.tail(sizes) > tail:
+        modes = fourier.modes_to_reach(sizes, tail)
     else:
-        modes = fourier.modes_holding(fourier.significant(sizes, tol))
-    modes = max(modes, fewest, steady.least_modes(equation, states[0]))
+        modes = modes_holding_all_above(sizes, tail)
+    modes = max(modes, fewest, least_modes(equation, states[0]))
     return np.array([fourier.resample(state, (modes,)) for state in states])

@@ -1,4 +1,9 @@
-"""Counting unstable eigenvalues along a path, so that rounding noise decides nothing."""
+"""Counting unstable eigenvalues along a branch, so that rounding noise decides nothing.
+
+The real axis is cut into three zones: unstable, beyond a margin to the right of zero; stable,
+beyond it to the left; and neutral, between. A neutral eigenvalue is counted on the side from
+which it came. It has crossed only once it is beyond the margin on the other side.
+"""
 
 from __future__ import annotations
 
@@ -9,72 +14,113 @@ import numpy as np
 
 from ...arrays import Array
 
+UNSTABLE = 1
+STABLE = -1
+UNKNOWN = 0
+"""The sides from which a neutral eigenvalue may have come. The last is for the branch's start."""
 
-class Tally(NamedTuple):
-    """An eigenvalue within the margin of the axis stays on the side from which it came.
+WATCHED = 3
+"""So many eigenvalues on each side of the axis are watched for a crossing within a step."""
+OVERSHOOT = 1.3
+"""A rate that would reach zero within this many steps, at its last slope, is heading for zero."""
 
-    It has crossed only once it is beyond the margin on the other side.
-    """
+
+class UnstableCount(NamedTuple):
+    """The eigenvalues at one point of a branch, sorted into the three zones."""
 
     values: Array
     above: int
     """How many are beyond the margin on the unstable side."""
     sides: tuple[int, ...]
-    """For each within the margin: 1 if it was last unstable, −1 if stable, 0 if neither."""
+    """For each neutral one, the side from which it came."""
     crossed: int = 0
-    """The net number that became unstable since the tally before."""
+    """The net number that became unstable since the point before."""
 
     @classmethod
-    def first(cls, values: Array, margin: float) -> Tally:
+    def first(cls, values: Array, margin: float) -> UnstableCount:
+        """The count at the start of a branch."""
         rates = values.real.tolist()
+        above = sum(rate > margin for rate in rates)
         neutral = sum(abs(rate) <= margin for rate in rates)
-        return cls(values, sum(rate > margin for rate in rates), (0,) * neutral)
+        return cls(values, above, (UNKNOWN,) * neutral)
 
     @property
     def unstable(self) -> int:
-        return self.above + self.sides.count(1)
+        return self.above + self.sides.count(UNSTABLE)
 
-    def then(self, values: Array, margin: float) -> Tally:
-        """The tally at the next point."""
-        new = Tally.first(values, margin)
-        upper = new.above - self.above
-        lower = upper + len(new.sides) - len(self.sides)
-        crossed = min(upper, lower, key=abs) if upper * lower > 0 else 0
-        upper, lower = upper - crossed, lower - crossed
-        sides = [*self.sides, *[1] * -upper, *[-1] * lower]
-        for side in [1] * upper + [-1] * -lower:
-            origin = next(x for x in (side, -side, 0) if x in sides)
-            sides.remove(origin)
-            crossed += side * (origin == -side)
-        return Tally(values, new.above, tuple(sides), crossed)
+    def then(self, values: Array, margin: float) -> UnstableCount:
+        """The count at the next point, by the fewest moves between zones that explain it."""
+        new = UnstableCount.first(values, margin)
+        # The net numbers that have moved to the right, over each edge of the neutral zone.
+        over_upper = new.above - self.above
+        over_lower = over_upper + len(new.sides) - len(self.sides)
 
-    def turned(self) -> Tally:
-        """The tally once a fold has shown that an eigenvalue within the margin changed sides."""
-        sides = sorted(self.sides, key=abs, reverse=True)
-        return self._replace(sides=(-sides[0], *sides[1:])) if sides else self
+        # As many as possible are taken to have passed over both.
+        crossed = min(over_upper, over_lower, key=abs) if over_upper * over_lower > 0 else 0
+        over_upper -= crossed
+        over_lower -= crossed
+
+        sides = list(self.sides)
+        sides.extend(UNSTABLE for _ in range(-over_upper))  # these came in from the right
+        sides.extend(STABLE for _ in range(over_lower))  # and these from the left
+        for _ in range(over_upper):
+            crossed += _leave(sides, UNSTABLE)
+        for _ in range(-over_lower):
+            crossed += _leave(sides, STABLE)
+        return UnstableCount(values, new.above, tuple(sides), crossed)
+
+    def turned(self) -> UnstableCount:
+        """The count once a fold has shown that a neutral eigenvalue changed sides."""
+        if not self.sides:
+            return self
+        first, *others = sorted(self.sides, key=lambda side: side == UNKNOWN)
+        return self._replace(sides=(-first, *others))
+
+
+def _leave(sides: list[int], destination: int) -> int:
+    """Take one eigenvalue out of the neutral zone: if possible, one that is only going back.
+
+    Returns the number that this makes unstable: 1, −1, or 0 if it has not crossed.
+    """
+    origin = next(side for side in (destination, -destination, UNKNOWN) if side in sides)
+    sides.remove(origin)
+    return destination if origin == -destination else 0
 
 
 def _without_neutral(values: Array, neutral: int) -> Array:
-    return np.delete(values, np.argsort(np.abs(values.real))[:neutral]) if neutral else values
+    if not neutral:
+        return values
+    return np.delete(values, np.argsort(np.abs(values.real))[:neutral])
 
 
 def critical(values: Array, neutral: int, index: int) -> complex:
-    """The eigenvalue at `index`, once so many that stay on the axis are left out."""
-    return complex(_without_neutral(values, neutral)[: index + 1][-1])
+    """The eigenvalue at `index`, or else the last, once so many on the axis are left out."""
+    others = _without_neutral(values, neutral)
+    return complex(others[min(index, len(others) - 1)])
 
 
-def may_hide_a_crossing(tallies: Sequence[Tally], lengths: Sequence[float]) -> bool:
-    """Whether a growth rate may have reached zero unseen, between the last two of three tallies.
+def may_hide_a_crossing(counts: Sequence[UnstableCount], lengths: Sequence[float]) -> bool:
+    """Whether a growth rate may have reached zero unseen, between the last two of three points.
 
     One that bends may cross and return. One that heads for zero, and then stays clear of it, may
-    belong to another branch.
+    belong to another branch. `lengths` are those of the two steps.
     """
-    if len({len(tally.sides) for tally in tallies}) > 1:
+    if len({len(count.sides) for count in counts}) > 1:
         return False
-    rates = [_without_neutral(tally.values, len(tally.sides)).real for tally in tallies]
-    near = slice(max(tallies[1].above - 3, 0), min(tallies[1].above + 3, *map(len, rates)))
-    (first, a, b), (before, length) = (x[near] for x in rates), lengths
-    trend, s = (a - first) / before * length, np.arange(1, 10)[:, None] / 10
-    bend = 2 * length * (b - a - trend) / (length + before)  # twice the parabola's
-    may_dip = (a * (a + s * (b - a) + bend * s * (s - 1)) < 0).any(axis=0)
-    return bool(((a * b > 0) & (may_dip | (a * (a + 1.3 * trend) < 0))).any())
+    rates = [_without_neutral(count.values, len(count.sides)).real for count in counts]
+    axis = counts[1].above
+    watched = slice(max(axis - WATCHED, 0), min(axis + WATCHED, *map(len, rates)))
+    earlier, start, end = (row[watched] for row in rates)
+    earlier_length, length = lengths
+
+    trend = (start - earlier) / earlier_length * length
+    heads_for_zero = start * (start + OVERSHOOT * trend) < 0
+
+    # The parabola through the three points, but bent twice as much, at nine places in the step.
+    bend = 2 * length * (end - start - trend) / (length + earlier_length)
+    s = np.arange(1, 10)[:, None] / 10
+    within = start + s * (end - start) + bend * s * (s - 1)
+    may_dip = (start * within < 0).any(axis=0)
+
+    keeps_its_sign = start * end > 0
+    return bool((keeps_its_sign & (may_dip | heads_for_zero)).any())

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
 
 from ...arrays import Array
-from ...equations.bulk import STANDARD_BULK
 from ...equations.equation import Equation
 from ...equations.estimates.scales import scales_of
 from ...equations.evaluate.line import Line
@@ -13,38 +14,71 @@ from ...equations.proofs import properties
 from ...errors import ConvergenceError
 from ...spectral import fourier
 from ..linear.linearisation import PeriodicLinearisation
+from ..resolution import least_modes
 from ..spectra import eigen
+from ..spectra.margins import neutral_margin
 from ..stepping.rosenbrock import Rosenbrock
 from ..stepping.step_control import Clock, adaptive_step
-from .steady import WORKING, least_modes, require_positive_mobility, resolved_steady
+from .steady import WORKING, require_positive_mobility, resolved_steady
+
+ROUGH_TOL = 1e-3
+"""The run need only come near enough for Newton's method."""
+FIRST_STEP = 1e-3
+"""In eps/D, the time in which an interface forms. The start may be far from any solution."""
+LONG_ENOUGH = 10.0
+"""In L²/D, the time in which diffusion crosses the box."""
+MOST_STEPS = 200
+"""Steps grow quickly near a stable wave, so a run that takes more is not settling."""
+SHRINKING = 0.8
+MOST_SHRINKINGS = 30
+"""A start that leaves a formula's domain is scaled towards its mean, down to about 1e-3."""
+FREE_SLIDE = 1e3
+"""In neutral margins. On a wave of working resolution, a free slide's zero is within this."""
 
 
-def settled(equation: Equation, start: Array, most_steps: int = 200) -> Array:
-    """The wave near the end of a rough run from `start`, which is shrunk into the domain."""
-    line, (eps, mobility, _, _) = Line(equation, 2 * len(start)), scales_of(equation)
-
-    def is_in_domain(state: Array, t: float = 0.0) -> bool:
-        if equation.bulk.has_uniform_stiffness:
-            return True
-        try:
-            require_positive_mobility(equation, state)
-        except ConvergenceError:
-            return False
-        return bool(np.isfinite(line.rate(state)).all())
-
-    shrunk = (np.r_[start[0], 0.8**n * start[1:]] for n in range(30))
-    state = next(filter(is_in_domain, shrunk), start)
-    stepper, clock = Rosenbrock(line, 1e-3), Clock(h=1e-3 * eps / mobility)
-    until = 10 * equation.model.L**2 / mobility
-    while clock.t < until and clock.steps < most_steps:
-        state = adaptive_step(stepper, state, clock, until, 1e-3, is_in_domain)
+def settled(equation: Equation, start: Array) -> Array:
+    """The wave near the end of a rough run from `start`."""
+    line = Line(equation, 2 * len(start))
+    scales = scales_of(equation)
+    is_admissible = functools.partial(_is_in_domain, line)
+    state = _shrunk_into_domain(line, start)
+    stepper = Rosenbrock(line, ROUGH_TOL)
+    clock = Clock(h=FIRST_STEP * scales.eps / scales.D)
+    until = LONG_ENOUGH * equation.model.L**2 / scales.D
+    while clock.t < until and clock.steps < MOST_STEPS:
+        state = adaptive_step(stepper, state, clock, until, ROUGH_TOL, is_admissible)
     return resolved_steady(equation, state, WORKING)
 
 
+def _is_in_domain(line: Line, state: Array, t: float = 0.0) -> bool:
+    """Whether the formulas have values at this state, and the mobility is positive."""
+    if line.equation.bulk.has_uniform_stiffness:
+        return True
+    try:
+        require_positive_mobility(line.equation, state)
+    except ConvergenceError:
+        return False
+    return bool(np.isfinite(line.rate(state)).all())
+
+
+def _shrunk_into_domain(line: Line, start: Array) -> Array:
+    for times in range(MOST_SHRINKINGS):
+        state = np.r_[start[0], SHRINKING**times * start[1:]]
+        if _is_in_domain(line, state):
+            return state
+    return start
+
+
 def is_stable(equation: Equation, state: Array) -> bool:
-    """On one period. The free translation of an equation that has one does not count."""
+    """On one period.
+
+    The zero of a free slide does not count against another equation's wave. The standard one's
+    unforced waves are not called stable, since their branch names them.
+    """
     modes = max(2 * len(state), least_modes(equation, state))
     operator = PeriodicLinearisation(Line(equation, modes), fourier.resample(state, (modes,)))
-    is_free = equation.bulk is not STANDARD_BULK and properties.is_homogeneous(equation)
-    margin = eigen.neutral_margin(equation.model) * (1e3 if is_free else -1)
-    return bool(eigen.rightmost(operator, 1)[0][0].real < margin)
+    values, _ = eigen.rightmost(operator, 1)
+    margin = neutral_margin(equation.model)
+    if properties.is_homogeneous(equation) and not equation.bulk.is_gradient_flow:
+        return bool(values[0].real < FREE_SLIDE * margin)
+    return bool(values[0].real < -margin)

@@ -1,7 +1,13 @@
-"""Steady states of the moving-frame equation, that is, travelling waves."""
+"""Solving for a travelling wave from a guess: Newton's method, and then more modes as needed.
+
+Where nothing depends on position, every translate of a wave is one too, and the Jacobian is
+singular. The wave is then made even if it can be. Otherwise it is *pinned*: the corrections may
+not slide it, and its speed through the frame takes their place as an unknown.
+"""
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable
 
@@ -9,167 +15,76 @@ import numpy as np
 
 from ...arrays import Array
 from ...checks import MAX_MODES
-from ...equations.equation import Equation
-from ...equations.estimates.harmonics import harmonics
+from ...equations.equation import CompiledEquation, Equation
 from ...equations.estimates.mobility import turns_negative, variable_mobility
 from ...equations.estimates.scales import scales_of
 from ...equations.evaluate.line import Line
 from ...equations.proofs import properties
 from ...errors import ConvergenceError
 from ...spectral import fourier
-from ..linear.linearisation import PeriodicLinearisation
-from ..linear.systems import Border, factorise
+from ..linear.systems import factorise
 from ..newton import Correction, newton
-from ..stepping.step_control import FRAME_BAND
+from ..resolution import unresolved
+from .steady_system import LineSystem, SteadySystem
+from .symmetry import centre_of_symmetry, is_even, may_centre
 
 RESOLVED = 1e-12
-"""The tail of a finished wave."""
+"""The tail of a finished wave: a little above the rounding of Newton's method."""
 WORKING = 1e-7
 """The tail while searching, where speed matters more."""
+NEARLY_EVEN = 1e-3
+"""A centred guess whose odd part is below this is taken to aim at an even wave."""
+AT_REST = 1e-9
+"""A pinned pattern's speed is zero if it is below this share of the equation's own speeds."""
+SPEED_FROM_TAIL = 100.0
+"""Truncation alone can give it a share of up to this many times its spectral tail."""
+CHECKING_POINTS = 8
+"""For each coefficient, where a wave is searched for a sign. That is 8 to its shortest wave."""
+
 Solve = Callable[[Array], tuple[Array, list[float]]]
+"""From a guess to the wave on the same modes, and the size of each of Newton's corrections."""
 
 
-def is_even(equation: Equation, state: Array) -> bool:
-    """Whether to solve among even functions, which removes the nearly free translation."""
-    return properties.has_mirror_symmetry(equation) and np.abs(state.imag).max() <= 1e-12
-
-
-def least_modes(equation: Equation, state: Array) -> int:
-    """However smooth a state is, it needs the modes to which a uniform one can be unstable."""
-    eps, mean = scales_of(equation).eps, equation.model.mean
-    least = fourier.modes_holding(2 * harmonics(equation)[0] + 8)
-    if eps == 0 or equation.bulk.is_stable_throughout(mean, state):
-        return least
-    return max(least, fourier.modes_for_interfaces(eps, equation.sides[0], 1e-3))
-
-
-def sign_changes(state: Array, level: float = 0.0) -> int:
-    values = fourier.to_grid(state, (8 * len(state),)) - level
-    signs = np.sign(values[np.abs(values) > 1e-12])
-    return int(np.count_nonzero(signs != np.roll(signs, 1)))
-
-
-def linearised(line: Line, vector: Array, even: bool = False, pinned: bool = False) -> Correction:
-    """The Newton correction with the Jacobian at `vector`. A conserved mean stays as it is."""
-    state = line.state(vector)
-    drift = own_speed(line, state) if pinned else 0.0
-    solve = factorise(PeriodicLinearisation(line, state, drift=drift), even=even, pinned=pinned)
-
-    def correct(x: Array) -> Array:
-        trial = line.state(x)
-        rate = line.rate(trial) + 1j * drift * line.kx * trial if drift else line.rate(trial)
-        return -solve(line.unknowns(rate))
-
-    return correct
-
-
-def own_speed(line: Line, state: Array) -> float:
-    """That at which a pattern slides through the frame, judged by its long waves."""
-    is_long = scales_of(line.equation).eps * line.kx**2 < FRAME_BAND
-    slope = 1j * line.kx * state * (is_long | (line.kx <= line.kx[1]))
-    size = float(np.linalg.norm(slope))
-    return -np.vdot(slope, line.rate(state)).real / size**2 if size > 1e-9 * line.kx[1] else 0.0
+def linearised(
+    system: SteadySystem, unknowns: Array, even: bool = False, pinned: bool = False
+) -> Correction:
+    """The Newton correction with the Jacobian at these `unknowns`."""
+    drift = system.own_speed(unknowns) if pinned else 0.0
+    solve = factorise(system.linearisation(unknowns, drift), even=even, pinned=pinned)
+    return lambda trial: -solve(system.residual(trial, drift))
 
 
 def solve_steady(
     equation: Equation, guess: Array, iterations: int = 60, least_damping: float = 1e-3
 ) -> tuple[Array, list[float]]:
-    """Newton's method at the resolution of `guess`."""
-    centre, is_free = 0.0, properties.is_homogeneous(equation)
-    if is_free and properties.has_mirror_symmetry(equation) and not is_even(equation, guess):
-        # A translate that is even is the better posed, as it also holds far-apart wells still.
-        middle = centre_of_symmetry(guess)
-        centred = fourier.shift(guess, -middle)
-        if equation.bulk.is_gradient_flow or np.abs(centred.imag).max() < 1e-3:
-            centre, guess = middle, centred.real + 0j
-    even, line = is_even(equation, guess), Line(equation, 2 * len(guess))
-    start = line.unknowns(guess.real + 0j if even else np.ascontiguousarray(guess))
+    """Newton's method at the resolution of `guess`. Gives the wave, and each correction's size."""
+    centre, guess = _centred(equation, guess)
+    even = is_even(equation, guess)
+    pinned = properties.is_homogeneous(equation) and not even
+    system = LineSystem(equation, 2 * len(guess))
+    start = system.unknowns(guess.real + 0j if even else np.ascontiguousarray(guess))
     root, history = newton(
-        lambda x: linearised(line, x, even, is_free and not even),
+        functools.partial(linearised, system, even=even, pinned=pinned),
         start,
         iterations=iterations,
         least_damping=least_damping,
     )
-    state = line.state(root)
-    return (fourier.shift(state, centre) if centre else state), history
+    state = system.state(root)
+    if centre:
+        state = fourier.shift(state, centre)
+    return state, history
 
 
-def require_wave(equation: Equation, state: Array) -> None:
-    """Refuse what Newton's method can reach that is no wave of a well-posed problem."""
-    require_positive_mobility(equation, state)
-    if not (equation.is_lowered and properties.is_homogeneous(equation)):
-        return
-    drift, model = own_speed(Line(equation, 2 * len(state)), state), equation.model
-    unit = abs(model.v) + scales_of(equation).D * model.k
-    if abs(drift) > max(1e-9, 100 * fourier.tail(state)) * unit:
-        raise ConvergenceError(
-            f"nothing holds this pattern to the frame of v = {model.v:g}: it travels at its own "
-            f"speed, and is a wave at v = {round(model.v + drift, 11) + 0.0:.11g}"
-        )
-
-
-def require_positive_mobility(equation: Equation, state: Array) -> None:
-    if (mobility := variable_mobility(equation)) is not None:
-        values = fourier.to_grid(state, (8 * len(state),))
-        eta = np.arange(len(values)) * equation.sides[0] / len(values)
-        if np.min(equation.evaluate(mobility, [eta], lambda _: values)) < 0:
-            raise ConvergenceError(f"on the wave at {equation.model} {turns_negative(equation)}")
-
-
-def slide_to_steady(equation: Equation, guess: Array) -> Array:
-    """Newton's method with the guess pinned, and the forcing's phase as an unknown in its place.
-
-    A sharp spike that is out of place cannot be moved by adding to it, but this moves it exactly.
-    Where there is nothing to slide, or this fails, the guess comes back as it is.
-    """
-    if equation.is_unforced or properties.is_textured(equation) or is_even(equation, guess):
-        return guess
-    if not sign_changes(guess, scales_of(equation).centre):
-        return guess
-    plain = Line(equation, 2 * len(guess))
-    slope = plain.unknowns(1j * np.arange(len(guess)) * guess)
-    pin = np.r_[0, slope / np.linalg.norm(slope)]
-
-    def source_at(z: Array) -> Array:
-        return fourier.shift(plain.source, -z[0])
-
-    def residual(z: Array) -> Array:
-        rate = plain.rate(plain.state(z[1:])) + (source_at(z) - plain.source)
-        return np.r_[pin @ z, plain.unknowns(rate)]
-
-    def linearise(z: Array) -> Correction:
-        column = plain.unknowns(2j * np.pi * np.arange(len(guess)) * source_at(z))[:, None]
-        operator = PeriodicLinearisation(plain, plain.state(z[1:]))
-        solve = factorise(operator, border=Border(column, pin[None]))
-        return lambda x: -solve(residual(x))
-
-    try:
-        root, _ = newton(
-            linearise, np.r_[0, plain.unknowns(guess)], iterations=30, longest_step=0.1
-        )
-    except ConvergenceError:
-        return guess
-    return fourier.shift(plain.state(root[1:]), root[0])
-
-
-def centre_of_symmetry(state: Array) -> float:
-    """The fraction of the period about which a field is most nearly even."""
-    squares, j = state**2, np.arange(len(state))  # the field convolved with itself
-    overlap = fourier.to_grid(squares, (16 * len(state),))
-    angle = 2 * np.pi * overlap.argmax() / len(overlap)
-    for _ in range(4):
-        terms = squares * np.exp(1j * j * angle)
-        if curvature := (j * j * terms.real).sum():
-            angle -= (j * terms.imag).sum() / curvature
-    return angle / (4 * np.pi)
-
-
-def unresolved(equation: Equation, state: Array) -> float:
-    """The spectral tail or, if that is more, the error from aliasing."""
-    tail = fourier.tail(state)
-    if not equation.may_alias:
-        return tail
-    return max(tail, np.nan_to_num(Line(equation, 2 * len(state)).aliasing(state), nan=1.0))
+def _centred(equation: Equation, guess: Array) -> tuple[float, Array]:
+    """The fraction of a period by which a guess was moved to make it even, and the result."""
+    if not may_centre(equation, guess):
+        return 0.0, guess
+    centre = centre_of_symmetry(guess)
+    moved = fourier.shift(guess, -centre)
+    # The standard equation's unforced waves are all even about some point.
+    if equation.bulk.is_gradient_flow or np.abs(moved.imag).max() < NEARLY_EVEN:
+        return centre, moved.real + 0j
+    return 0.0, guess
 
 
 def resolve(
@@ -186,29 +101,64 @@ def resolve(
 
 def _modes_wanted(equation: Equation, state: Array, limit: float) -> int:
     """For a tail below `limit`, and for a spectrum whose harmonics could step over the tail."""
-    modes, sizes = 2 * len(state), np.abs(state)
+    modes = 2 * len(state)
+    sizes = np.abs(state)
     if unresolved(equation, state) > limit:
         if 2 * modes > MAX_MODES:
             raise ConvergenceError(f"the wave is not resolved by {modes} modes")
         return fourier.modes_to_reach(sizes, limit)
-    return fourier.modes_past_gaps(*fourier.extent(sizes, fourier.CLEAR_OF_ERRORS * limit), modes)
+    extent = fourier.extent(sizes, fourier.CLEAR_OF_ERRORS * limit)
+    return fourier.modes_past_gaps(extent.length, extent.gap, modes)
 
 
 def resolved_steady(equation: Equation, guess: Array, limit: float = RESOLVED) -> Array:
-    return resolve(equation, lambda state: solve_steady(equation, state), guess, limit)[0]
+    """The wave near `guess`, on enough modes for a tail below `limit`."""
+    state, _ = resolve(equation, functools.partial(solve_steady, equation), guess, limit)
+    return state
+
+
+def require_wave(equation: Equation, state: Array) -> None:
+    """Refuse what Newton's method can reach that is no wave of a well-posed problem."""
+    require_positive_mobility(equation, state)
+    if isinstance(equation, CompiledEquation) and properties.is_homogeneous(equation):
+        _require_at_rest(equation, state)
+
+
+def _require_at_rest(equation: Equation, state: Array) -> None:
+    """A pinned pattern solves the equation only if its own speed has come out as zero."""
+    model = equation.model
+    system = LineSystem(equation, 2 * len(state))
+    drift = system.own_speed(system.unknowns(np.ascontiguousarray(state)))
+    usual_speed = abs(model.v) + scales_of(equation).D * model.k
+    if abs(drift) > max(AT_REST, SPEED_FROM_TAIL * fourier.tail(state)) * usual_speed:
+        speed = round(model.v + drift, 11) + 0.0  # never −0
+        raise ConvergenceError(
+            f"nothing holds this pattern to the frame of v = {model.v:g}: it travels at its own "
+            f"speed, and is a wave at v = {speed:.11g}"
+        )
+
+
+def require_positive_mobility(equation: Equation, state: Array) -> None:
+    mobility = variable_mobility(equation)
+    if mobility is None:
+        return
+    values = fourier.to_grid(state, (CHECKING_POINTS * len(state),))
+    eta = np.arange(len(values)) * equation.sides[0] / len(values)
+    if np.min(equation.evaluate(mobility, [eta], lambda _: values)) < 0:
+        raise ConvergenceError(f"on the wave at {equation.model} {turns_negative(equation)}")
 
 
 def wave_residual(equation: Equation, state: Array) -> float:
     """The largest value of the rate, on the modes kept; integrated once if mass is conserved."""
     line = Line(equation, 2 * len(state))
     rate = line.rate(np.array(state))
-    if line.first:
+    if properties.holds_mean(equation):
         rate[1:] /= 1j * line.kx[1:]
     return float(np.abs(fourier.to_grid(rate)).max())
 
 
 def identity_defect(equation: Equation, state: Array) -> float:
     """|v ⟨(ψ − m)²⟩ + ⟨ψ f⟩|, which is zero for the standard equation's waves; else NaN."""
-    if not equation.is_lowered:
+    if not equation.has_known_rate:
         return math.nan
     return equation.bulk.identity_defect(equation.model, equation.forcing, state)

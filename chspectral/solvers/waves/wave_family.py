@@ -1,7 +1,9 @@
 """The travelling waves of equations that depend on parameters, as a path for continuation.
 
 A point is the vector z = (parameters, coefficients). The parameters come first, so that a change
-of resolution only pads or trims it.
+of resolution only pads or trims it. With one parameter the waves form a curve, and with two a
+surface. Either way the Jacobian in z is bordered by one row for each parameter, and is then
+regular even at a fold. It is singular only at a branch point, where two curves cross.
 """
 
 from __future__ import annotations
@@ -9,49 +11,62 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
 from ...equations.equation import Equation
-from ...equations.evaluate.line import Line
 from ...equations.proofs import properties
 from ...errors import ConvergenceError, InputError
-from ...monitor import tick
 from ...spectral import fourier
-from ..continuation.arclength import Point, Steps, norm, padded, unit
-from ..continuation.parameter_range import ParameterRange, coordinates_of, equations_over
-from ..linear.linearisation import PeriodicLinearisation
+from ..continuation.parameter_range import BESIDE, ParameterRange, coordinates_of, equations_over
+from ..continuation.path import Point, StepLimits
+from ..continuation.vectors import axis, generic, norm, padded, unit
 from ..linear.systems import Border, Solver, factorise
-from ..newton import CONVERGED, NOISY
-from ..spectra.bloch_growth import Bloch, Stability
-from ..spectra.eigen import noise_margin
-from .steady import WORKING, is_even, least_modes, require_wave, unresolved
+from ..resolution import WORTH_DROPPING, modes_needed, unresolved
+from ..spectra.bloch_choice import Bloch
+from ..spectra.bloch_growth import Stability
+from ..spectra.margins import noise_margin
+from .corrector import Corrected, Corrector
+from .steady import RESOLVED, WORKING, require_wave
+from .steady_system import LineSystem
+from .symmetry import is_even
 
 BRANCH_TAIL = 1e-8
 """A bifurcation's error is about the square of this, times the stiffness."""
-
-
-class Corrected(NamedTuple):
-    z: Array
-    solve: Solver
-    """The bordered Jacobian at z."""
-    error: float
-
-
-def _generic(size: int) -> Array:
-    """A vector that no symmetry makes special."""
-    return np.cos(np.arange(size) ** 2)
+HEADROOM = 10.0
+"""New modes aim at a tail this many times below the limit, so that they last for some steps."""
+PARAMETER_STEP = 1e-7
+"""For a derivative in a parameter: near the root of rounding, in case it must be differenced."""
+SYSTEMS_KEPT = 8
+"""Enough for one step's corrections and root-finding to meet the same parameters again."""
+TILT = 1e-3
+"""A row that holds a parameter is tilted by this, or it would be singular exactly at a fold."""
+CLEAR_SIGN = 0.01
+"""A determinant's sign counts if noise is below this share of the least singular value."""
+BLUR_SAFETY = 30.0
+"""The tangent's error is estimated from one generic vector, and may be this many times that."""
+ACROSS_FORK = 1e-4
+"""The distance to each side of a branch point at which the bordered Jacobian is compared."""
+BESIDE_FORK = 1e-5
+"""The distance from it at which that Jacobian is regular, but all but singular."""
+INVERSE_ITERATIONS = 3
+"""There, each gains about that factor in finding the singular direction."""
+STEPS_OFF_BRANCH = (5e-3, 2e-2, 1e-3)
+"""Tried in turn. Too short a step falls back on the old branch, and too long a one fails."""
 
 
 class WaveFamily:
     """Waves over some parameters, each of order one, with the symmetries that hold near `start`.
 
-    `even` allows the search to be among even functions. `limit` is the largest spectral tail.
+    Args:
+        equation_at: Gives the equation for a value of each parameter.
+        start: Values near which the waves will be followed.
+        even: Whether the search may be among even functions.
+        limit: The largest spectral tail.
     """
 
-    steps = Steps()
+    steps = StepLimits()
     resized = staticmethod(padded)
 
     def __init__(
@@ -61,28 +76,33 @@ class WaveFamily:
         even: bool = True,
         limit: float = WORKING,
     ) -> None:
-        samples = [equation_at(*(start + 1e-2 * x)) for x in np.eye(len(start) + 1, len(start))]
-        conserved = {properties.holds_mean(equation) for equation in samples}
-        if len(conserved) > 1:
+        self.equation_at = equation_at
+        self.count = len(start)
+        self.limit = limit
+        # A symmetry that holds at the start alone, as at v = 0 when v varies, is of no use.
+        here = equation_at(*start)
+        nearby = [here, *(equation_at(*(start + BESIDE * x)) for x in np.eye(self.count))]
+        holds_mean = properties.holds_mean(here)
+        if any(properties.holds_mean(equation) != holds_mean for equation in nearby):
             raise InputError(
-                f"the mean is conserved at {samples[-1].model}, but not beside it, so no one "
+                f"the mean is conserved at {here.model}, but not beside it, so no one "
                 "branch passes through; start from other values, or vary another parameter"
             )
-        self.equation_at, self.count, self.limit = equation_at, len(start), limit
-        self.even = even and all(map(properties.has_mirror_symmetry, samples))
-        self.is_homogeneous = all(map(properties.is_homogeneous, samples))
-        self._first = int(conserved.pop())
-        self._lines: dict[tuple[float, ...], Line] = {}
-        self._needed = np.zeros(0), 0
+        self.even = even and all(map(properties.has_mirror_symmetry, nearby))
+        self.is_homogeneous = all(map(properties.is_homogeneous, nearby))
+        self._first_unknown = 1 if holds_mean else 0
+        self._systems: dict[tuple[float, ...], LineSystem] = {}
+        self._last_sized = np.zeros(0)
+        self._last_size_needed = 0
 
-    def _line(self, z: Array) -> Line:
-        key = (len(z), *z[: self.count].tolist())
-        if key not in self._lines:
-            if len(self._lines) > 8:
-                self._lines.clear()
-            modes = len(z) - self.count + 2 * self._first
-            self._lines[key] = Line(self._equation_at(key[1:]), modes)
-        return self._lines[key]
+    def system(self, z: Array) -> LineSystem:
+        coordinates = z[: self.count].tolist()
+        key = (len(z), *coordinates)
+        if key not in self._systems:
+            if len(self._systems) > SYSTEMS_KEPT:
+                self._systems.clear()
+            self._systems[key] = LineSystem(self._equation_at(coordinates), self._modes(z))
+        return self._systems[key]
 
     def _equation_at(self, coordinates: Sequence[float]) -> Equation:
         try:
@@ -91,73 +111,88 @@ class WaveFamily:
             raise ConvergenceError(f"the parameters left their range: {error}") from None
 
     def equation(self, z: Array) -> Equation:
-        return self._line(z).equation
+        return self.system(z).equation
 
     def describe(self, z: Array) -> str:
         return str(self.equation(z).model)
 
     def state(self, z: Array) -> Array:
-        return self._line(z).state(z[self.count :])
+        return self.system(z).state(z[self.count :])
 
     def vector(self, coordinates: Sequence[float], state: Array) -> Array:
         """The inverse of `state`."""
-        state = state.real + 0j if self.even else state
-        return np.concatenate((coordinates, state[self._first :].view(float)))
+        if self.even:
+            state = state.real + 0j
+        return np.concatenate((coordinates, state[self._first_unknown :].view(float)))
 
-    def size_of(self, modes: int) -> int:
-        return modes - 2 * self._first + self.count
+    def _modes(self, z: Array) -> int:
+        return len(z) - self.count + 2 * self._first_unknown
 
-    def operator(self, z: Array) -> PeriodicLinearisation:
-        return PeriodicLinearisation(self._line(z), self.state(z))
+    def _size_of(self, modes: int) -> int:
+        return modes - 2 * self._first_unknown + self.count
 
     def stability(self, z: Array, bloch: Bloch) -> Stability:
-        return Stability(self.operator(z), bloch, self.is_homogeneous)
+        operator = self.system(z).linearisation(z[self.count :])
+        return Stability(operator, bloch, self.is_homogeneous)
 
-    def _columns(self, z: Array) -> Array:
+    def columns(self, z: Array) -> Array:
         """The rate's derivatives in the parameters."""
-        line, state = self._line(z), self.state(z)
+        system = self.system(z)
         columns = np.empty((len(z) - self.count, self.count))
         for index in range(self.count):
-            nudged = z[: self.count].tolist()
-            nudged[index] += 1e-7
-            columns[:, index] = line.unknowns(line.change(self._equation_at(nudged), state)) / 1e-7
+            coordinates = z[: self.count].tolist()
+            coordinates[index] += PARAMETER_STEP
+            change = system.change(self._equation_at(coordinates), z[self.count :])
+            columns[:, index] = change / PARAMETER_STEP
         return columns
 
-    def _solver(self, z: Array, rows: Array, columns: Array | None = None) -> Solver:
+    def solver(self, z: Array, rows: Array, columns: Array | None = None) -> Solver:
         """The Jacobian in z, bordered by one of `rows` for each parameter."""
-        border = Border(self._columns(z) if columns is None else columns, rows)
+        border = Border(self.columns(z) if columns is None else columns, rows)
+        operator = self.system(z).linearisation(z[self.count :])
         pinned = self.is_homogeneous and not self.even
-        return factorise(self.operator(z), border=border, even=self.even, pinned=pinned)
+        return factorise(operator, border=border, even=self.even, pinned=pinned)
 
     def correct(self, guess: Array, rows: Array) -> Corrected:
-        """The solution that differs from `guess` only at right angles to `rows`.
+        """The wave that differs from `guess` only at right angles to `rows`."""
+        found = Corrector(self, guess, rows).corrected()
+        require_wave(self.equation(found.z), self.state(found.z))
+        return found
 
-        Between Newton's steps come cheap ones with the same factors and the same equation, taken
-        as linear in the parameters. So two factorisations are usual, the second at the root.
-        """
-        z, limit = guess, 0.3
-        for count in range(1, 8):
-            line, columns = self._line(z), self._columns(z)
-            solve = self._solver(z, rows, columns)
-            right = np.concatenate((rows @ (z - guess), line.unknowns(line.rate(self.state(z)))))
-            size = norm(step := solve(right))
-            tick(f"Newton step {count} on {len(z)} unknowns: correction {size:.0e}")
-            if size <= CONVERGED or limit < size <= NOISY:
-                require_wave(line.equation, self.state(z))
-                return Corrected(z, solve, size)
-            if not size <= limit:
-                break
-            x, limit, right[: self.count] = z - step, 0.75 * size, 0
-            for _ in range(12 if solve.sign else 0):  # an iterative solve is never cheap
-                rate = line.unknowns(line.rate(line.state(x[self.count :])))
-                right[self.count :] = rate + columns @ (x - z)[: self.count]
-                if not (ratio := norm(step := solve(right)) / size) < 0.5:
-                    break
-                x, size = x - step, ratio * size
-                if ratio * size < CONVERGED / 10:
-                    break
-            z = x
-        raise ConvergenceError("Newton's method did not converge")
+    def resolved(self, guess: Array, rows: Array) -> Corrected:
+        """Like `correct`, with more modes if they are needed."""
+        found = self.correct(guess, rows)
+        while (size := self._size_needed(found.z)) > len(found.z):
+            found = self._corrected_on(size, found.z, rows)
+        return found
+
+    def fully_resolved(self, z: Array, normals: Callable[[], Array]) -> Array:
+        """A solution on the modes of a finished wave. It moves at right angles to `normals()`."""
+        rows = None
+        while unresolved(self.equation(z), self.state(z)) > RESOLVED:
+            size = self._size_of(fourier.modes_to_reach(np.abs(self.state(z)), RESOLVED))
+            rows = normals() if rows is None else rows
+            z = self._corrected_on(size, z, rows).z
+        return z
+
+    def _corrected_on(self, size: int, z: Array, rows: Array) -> Corrected:
+        return self.correct(padded(z, size), np.array([padded(row, size) for row in rows]))
+
+    def size_for(self, z: Array) -> int:
+        needed = self._size_needed(z)
+        return needed if needed < WORTH_DROPPING * len(z) else len(z)
+
+    def _size_needed(self, z: Array) -> int:
+        """The last answer is kept, since each point is asked about twice."""
+        if z is not self._last_sized:
+            equation = self.equation(z)
+            state = self.state(z)
+            is_resolved = not unresolved(equation, state) > self.limit
+            aim = self.limit / HEADROOM
+            modes = modes_needed(equation, state, np.abs(state), aim, is_resolved=is_resolved)
+            self._last_sized = z
+            self._last_size_needed = self._size_of(modes)
+        return self._last_size_needed
 
     def directions(self, solve: Solver, size: int) -> Array:
         """Vectors that span the tangent space, dual to the rows that border `solve`."""
@@ -165,53 +200,29 @@ class WaveFamily:
 
     def tangents(self, z: Array) -> Array:
         """An orthonormal basis of the tangent space at a solution, which may lie on a fold."""
-        tilts = _generic(self.count * len(z)).reshape(self.count, -1)
-        oblique = np.eye(self.count, len(z)) + 1e-3 * tilts
-        return np.linalg.qr(self.directions(self._solver(z, oblique), len(z)).T)[0].T
-
-    def resolved(self, guess: Array, rows: Array) -> Corrected:
-        """Like `correct`, with more modes if they are needed."""
-        while True:
-            found = self.correct(guess, rows)
-            if (size := self._size_needed(found.z)) <= len(guess):
-                return found
-            guess, rows = padded(found.z, size), np.array([padded(row, size) for row in rows])
+        tilts = generic(self.count * len(z)).reshape(self.count, -1)
+        rows = np.eye(self.count, len(z)) + TILT * tilts
+        directions = self.directions(self.solver(z, rows), len(z))
+        basis, _ = np.linalg.qr(directions.T)
+        return basis.T
 
     def point(self, guess: Array, normal: Array) -> Point:
+        """The wave on the plane through `guess`, with its tangent, and how far to trust that."""
         z, solve, error = self.resolved(guess, normal[None])
         tangent = unit(self.directions(solve, len(z))[0])
         if not solve.sign:
             return Point(z, tangent)
-        # Where the bordered Jacobian is nearly singular, rounding sets its determinant's sign.
-        equation, softness = self.equation(z), norm(solve(_generic(len(z))))
-        is_clear = softness * noise_margin(equation, self._line(z).modes) < 0.01
-        blur = 30 * error * softness * equation.model.D * equation.model.k**2
-        return Point(z, tangent, solve.sign * is_clear, blur)
-
-    def size_for(self, z: Array) -> int:
-        needed = self._size_needed(z)
-        return needed if needed < 0.8 * len(z) else len(z)
-
-    def _size_needed(self, z: Array) -> int:
-        if z is self._needed[0]:
-            return self._needed[1]
-        equation, state = self.equation(z), self.state(z)
-        sizes = np.abs(state)
-        try:
-            if unresolved(equation, state) > self.limit:
-                modes = fourier.modes_to_reach(sizes, self.limit / 10)
-            else:
-                held = fourier.modes_holding(fourier.significant(sizes, self.limit / 10))
-                modes = max(min(held, 2 * len(state)), least_modes(equation, state))
-        except InputError as error:
-            raise ConvergenceError(f"at {equation.model} {error}") from None
-        self._needed = z, self.size_of(modes)
-        return self._needed[1]
+        # About one over the least singular value. Where it is large, rounding sets the sign.
+        softness = norm(solve(generic(len(z))))
+        equation = self.equation(z)
+        is_clear = softness * noise_margin(equation, self._modes(z)) < CLEAR_SIGN
+        blur = BLUR_SAFETY * error * softness * equation.model.D * equation.model.k**2
+        return Point(z, tangent, solve.sign if is_clear else 0, blur)
 
     def start(self, state: Array, parameter: float, direction: float) -> Point:
         """The point near `state`, heading so that the parameter moves in `direction`."""
         z = self.vector([parameter], state)
-        return self.point(z, math.copysign(1, direction) * np.eye(1, len(z))[0])
+        return self.point(z, math.copysign(1, direction) * axis(len(z)))
 
     def start_anywhere(self, z: Array) -> Point:
         """Like `start`, heading upwards, but for an exact solution, which may lie on a fold."""
@@ -223,30 +234,36 @@ class WaveFamily:
 
         The bordered Jacobian is then singular, so its response is opposite on the two sides.
         """
-        first, second = (
-            self._solver(z + step * tangent, tangent[None])(_generic(len(z)))
-            for step in (-1e-4, 1e-4)
-        )
-        return bool(first @ second < 0)
+        before = self.solver(z - ACROSS_FORK * tangent, tangent[None])
+        after = self.solver(z + ACROSS_FORK * tangent, tangent[None])
+        push = generic(len(z))
+        return bool(before(push) @ after(push) < 0)
 
     def off_branch(self, z: Array, tangent: Array) -> Point:
-        """A point on the other branch through the branch point `z`."""
-        # Beside the branch point the bordered Jacobian is nearly singular, along that branch.
-        solve = self._solver(z + 1e-5 * tangent, tangent[None])
-        direction, generic = np.zeros(len(z)), 1e-3 * np.cos(np.arange(len(z) - 1))
-        for _ in range(3):
-            direction = unit(solve(np.r_[0, direction[1:] + generic]))
-        direction *= np.sign(direction[np.abs(direction).argmax()])
-        for step in (5e-3, 2e-2, 1e-3):
+        """A point on the other branch through the branch point `z`.
+
+        That branch leaves in the direction in which the bordered Jacobian is singular.
+        """
+        solve = self.solver(z + BESIDE_FORK * tangent, tangent[None])
+        seed = TILT * np.cos(np.arange(len(z) - 1))
+        direction = np.zeros(len(z))
+        for _ in range(INVERSE_ITERATIONS):
+            direction = unit(solve(np.r_[0, direction[1:] + seed]))
+        direction *= np.sign(direction[np.abs(direction).argmax()])  # so rounding does not choose
+        for step in STEPS_OFF_BRANCH:
             with suppress(ConvergenceError):
                 return self.point(z + step * direction, direction)
         raise ConvergenceError(f"no second branch was found at {self.describe(z)}")
 
 
 class BoundedFamily(WaveFamily):
-    """The waves near a state, over ranges of some of its model's parameters."""
+    """The waves near a state, over ranges of some of its model's parameters.
 
-    steps = Steps(turn=0.5)  # its steps are also shortened for what the spectrum does
+    Attributes:
+        origin: The vector of that state.
+    """
+
+    steps = StepLimits(turn=0.5)  # its steps are also shortened for what the spectrum does
 
     def __init__(
         self, equation: Equation, state: Array, ranges: Sequence[ParameterRange], even: bool = True
@@ -255,4 +272,3 @@ class BoundedFamily(WaveFamily):
         start = coordinates_of(equation.model, ranges)
         super().__init__(equation_at, start, even and is_even(equation, state), BRANCH_TAIL)
         self.origin = self.vector(start, state)
-        """The vector of that state."""

@@ -1,0 +1,147 @@
+"""The linear stability of a travelling wave or of a periodic orbit, behind one class."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any, Generic, cast, overload
+
+import numpy as np
+from typing_extensions import TypeVar
+
+from .. import checks
+from ..arrays import Array
+from ..equations.estimates.scales import scales_of
+from ..errors import InputError
+from ..results.dispersion import Dispersion
+from ..results.multipliers import FloquetCurve, FloquetSpectrum
+from ..results.orbit import Orbit
+from ..results.shot import ShotWave
+from ..results.spectrum import Spectrum
+from ..results.wave import Wave
+from .orbit_stability import OrbitStability
+from .reduced import ReducedProblem
+from .restoring import Stored, as_wave, orbit_in
+from .wave_stability import Linearised, WaveStability
+
+SpectrumT = TypeVar("SpectrumT", default=Spectrum)
+CurveT = TypeVar("CurveT", default=Dispersion)
+
+MOST_EIGENVALUES = 1000
+MOST_SAMPLES = 10_000
+"""Far more than any use needs, so that a slip of the keyboard does not start a day's work."""
+
+
+class StabilityProblem(Linearised, Generic[SpectrumT, CurveT]):
+    """Small perturbations of a wave or an orbit. That of the conserved mass is left out.
+
+    A wave's grow as u(η) exp(λt), and its methods give a `Spectrum` or a `Dispersion`. An orbit's
+    are multiplied by a constant in each period, and they give a `FloquetSpectrum` or a
+    `FloquetCurve`.
+
+    Args:
+        wave: A wave or an orbit, or its dataset or path.
+        modes: The number of Fourier modes, which is even. Left out, it is chosen and checked. For
+            an orbit it is the fewest to use.
+    """
+
+    @overload
+    def __init__(
+        self: StabilityProblem[Spectrum, Dispersion],
+        wave: Wave | ShotWave,
+        *,
+        modes: int | None = None,
+    ) -> None: ...
+    @overload
+    def __init__(
+        self: StabilityProblem[FloquetSpectrum, FloquetCurve],
+        wave: Orbit,
+        *,
+        modes: int | None = None,
+    ) -> None: ...
+    @overload
+    def __init__(  # only the file knows which it holds
+        self: StabilityProblem[Any, Any], wave: Stored, *, modes: int | None = None
+    ) -> None: ...
+    def __init__(self, wave: Wave | ShotWave | Orbit | Stored, *, modes: int | None = None) -> None:
+        orbit = orbit_in(wave)
+        self._orbit = orbit
+        if orbit is None:
+            if isinstance(wave, ShotWave):
+                wave = ReducedProblem(wave.model).solve(method="tuned")
+            self.wave = as_wave(wave, "stability")
+            super().__init__(self.wave.model, modes)
+        elif type(self) is StabilityProblem:
+            self.orbit = orbit
+            super().__init__(orbit.model, modes)
+        else:
+            raise InputError(
+                "an orbit's stability follows from its own equation, which "
+                f"{type(self).__name__} cannot change; use StabilityProblem(orbit)"
+            )
+
+    @property
+    def _analysis(self) -> WaveStability | OrbitStability:
+        if self._orbit is None:
+            return WaveStability(self.wave, self._spectrum)
+        return OrbitStability(self._orbit, self.modes)
+
+    def solve(
+        self,
+        bloch: float = 0.0,
+        *,
+        transverse: float = 0.0,
+        count: int = 8,
+        method: str = "tuned",
+        tol: float | None = None,
+    ) -> SpectrumT:
+        """A wave's leading eigenvalues, or an orbit's multipliers, each confirmed more finely.
+
+        Args:
+            bloch: The perturbations are exp(i `bloch` k η) times a periodic function. With 0 they
+                have the forcing's period, and with 0.5 twice that.
+            transverse: Their wavenumber in y, for the wave or orbit as a stripe in two dimensions.
+            count: How many to give beyond the unstable ones, which are all given.
+            method: "tuned" for the compiled solvers; or, for a wave, "dedalus" for stock Dedalus,
+                which is far slower.
+            tol: For an orbit, how closely its multipliers must hold when the steps are halved: by
+                default 1e-4, and relatively for those above 1.
+        """
+        bloch = checks.finite("bloch", bloch)
+        transverse = checks.finite("transverse", transverse)
+        count = checks.integer("count", count, 1, MOST_EIGENVALUES)
+        spectrum = self._analysis.spectrum(bloch, transverse, count, method, tol)
+        return cast(SpectrumT, spectrum)
+
+    def bloch_curve(self, points: int | None = None) -> CurveT:
+        """The growth rate for Bloch numbers from 0 to ½, and so on any number of periods.
+
+        Args:
+            points: How many Bloch numbers to sample: by default 21 for a wave, and 11 for an orbit.
+        """
+        analysis = self._analysis
+        count = analysis.bloch_samples if points is None else points
+        numbers = np.linspace(0, 0.5, checks.integer("points", count, 3, MOST_SAMPLES))
+        return cast(CurveT, analysis.curve("bloch", numbers, self.solve))
+
+    def transverse_curve(self, wavenumbers: Sequence[float] | Array | None = None) -> CurveT:
+        """The growth rate of the wave or orbit as a stripe, against the wavenumber in y.
+
+        Args:
+            wavenumbers: The wavenumbers to sample. By default they reach the one beyond which no
+                uniform state is unstable.
+        """
+        analysis = self._analysis
+        if wavenumbers is None:
+            eps = scales_of(analysis.equation).eps
+            last = max(1 / math.sqrt(eps) if eps else 0, self.model.k)
+            # They are closer together among the long waves, which are the likelier to grow.
+            wavenumbers = last * np.linspace(0, 1, analysis.transverse_samples) ** 2
+        numbers = np.unique([checks.finite("a wavenumber", q) for q in np.ravel(wavenumbers)])
+        checks.integer("the number of wavenumbers", len(numbers), 1, MOST_SAMPLES)
+        return cast(CurveT, analysis.curve("transverse", numbers, self.solve))
+
+    def __repr__(self) -> str:
+        if self._orbit is None:
+            return super().__repr__()
+        return f"<StabilityProblem of the orbit at {self.model}>"

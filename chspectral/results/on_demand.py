@@ -1,0 +1,94 @@
+"""The one door through which a result may call a solver.
+
+Results hold numbers. A few things are too costly to work out for every result, and wait until they
+are asked for; all of those are here. Only `kind_by_branch` follows a branch, and printing a result
+never calls it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import Array
+from ..equations.equation import Equation
+from ..equations.evaluate.line import Line
+from ..solvers.continuation.parameter_range import ParameterRange
+from ..solvers.continuation.vectors import axis
+from ..solvers.linear.linearisation import PeriodicLinearisation
+from ..solvers.orbits.branch_starts import family_through
+from ..solvers.orbits.legs import Cycle
+from ..solvers.orbits.refinement import refined
+from ..solvers.spectra.bloch_choice import Bloch
+from ..solvers.spectra.bloch_growth import Stability
+from ..solvers.waves import named_waves
+from ..solvers.waves.spike_shapes import could_be_a2, crossings
+from ..solvers.waves.spike_shapes import count as spike_count
+from ..solvers.waves.steady import identity_defect, wave_residual
+from ..solvers.waves.wave_family import BoundedFamily
+from ..spectral.native import one_thread
+
+__all__ = [
+    "could_be_a2",
+    "crossings",
+    "evident_kind",
+    "identity_defect",
+    "kind_by_branch",
+    "leading_eigenvalues",
+    "refined_orbit",
+    "refined_wave",
+    "spike_count",
+    "wave_residual",
+]
+
+ORBIT_TOL = 1e-8
+"""That of a refined orbit: the default of `PeriodicOrbitProblem`."""
+NEAR_A_FOLD = 0.02
+"""With less of an orbit's tangent along the parameter, holding that fixed is nearly singular."""
+
+
+def evident_kind(equation: Equation, state: Array) -> str | None:
+    """A wave's kind, if its shape and at most one spectrum tell it."""
+    with one_thread():
+        return named_waves.evident_kind(equation, state)
+
+
+def kind_by_branch(equation: Equation, state: Array) -> str:
+    """The kind of any other wave, by continuation."""
+    with one_thread():
+        return named_waves.kind_by_branch(equation, state)
+
+
+def leading_eigenvalues(equation: Equation, state: Array, bloch: Bloch) -> tuple[Array, float]:
+    """Those of all the perturbations that count, and the Bloch number of the first."""
+    with one_thread():
+        operator = PeriodicLinearisation(Line(equation, 2 * len(state)), np.array(state))
+        return Stability(operator, bloch).leading()
+
+
+def refined_wave(
+    equation: Equation, state: Array, ranges: Sequence[ParameterRange], normal: Array | None
+) -> tuple[Equation, Array]:
+    """A wave of a branch or a curve, on the modes of a finished one; and its equation.
+
+    It moves at right angles to `normal`, or else to the branch, which works even at a fold.
+    """
+    with one_thread():
+        family = BoundedFamily(equation, state, ranges)
+
+        def normals() -> Array:
+            return family.tangents(family.origin) if normal is None else normal[None]
+
+        z = family.fully_resolved(family.origin, normals)
+        return family.equation(z), family.state(z)
+
+
+def refined_orbit(
+    equation: Equation, bounds: ParameterRange, marks: Array, z: Array, tangent: Array
+) -> tuple[Cycle, float]:
+    """An orbit of a branch at full accuracy, and its error. Near a fold its parameter may move."""
+    is_near_a_fold = abs(tangent[0]) < NEAR_A_FOLD and z[0] not in bounds.ends
+    with one_thread():
+        family, _ = family_through(equation, bounds, marks)
+        return refined(family, z, tangent if is_near_a_fold else axis(len(z)), ORBIT_TOL)

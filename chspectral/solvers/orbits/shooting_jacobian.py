@@ -1,0 +1,147 @@
+"""The linear system of multiple shooting.
+
+Let leg n take its start uₙ to Φₙ(uₙ). The mismatch at the next start is r = Φₙ(uₙ) − uₙ₊₁, and
+Newton's correction must satisfy
+
+    δuₙ₊₁ = r + Φₙ′ δuₙ + (∂Φₙ/∂p) δp + (velocity at the leg's end × its duration) δ log T.
+
+Few directions survive a leg, so Φₙ′ is a thin product, `weights @ images`. The correction is
+therefore r plus a combination of a few *moves*: one for the parameter p, one for the period T, and
+each leg's images. For each move there is one *test*, and only that small system is solved:
+
+    the parameter   the correction has a given height along a given normal
+    the period      it does not slide along the orbit; or, under forcing in time, δT = 0
+    an image        its amount is the correction to the leg's start, times the image's weights
+"""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from ...arrays import Array
+from ...equations.equation import Equation
+from ...errors import ConvergenceError
+from ..continuation.vectors import axis, padded, unit
+from .legs import Cycle, Leg, stepper_for
+from .monodromy import Carried, Tangents, Transition, log_multipliers
+from .unknowns import PARAMETER, PERIOD, STARTS, OrbitUnknowns, of_starts_alone
+
+PARAMETER_STEP = 1e-7
+"""For the derivative of a time step in the parameter: near the root of rounding."""
+PASSING_GROWTH = 10.0
+"""Growth that is undone within its leg narrows Newton's reach less, and counts this much less."""
+
+
+class ShootingJacobian:
+    """That of a cycle's mismatches, with respect to z.
+
+    Args:
+        unknowns: The meaning of z.
+        z: That of the cycle.
+        cycle: The legs about which to linearise.
+        forgets: Whether to take it that no perturbation survives a leg. That costs nothing, and is
+            true enough of an orbit that attracts strongly.
+    """
+
+    def __init__(
+        self, unknowns: OrbitUnknowns, z: Array, cycle: Cycle, forgets: bool = False
+    ) -> None:
+        self._unknowns = unknowns
+        self.cycle = cycle
+        carried = self._nothing_carried() if forgets else self._carried(z)
+        self.transitions = [leg.transitions[0] for leg in carried]
+        self.velocities = [cycle.line.unknowns(cycle.velocity(leg)) for leg in cycle.legs]
+        self._moves, self._tests = self._moves_and_tests(carried, len(z))
+
+    def _nothing_carried(self) -> list[Carried]:
+        nothing = np.zeros((0, self.cycle.modes - 2 * self._unknowns.first_mode))
+        return [Carried([Transition(nothing.T, nothing)], nothing)] * len(self.cycle.legs)
+
+    def _carried(self, z: Array) -> list[Carried]:
+        tangents = Tangents(self.cycle)
+        if not self._unknowns.varies:
+            return [tangents.along(leg) for leg in self.cycle.legs]
+        other = self._unknowns.equation_for(z[PARAMETER] + PARAMETER_STEP)
+        return [tangents.along(leg, self._kicks(leg, other)) for leg in self.cycle.legs]
+
+    def _kicks(self, leg: Leg, other: Equation) -> Array:
+        """How each step depends on the parameter. Over a whole leg, a difference could be vast."""
+        cycle = self.cycle
+        unknowns = self._unknowns
+        stepper = stepper_for(other, cycle.modes, cycle.tol)
+        times = leg.times * unknowns.time_unit(other) / unknowns.time_unit(cycle.equation)
+        states = leg.states.copy()
+        states[:, : unknowns.first_mode] = other.model.mean
+        steps = zip(states, times.tolist(), np.diff(times).tolist(), strict=False)
+        ends = np.array([stepper.attempt(state, t, h)[0] for state, t, h in steps])
+        changes = (ends - leg.states[1:])[:, unknowns.first_mode :]
+        return np.ascontiguousarray(changes).view(float) / PARAMETER_STEP
+
+    def _moves_and_tests(self, carried: list[Carried], size: int) -> tuple[Array, Array]:
+        """A row of each for the parameter, the period and every image. `solve` fills the first."""
+        scale = math.sqrt(len(carried))  # that of the starts in z
+        edges = np.cumsum([STARTS.start, *(len(x.images) for x in self.transitions)])
+        moves = np.zeros((edges[-1], size))
+        tests = np.zeros((edges[-1], size))
+        moves[PARAMETER, PARAMETER] = 1
+        moves[PERIOD, PERIOD] = 1
+        for n, leg in enumerate(self.cycle.legs):
+            start = self._unknowns.of_leg(n)
+            end = self._unknowns.of_leg(n + 1)
+            rows = slice(edges[n], edges[n + 1])
+            moves[rows, end] = self.transitions[n].images
+            tests[rows, start] = self.transitions[n].weights.T
+            moves[PARAMETER, end] = carried[n].response.sum(axis=0) / scale
+            moves[PERIOD, end] = self.velocities[n] * leg.duration / scale
+            tests[PERIOD, end] = self.velocities[n]
+        tests[PERIOD] = axis(size, PERIOD) if self._unknowns.is_forced else unit(tests[PERIOD])
+        return moves, tests
+
+    def solve(self, mismatch: Array, normal: Array, height: float = 0.0) -> Array:
+        """The change of z that closes the legs, and has this `height` along `normal`.
+
+        They may be on other modes than the Jacobian is.
+        """
+        size = self._moves.shape[1]
+        change = of_starts_alone(mismatch)
+        self._tests[PARAMETER] = padded(normal, size)
+        matrix = self._tests @ self._moves.T
+        matrix[STARTS, STARTS] -= np.eye(len(matrix) - STARTS.start)
+        right = -self._tests @ padded(change, size)
+        right[PARAMETER] = height - normal @ change
+        try:
+            amounts = np.linalg.solve(matrix, right)
+        except np.linalg.LinAlgError:
+            raise ConvergenceError("the orbit's Jacobian is singular") from None
+        return change + padded(amounts @ self._moves, len(change))
+
+    def tangent(self, normal: Array) -> Array:
+        """The unit direction of the branch of orbits, on the side of `normal`."""
+        return unit(self.solve(np.zeros_like(normal[STARTS]), normal, height=1.0))
+
+    @cached_property
+    def logs(self) -> Array:
+        """Those of the multipliers, largest first, without the trivial one."""
+        velocities = None if self._unknowns.is_forced else self.velocities
+        logs, _ = log_multipliers(self.transitions, velocities)
+        return logs
+
+    @property
+    def gains(self) -> Array:
+        """The most that each leg magnifies a perturbation, other than along the orbit; or 1."""
+        gains = []
+        for transition, velocity in zip(self.transitions, self.velocities, strict=True):
+            images = transition.images
+            if not self._unknowns.is_forced:
+                along = unit(velocity)
+                images = images - np.outer(images @ along, along)
+            gains.append(max(gain_of(images, transition.peak), 1))
+        return np.array(gains)
+
+
+def gain_of(images: Array, peak: float) -> float:
+    """How much a leg magnifies perturbations: by its end, or at their `peak` on the way."""
+    return max(float(np.linalg.norm(images, 2)), peak / PASSING_GROWTH)

@@ -1,0 +1,25 @@
+"""The order in which eigenvalues are given, and how many are."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...arrays import Array
+
+SAME_RATE = 1e-9
+"""Real parts that agree to this share belong to a complex pair or a double eigenvalue."""
+
+
+def most_unstable_first(values: Array) -> Array:
+    """The indices that sort by falling real part, with the upper of a pair first."""
+    return np.lexsort((-values.imag, -values.real))
+
+
+def leading(values: Array, vectors: Array, count: int) -> tuple[Array, Array]:
+    """Sort, and keep the unstable eigenvalues and `count` more, never splitting a pair."""
+    order = most_unstable_first(values)
+    rates = values.real[order]
+    wanted = min(int(np.count_nonzero(rates > 0)) + count, len(rates))
+    lowest = rates[wanted - 1]
+    kept = order[rates >= lowest - SAME_RATE * abs(lowest)]
+    return values[kept].astype(complex), vectors[:, kept]
