@@ -8,6 +8,8 @@ from __future__ import annotations
 
 import ctypes
 import signal
+import threading
+from typing import Any, NoReturn, Protocol
 
 _libc = ctypes.CDLL(None)
 _ACTION_BYTES = 512
@@ -62,3 +64,63 @@ def _library_at(address: int) -> bytes:
     _libc.dladdr(ctypes.c_void_p(address), ctypes.byref(symbol))
     path: bytes = symbol.library or b""
     return path.rpartition(b"/")[2]
+
+
+class Peers(Protocol):
+    def max(self, values: Any) -> Any: ...
+
+    def abort_at_exit(self) -> None: ...
+
+
+class HeldSignals:
+    """Holds back requests to stop. One that has not been acted on is raised on leaving.
+
+    SIGUSR1 is one, unless the program has a use for it: mpiexec passes it on and does not kill.
+
+    Args:
+        ranks: Those that would wait for ever, if this one alone were to leave for a signal.
+    """
+
+    def __init__(self, ranks: Peers | None = None) -> None:
+        self.signal = 0
+        self._unaware = ranks
+        self._handlers: list[SavedHandler] = []
+
+    def __enter__(self) -> None:
+        if threading.current_thread() is threading.main_thread():
+            is_free = is_unused(signal.SIGUSR1)
+            for number in (signal.SIGINT, signal.SIGTERM, *[signal.SIGUSR1] * is_free):
+                self._handlers.append(SavedHandler(number))
+                signal.signal(number, self._note)
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        while self._handlers:
+            self._handlers.pop().restore()
+        if self.signal and not isinstance(error, KeyboardInterrupt | SystemExit):
+            if _is_held(self.signal):
+                signal.raise_signal(self.signal)  # an outer holder will choose its moment
+                return
+            if self._unaware is not None:
+                self._unaware.abort_at_exit()
+            leave_for(self.signal, f"after an error: {error}" if error else "as the work finished")
+
+    def share(self) -> None:
+        """All the ranks call this, and then hold any signal that one of them has had."""
+        if self._unaware is not None and (number := int(self._unaware.max(self.signal))):
+            self.signal = number
+            self._unaware = None
+
+    def _note(self, number: int, frame: object) -> None:
+        if self.signal == number == signal.SIGINT:  # a second Ctrl-C does not wait
+            raise KeyboardInterrupt
+        self.signal = number
+
+
+def _is_held(number: int) -> bool:
+    return isinstance(getattr(signal.getsignal(number), "__self__", None), HeldSignals)
+
+
+def leave_for(number: int, when: str) -> NoReturn:
+    if number == signal.SIGINT:
+        raise KeyboardInterrupt(f"interrupted {when}")
+    raise SystemExit(f"terminated {when}")

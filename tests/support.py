@@ -30,7 +30,7 @@ ENVIRONMENT = {
 }
 COMMAND = ["-m", "chspectral"]
 EAGER = (
-    "import sys, chspectral.monitor as m, chspectral.cli as c; "
+    "import sys, chspectral.watch as m, chspectral.cli as c; "
     "m.CHECKPOINT_SECONDS, m.SAVING_SHARE = 0.05, 1; sys.exit(c.main())"
 )
 """The command, with checkpoints often enough for a short job to be caught part-way."""

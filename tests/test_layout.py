@@ -11,7 +11,7 @@ LAYERS = [
     "formulas",
     "model system",
     "shooting",
-    "spectral monitor",
+    "spectral monitor watch",
     "equations",
     "solvers",
     "files",

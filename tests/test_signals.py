@@ -8,7 +8,7 @@ import pytest
 from support import MILD, python
 
 import chspectral as ch
-from chspectral.monitor import HeldSignals
+from chspectral.signal_handlers import HeldSignals
 
 SIGNALS = [
     (signal.SIGINT, KeyboardInterrupt),
@@ -59,7 +59,7 @@ def test_a_programs_own_use_of_sigusr1_is_left_alone():
 def test_handlers_set_from_c_outlive_a_solve(tmp_path):
     script = """
 import faulthandler, signal, chspectral as ch
-from chspectral.monitor import HeldSignals
+from chspectral.signal_handlers import HeldSignals
 faulthandler.register(signal.SIGUSR1, all_threads=False)
 faulthandler.register(signal.SIGTERM, all_threads=False)
 with HeldSignals():
@@ -82,7 +82,7 @@ void start(void) { signal(SIGUSR1, ignore); }
     subprocess.run(compiler, input=source, text=True, check=True)
     script = """
 import ctypes, signal
-from chspectral.monitor import HeldSignals
+from chspectral.signal_handlers import HeldSignals
 ctypes.CDLL("./libmpich.so").start()
 with HeldSignals():
     signal.raise_signal(signal.SIGUSR1)

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError, warn
-from ..monitor import HeldSignals
+from ..signal_handlers import HeldSignals
 from ..system import is_pool_worker, launcher, launcher_fault, launcher_is_ignored, load_mpi
 
 T = TypeVar("T")
