@@ -37,7 +37,7 @@ assert (abs(own.final.rms - line.final.rms) < 1e-13) == (MPI.COMM_WORLD.rank == 
 
 @pytest.mark.parametrize(("ranks", "shared_bytes"), [(2, 4e7), (3, 0)])
 def test_any_number_of_ranks_gives_the_same_runs(tmp_path, ranks, shared_bytes):
-    setting = f"from chspectral.spectral import distribution as d; d.SHARED_BYTES = {shared_bytes}"
+    setting = f"from chspectral.spectral import transposes as t; t.SHARED_BYTES = {shared_bytes}"
     status, _, err = python("-c", setting + SCRIPT, ranks=ranks, cwd=tmp_path)
     assert status == 0, err
     assert err.count("runs once") == 1

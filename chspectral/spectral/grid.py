@@ -15,10 +15,10 @@ import numpy as np
 
 from ..arrays import Array
 from . import sweeps
-from .distribution import SPARE, Transpose
 from .native import BACKWARD, FORWARD, aligned_zeros, plan
 from .ranks import Ranks
 from .tape import Tape, run_tape
+from .transposes import SPARE, Transpose
 
 CACHE_BYTES = 2**18
 _IDENTITY = Tape(np.zeros((0, 5), np.int64), np.zeros(1), np.zeros(1, np.int64), 1)

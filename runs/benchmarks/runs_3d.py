@@ -16,7 +16,7 @@ import chspectral as ch
 from chspectral.equations.evaluate.space import Space
 from chspectral.solvers.stepping.exponential import Exponential
 from chspectral.solvers.stepping.step_control import Clock, adaptive_step
-from chspectral.spectral import distribution
+from chspectral.spectral import transposes
 from chspectral.spectral.box import Box
 from chspectral.spectral.ranks import Ranks
 from chspectral.system import load_dedalus, load_mpi
@@ -144,7 +144,7 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", ch.ResolutionWarning)
     name, everyone = sys.argv[1], Ranks(load_mpi().COMM_WORLD)
     if name == "messages":
-        distribution.SHARED_BYTES = 0
+        transposes.SHARED_BYTES = 0
     is_timing = name in ("steps", "messages")
     found = _turns(everyone) if is_timing else _peak(name, Path(sys.argv[2], "out.h5"), everyone)
     if everyone.is_root:
