@@ -1,20 +1,34 @@
-"""A periodic box of one to three dimensions, and this rank's share of its Fourier modes."""
+"""A periodic box of one to three dimensions, and this rank's share of its Fourier modes.
+
+A *series* is a whole array of coefficients, laid out as `fourier` describes. A *state* is one
+rank's part of it: a range of |mode number| along each axis. Along y and z it has both signs, the
+positive first, so that a mode and its opposite are on the same rank. On one rank, a state is the
+series.
+"""
 
 from __future__ import annotations
 
 import functools
-import itertools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
 from . import distribution, fourier
-from .grid import Grid
+from .grid import Grid, LineGrid
+from .plane_grids import PlaneGrid, VolumeGrid
 from .ranks import Ranks
 
 Held = tuple[range, ...]
 """A block of modes: a range of |mode number| along each axis."""
+
+
+class _Part(NamedTuple):
+    """The modes of one rank's states: `Box.numbers` and `Box.held`."""
+
+    numbers: list[Array]
+    held: Held
 
 
 class Box:
@@ -36,7 +50,9 @@ class Box:
         ranks: Ranks | None = None,
         mesh: tuple[int, ...] | None = None,
     ) -> None:
-        self.shape, self.sides, self.ranks = tuple(shape), tuple(sides), ranks or Ranks()
+        self.shape = tuple(shape)
+        self.sides = tuple(sides)
+        self.ranks = ranks or Ranks()
         self.volume = math.prod(sides)
         self.mesh = mesh or distribution.choose_mesh(self.shape, self.ranks.size)
         self._comms = distribution.communicators(self.ranks, self.mesh)
@@ -44,6 +60,7 @@ class Box:
             distribution.block(modes // 2, comm)
             for modes, comm in zip(shape, self._comms, strict=True)
         )
+        """The block of modes that this rank holds."""
         self.has_mean = all(0 in held for held in self.held)
         """Whether the first entry of this rank's states is the mean."""
         self.numbers = [
@@ -54,6 +71,7 @@ class Box:
         self.wavevector = np.ix_(
             *(2 * np.pi / side * n for side, n in zip(sides, self.numbers, strict=True))
         )
+        """The wavenumbers along each axis, shaped to broadcast against a state."""
         self._grids: dict[tuple[float, bool], Grid] = {}
 
     @property
@@ -67,7 +85,7 @@ class Box:
 
     @functools.cached_property
     def copies(self) -> Array:
-        """Each mode with kx > 0 stands for its conjugate too."""
+        """How many modes each entry of a state stands for: with kx > 0, its conjugate too."""
         return np.where(self.wavevector[0] > 0, 2.0, 1.0) * np.ones(self.local_shape)
 
     def grid(self, padding: float, quick: bool = False) -> Grid:
@@ -76,24 +94,26 @@ class Box:
         If `quick`, they are rounded up further, to a number that transforms fast.
         """
         if (padding, quick) not in self._grids:
-            numbers = list(self.numbers)
-            if len(numbers) == 3 and self._comms[1] is not None:
-                numbers[1] = np.concatenate(self._comms[1].allgather(numbers[1]))
             points = tuple(2 * math.ceil(padding * modes / 2) for modes in self.shape)
             if quick:
                 points = tuple(map(fourier.quick_points, points))
-            self._grids[padding, quick] = Grid(
-                self.shape, self.sides, points, numbers, self.ranks, self._comms
-            )
+            self._grids[padding, quick] = self._new_grid(points)
         return self._grids[padding, quick]
 
+    def _new_grid(self, points: tuple[int, ...]) -> Grid:
+        if len(points) == 1:
+            return LineGrid(self.shape, self.sides, points, self.ranks)
+        kind = PlaneGrid if len(points) == 2 else VolumeGrid
+        return kind(self.shape, self.sides, points, self.numbers, self.ranks, self._comms)
+
     def average(self, first: Array, second: Array) -> float:
-        """The average over the box of the product of two fields."""
-        once = int(0 in self.held[0])
-        total = 2 * np.vdot(first[once:], second[once:]) + np.vdot(first[:once], second[:once])
-        return float(self.ranks.sum(total.real))
+        """The average over the box of the product of two fields, by Parseval's theorem."""
+        start = 1 if 0 in self.held[0] else 0  # of the rows with kx > 0, which count twice
+        total = 2 * np.vdot(first[start:], second[start:]) + np.vdot(first[:start], second[:start])
+        return float(self.ranks.sum(float(total.real)))
 
     def mean(self, state: Array) -> float:
+        """The average of a field over the box."""
         return float(self.ranks.sum(state.flat[0].real if self.has_mean else 0.0))
 
     def make_real(self, state: Array) -> None:
@@ -104,27 +124,25 @@ class Box:
 
     @functools.cached_property
     def _opposites(self) -> tuple[Array, ...]:
-        def opposite(numbers: Array) -> Array:
-            where = {number: index for index, number in enumerate(numbers.tolist())}
-            return np.array([where.get(-number, index) for number, index in where.items()], int)
-
-        return np.ix_(*map(opposite, self.numbers[1:]))
+        """The index that takes each (ky, kz) in a row of a state to (−ky, −kz)."""
+        return np.ix_(*map(_opposite_places, self.numbers[1:]))
 
     def tails(self, state: Array) -> list[float]:
         """The largest coefficient among the highest modes along each axis."""
-        return self._largest(
-            np.array([np.abs(state[e]).max(initial=0) for e in self._edges])
-        ).tolist()
+        own = [np.abs(state[index]).max(initial=0) for index in self._tail_indices]
+        return self._largest(np.array(own)).tolist()
 
     @functools.cached_property
-    def _edges(self) -> list[tuple[slice, ...]]:
-        edges = []
+    def _tail_indices(self) -> list[tuple[slice, ...]]:
+        """For each axis, the index of this rank's part of the tail."""
+        indices = []
         for axis, (modes, numbers) in enumerate(zip(self.shape, self.numbers, strict=True)):
+            # In FFT order the highest modes of both signs lie together, so one slice holds them.
             high = np.flatnonzero(abs(numbers) >= fourier.tail_start(modes // 2))
-            edges.append(
-                (*[slice(None)] * axis, slice(high[0], high[-1] + 1) if len(high) else slice(0))
-            )
-        return edges
+            index = [slice(None)] * len(self.shape)
+            index[axis] = slice(high[0], high[-1] + 1) if len(high) else slice(0)
+            indices.append(tuple(index))
+        return indices
 
     def envelope(self, state: Array, axis: int = 0) -> Array:
         """The largest coefficient at each |mode number| along `axis`."""
@@ -134,30 +152,34 @@ class Box:
         others = tuple(set(range(state.ndim)) - {axis})
         with np.errstate(invalid="ignore"):
             np.maximum.at(sizes, np.abs(self.numbers[axis]), np.abs(state).max(others, initial=0))
-        return self._largest(sizes[:-1])
+        return self._largest(sizes[:-1])  # without the Nyquist mode
 
     def _largest(self, sizes: Array) -> Array:
+        """The maximum of each entry over the ranks, which is NaN if it is on any."""
         if self.ranks.size == 1:
             return sizes
         # MPI's maximum may keep a NaN on some ranks and drop it on others.
-        largest, is_nan = self.ranks.max([np.where(np.isnan(sizes), 0, sizes), np.isnan(sizes)])
+        is_nan_here = np.isnan(sizes)
+        largest, is_nan = self.ranks.max([np.where(is_nan_here, 0, sizes), is_nan_here])
         return np.where(is_nan, np.nan, largest)
 
     def local(self, series: Array) -> Array:
         """This rank's part of a whole series, which is uniform along any axes that it lacks."""
         if len(self.shape) == 1:
             return fourier.resample(series, self.shape)
-        return _part(series, self.numbers, self.held)
+        return _cut(series, _Part(self.numbers, self.held))
 
     def scatter(self, series: Array | None) -> Array:
         """As `local`, for a series that only rank 0 has."""
         if self.ranks.size == 1:
             assert series is not None
             return self.local(series)
-        shares = self.ranks.comm.gather((self.numbers, self.held))
-        return self.ranks.comm.scatter(
-            None if series is None else [_part(series, *s) for s in shares]
-        )
+        parts = self.ranks.comm.gather(_Part(self.numbers, self.held))
+        states = None
+        if series is not None:
+            assert parts is not None
+            states = [_cut(series, part) for part in parts]
+        return self.ranks.comm.scatter(states)
 
     def gather(self, state: Array) -> Array:
         """The whole series, on every rank."""
@@ -172,38 +194,59 @@ class Box:
         """The same field as a state of `other`, a box on the same ranks."""
         if self.ranks.size == 1:
             return fourier.resample(state, other.shape)
-        everyones = self.ranks.allgather((self.held, other.held))
-        parts = [state[_where(self.numbers, _overlap(self.held, new))] for _, new in everyones]
-        places = [_where(other.numbers, _overlap(old, other.held)) for old, _ in everyones]
+        # Each rank sends to each other the modes that it holds now, and that one will hold next.
+        outgoing = []
+        places = []
+        for held_now, held_next in self.ranks.allgather((self.held, other.held)):
+            outgoing.append(state[_where(self.numbers, _overlap(self.held, held_next))])
+            places.append(_where(other.numbers, _overlap(held_now, other.held)))
         shapes = [tuple(index.size for index in place) for place in places]
+        result = np.zeros(other.local_shape, complex)
+        for place, block in zip(places, self._exchange(outgoing, shapes), strict=True):
+            result[place] = block
+        return result
+
+    def _exchange(self, outgoing: list[Array], shapes: list[tuple[int, ...]]) -> list[Array]:
+        """Send one block to each rank, and give the blocks, of these `shapes`, that they send."""
+        sent = np.concatenate([block.ravel() for block in outgoing], dtype=complex)
+        sent_counts = [block.size for block in outgoing]
         counts = [math.prod(shape) for shape in shapes]
         received = np.empty(sum(counts), complex)
-        sent = np.concatenate([part.ravel() for part in parts], dtype=complex)
-        self.ranks.comm.Alltoallv([sent, [part.size for part in parts]], [received, counts])
-        result = np.zeros(other.local_shape, complex)
-        for place, shape, end in zip(places, shapes, itertools.accumulate(counts), strict=True):
-            result[place] = received[end - math.prod(shape) : end].reshape(shape)
-        return result
+        self.ranks.comm.Alltoallv([sent, sent_counts], [received, counts])
+        blocks = np.split(received, np.cumsum(counts)[:-1])
+        return [block.reshape(shape) for block, shape in zip(blocks, shapes, strict=True)]
 
 
 def _numbers(held: range, modes: int, axis: int) -> Array:
-    """In FFT order. Mode 0 has no opposite, and the Nyquist mode, always zero, takes that place."""
+    """The signed mode numbers, in FFT order, of a range of |mode number| along `axis`."""
     positive = np.arange(held.start, held.stop)
     if axis == 0:
         return positive
-    return np.concatenate([positive, np.sort(np.where(positive > 0, -positive, -modes // 2))])
+    # Mode 0 has no opposite, and the Nyquist mode, always zero, takes that place.
+    negative = np.where(positive > 0, -positive, -modes // 2)
+    return np.concatenate([positive, np.sort(negative)])
 
 
-def _part(series: Array, numbers: list[Array], held: Held) -> Array:
-    series = series.reshape(series.shape + (1,) * (len(held) - series.ndim))
-    its_numbers = [np.arange(len(series)), *map(fourier.signed_indices, series.shape[1:])]
-    common = _overlap(held, tuple(range(n.max() + 1) for n in its_numbers))
-    state = np.zeros(tuple(map(len, numbers)), complex)
-    state[_where(numbers, common)] = series[_where(its_numbers, common)]
+def _opposite_places(numbers: Array) -> Array:
+    """Where −n lies, for each n of `numbers`. The Nyquist mode is its own opposite."""
+    place_of = {number: place for place, number in enumerate(numbers.tolist())}
+    return np.array([place_of.get(-number, place) for number, place in place_of.items()], int)
+
+
+def _cut(series: Array, part: _Part) -> Array:
+    """One rank's state from a whole series, which may have other modes, and fewer axes."""
+    missing_axes = len(part.held) - series.ndim
+    series = series.reshape(series.shape + (1,) * missing_axes)
+    series_numbers = [np.arange(len(series)), *map(fourier.signed_indices, series.shape[1:])]
+    series_held = tuple(range(numbers.max() + 1) for numbers in series_numbers)
+    common = _overlap(part.held, series_held)
+    state = np.zeros(tuple(map(len, part.numbers)), complex)
+    state[_where(part.numbers, common)] = series[_where(series_numbers, common)]
     return state
 
 
 def _overlap(first: Held, second: Held) -> Held:
+    """The modes that two blocks have in common."""
     pairs = zip(first, second, strict=True)
     return tuple(range(max(a.start, b.start), min(a.stop, b.stop)) for a, b in pairs)
 

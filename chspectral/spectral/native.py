@@ -10,10 +10,10 @@ import functools
 import importlib.util
 import math
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numba
 import numpy as np
@@ -26,12 +26,28 @@ from ..arrays import Array
 from ..system import dedalus_lock, missing_library
 from .kernel_cache import KernelCache
 
-FORWARD, BACKWARD = -1, 1
-# Timed planning picks other algorithms from run to run, and results would differ by rounding.
+if TYPE_CHECKING:
+    from llvmlite.ir import IRBuilder, Value
+    from numba.core.cpu import CPUContext
+    from numba.core.types import Tuple, Type
+    from numba.core.typing import Context, Signature
+
+    Generator = Callable[[CPUContext, IRBuilder, Signature, Sequence[Value]], Value]
+    """Writes the machine code of an intrinsic: a function that only kernels can call."""
+
+FORWARD = -1
+"""FFTW's sign of the exponent, for a transform from the grid to the series."""
+BACKWARD = 1
+"""FFTW's sign of the exponent, for a transform from the series to the grid."""
+ALIGNMENT = 64
+"""In bytes: a cache line, and the most that any SIMD instruction asks for."""
 _ESTIMATE = 64
+"""The flag FFTW_ESTIMATE. Timed planning would pick other algorithms from run to run, and results
+would differ by rounding."""
 
 
 def _load_fftw() -> ctypes.PyDLL:
+    """One of Dedalus's extension modules, through which the FFTW that it links to is found."""
     dedalus = importlib.util.find_spec("dedalus")
     if dedalus is None or dedalus.origin is None:
         raise missing_library("Dedalus is not installed")
@@ -41,15 +57,15 @@ def _load_fftw() -> ctypes.PyDLL:
         raise missing_library(f"Dedalus cannot load FFTW or MPI ({error})") from None
 
 
-def _external(name: str, address: int | None, arguments: int) -> Any:
-    """A C function of pointers, bound by name so that its callers can be cached on disk."""
-    add_symbol(f"chspectral_{name}", address)
-    signature = numba.types.void(*[numba.types.uintp] * arguments)
-    return numba.types.ExternalFunction(f"chspectral_{name}", signature)
-
-
 def _from_fftw(name: str) -> Any:
-    return _external(name, ctypes.cast(getattr(_fftw, name), ctypes.c_void_p).value, 3)
+    """One of FFTW's functions of (plan, source address, target address), for kernels to call.
+
+    It is bound by name and not by address, so that its callers can be cached on disk.
+    """
+    symbol = f"chspectral_{name}"
+    add_symbol(symbol, ctypes.cast(getattr(_fftw, name), ctypes.c_void_p).value)
+    address = numba.types.uintp
+    return numba.types.ExternalFunction(symbol, numba.types.void(address, address, address))
 
 
 _fftw = _load_fftw()
@@ -75,17 +91,21 @@ def address_of(compiled: Any, *arguments: object) -> int:
     return int(result.library.get_pointer_to_function(result.fndesc.llvm_func_name))
 
 
-def _call(typing: Any, address: Any, arguments: Any) -> Any:
+def _call(typing: Context, address: Type, arguments: Tuple) -> tuple[Signature, Generator]:
     """In a kernel, call another by its address, with a tuple of arguments of the same types.
 
     Calling it by name would compile it again within each caller, and double a first run's wait.
     """
-    kinds, nothing = [numba.types.unliteral(kind) for kind in arguments], numba.types.none
+    kinds = [numba.types.unliteral(kind) for kind in arguments]
+    nothing = numba.types.none
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def generate(
+        context: CPUContext, builder: IRBuilder, signature: Signature, values: Sequence[Value]
+    ) -> Value:
+        address_value, tuple_value = values
         pointer = context.call_conv.get_function_type(nothing, kinds).as_pointer()
-        given = [builder.extract_value(values[1], n) for n in range(len(kinds))]
-        function = builder.inttoptr(values[0], pointer)
+        given = [builder.extract_value(tuple_value, n) for n in range(len(kinds))]
+        function = builder.inttoptr(address_value, pointer)
         context.call_conv.call_function(builder, function, nothing, kinds, given)
         return context.get_dummy_value()
 
@@ -95,20 +115,42 @@ def _call(typing: Any, address: Any, arguments: Any) -> Any:
 call: Callable[[int, tuple[object, ...]], None] = intrinsic(_call)  # type: ignore[assignment]
 
 
+def _floats_at(typing: Context, address: Type) -> tuple[Signature, Generator]:
+    """In a kernel, make an address into a pointer to float64, which `numba.carray` can view."""
+
+    def generate(
+        context: CPUContext, builder: IRBuilder, signature: Signature, values: Sequence[Value]
+    ) -> Value:
+        (address_value,) = values
+        return builder.inttoptr(address_value, context.get_value_type(signature.return_type))
+
+    return numba.types.CPointer(numba.float64)(address), generate
+
+
+floats_at: Any = intrinsic(_floats_at)
+
+
 def aligned_zeros(shape: tuple[int, ...], dtype: type) -> Array:
     """An array aligned for SIMD, so that any plan of its size applies to it."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
-    raw = np.zeros(size + 64, np.uint8)
-    start = -raw.ctypes.data % 64
+    raw = np.zeros(size + ALIGNMENT, np.uint8)
+    start = -raw.ctypes.data % ALIGNMENT
     return raw[start : start + size].view(dtype).reshape(shape)
 
 
 @functools.cache
 def plan(kind: str, points: int, *direction: int) -> int:
-    """An out-of-place FFTW plan of kind "dft_r2c", "dft_c2r" or "dft"."""
+    """The address of an out-of-place FFTW plan, for a line of `points`.
+
+    Args:
+        kind: "dft_r2c" from real values, "dft_c2r" to them, or "dft" for complex ones.
+        points: The number of values.
+        *direction: FORWARD or BACKWARD, for "dft" alone.
+    """
     make = getattr(_fftw, f"fftw_plan_{kind}_1d")
     make.restype = ctypes.c_void_p
-    source, target = aligned_zeros((points,), complex), aligned_zeros((points,), complex)
+    source = aligned_zeros((points,), complex)
+    target = aligned_zeros((points,), complex)
     pointers = (ctypes.c_void_p(array.ctypes.data) for array in (source, target))
     with dedalus_lock, _without_wisdom():  # FFTW has one planner, which Dedalus uses too
         return int(make(points, *pointers, *direction, _ESTIMATE))
@@ -131,7 +173,8 @@ class _BlasLimit:
     """The limit belongs to the process: the first caller in sets it, and the last out lifts it."""
 
     def __init__(self) -> None:
-        self._lock, self._callers = threading.Lock(), 0
+        self._lock = threading.Lock()
+        self._callers = 0
         self._libraries = functools.cache(ThreadpoolController)
 
     def __enter__(self) -> None:

@@ -2,6 +2,9 @@
 
 Each instruction sweeps a row of points that sits in the cache, so the cost of interpreting is
 small beside the transforms, and a new equation needs no compilation.
+
+An instruction names an operation, the row to write, two rows a and b to read, and a scalar c.
+An operation ignores those that it does not need.
 """
 
 from __future__ import annotations
@@ -14,12 +17,24 @@ import numpy as np
 from ..arrays import Array
 from .native import kernel
 
-FILL, SHIFT, SCALE, ADD_SCALED, POWER, ADD, MULTIPLY, DIVIDE = range(8)
+# The places in an instruction.
+_OPERATION, _TARGET, _ROW_A, _ROW_B, _SCALAR = range(5)
+INSTRUCTION_LENGTH = 5
+
+# The operations, and what each writes.
+FILL = 0  # c
+SHIFT = 1  # c + a
+SCALE = 2  # c a
+ADD_SCALED = 3  # c a + b
+POWER = 4  # a to the power c
+ADD = 5  # a + b
+MULTIPLY = 6  # a b
+DIVIDE = 7  # a / b
 FUNCTIONS = (
     *("exp", "log", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh", "arctan", "erf"),
     *("abs", "sign", "step", "positive"),
 )
-"""Their operation codes follow DIVIDE. `positive` is 0 where its argument is, and else NaN."""
+"""The functions of a, whose codes follow DIVIDE. `positive` is 0 where a > 0, and else NaN."""
 EXP, LOG, SQRT, SIN, COS, TAN, SINH, COSH, TANH, ARCTAN, ERF, ABS, SIGN, STEP, POSITIVE = range(
     DIVIDE + 1, DIVIDE + 1 + len(FUNCTIONS)
 )
@@ -29,19 +44,26 @@ class Tape(NamedTuple):
     """Formulas in some rows of values. The caller fills the first rows, and reads `results`."""
 
     code: Array
-    """Instructions (operation, target row, first row, second row, scalar's index), as int64."""
+    """Instructions (operation, target row, row a, row b, index of c), as int64."""
     scalars: Array
+    """The numbers among which each instruction finds its c."""
     results: Array
-    """The row in which each formula's values end up. None is a row that the caller filled."""
+    """The row in which each formula's values end up. In a tape that was planned from formulas,
+    it is never one that the caller filled."""
     rows: int
+    """How many rows it needs."""
 
 
 @kernel
 def run_tape(code: Array, scalars: Array, rows: Array, points: int) -> None:
     """Carry out `code` on the first `points` entries of each of `rows`, a C-ordered array."""
     for n in range(len(code)):
-        operation, to, a, b = code[n, 0], code[n, 1], code[n, 2], code[n, 3]
-        c = scalars[code[n, 4]]
+        operation = code[n, _OPERATION]
+        to = code[n, _TARGET]
+        a = code[n, _ROW_A]
+        b = code[n, _ROW_B]
+        c = scalars[code[n, _SCALAR]]
+        # Each cheap operation has a loop of its own, which the compiler can vectorise.
         if operation == MULTIPLY:
             for i in range(points):
                 rows[to, i] = rows[a, i] * rows[b, i]
@@ -73,6 +95,7 @@ def run_tape(code: Array, scalars: Array, rows: Array, points: int) -> None:
 
 @kernel
 def _function(operation: int, x: float, exponent: float) -> float:
+    """The value at `x` of a power, or of one of the FUNCTIONS."""
     if operation == POWER:
         return math.pow(x, exponent)
     if operation == EXP:
@@ -99,4 +122,6 @@ def _function(operation: int, x: float, exponent: float) -> float:
         return math.erf(x)
     if operation == STEP:
         return 0.5 + 0.5 * np.sign(x)
-    return abs(x) if operation == ABS else np.sign(x)
+    if operation == ABS:
+        return abs(x)
+    return np.sign(x)

@@ -1,11 +1,20 @@
-"""The transposes between the layouts of a box that ranks share."""
+"""The transposes between the layouts of a box that ranks share.
+
+A transform along an axis needs whole lines. So between two passes, the ranks go from each having
+some rows of a matrix to each having some columns. That happens in one of three ways:
+
+- on one rank, both layouts are the same array, and there is nothing to do;
+- for slabs on one node, both are views of memory that the ranks share, if the array is small, and
+  the ranks only wait for each other;
+- otherwise Dedalus's transpose copies one array to the other, by messages.
+"""
 
 from __future__ import annotations
 
 import functools
 import math
 import mmap
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,93 +24,127 @@ from .distribution import block
 from .native import aligned_zeros
 from .ranks import Ranks
 from .shared_memory import shared_bytes
+from .sweeps import SPARE
+
+if TYPE_CHECKING:
+    from dedalus.core.transposes import FFTWTranspose
+    from mpi4py import MPI
 
 SHARED_BYTES = 40e6
 """The most shared memory to take. Containers often allow only 64 MB."""
-SPARE = 4
-"""Entries added to rows, to keep those of power-of-two length out of each other's cache sets."""
 
 
 class Transpose:
     """Stacks of matrices that pass between two layouts: some of the rows, or some of the columns.
 
-    Both are indexed [field, matrix, row, column], and columns are dealt out in pairs. For slabs
-    on one node the two are views of the same memory, where that is small, and nothing is copied.
+    The layouts are `by_rows` and `by_columns`, and both are indexed [field, matrix, row, column].
+    Columns are dealt out in pairs.
+
+    Args:
+        comm: The ranks among which the matrices are split, or None if they are not.
+        shape: The number of matrices in a stack, and of rows and columns in a whole matrix.
+        ranks: All those that share the box.
     """
 
-    def __init__(self, comm: Any, shape: tuple[int, int, int], ranks: Ranks) -> None:
-        self._comm, self._shape = comm, shape
+    def __init__(self, comm: MPI.Comm | None, shape: tuple[int, int, int], ranks: Ranks) -> None:
+        self._comm = comm
+        self._shape = shape
         self._is_slab = comm is not None and comm.size == ranks.size
-        self.rows, self.columns = block(shape[1], comm), block(shape[2], comm, 2)
+        rows, columns = shape[1:]
+        self.rows = block(rows, comm)
+        """The rows that this rank has in `by_rows`."""
+        self.columns = block(columns, comm, chunk=2)
+        """The columns that this rank has in `by_columns`."""
         self._most_fields = 0
-        self._plan: Any = None
+        self._plan: FFTWTranspose | None = None
         self.forget_arrays()
 
     def forget_arrays(self) -> None:
         """Hold no memory until the next `reserve`."""
         self.by_rows = self.by_columns = np.empty((0, *self._shape), complex)
-        self._is_shared = False
+        self._sharers: MPI.Comm | None = None
+        """The ranks that see the same memory, while the arrays lie in such."""
 
     def reserve(self, fields: int) -> None:
         """Make room for `fields` stacks. What the arrays held is lost."""
         if fields <= len(self.by_rows):
             return
-        fields = self._most_fields = max(fields, self._most_fields)
+        self._most_fields = max(fields, self._most_fields)
         self.forget_arrays()
-        (count, rows, columns), comm = self._shape, self._comm
-        padded = (fields, count, rows, columns + SPARE)
-        if comm is None or count == 0:
-            whole = aligned_zeros(padded, complex)
-        elif self._is_slab and (lent := _SharedMemory.of(comm).lend(self, padded)) is not None:
-            whole = lent
-            self._is_shared = True
-        else:
-            self.by_rows = aligned_zeros((fields, count, len(self.rows), columns), complex)
-            self.by_columns = aligned_zeros((fields, count, rows, len(self.columns)), complex)
-            self._plan = self._plan or _dedalus_transpose(self._shape, comm)
+        matrices, rows, columns = self._shape
+        whole_shape = (self._most_fields, matrices, rows, columns + SPARE)
+        if self._comm is None or matrices == 0:
+            self._view(aligned_zeros(whole_shape, complex))
             return
+        if self._is_slab:
+            shared = _SharedMemory.of(self._comm).lend(self, whole_shape)
+            if shared is not None:
+                self._view(shared)
+                self._sharers = self._comm
+                return
+        self._reserve_for_messages(self._comm)
+
+    def _view(self, whole: Array) -> None:
+        """Make both layouts views of one array of whole matrices."""
+        columns = self._shape[2]
         self.by_rows = whole[:, :, self.rows.start : self.rows.stop, :columns]
         self.by_columns = whole[..., self.columns.start : self.columns.stop]
 
+    def _reserve_for_messages(self, comm: MPI.Comm) -> None:
+        """Give each layout an array of its own, and plan the transpose between them."""
+        matrices, rows, columns = self._shape
+        stacks = (self._most_fields, matrices)
+        self.by_rows = aligned_zeros((*stacks, len(self.rows), columns), complex)
+        self.by_columns = aligned_zeros((*stacks, rows, len(self.columns)), complex)
+        if self._plan is None:
+            self._plan = _dedalus_transpose(self._shape, comm)
+
     def rows_to_columns(self, fields: int) -> None:
-        if self._is_shared:
-            self._comm.Barrier()
+        """Make the first `fields` stacks of `by_columns` hold what was written to `by_rows`."""
+        if self._sharers is not None:
+            self._sharers.Barrier()
         elif self._plan is not None:
             for field in range(fields):
                 self._plan.localize_columns(self.by_rows[field], self.by_columns[field])
 
     def columns_to_rows(self, fields: int) -> None:
-        if self._is_shared:
-            self._comm.Barrier()
+        """Make the first `fields` stacks of `by_rows` hold what was written to `by_columns`."""
+        if self._sharers is not None:
+            self._sharers.Barrier()
         elif self._plan is not None:
             for field in range(fields):
                 self._plan.localize_rows(self.by_columns[field], self.by_rows[field])
 
 
-def _dedalus_transpose(shape: tuple[int, int, int], comm: Any) -> Any:
+def _dedalus_transpose(shape: tuple[int, int, int], comm: MPI.Comm) -> FFTWTranspose:
     load_dedalus()
     from dedalus.core.transposes import FFTWTranspose
 
-    return FFTWTranspose(shape, (1, 1, 2), np.complex128, 1, comm)
+    chunk_shape = (1, 1, 2)  # columns go in pairs
+    row_axis = 1
+    return FFTWTranspose(shape, chunk_shape, np.complex128, row_axis, comm)
 
 
 class _SharedMemory:
     """One block for each communicator, lent to one transpose at a time."""
 
-    def __init__(self, comm: Any) -> None:
+    def __init__(self, comm: MPI.Comm) -> None:
         node = comm.Split_type(load_mpi().COMM_TYPE_SHARED)
         self._too_many = math.inf if node.size == comm.size else 0
-        """The fewest bytes that could not be had."""
+        """The fewest bytes that could not be had. Ranks on several nodes can have none."""
         node.Free()
         self._ranks = Ranks(comm)
         self._memory: mmap.mmap | None = None
         self.user: Transpose | None = None
 
     @classmethod
-    def of(cls, comm: Any) -> _SharedMemory:
-        if comm.Get_attr(_memory_key()) is None:
-            comm.Set_attr(_memory_key(), cls(comm))
-        return comm.Get_attr(_memory_key())
+    def of(cls, comm: MPI.Comm) -> _SharedMemory:
+        """The one that belongs to `comm`."""
+        memory = comm.Get_attr(_memory_key())
+        if not isinstance(memory, _SharedMemory):
+            memory = cls(comm)
+            comm.Set_attr(_memory_key(), memory)
+        return memory
 
     def lend(self, user: Transpose, shape: tuple[int, ...]) -> Array | None:
         """An array that all the ranks see, or None if there can be none."""
@@ -135,6 +178,6 @@ def _memory_key() -> int:
     return int(load_mpi().Comm.Create_keyval(delete_fn=_free_memory))
 
 
-def _free_memory(comm: Any, key: int, memory: _SharedMemory) -> None:
+def _free_memory(comm: MPI.Comm, key: int, memory: _SharedMemory) -> None:
     """MPI calls this on every rank as `comm` is freed."""
     memory.take_back()

@@ -1,0 +1,263 @@
+"""The padded grids of two and three dimensions, which are transformed plane by plane.
+
+The transform goes along z, then y, then η, so that no line of padding alone is ever transformed.
+Each *pass* is a kernel of `sweeps`. On the way to the grid the layouts are these, and the way back
+is the reverse. A star marks an axis that may be split among ranks.
+
+    a state                 [kx*, ky*, kz]
+    the pass along z        [kx*, z,   ky*]
+    the yz transpose        [kx*, z*,  ky]
+    the pass along y        [z*,  kx*, y]
+    the xy transpose        [z*,  kx,  y*]
+    the pass along η        two lines at a time, on which the tape runs at once
+
+After the pass along z it takes a few planes of z at a time, which stay in the cache until they
+are series again: the whole grid never exists. A box of two dimensions is a single such plane.
+
+The pass along η treats two neighbouring lines, y = 2p and 2p + 1, as the real and imaginary parts
+of one complex line. So a stored array is indexed [z, pair p, η, line of the pair].
+"""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..arrays import Array
+from . import sweeps
+from .grid import Grid
+from .native import BACKWARD, FORWARD, aligned_zeros, plan
+from .ranks import Ranks
+from .sweeps import BATCH, SPARE
+from .tape import Tape
+from .transposes import Transpose
+
+if TYPE_CHECKING:
+    from mpi4py import MPI
+
+CACHE_BYTES = 2**18
+"""One field's share of the planes that are taken at once. Much more, and they would leave the
+processor's cache between passes; much less, and the calls from Python would take the time."""
+
+_NO_ADDRESSES = np.zeros(0, sweeps.STORED_ADDRESS)
+_NO_SUMS = np.zeros((0, 2, 0))
+
+
+class _Axis:
+    """What a pass along y or z needs, for lines that hold the mode `numbers`."""
+
+    def __init__(self, numbers: Array, modes: int, points: int) -> None:
+        self.backward = plan("dft", points, BACKWARD)
+        self.forward = plan("dft", points, FORWARD)
+        is_nyquist = numbers == -modes // 2
+        self.slots = np.where(is_nyquist, points, numbers % points).astype(np.uint32)
+        self.scratch = aligned_zeros((sweeps.SCRATCH_LINES, points + SPARE), complex)
+
+
+class _GridOfPlanes(Grid):
+    """The passes along y and η, which two and three dimensions have in common.
+
+    Args:
+        modes: The number of modes along each axis.
+        sides: The length of each axis.
+        points: The number of points along each axis.
+        y_numbers: The mode numbers along a whole line of ky, in the order that it has them.
+        planes: The planes of z that this rank has.
+        ranks: Those that share the grid.
+        comm: Those among which kx is split, if it is.
+    """
+
+    def __init__(
+        self,
+        modes: tuple[int, ...],
+        sides: tuple[float, ...],
+        points: tuple[int, ...],
+        y_numbers: Array,
+        planes: range,
+        ranks: Ranks,
+        comm: MPI.Comm | None,
+    ) -> None:
+        eta_points, y_points = points[:2]
+        self._plane_count = len(planes)
+        if comm is None:
+            plane_bytes = modes[0] // 2 * y_points * np.dtype(complex).itemsize
+            fitting = max(1, CACHE_BYTES // plane_bytes)
+            self._planes_at_once = min(len(planes), fitting)
+        else:  # between ranks they all go at once, to make few and long messages
+            self._planes_at_once = len(planes)
+        self._y = _Axis(y_numbers, modes[1], y_points)
+        self._xy = Transpose(comm, (self._planes_at_once, modes[0] // 2, y_points), ranks)
+        self._eta_backward = plan("dft", eta_points, BACKWARD)
+        self._eta_forward = plan("dft", eta_points, FORWARD)
+        self._eta_scratch = np.empty((2, 0, 0, 0), complex)
+
+        region = [range(eta_points), self._xy.columns, planes]
+        super().__init__(sides, points, ranks, region[: len(points)])
+        self._stored_shape = (len(planes), len(self._xy.columns) // 2, eta_points, 2)
+        self._row_length = 2 * eta_points
+
+    def _stored(self, values: Array) -> Array:
+        """An axis along which the values do not vary keeps its length of one, to save memory."""
+        shape = (1,) * (len(self.shape) - values.ndim) + values.shape  # as broadcasting reads it
+        eta_points, y_points = shape[:2]
+        planes = shape[2] if len(shape) == 3 else 1
+        values = values.reshape(eta_points, y_points, planes)
+        if y_points == 1:  # even so, both lines of a pair need their values
+            y_points = 2
+            values = np.broadcast_to(values, (eta_points, y_points, planes))
+        paired = values.reshape(eta_points, y_points // 2, 2, planes)
+        return paired.transpose(3, 1, 0, 2).copy()
+
+    def unstored(self, stored: Array) -> Array:
+        return stored.transpose(2, 1, 3, 0).reshape(self.local_shape)
+
+    @abstractmethod
+    def _to_planes(
+        self, series_in: Sequence[Array], series_out: Sequence[Array], fields: int
+    ) -> tuple[list[Array], list[Array]]:
+        """The inputs as arrays [kx, z, ky], and such arrays for the outputs to be written to."""
+
+    @abstractmethod
+    def _from_planes(self, series_out: Sequence[Array]) -> None:
+        """Finish the outputs, from the arrays that `_to_planes` gave for them."""
+
+    def _run(
+        self,
+        tape: Tape,
+        series_in: Sequence[Array],
+        stored_in: Sequence[Array],
+        series_out: Sequence[Array],
+        stored_out: Sequence[Array],
+        averages: int,
+    ) -> list[Array]:
+        """Take a few planes at a time to the grid and back. Gives partial sums of the averages."""
+        inputs = len(series_in)
+        outputs = len(series_out)
+        fields = max(inputs, outputs, 1)
+        addresses = self._addresses(stored_in, stored_out)
+        sums = np.zeros((averages, 2, self._row_length)) if averages else _NO_SUMS
+        self._reserve(fields)
+        sources, targets = self._to_planes(series_in, series_out, fields)
+
+        y = self._y
+        xy = self._xy
+        for first in range(0, self._plane_count, self._planes_at_once or 1):
+            last = min(first + self._planes_at_once, self._plane_count)
+            for n, source in enumerate(sources):
+                planes = source[:, first:last]
+                sweeps.y_to_grid(y.backward, y.slots, planes, y.scratch, xy.by_rows[n])
+            xy.rows_to_columns(inputs)
+            sweeps.eta_formulas(
+                self._eta_backward, self._eta_forward, self._eta_scratch,
+                tape.code, tape.scalars, tape.results, self._rows,
+                xy.by_columns, inputs, outputs, first, last,
+                addresses, len(stored_in), sums, 1 / self._size,
+            )  # fmt: skip
+            xy.columns_to_rows(outputs)
+            for n, target in enumerate(targets):
+                planes = target[:, first:last]
+                sweeps.y_to_series(y.forward, y.slots, xy.by_rows[n], y.scratch, planes)
+
+        self._from_planes(series_out)
+        return [sums[n, sweeps.TOTAL] for n in range(averages)]
+
+    def _reserve(self, fields: int) -> None:
+        """Make room to transform so many series at once."""
+        if self._eta_scratch.shape[1] < fields:
+            shape = (2, fields, BATCH // 2, self.shape[0] + SPARE)
+            self._eta_scratch = aligned_zeros(shape, complex)
+        self._xy.reserve(fields)
+
+    def _addresses(self, stored_in: Sequence[Array], stored_out: Sequence[Array]) -> Array:
+        """The table by which the pass along η finds the stored arrays, inputs first."""
+        if not (stored_in or stored_out):
+            return _NO_ADDRESSES
+        table = [self._address(array, may_broadcast=True) for array in stored_in]
+        table += [self._address(array, may_broadcast=False) for array in stored_out]
+        return np.array(table, sweeps.STORED_ADDRESS)
+
+    def _address(self, array: Array, may_broadcast: bool) -> tuple[int, int, int, int]:
+        """An entry of type `STORED_ADDRESS`. The kernel checks no bounds, so we check the array."""
+        fits = array.shape == self._stored_shape or (may_broadcast and self._broadcasts(array))
+        if not (fits and array.dtype == float and array.flags.c_contiguous):
+            raise ValueError(f"an array of shape {array.shape} was not stored by this grid")
+        planes, pairs, points = array.shape[:3]
+        plane_stride = array.strides[0] if planes > 1 else 0
+        pair_stride = array.strides[1] if pairs > 1 else 0
+        return array.ctypes.data, plane_stride, pair_stride, 2 * points
+
+    def _broadcasts(self, array: Array) -> bool:
+        """Whether `array` has the stored shape, but for a length of one along z, y or η."""
+        if array.shape[3:] != (2,):
+            return False
+        lengths = zip(array.shape, self._stored_shape, strict=True)
+        return all(length in (1, full) for length, full in lengths)
+
+
+class PlaneGrid(_GridOfPlanes):
+    """The grid of a box of two dimensions. Its states are its one plane already."""
+
+    def __init__(
+        self,
+        modes: tuple[int, ...],
+        sides: tuple[float, ...],
+        points: tuple[int, ...],
+        numbers: list[Array],
+        ranks: Ranks,
+        comms: list[MPI.Comm | None],
+    ) -> None:
+        super().__init__(modes, sides, points, numbers[1], range(1), ranks, comms[0])
+        self._state_shape = tuple(map(len, numbers))
+
+    def _to_planes(
+        self, series_in: Sequence[Array], series_out: Sequence[Array], fields: int
+    ) -> tuple[list[Array], list[Array]]:
+        sources = [state[:, None] for state in series_in]
+        targets = [state[:, None] for state in series_out]
+        return sources, targets
+
+    def _from_planes(self, series_out: Sequence[Array]) -> None:
+        """The targets were views of the outputs, so nothing is left to do."""
+
+
+class VolumeGrid(_GridOfPlanes):
+    """The grid of a box of three dimensions. It adds the pass along z, and the yz transpose."""
+
+    def __init__(
+        self,
+        modes: tuple[int, ...],
+        sides: tuple[float, ...],
+        points: tuple[int, ...],
+        numbers: list[Array],
+        ranks: Ranks,
+        comms: list[MPI.Comm | None],
+    ) -> None:
+        x_numbers, y_numbers, z_numbers = numbers
+        x_comm, y_comm = comms[:2]
+        if y_comm is not None:  # after the transpose, a line of ky has each rank's modes in turn
+            y_numbers = np.concatenate(y_comm.allgather(y_numbers))
+        self._z = _Axis(z_numbers, modes[2], points[2])
+        self._yz = Transpose(y_comm, (len(x_numbers), points[2], modes[1]), ranks)
+        super().__init__(modes, sides, points, y_numbers, self._yz.rows, ranks, x_comm)
+        self._state_shape = tuple(map(len, numbers))
+
+    def _to_planes(
+        self, series_in: Sequence[Array], series_out: Sequence[Array], fields: int
+    ) -> tuple[list[Array], list[Array]]:
+        z = self._z
+        yz = self._yz
+        yz.reserve(fields)
+        for n, state in enumerate(series_in):
+            sweeps.z_to_grid(z.backward, z.slots, state, z.scratch, yz.by_columns[n])
+        yz.columns_to_rows(len(series_in))
+        return list(yz.by_rows[: len(series_in)]), list(yz.by_rows[: len(series_out)])
+
+    def _from_planes(self, series_out: Sequence[Array]) -> None:
+        z = self._z
+        yz = self._yz
+        yz.rows_to_columns(len(series_out))
+        for n, state in enumerate(series_out):
+            sweeps.z_to_series(z.forward, z.slots, yz.by_columns[n], z.scratch, state)
