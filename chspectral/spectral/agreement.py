@@ -14,14 +14,16 @@ from .ranks import Ranks
 Request = Mapping[str, object]
 _REMEDY = "for work of its own, give each rank comm=MPI.COMM_SELF, or a communicator from Split"
 _MOST_SHOWN = 4
-"""Of the values in a list. More are shown as a count, their ends and a checksum."""
+"""A list of more values than this is shown as a count, its ends and a checksum."""
 _DIGITS = 12
-"""Nodes of different makes may round the last digits of a computed number differently."""
+"""Numbers are compared to this many digits: nodes of different makes may round the last ones of a
+computed number differently."""
 
 
 def require_one_request(ranks: Ranks, work: str, request: Request) -> None:
     """All of `ranks` call this, and all raise if their requests for this `work` differ."""
-    if found := _differences(ranks, {"the work": work}) or _differences(ranks, request):
+    found = _differences(ranks, {"the work": work}) or _differences(ranks, request)
+    if found:
         raise InputError(
             f"the ranks share one {work}, but ask for different ones: {found}. "
             f"Give them all the same values; or, {_REMEDY}"
@@ -30,7 +32,8 @@ def require_one_request(ranks: Ranks, work: str, request: Request) -> None:
 
 def warn_if_overruled(ranks: Ranks, request: Request) -> None:
     """For the settings that are taken from rank 0, whatever the others give."""
-    if (found := _differences(ranks, request)) and ranks.is_root:
+    found = _differences(ranks, request)
+    if found and ranks.is_root:
         warn(f"the ranks share one run, which starts as rank 0 asks, though {found}; {_REMEDY}")
 
 
@@ -53,15 +56,18 @@ def _differences(ranks: Ranks, request: Request) -> str:
         for name in {**first, **mine}
         if first.get(name) != mine.get(name)
     ]
-    return next(filter(None, ranks.allgather("; ".join(found))), "")
+    reports = ranks.allgather("; ".join(found))
+    return next((report for report in reports if report), "")
 
 
 def _in_words(value: object) -> str:
+    """A value as short text. Ranks agree on a value if they write it alike."""
     if isinstance(value, str):
         return repr(value)
     array = np.ravel(np.asarray(value))
     if array.dtype.kind == "f" and len(array) > _MOST_SHOWN:  # a series' zeros are all rounding
-        array = np.where(np.abs(array) > 10.0**-_DIGITS * np.abs(array).max(), array, 0.0)
+        rounding = 10.0**-_DIGITS * np.abs(array).max()
+        array = np.where(np.abs(array) > rounding, array, 0.0)
     # Adding zero turns −0 into 0.
     words = [f"{x + 0.0:.{_DIGITS}g}" if isinstance(x, float) else str(x) for x in array.tolist()]
     if len(words) <= _MOST_SHOWN:

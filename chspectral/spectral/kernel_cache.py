@@ -19,7 +19,7 @@ import uuid
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numba
 import numpy as np
@@ -27,9 +27,19 @@ from numba.core import caching, config, serialize
 from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
 
+if TYPE_CHECKING:
+    from numba.core.codegen import CPUCodegen
+    from numba.core.cpu import CPUContext
+    from numba.core.dispatcher import Dispatcher
+
 _KNOWN_BY_VERSION = {"builtins", "math", "cmath", "numpy", "numba", "llvmlite"}
+"""Packages whose code is not looked into, since it changes only with the versions in the digest."""
 _SETTINGS = ("OPT", "BOUNDSCHECK", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT")
-_DIGEST_BYTES = 32
+"""Numba's settings that change the machine code."""
+_DIGEST_BYTES = hashlib.sha256().digest_size
+
+_Seen = set[tuple[int, tuple[str, ...]]]
+"""The definitions that have been walked: the id of each, and the attributes that were wanted."""
 
 
 class KernelCache(caching.NullCache):
@@ -39,11 +49,12 @@ class KernelCache(caching.NullCache):
     changed, the kernel is compiled again.
     """
 
-    def __init__(self, kernel: Any) -> None:
+    def __init__(self, kernel: Dispatcher) -> None:
         self._kernel = kernel
         self._source_folder = Path(inspect.getfile(kernel.py_func)).absolute().parent
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
+    def load_overload(self, sig: object, target_context: CPUContext) -> CompileResult | None:
+        """The kernel for the signature `sig`, from the first folder that has it up to date."""
         name = self._file_name(sig, target_context.codegen())
         for folder in _cache_folders(self._source_folder):
             payload = self._read(folder / name)
@@ -59,10 +70,12 @@ class KernelCache(caching.NullCache):
             stored = path.read_bytes()
         except OSError:
             return None
-        digest, payload = stored[:_DIGEST_BYTES], stored[_DIGEST_BYTES:]
+        digest = stored[:_DIGEST_BYTES]
+        payload = stored[_DIGEST_BYTES:]
         return payload if digest == self._digest(payload) else None
 
-    def save_overload(self, sig: Any, data: Any) -> None:
+    def save_overload(self, sig: object, data: Any) -> None:
+        """Write a compiled kernel, by way of a draft, so that no reader sees half of it."""
         if data.library.has_dynamic_globals:  # addresses, which hold only in this process
             return
         payload = serialize.dumps(data._reduce())  # noqa: SLF001
@@ -75,7 +88,7 @@ class KernelCache(caching.NullCache):
             finally:
                 draft.unlink(missing_ok=True)
 
-    def _file_name(self, signature: Any, codegen: Any) -> str:
+    def _file_name(self, signature: object, codegen: CPUCodegen) -> str:
         arguments = getattr(signature, "args", signature)
         target = (sys.implementation.cache_tag, codegen.magic_tuple(), _layout(arguments))
         function = self._kernel.py_func
@@ -94,7 +107,8 @@ def _cache_folders(source_folder: Path) -> list[Path]:
     own_name = f"{source_folder.name}-{_tag(str(source_folder))}"
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     choices = [source_folder / "__pycache__"]
-    if chosen := getattr(config, "CACHE_DIR", ""):  # NUMBA_CACHE_DIR
+    chosen = getattr(config, "CACHE_DIR", "")  # NUMBA_CACHE_DIR
+    if chosen:
         choices.insert(0, Path(chosen, own_name))
     if os.path.isabs(user_cache):  # a user may have no home
         choices.append(Path(user_cache, "chspectral", own_name))
@@ -118,7 +132,7 @@ def _tag(value: object) -> str:
     return hashlib.sha256(repr(value).encode()).hexdigest()[:16]
 
 
-def _layout(kind: Any) -> Any:
+def _layout(kind: object) -> object:
     """A Numba type in full: its name leaves out a named tuple's module and fields."""
     parts = kind if isinstance(kind, tuple | list) else getattr(kind, "types", None)
     if parts is None:
@@ -127,7 +141,7 @@ def _layout(kind: Any) -> Any:
     return named, [_layout(part) for part in parts]
 
 
-def _ingredients(value: Any, names: tuple[str, ...], seen: set[Any]) -> Iterator[Any]:
+def _ingredients(value: object, names: tuple[str, ...], seen: _Seen) -> Iterator[object]:
     """All that compiling `value` takes in. `names` are the attributes that its user may read."""
     if isinstance(value, np.ndarray):
         yield value.dtype, value.shape, value.tobytes()
@@ -149,10 +163,12 @@ def _ingredients(value: Any, names: tuple[str, ...], seen: set[Any]) -> Iterator
 
 
 def _definition(
-    value: ModuleType | Callable[..., Any], names: tuple[str, ...], seen: set[Any]
-) -> Iterator[Any]:
+    value: ModuleType | Callable[..., object], names: tuple[str, ...], seen: _Seen
+) -> Iterator[object]:
+    """The ingredients of a module, a function or a class: its name, and what it holds or uses."""
     name = getattr(value, "__name__", repr(value))
-    home = name if isinstance(value, ModuleType) else getattr(value, "__module__", None) or "numpy"
+    module = getattr(value, "__module__", None) or "numpy"  # a ufunc may name none
+    home = name if isinstance(value, ModuleType) else module
     yield home, name
     if home.partition(".")[0] in _KNOWN_BY_VERSION or (id(value), names) in seen:
         return
@@ -161,17 +177,18 @@ def _definition(
         yield sorted(getattr(value, "targetoptions", {}).items())
         yield from _ingredients(value.__wrapped__, (), seen)
     elif isinstance(value, FunctionType):
-        names = _names(value.__code__)
-        used = [value.__globals__[name] for name in names if name in value.__globals__]
+        read = _names(value.__code__)
+        used = [value.__globals__[key] for key in read if key in value.__globals__]
         enclosed = [cell.cell_contents for cell in value.__closure__ or ()]
-        yield from _ingredients((value.__code__, value.__defaults__, used, enclosed), names, seen)
+        yield from _ingredients((value.__code__, value.__defaults__, used, enclosed), read, seen)
     elif hasattr(value, "_fields"):  # a named tuple's class
         yield value._fields
     else:
         members = getattr(value, "__dict__", {})
-        yield from _ingredients([members[name] for name in names if name in members], names, seen)
+        yield from _ingredients([members[key] for key in names if key in members], names, seen)
 
 
 def _names(code: CodeType) -> tuple[str, ...]:
+    """The globals and attributes that `code` reads, with those of the functions within it."""
     inner = (_names(item) for item in code.co_consts if isinstance(item, CodeType))
     return sum(inner, code.co_names)

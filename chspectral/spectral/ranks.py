@@ -5,9 +5,9 @@ from __future__ import annotations
 import functools
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar, overload
 
 import numpy as np
 
@@ -16,19 +16,31 @@ from ..errors import InputError, warn
 from ..signal_handlers import HeldSignals
 from ..system import is_pool_worker, launcher, launcher_fault, launcher_is_ignored, load_mpi
 
+if TYPE_CHECKING:
+    from mpi4py import MPI
+
 T = TypeVar("T")
+_Numbers = float | Sequence[object] | Array
+
+_POLL_SECONDS = 1e-3
+"""A rank that waits for the others sleeps this long between looks, and so leaves its core free."""
 
 
 class Ranks:
-    """A communicator and the few collective operations we need; `None` is a lone process."""
+    """A communicator and the few collective operations we need; `None` is a lone process.
 
-    def __init__(self, comm: Any = None) -> None:
-        self.comm = comm
+    Every rank must call an operation, or those that do will wait for ever. A lone process never
+    loads MPI.
+    """
+
+    def __init__(self, comm: MPI.Comm | None = None) -> None:
+        self.comm: MPI.Comm | Any = comm
+        """None for a lone process, so use it only where `size` is above one."""
         self.size: int = 1 if comm is None else comm.size
         self.rank: int = 0 if comm is None else comm.rank
 
     @classmethod
-    def of(cls, comm: Any = None) -> Ranks:
+    def of(cls, comm: MPI.Comm | None = None) -> Ranks:
         """The ranks of `comm`, by default those of the whole job."""
         if comm is None:
             if is_pool_worker() or launcher_is_ignored():
@@ -40,9 +52,10 @@ class Ranks:
         return cls(world if comm is None else comm)
 
     @classmethod
-    def to_share(cls, comm: Any = None) -> Ranks:
+    def to_share(cls, comm: MPI.Comm | None = None) -> Ranks:
         """As `of`, for work that is split among ranks: a launcher that does not fit is refused."""
-        if comm is None and (fault := launcher_fault()):
+        fault = launcher_fault() if comm is None else None
+        if fault:
             raise InputError(fault)
         return cls.of(comm)
 
@@ -50,18 +63,33 @@ class Ranks:
     def is_root(self) -> bool:
         return self.rank == 0
 
-    def sum(self, values: Any) -> Any:
+    @overload
+    def sum(self, values: float) -> float: ...
+    @overload
+    def sum(self, values: Array) -> Array: ...
+    @overload
+    def sum(self, values: Sequence[object]) -> Any: ...  # an array, or else `values` itself
+    def sum(self, values: _Numbers) -> _Numbers:
+        """The sum over the ranks, entry by entry. A lone process gets `values` itself back."""
         return values if self.size == 1 else self._reduce(values, load_mpi().SUM)
 
-    def max(self, values: Any) -> Any:
+    @overload
+    def max(self, values: float) -> float: ...
+    @overload
+    def max(self, values: Array) -> Array: ...
+    @overload
+    def max(self, values: Sequence[object]) -> Any: ...  # an array, or else `values` itself
+    def max(self, values: _Numbers) -> _Numbers:
+        """The maximum over the ranks, entry by entry. A lone process gets `values` itself back."""
         return values if self.size == 1 else self._reduce(values, load_mpi().MAX)
 
-    def _reduce(self, values: Any, operation: Any) -> Array:
+    def _reduce(self, values: _Numbers, operation: MPI.Op) -> Array:
         result = np.array(values, float)
         self.comm.Allreduce(load_mpi().IN_PLACE, result, operation)
-        return result[()]
+        return result[()]  # a number, if `values` was one
 
     def allgather(self, value: T) -> list[T]:
+        """Every rank's `value`, in their order."""
         return [value] if self.size == 1 else self.comm.allgather(value)
 
     def from_afar(self, value: T) -> T:
@@ -77,7 +105,8 @@ class Ranks:
         """Run `action` on rank 0 alone, and give every rank its result or its exception."""
         if self.size == 1:
             return action()
-        result, failure = None, None
+        result = None
+        failure = None
         if self.is_root:
             try:
                 result = action()
@@ -90,7 +119,7 @@ class Ranks:
                 raise failure or shared_failure
         return result
 
-    def on_all(self, action: Callable[..., T], *arguments: Any) -> T:
+    def on_all(self, action: Callable[..., T], *arguments: object) -> T:
         """Run `action` on each rank. If it raises on any, all raise the first one's exception."""
         if self.size == 1:
             return action(*arguments)
@@ -107,10 +136,15 @@ class Ranks:
             failure = error
         if self.size == 1 and failure is not None:
             raise failure
-        if last := int(self.max(0 if failure is None else self.size - self.rank)):
-            first = self.size - last
-            shared_failure = self.comm.bcast(failure, first)
-            raise failure if failure and self.rank == first else shared_failure
+        # Counted from the end, the first rank that failed has the largest number.
+        from_end = int(self.max(0 if failure is None else self.size - self.rank))
+        if from_end == 0:
+            return
+        first = self.size - from_end
+        shared_failure = self.comm.bcast(failure, first)
+        if failure is not None and self.rank == first:
+            raise failure  # its own has the traceback
+        raise shared_failure
 
     def abort_at_exit(self) -> None:
         """End the whole job when this rank exits, since the others will not know to."""
@@ -120,20 +154,23 @@ class Ranks:
             set_abort_status(1)
 
     def all_arrive(self, seconds: float) -> bool:
-        """A barrier that gives up."""
+        """A barrier that gives up after `seconds`. Says whether every rank came."""
         if self.size == 1:
             return True
-        request, deadline = self.comm.Ibarrier(), time.monotonic() + seconds
+        request = self.comm.Ibarrier()
+        deadline = time.monotonic() + seconds
         while not request.Test():
             if time.monotonic() > deadline:
                 return False
-            time.sleep(1e-3)
+            time.sleep(_POLL_SECONDS)
         return True
 
 
 @functools.cache
 def _warn_of_launcher() -> None:
-    if fault := launcher_fault():
+    """Cached, so that it warns once."""
+    fault = launcher_fault()
+    if fault:
         warn(fault)
 
 
