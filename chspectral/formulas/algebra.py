@@ -2,6 +2,9 @@
 
 An expression is a sum of numbers times products of powers. A base is a symbol, a function call,
 or another sum: brackets are multiplied out only on request, since that can lose digits.
+
+So 3 C² sin(η) is one *term*, with the *weight* 3 and the *product* ((C, 2), (sin(η), 1)). Each
+pair in a product is a *factor*: a base and its exponent.
 """
 
 from __future__ import annotations
@@ -10,7 +13,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 
-from .operators import COORDINATES, IDENTITY, Operator
+from .operators import COORDINATES, IDENTITY, PARTIALS, Operator
 
 MOST_OPENED_POWER = 8
 """A higher power of a product stays whole: (t/1000)**120 is about 1, though 1000**-120 is 0."""
@@ -40,14 +43,20 @@ class Symbol(Node):
     """A parameter, a coordinate or a field; or a derivative of a field."""
 
     def __init__(self, name: str, operator: Operator = IDENTITY) -> None:
-        self.name, self.operator, self.text = name, operator, operator.applied_to(name)
+        self.name = name
+        self.operator = operator
+        self.text = operator.applied_to(name)
         self.symbols = frozenset([self])
 
 
 class Call(Node):
+    """A function of one argument."""
+
     def __init__(self, function: str, argument: Expression) -> None:
-        self.function, self.argument = function, argument
-        self.text, self.symbols = f"{function}({argument})", argument.symbols
+        self.function = function
+        self.argument = argument
+        self.text = f"{function}({argument})"
+        self.symbols = argument.symbols
 
 
 Product = tuple[tuple[Node, float], ...]
@@ -55,20 +64,24 @@ Product = tuple[tuple[Node, float], ...]
 
 
 class Expression(Node):
+    """A sum of terms, each a product with its weight. Like terms are merged, and zeros dropped."""
+
     def __init__(self, terms: Iterable[tuple[Product, float]] = ()) -> None:
-        total: dict[Product, float] = {}
+        weights: dict[Product, float] = {}
         for product, weight in terms:
-            total[product] = total.get(product, 0.0) + weight
-        kept = [term for term in total.items() if term[1]]
+            weights[product] = weights.get(product, 0.0) + weight
+        kept = [(product, weight) for product, weight in weights.items() if weight]
         self.terms = tuple(sorted(kept, key=_rank))
-        self.symbols = frozenset().union(*(b.symbols for p, _ in kept for b, _ in p))
-        signed = " ".join(f"{'+-'[w < 0]} {_written(p, abs(w))}" for p, w in self.terms)
-        self.text = ("-" * signed.startswith("-") + signed[2:]) or "0"
+        bases = [base for product, _ in kept for base, _ in product]
+        self.symbols = frozenset().union(*(base.symbols for base in bases))
+        self.text = _written_sum(self.terms)
 
     @property
     def number(self) -> float | None:
         """Its value, if it is a plain number."""
-        return None if any(p for p, _ in self.terms) else sum((w for _, w in self.terms), 0.0)
+        if any(product for product, _ in self.terms):
+            return None
+        return sum((weight for _, weight in self.terms), 0.0)
 
     def __bool__(self) -> bool:
         return bool(self.terms)
@@ -88,14 +101,25 @@ class Expression(Node):
     def __pow__(self, exponent: float) -> Expression:
         if self.number is not None:
             return of(math.pow(self.number, exponent))
-        if exponent == int(exponent):  # (C**2)**0.5 is not C
-            ((product, weight),) = _bracketed(self).terms
-            if abs(exponent) > MOST_OPENED_POWER and (len(product) > 1 or abs(weight) != 1):
-                return _term([(self, exponent)], 1.0)
-            return _term([(base, n * exponent) for base, n in product], weight**exponent)
-        bare = len(self.terms) == 1 and self.terms[0][1] == 1 and len(self.terms[0][0]) == 1
-        base, power = self.terms[0][0][0] if bare else (self, 1.0)
-        return _term([(base if power == 1 else self, exponent)], 1.0)
+        if exponent == int(exponent):
+            return self._whole_power(exponent)
+        # Exponents do not multiply here: (C**2)**0.5 is not C.
+        return _term([(self._as_base(), exponent)], 1.0)
+
+    def _whole_power(self, exponent: float) -> Expression:
+        """The power of each factor, and of the weight."""
+        ((product, weight),) = _bracketed(self).terms
+        has_several_parts = len(product) > 1 or abs(weight) != 1
+        if abs(exponent) > MOST_OPENED_POWER and has_several_parts:
+            return _term([(self, exponent)], 1.0)
+        return _term([(base, n * exponent) for base, n in product], weight**exponent)
+
+    def _as_base(self) -> Node:
+        """The symbol or call that it is, if it is no more than that; or else itself."""
+        match self.terms:
+            case [([(base, exponent)], weight)] if exponent == 1 and weight == 1:
+                return base
+        return self
 
     def distributed(self, other: Expression) -> Expression:
         """The product, term by term."""
@@ -105,8 +129,9 @@ class Expression(Node):
         """Pairs whose products add up to this. The second has the factors that are `wanted`."""
         pairs: dict[Expression, Expression] = {}
         for product, weight in self.terms:
-            part = Expression([(tuple(f for f in product if wanted(f[0])), 1.0)])
-            rest = _term([f for f in product if not wanted(f[0])], weight)
+            chosen = tuple((base, n) for base, n in product if wanted(base))
+            part = Expression([(chosen, 1.0)])
+            rest = _term([(base, n) for base, n in product if not wanted(base)], weight)
             pairs[part] = pairs[part] + rest if part in pairs else rest
         return [(rest, part) for part, rest in pairs.items() if rest]
 
@@ -123,10 +148,12 @@ class Expression(Node):
         for product, weight in self.terms:
             result = of(weight)
             for base, n in product:
-                opens = isinstance(base, Expression) and n in range(1, MOST_OPENED_POWER + 1)
-                for _ in range(int(n) if opens else 1):
-                    factor = of(base).expanded() if opens else _term([(base, n)], 1.0)
-                    result = result.distributed(factor)
+                if isinstance(base, Expression) and n in range(1, MOST_OPENED_POWER + 1):
+                    inside = base.expanded()
+                    for _ in range(int(n)):
+                        result = result.distributed(inside)
+                else:
+                    result = result.distributed(_term([(base, n)], 1.0))
             sums.append(result)
         return total(sums)
 
@@ -135,9 +162,17 @@ def of(value: Node | str | float) -> Expression:
     """The expression that is just this node, name or number."""
     if isinstance(value, Expression):
         return value
-    if isinstance(value, Node | str):
-        return Expression([(((Symbol(value) if isinstance(value, str) else value, 1.0),), 1.0)])
+    if isinstance(value, str):
+        value = Symbol(value)
+    if isinstance(value, Node):
+        return single_power(value, 1.0, weight=1.0)
     return Expression([((), float(value))])
+
+
+def single_power(base: Node, exponent: float, weight: float) -> Expression:
+    """The one term weight × base**exponent, exactly as given: a bracket is not opened."""
+    product = ((base, exponent),)
+    return Expression([(product, weight)])
 
 
 def total(expressions: Iterable[Expression]) -> Expression:
@@ -158,8 +193,9 @@ def substituted(node: Node, values: Mapping[str, Expression | float]) -> Express
         sums = []
         for orders, weight in node.operator.terms:
             result = of(values[node.name])
-            for function in ["dx"] * orders[0] + ["dy"] * orders[1] + ["dz"] * orders[2]:
-                result = call(function, result)
+            for function, order in zip(PARTIALS, orders, strict=True):
+                for _ in range(order):
+                    result = call(function, result)
             sums.append(result * weight)
         return total(sums)
     return of(node).rebuilt(lambda base: substituted(base, values))
@@ -169,26 +205,48 @@ def _bracketed(expression: Expression) -> Expression:
     """As one term. A power of two comes out exactly, which lets more brackets cancel."""
     if len(expression.terms) == 1:
         return expression
-    lead = abs(expression.terms[0][1])
-    lead = lead if math.frexp(lead)[0] == 0.5 else 1.0
-    return Expression([(((expression * (1 / lead), 1.0),), lead)])
+    _, first_weight = expression.terms[0]
+    lead = abs(first_weight)
+    is_power_of_two = math.frexp(lead)[0] == 0.5
+    outside = lead if is_power_of_two else 1.0
+    return single_power(expression * (1 / outside), 1.0, weight=outside)
 
 
 def _term(factors: Iterable[tuple[Node, float]], weight: float) -> Expression:
+    """`weight` times the `factors`, with like bases merged. A lone bracket is opened."""
     powers: dict[Node, float] = {}
     for base, exponent in factors:
         powers[base] = powers.get(base, 0.0) + exponent
-    product = tuple(sorted((f for f in powers.items() if f[1]), key=lambda f: f[0].text))
-    if len(product) == 1 and product[0][1] == 1 and isinstance(product[0][0], Expression):
-        return Expression((p, w * weight) for p, w in product[0][0].terms)
+    kept = [(base, exponent) for base, exponent in powers.items() if exponent]
+    product = tuple(sorted(kept, key=lambda factor: factor[0].text))
+    if len(product) == 1:
+        ((base, exponent),) = product
+        if exponent == 1 and isinstance(base, Expression):
+            return Expression((inner, its_weight * weight) for inner, its_weight in base.terms)
     return Expression([(product, weight)])
 
 
 def _rank(term: tuple[Product, float]) -> tuple[bool, bool, float, str]:
-    """Positions lead: Dedalus adds in its first term's space, and η has no Fourier series."""
-    product = term[0]
+    """The order of terms: those that hold a position, then high powers first, and a number last.
+
+    Positions lead because Dedalus adds in its first term's space, and η has no Fourier series.
+    """
+    product, _ = term
     is_uniform = all(base.names.isdisjoint(COORDINATES) for base, _ in product)
-    return is_uniform, not product, -max((n for _, n in product), default=0), _written(product, 1)
+    is_number = not product
+    highest_power = max((n for _, n in product), default=0)
+    return is_uniform, is_number, -highest_power, _written(product, 1)
+
+
+def _written_sum(terms: Iterable[tuple[Product, float]]) -> str:
+    text = ""
+    for product, weight in terms:
+        if text:
+            text += " - " if weight < 0 else " + "
+        elif weight < 0:
+            text = "-"
+        text += _written(product, abs(weight))
+    return text or "0"
 
 
 def _written(product: Product, weight: float) -> str:

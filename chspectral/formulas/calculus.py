@@ -9,7 +9,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 import numpy as np
 
 from ..arrays import Array
-from .algebra import Call, Expression, Node, Product, Symbol, call, of, total
+from .algebra import Call, Expression, Node, Product, Symbol, call, of, single_power, total
 from .grouping import LONGEST_CHAIN
 
 STEP = "_step"
@@ -47,7 +47,8 @@ class NoDerivative(Exception):
 def derivative(node: Node, of_symbol: Callable[[Symbol], Expression]) -> Expression:
     """By the chain rule, given the derivative of each symbol. A jump has none."""
     result = _by_chain_rule(node, of_symbol, skips_jumps=False)
-    return _with_jumps(result) if any(x.function == CHOICE for x in calls(result)) else result
+    has_choices = any(inner.function == CHOICE for inner in calls(result))
+    return _with_jumps(result) if has_choices else result
 
 
 def _with_jumps(node: Node) -> Expression:
@@ -62,6 +63,7 @@ def _with_jumps(node: Node) -> Expression:
 def _by_chain_rule(
     node: Node, of_symbol: Callable[[Symbol], Expression], skips_jumps: bool
 ) -> Expression:
+    """The derivative of `node`. That of a jump is zero if `skips_jumps`, and else an error."""
     if isinstance(node, Symbol):
         return of_symbol(node)
     if isinstance(node, Call):
@@ -74,20 +76,21 @@ def _by_chain_rule(
     terms = []
     for product, weight in of(node).terms:
         for base, n in product:
-            if inner := _by_chain_rule(base, of_symbol, skips_jumps):
-                reciprocal = Expression([(((base, -1.0),), n * weight)])
+            inner = _by_chain_rule(base, of_symbol, skips_jumps)
+            if inner:  # the factor bⁿ contributes the whole term times n b′/b
+                reciprocal = single_power(base, -1.0, weight=n * weight)
                 terms.append(Expression([(product, 1.0)]).distributed(reciprocal) * inner)
     return total(terms)
 
 
 def slope(node: Node, symbol: Symbol) -> Expression:
     """The partial derivative with respect to one symbol."""
-    return derivative(node, lambda other: of(other == symbol))
+    return derivative(node, lambda other: of(1 if other == symbol else 0))
 
 
 def slope_between_jumps(node: Node, symbol: Symbol) -> Expression:
     """As `slope`, wherever no argument of `step` or `sign` is zero."""
-    return _by_chain_rule(node, lambda other: of(other == symbol), skips_jumps=True)
+    return _by_chain_rule(node, lambda other: of(1 if other == symbol else 0), skips_jumps=True)
 
 
 def step(values: Values) -> Values:
@@ -97,7 +100,9 @@ def step(values: Values) -> Values:
 def numpy_function(name: str) -> Function:
     if name in (STEP, CHOICE):
         return step
-    return getattr(importlib.import_module("scipy.special") if name == "erf" else np, name)
+    if name == "erf":
+        return importlib.import_module("scipy.special").erf
+    return getattr(np, name)
 
 
 def evaluate(
@@ -126,6 +131,7 @@ def _evaluate_sum(
     value_of: Callable[[Symbol], Values],
     function_of: Callable[[str], Function],
 ) -> Values:
+    """The sum of the `terms`, from left to right, or by halves if there are many."""
     if len(terms) > LONGEST_CHAIN:  # the values may be Dedalus's trees, which must stay shallow
         middle = len(terms) // 2
         first = _evaluate_sum(terms[:middle], value_of, function_of)
@@ -172,15 +178,20 @@ def degree(node: Node, fields: Collection[str], places: Collection[str] = ()) ->
         return 0 if node.names.isdisjoint(places) else 1
     if not isinstance(node, Expression):
         return 1 if isinstance(node, Symbol) else math.inf
-    return max(
-        sum(
-            degree(base, fields, places) * (n if n > 0 and n == int(n) else math.inf)
-            for base, n in product
-            if not base.names.isdisjoint(fields)
-        )
-        + any(b.names.isdisjoint(fields) and not b.names.isdisjoint(places) for b, _ in product)
-        for product, _ in node.terms
-    )
+    return max(_degree_of_product(product, fields, places) for product, _ in node.terms)
+
+
+def _degree_of_product(product: Product, fields: Collection[str], places: Collection[str]) -> float:
+    """The sum of its factors' degrees. All its functions of `places` together count as one."""
+    in_fields: float = 0
+    in_places = 0
+    for base, n in product:
+        if not base.names.isdisjoint(fields):
+            is_polynomial = n > 0 and n == int(n)
+            in_fields += degree(base, fields, places) * n if is_polynomial else math.inf
+        elif not base.names.isdisjoint(places):
+            in_places = 1
+    return in_fields + in_places
 
 
 def factors(node: Node) -> Iterator[tuple[Node, float]]:

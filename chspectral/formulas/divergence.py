@@ -48,6 +48,7 @@ def variational_derivative(
 
 
 def _euler_terms(term: Expression, field: str, varying: Collection[str]) -> list[Expression]:
+    """The terms (−∂)^α (∂T/∂(∂^α C)) of E(T), for T = `term` and C = `field`."""
     results = []
     for symbol in term.symbols:
         if symbol.name == field:
@@ -63,7 +64,7 @@ def _euler_terms(term: Expression, field: str, varying: Collection[str]) -> list
 def along(axis: int, fields: Collection[str], symbol: Symbol) -> Expression:
     """A symbol's derivative along an axis. Only the coordinates and the `fields` vary."""
     if symbol.name in COORDINATES or symbol.name not in fields:
-        return of(symbol.name == COORDINATES[axis])
+        return of(1 if symbol.name == COORDINATES[axis] else 0)
     return of(Symbol(symbol.name, partial(axis).after(symbol.operator)))
 
 

@@ -64,8 +64,9 @@ class Feature:
     @cached_property
     def steady_stretch(self) -> float | None:
         """The longest gradual stretch, if that is the same everywhere, as for sin(w t)."""
-        if self.function in _PERIODIC and (frequency := self.slope.number):
-            return PHASE_ROOM / abs(frequency)
+        if self.function in _PERIODIC:
+            frequency = self.slope.number
+            return PHASE_ROOM / abs(frequency) if frequency else None
         return math.inf if self.function in _KINKED else None
 
     def range_over(self, stretch: Interval, others: Bounds) -> Interval:
@@ -84,12 +85,14 @@ class Feature:
         return Interval(max(plain.low, centre.low - reach), min(plain.high, centre.high + reach))
 
     def slope_over(self, stretch: Interval, others: Bounds) -> Interval:
+        """Bounds on the argument's derivative with respect to the variable."""
         return enclose(self.slope, self._bounds(stretch, others))
 
     def _bounds(self, stretch: Interval, others: Bounds) -> Bounds:
         return lambda symbol: stretch if symbol == self.variable else others(symbol)
 
     def is_gradual(self, stretch: Interval, others: Bounds) -> bool:
+        """Whether the argument is proved to move no further than its room, over `stretch`."""
         if self.steady_stretch is not None:
             return stretch.width <= self.steady_stretch
         values = self.range_over(stretch, others)
@@ -109,6 +112,7 @@ class Feature:
         return not self.is_gradual(instant, others)
 
     def _room(self, values: Interval) -> float:
+        """How far the argument may move, while it lies among these `values`."""
         distance = values.nearest
         if self.function in _PERIODIC:
             return PHASE_ROOM
@@ -136,7 +140,7 @@ def _exponent_room(distance: float) -> float:
 
 
 def features_of(formulas: Iterable[Expression], name: str) -> list[Feature]:
-    """Each comes after those that lie within its own argument."""
+    """Those in the variable `name`. Each comes after those that lie within its own argument."""
     variable = Symbol(name)
     found: dict[Feature, None] = {}
     for formula in formulas:

@@ -72,6 +72,7 @@ def _product(first: Interval, second: Interval) -> Interval:
 
 
 def power(base: Interval, exponent: float) -> Interval:
+    """Bounds on the real values of x**exponent, for x in `base`."""
     if exponent == 1:
         return base
     if exponent != int(exponent):
@@ -80,13 +81,14 @@ def power(base: Interval, exponent: float) -> Interval:
         base = Interval(max(base.low, 0.0), base.high)
     elif exponent % 2 == 0:
         base = Interval(base.nearest, base.farthest)
-    elif exponent < 0 and base.nearest == 0:
+    elif exponent < 0 and base.nearest == 0:  # an odd pole
         return EVERYTHING
     ends = [float(np.float64(end) ** exponent) for end in base]
     return Interval(min(ends), max(ends))
 
 
 def _function(name: str, argument: Interval) -> Interval:
+    """Bounds on a function's real values, for an argument in this interval."""
     if name in _RISING:
         return _between_ends(name, argument)
     if name == "abs":
@@ -103,6 +105,7 @@ def _function(name: str, argument: Interval) -> Interval:
 
 
 def _between_ends(name: str, argument: Interval) -> Interval:
+    """Bounds on a function that is monotone over the `argument`."""
     ends = [float(numpy_function(name)(end)) for end in argument]
     return Interval(min(ends), max(ends))
 

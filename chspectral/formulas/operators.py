@@ -12,6 +12,7 @@ COORDINATES = ("eta", "y", "z")
 PARTIALS = ("dx", "dy", "dz")
 Orders = tuple[int, ...]
 """How often to differentiate along each of the three axes."""
+_POWERS_OF_I = (1, 1j, -1, -1j)
 
 
 class Operator(NamedTuple):
@@ -20,6 +21,7 @@ class Operator(NamedTuple):
     terms: tuple[tuple[Orders, int], ...]
 
     def after(self, other: Operator) -> Operator:
+        """The operator that applies `other`, and then this one."""
         product: Counter[Orders] = Counter()
         for first, a in self.terms:
             for second, b in other.terms:
@@ -34,31 +36,40 @@ class Operator(NamedTuple):
         """What it multiplies a Fourier mode by. Along any axis left out, nothing varies."""
         total: Array | complex = 0j
         for orders, weight in self.terms:
-            if not any(orders[len(wavevector) :]):
-                term: Array | complex = weight * (1, 1j, -1, -1j)[sum(orders) % 4] + 0j
-                for k, order in zip(wavevector, orders, strict=False):
-                    term = term * k**order if order else term
-                total = total + term
+            if any(orders[len(wavevector) :]):
+                continue
+            # Each derivative brings a factor ik.
+            term: Array | complex = weight * _POWERS_OF_I[sum(orders) % 4] + 0j
+            for k, order in zip(wavevector, orders, strict=False):
+                if order:
+                    term = term * k**order
+            total = total + term
         return total
 
     def along_eta(self, transverse: float) -> dict[int, complex]:
         """The weight of each order of ∂η, on functions that vary as exp(i transverse y)."""
         weights: dict[int, complex] = {}
         for (along, across, deep), weight in self.terms:
-            if not deep and (transverse or not across):
+            vanishes = deep > 0 or (across > 0 and transverse == 0)
+            if not vanishes:
                 weights[along] = weights.get(along, 0) + weight * (1j * transverse) ** across
         return weights
 
     def applied_to(self, text: str) -> str:
+        """The operator written out as calls, such as dx(dx(text))."""
         parts = []
         for orders, weight in self.terms:
             opening = "".join(f"{name}(" * n for name, n in zip(PARTIALS, orders, strict=True))
-            parts.append(f"{weight}*" * (weight != 1) + opening + text + ")" * sum(orders))
+            closing = ")" * sum(orders)
+            factor = "" if weight == 1 else f"{weight}*"
+            parts.append(factor + opening + text + closing)
         return parts[0] if len(parts) == 1 else f"({' + '.join(parts)})"
 
 
 def partial(axis: int, order: int = 1) -> Operator:
-    return Operator(((tuple(order * (n == axis) for n in range(3)), 1),))
+    """The derivative of this `order` along one axis."""
+    orders = tuple(order if n == axis else 0 for n in range(len(COORDINATES)))
+    return Operator(((orders, 1),))
 
 
 def laplacian(dimensions: int) -> Operator:

@@ -21,10 +21,14 @@ _INTERNAL = (*JUMPS, CHOICE)
 """The names under which a formula that we wrote out holds its switches."""
 OPERATORS = (*PARTIALS, "lap")
 LONGEST = 20_000
+"""The most characters in a formula. Far longer text can exhaust Python's own parser."""
 _LONGEST_SUM = 1000
 """Python parses about 3000 terms. Fewer would change the rounding in texts that files record."""
 _SPELLINGS = {"^": "**", "η": "eta", "π": "pi", "−": "-", "\n": " ", "\r": " "}
 _HINTS = {"ln": "log", "x": "eta", "psi": "C", "c": "C", "atan": "arctan", "e": "exp(1)"}
+"""What is probably meant by some names that we do not know."""
+_LONGEST_QUOTED = 200
+"""An error quotes no more characters of a formula than this, so that its reason stays in view."""
 
 
 def parse(
@@ -51,12 +55,13 @@ def parse(
         reason = "part of it has no finite real value; correct its numbers"
     except (RecursionError, MemoryError):
         reason = "it is too long or too deeply nested; shorten it"
-    shown = text if len(text) < 200 else f"{text[:200]}…"
+    shown = text if len(text) < _LONGEST_QUOTED else f"{text[:_LONGEST_QUOTED]}…"
     raise InputError(f"{label} = {shown!r}: {reason}")
 
 
 @functools.lru_cache(maxsize=256)
 def names_in_exponents(text: str) -> tuple[str, ...]:
+    """The names that stand anywhere to the right of a `**`, in alphabetical order."""
     try:
         nodes = list(ast.walk(_tree(text)))
     except (SyntaxError, ValueError, RecursionError, MemoryError):
@@ -66,6 +71,7 @@ def names_in_exponents(text: str) -> tuple[str, ...]:
 
 
 def _tree(text: str) -> ast.expr:
+    """Python's syntax tree of a formula. Nothing in it is run."""
     if len(text) > LONGEST:
         raise RecursionError
     if "#" in text:  # Python would drop the rest as a comment
@@ -75,12 +81,17 @@ def _tree(text: str) -> ast.expr:
 
 
 class _Reader:
+    """Turns a syntax tree into an expression, and refuses all that is not on its lists."""
+
     def __init__(
         self, names: Collection[str], functions: Collection[str], exponents: Mapping[str, float]
     ) -> None:
-        self._names, self._functions, self._exponents = names, functions, exponents
+        self._names = names
+        self._functions = functions
+        self._exponents = exponents
 
     def read(self, node: ast.expr) -> Expression:
+        """The expression that `node` stands for."""
         match node:
             case ast.Constant(int() | float() as value) if not isinstance(value, bool):
                 if not math.isfinite(value):
@@ -124,12 +135,14 @@ class _Reader:
         return total(terms)
 
     def _power(self, base: Expression, exponent: Expression) -> Expression:
+        """A power if the exponent is a known number, and otherwise exp(exponent log base)."""
         if exponent.names <= set(self._exponents):
             return base ** _value(substituted(exponent, self._exponents))
         return call("exp", exponent * _called("log", base))
 
 
 def _called(function: str, argument: Expression) -> Expression:
+    """The call, or its value if the argument is a number. A number's derivative is zero."""
     if argument.names:
         return call(function, argument)
     return of(0 if function in OPERATORS else _value(call(function, argument)))
@@ -147,8 +160,8 @@ def _extreme(name: str, arguments: list[Expression]) -> Expression:
     def leads(one: Expression, other: Expression) -> Expression:
         return _called(CHOICE, one - other if name == "max" else other - one)
 
-    last, best = arguments[-2:]
-    best = last * leads(last, best) + best * leads(best, last)
+    a, b = arguments[-2:]
+    best = a * leads(a, b) + b * leads(b, a)
     for index in reversed(range(len(arguments) - 2)):
         first, *rest = arguments[index:]
         wins = math.prod((leads(first, other) for other in rest), start=of(1))
@@ -164,10 +177,14 @@ def _value(expression: Expression) -> float:
 
 
 def _known(what: str, name: str, known: Collection[str]) -> str:
+    """`name`, if it is `known`; or else an error that suggests what was meant."""
     if name in known:
         return name
     alike = [other for other in known if other.lower() == name.lower()]
-    alike += [_HINTS[name]] if name in _HINTS else difflib.get_close_matches(name, known, 1, 0.5)
+    if name in _HINTS:
+        alike.append(_HINTS[name])
+    else:
+        alike += difflib.get_close_matches(name, known, n=1, cutoff=0.5)
     hint = f"did you mean {alike[0]!r}? " if alike else ""
     remedy = ", or give it a value in parameters" if what == "name" else ""
     raise InputError(f"unknown {what} {name!r}: {hint}choose from {', '.join(known)}{remedy}")

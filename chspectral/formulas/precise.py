@@ -34,7 +34,7 @@ def denominators(formula: Expression) -> list[Expression]:
 
 
 def precise_value(node: Node, numbers: Mapping[str, float]) -> float:
-    """NaN where it has no real value."""
+    """The value for these `numbers`, worked out to DIGITS digits; NaN if it has no real one."""
     import mpmath
 
     with mpmath.workdps(DIGITS):
@@ -45,6 +45,7 @@ def precise_value(node: Node, numbers: Mapping[str, float]) -> float:
 
 
 def _value(node: Node, value_of: Callable[[Symbol], mpf]) -> mpf:
+    """The value at mpmath's present precision. It raises where that is not real."""
     import mpmath
 
     if isinstance(node, Symbol):
@@ -105,6 +106,7 @@ def with_limits(
 
 
 def _limit(formula: Expression, point: dict[str, float], sides: Mapping[str, float]) -> float:
+    """The mean of the values just to either side of `point`, along the box's diagonal."""
     both = []
     for direction in (-1, 1):
         moved = {

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from .algebra import Call, Expression, Node
+from .algebra import Call, Expression, Node, Product
 
 EVEN = 1
 ODD = -1
@@ -17,24 +17,32 @@ _ODD_FUNCTIONS = ("sin", "tan", "sinh", "tanh", "arctan", "erf", "sign")
 
 def sign_under(node: Node, known: Callable[[Node], Sign]) -> Sign:
     """The sign that `node` takes, from the `known` signs of its symbols or of larger parts."""
-    if (sign := known(node)) is not None:
-        return sign
+    given = known(node)
+    if given is not None:
+        return given
     if isinstance(node, Call):
         return _of_function(node.function, sign_under(node.argument, known))
     if not isinstance(node, Expression):
         return None
     signs = set()
     for product, _ in node.terms:
-        sign = EVEN
-        for base, exponent in product:
-            factor = _of_power(exponent, sign_under(base, known))
-            if factor is None:
-                return None
-            sign *= factor
+        sign = _of_product(product, known)
+        if sign is None:
+            return None
         signs.add(sign)
-    if len(signs) > 1:
+    if len(signs) > 1:  # a sum has a sign only if all its terms have the same
         return None
     return signs.pop() if signs else EVEN
+
+
+def _of_product(product: Product, known: Callable[[Node], Sign]) -> Sign:
+    sign = EVEN
+    for base, exponent in product:
+        factor = _of_power(exponent, sign_under(base, known))
+        if factor is None:
+            return None
+        sign *= factor
+    return sign
 
 
 def _of_function(name: str, argument: Sign) -> Sign:
