@@ -30,6 +30,7 @@ FORMULAS = {
 OWN_FORCING = "standard, with own forcing"
 """What files call the equation when only a subclass's `forcing` differs."""
 _NAMES = ("C", *COORDINATES, "t", "m", "k", *PARAMETERS)
+"""What any formula may use."""
 _RESERVED = {
     *(*_NAMES, *FORMULAS, *parsing.DEDALUS_FUNCTIONS, *parsing.OPERATORS),
     *("pi", "dt", "div", "grad", "integ", "f", "psi", "tau", "u", "lam", "S", "linearised"),
@@ -39,6 +40,10 @@ _RESERVED = {
     *("multipliers", "marks", "shooting", "tangent", "period_error", "orbit_rms", "many_periods"),
 }
 """What equations, models and datasets already use."""
+_NUMBERS = frozenset(PARAMETERS)
+_USUAL_RANGE = (-1e30, 1e30)
+_RANGES = {"mean": (-1e3, 1e3), "eps": (0, 1e30), "D": (1e-30, 1e30), "L": (1e-15, 1e15)}
+"""These limits are not physical. They only keep powers of the values clear of overflow."""
 
 
 class _Parameters(dict[str, float]):
@@ -93,19 +98,13 @@ class Model:
     parameters: Mapping[str, float] = dataclasses.field(default_factory=_Parameters)
 
     def __post_init__(self) -> None:
-        fields = vars(self)
+        fields = vars(self)  # a frozen dataclass refuses plain assignment
         for name in PARAMETERS:
             fields[name] = _checked_number(name, fields[name])
         fields["parameters"] = _checked_parameters(self.parameters)
         for name in FORMULAS:
-            if isinstance(fields[name], Real):
-                fields[name] = f"{checks.finite(name, fields[name]):.17g}"
-            if not isinstance(fields[name], str):
-                raise InputError(
-                    f"{name} = {fields[name]!r} is not a formula; give text, such as "
-                    f"{FORMULAS[name]!r}"
-                )
-            self.formula(name)
+            fields[name] = _checked_text(name, fields[name])
+            self.formula(name)  # raises if it does not parse
 
     @property
     def k(self) -> float:
@@ -133,8 +132,11 @@ class Model:
         Args:
             name: "potential", "mobility", "forcing" or "extra".
         """
-        text, exponents = getattr(self, name), {}
-        if powers := parsing.names_in_exponents(text):
+        text = getattr(self, name)
+        # Names in exponents give way to their values, so that C**n is a power like any other.
+        exponents = {}
+        powers = parsing.names_in_exponents(text)
+        if powers:
             numbers = {**self.numbers, "k": self.k, "m": self.mean}
             exponents = {power: numbers[power] for power in powers if power in numbers}
         return _parsed(name, text, tuple(self.parameters), tuple(exponents.items()))
@@ -145,20 +147,28 @@ class Model:
         Args:
             **changes: The new values, as in `model.replace(f0=2, chi=1.5)`.
         """
+        if changes.keys() <= _NUMBERS and not self.parameters:
+            return self._with_numbers(changes)
         fields = dict(vars(self))
-        own = changes.get("parameters", self.parameters)
-        own = dict(_checked_parameters(own)) if "parameters" in changes else own
-        assert isinstance(own, Mapping)
+        own: dict[str, object] = dict(self.parameters)
+        if "parameters" in changes:
+            own = dict(_checked_parameters(changes["parameters"]))
         for name, value in changes.items():
             if name in own:
-                own = {**own, name: value}  # type: ignore[dict-item]
+                own[name] = value
             else:
                 fields[parameter_name(self, name, *FORMULAS, "parameters")] = value
-        if changes.keys() <= _NUMBERS and not self.parameters:  # continuation does this often
-            twin = object.__new__(type(self))
-            vars(twin).update(fields, **{n: _checked_number(n, fields[n]) for n in changes})
-            return twin
-        return type(self)(**{**fields, "parameters": own})
+        fields["parameters"] = own
+        return type(self)(**fields)
+
+    def _with_numbers(self, changes: Mapping[str, object]) -> Model:
+        """A quick copy, for continuation. It checks the new numbers, and parses no formula."""
+        fields = dict(vars(self))
+        for name, value in changes.items():
+            fields[name] = _checked_number(name, value)
+        twin = object.__new__(type(self))
+        object.__setattr__(twin, "__dict__", fields)
+        return twin
 
     def __str__(self) -> str:
         shown = [
@@ -177,35 +187,44 @@ class Model:
                 raise AttributeError(f"a Model has no {name!r}") from None
 
 
-_NUMBERS = frozenset(PARAMETERS)
-# These limits only keep powers of the values clear of overflow.
-_RANGES = {"mean": (-1e3, 1e3), "eps": (0, 1e30), "D": (1e-30, 1e30), "L": (1e-15, 1e15)}
-
-
 def _checked_number(name: str, value: object) -> float:
     if name in ("D", "L"):
         checks.positive(name, value)
-    return checks.within(name, value, *_RANGES.get(name, (-1e30, 1e30)))
+    return checks.within(name, value, *_RANGES.get(name, _USUAL_RANGE))
+
+
+def _checked_text(name: str, formula: object) -> str:
+    """The text of a formula, which may have been given as a plain number."""
+    if isinstance(formula, Real):
+        return f"{checks.finite(name, formula):.17g}"
+    if not isinstance(formula, str):
+        raise InputError(
+            f"{name} = {formula!r} is not a formula; give text, such as {FORMULAS[name]!r}"
+        )
+    return formula
 
 
 def _checked_parameters(parameters: object) -> _Parameters:
+    """A frozen copy of a user's own parameters, if their names are free and their values finite."""
     if not isinstance(parameters, Mapping):
         raise InputError(f"parameters = {parameters!r} has no names; give a dict, as {{'a': 0.9}}")
     for name in parameters:
-        if not (isinstance(name, str) and name.isascii() and name.isidentifier()) or name[0] == "_":
+        is_word = isinstance(name, str) and name.isascii() and name.isidentifier()
+        if not is_word or name.startswith("_"):
             raise InputError(f"{name!r} cannot name a parameter; use letters, then digits or _")
         if name in _RESERVED or keyword.iskeyword(name):
+            remedy = "give it to the model itself" if name in PARAMETERS else f"call it {name}1"
             raise InputError(
-                f"{name!r} already has a meaning, so it cannot be one of the parameters; "
-                + ("give it to the model itself" if name in PARAMETERS else f"call it {name}1")
+                f"{name!r} already has a meaning, so it cannot be one of the parameters; {remedy}"
             )
-    return _Parameters({n: checks.within(n, x, -1e30, 1e30) for n, x in parameters.items()})
+    return _Parameters({n: checks.within(n, x, *_USUAL_RANGE) for n, x in parameters.items()})
 
 
 @functools.lru_cache(maxsize=256)
 def _parsed(
     name: str, text: str, own: tuple[str, ...] = (), exponents: tuple[tuple[str, float], ...] = ()
 ) -> Expression:
+    """The formula called `name`, which may use the user's `own` parameters."""
     functions = parsing.FUNCTIONS + (parsing.OPERATORS if name == "extra" else ())
     return parsing.parse(name, text, (*_NAMES, *own), functions, dict(exponents))
 
@@ -234,7 +253,8 @@ def checked_model(model: object, *, full: bool = False) -> Model:
 def standard_model(model: object, tool: str, *, full: bool = False) -> Model:
     """`model`, if it has the standard equation, which is all that `tool` knows."""
     model = checked_model(model, full=full)
-    if changes := model.changes:
+    changes = model.changes
+    if changes:
         name = next(iter(changes))
         raise InputError(
             f"{tool} holds only for the standard equation, but this model has {name} = "
