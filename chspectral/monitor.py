@@ -16,6 +16,15 @@ from .watch import Watch
 
 __all__ = ["Watch", "progress_bar", "reporting", "say", "tick"]
 
+REDRAW_SECONDS = 0.2
+"""A live line is redrawn this often, which looks smooth and takes no time from the work."""
+LOG_SECONDS = 10
+"""The shortest pause between plain lines."""
+LOG_SHARE = 1 / 20
+"""Later the pause is this share of the time so far, so that a long job's log stays short."""
+BAR_DELAY_SECONDS = 0.5
+"""Work that is over sooner than this shows no bar at all."""
+
 
 class _StatusLine:
     """Says on standard error how the work is going, from a thread, so a slow step cannot mute it.
@@ -24,45 +33,58 @@ class _StatusLine:
     """
 
     def __init__(self, label: str, live: bool, delay: float) -> None:
-        self.label, self.note = label, ""
+        self.label = label
+        self.note = ""
         self.bar: _Bar | None = None
-        self._live, self._width, self._start = live, 0, time.monotonic()
-        self._lock, self._closed = threading.RLock(), threading.Event()
+        self._live = live
+        self._width = 0
+        """Of the live line that is now on the screen."""
+        self._start = time.monotonic()
+        self._lock = threading.RLock()
+        self._closed = threading.Event()
         threading.Thread(target=self._keep_up, args=(delay,), daemon=True).start()
 
     def _keep_up(self, pause: float) -> None:
+        """The thread's work: show the line after each pause, until it is closed."""
         while not self._closed.wait(pause):
             elapsed = time.monotonic() - self._start
-            text = self._text(elapsed)
+            text = f"{self._head(elapsed)} {self.note}".rstrip()
             with self._lock, suppress(OSError):
                 if self._closed.is_set():
                     return
-                if self._live:
-                    text = text[: shutil.get_terminal_size().columns - 1]
-                    print(f"\r{text:{self._width}}", end="", file=sys.stderr, flush=True)
-                    self._width = len(text)
-                else:
-                    print(f"chspectral: {text}", file=sys.stderr, flush=True)
-            pause = 0.2 if self._live else max(10, elapsed / 20)  # a long job's log stays short
+                self._show(text)
+            pause = REDRAW_SECONDS if self._live else max(LOG_SECONDS, LOG_SHARE * elapsed)
 
-    def _text(self, elapsed: float) -> str:
+    def _show(self, text: str) -> None:
+        if self._live:
+            text = text[: shutil.get_terminal_size().columns - 1]  # a wrapped line cannot be erased
+            print(f"\r{text:{self._width}}", end="", file=sys.stderr, flush=True)
+            self._width = len(text)
+        else:
+            print(f"chspectral: {text}", file=sys.stderr, flush=True)
+
+    def _head(self, elapsed: float) -> str:
+        """What comes before the note: the label and the time, and any count or percentage."""
         from tqdm import tqdm
 
-        if (bar := self.bar) is None:
-            head = f"{self.label} [{tqdm.format_interval(elapsed)}]"
-        else:
+        bar = self.bar  # read once, since the working thread may take it away
+        if bar is None:
+            return f"{self.label} [{tqdm.format_interval(elapsed)}]"
+        if bar.total:
             meter = "|{bar:20}|" if self._live else ""
-            known = "{desc}: {percentage:3.0f}%" + meter + " [{elapsed}<{remaining}]"
-            layout = known if bar.total else "{desc}: {n:g} [{elapsed}]"
-            spent = time.monotonic() - bar.start if bar.total else elapsed
-            head = tqdm.format_meter(bar.done, bar.total, spent, None, bar.label, bar_format=layout)
-        return f"{head} {self.note}".rstrip()
+            layout = "{desc}: {percentage:3.0f}%" + meter + " [{elapsed}<{remaining}]"
+            spent = time.monotonic() - bar.start
+        else:
+            layout = "{desc}: {n:g} [{elapsed}]"
+            spent = elapsed
+        return tqdm.format_meter(bar.done, bar.total, spent, None, bar.label, bar_format=layout)
 
     def say(self, text: str) -> None:
         """Write `text` where the live line was."""
         with self._lock:
-            blank, self._width = f"\r{'':{self._width}}\r" if self._width else "", 0
-            print(blank + text, end="", file=sys.stderr, flush=True)
+            erasure = "\r" + " " * self._width + "\r" if self._width else ""
+            self._width = 0
+            print(erasure + text, end="", file=sys.stderr, flush=True)
 
     def close(self) -> None:
         self._closed.set()
@@ -78,6 +100,7 @@ class _Bar:
 
 
 _line: _StatusLine | None = None
+"""The process's one status line. Read it once into a local: another thread may close it."""
 
 
 @contextmanager
@@ -103,13 +126,15 @@ def reporting(label: str, live: bool = True, delay: float = 2.0) -> Iterator[Non
 
 def tick(note: str) -> None:
     """Leave `note` for the status line, if there is one. It is cheap enough for any loop."""
-    if (line := _line) is not None:
+    line = _line
+    if line is not None:
         line.note = note
 
 
 def say(message: str) -> None:
     """Print a line on standard error, clear of the status line."""
-    if (line := _line) is not None:
+    line = _line
+    if line is not None:
         line.say(f"{message}\n")
     else:
         print(message, file=sys.stderr, flush=True)
@@ -129,8 +154,9 @@ def progress_bar(
     bar = _Bar(label, total, time.monotonic())
     with ExitStack() as stack:
         if shown:
-            stack.enter_context(reporting(label, live=can_redraw(), delay=0.5))
-        if (line := _line) is not None and line.bar is None:
+            stack.enter_context(reporting(label, live=can_redraw(), delay=BAR_DELAY_SECONDS))
+        line = _line
+        if line is not None and line.bar is None:
             line.bar = bar
             stack.callback(setattr, line, "bar", None)
         yield functools.partial(setattr, bar, "done")

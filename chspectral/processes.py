@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -52,7 +52,13 @@ def ancestors() -> Iterator[Process]:
             status = (folder / "stat").read_bytes()
         except OSError:  # no /proc, another user's process, or the top of the tree
             return
-        pairs = (entry.partition("=") for entry in entries)
-        yield Process(folder, {name: value for name, _, value in pairs})
+        yield Process(folder, parse_environment(entries))
         after_name = status.rpartition(b")")[2]  # "pid (name) state parent ..."
-        folder = folder.with_name(after_name.split()[1].decode())
+        parent = after_name.split()[1]
+        folder = folder.with_name(parent.decode())
+
+
+def parse_environment(entries: Iterable[str]) -> dict[str, str]:
+    """The variables in entries of the form NAME=value."""
+    parts = (entry.partition("=") for entry in entries)
+    return {name: value for name, _, value in parts}

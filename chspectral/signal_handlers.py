@@ -1,7 +1,8 @@
-"""Signal handlers as the system has them.
+"""Holding back signals to stop until the work is saved, and then putting their handlers back.
 
 Python's `signal` module knows only the handlers that were set through it. Those set from C, as by
-`faulthandler.register`, it reports as the default, and would put the default in their place.
+`faulthandler.register`, it reports as the default, and would put the default in their place. So
+handlers are saved and restored as the system has them.
 """
 
 from __future__ import annotations
@@ -9,7 +10,8 @@ from __future__ import annotations
 import ctypes
 import signal
 import threading
-from typing import Any, NoReturn, Protocol
+from collections.abc import Sequence
+from typing import NoReturn, Protocol
 
 _libc = ctypes.CDLL(None)
 _ACTION_BYTES = 512
@@ -67,7 +69,9 @@ def _library_at(address: int) -> bytes:
 
 
 class Peers(Protocol):
-    def max(self, values: Any) -> Any: ...
+    """What signals need of `spectral.ranks.Ranks`, which itself holds signals."""
+
+    def max(self, values: Sequence[float]) -> Sequence[float]: ...
 
     def abort_at_exit(self) -> None: ...
 
@@ -83,31 +87,41 @@ class HeldSignals:
 
     def __init__(self, ranks: Peers | None = None) -> None:
         self.signal = 0
+        """The number of the signal that is being held, or 0."""
         self._unaware = ranks
+        """The ranks, for as long as they have not been told of a signal."""
         self._handlers: list[SavedHandler] = []
 
     def __enter__(self) -> None:
-        if threading.current_thread() is threading.main_thread():
-            is_free = is_unused(signal.SIGUSR1)
-            for number in (signal.SIGINT, signal.SIGTERM, *[signal.SIGUSR1] * is_free):
-                self._handlers.append(SavedHandler(number))
-                signal.signal(number, self._note)
+        if threading.current_thread() is not threading.main_thread():
+            return  # only the main thread may set handlers
+        numbers = [signal.SIGINT, signal.SIGTERM]
+        if is_unused(signal.SIGUSR1):
+            numbers.append(signal.SIGUSR1)
+        for number in numbers:
+            self._handlers.append(SavedHandler(number))
+            signal.signal(number, self._note)
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         while self._handlers:
             self._handlers.pop().restore()
-        if self.signal and not isinstance(error, KeyboardInterrupt | SystemExit):
-            if _is_held(self.signal):
-                signal.raise_signal(self.signal)  # an outer holder will choose its moment
-                return
-            if self._unaware is not None:
-                self._unaware.abort_at_exit()
-            leave_for(self.signal, f"after an error: {error}" if error else "as the work finished")
+        is_leaving_already = isinstance(error, KeyboardInterrupt | SystemExit)
+        if not self.signal or is_leaving_already:
+            return
+        if _is_held(self.signal):
+            signal.raise_signal(self.signal)  # an outer holder will choose its moment
+            return
+        if self._unaware is not None:
+            self._unaware.abort_at_exit()
+        leave_for(self.signal, f"after an error: {error}" if error else "as the work finished")
 
     def share(self) -> None:
         """All the ranks call this, and then hold any signal that one of them has had."""
-        if self._unaware is not None and (number := int(self._unaware.max(self.signal))):
-            self.signal = number
+        if self._unaware is None:
+            return
+        (number,) = self._unaware.max([self.signal])
+        if number:
+            self.signal = int(number)
             self._unaware = None
 
     def _note(self, number: int, frame: object) -> None:
@@ -117,10 +131,12 @@ class HeldSignals:
 
 
 def _is_held(number: int) -> bool:
+    """Whether the signal's present handler is a method of some `HeldSignals`."""
     return isinstance(getattr(signal.getsignal(number), "__self__", None), HeldSignals)
 
 
 def leave_for(number: int, when: str) -> NoReturn:
+    """Raise what ends the program for this signal. `when` completes the message."""
     if number == signal.SIGINT:
         raise KeyboardInterrupt(f"interrupted {when}")
     raise SystemExit(f"terminated {when}")

@@ -1,4 +1,8 @@
-"""Loading Dedalus and MPI without letting their side effects reach the user's program."""
+"""Loading Dedalus and MPI without letting their side effects reach the user's program.
+
+How MPI should start depends on the *launcher*: the mpiexec or srun, if any, that started this
+process as one of several ranks. It is recognised by the variables that it sets, without MPI.
+"""
 
 from __future__ import annotations
 
@@ -13,10 +17,11 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
-from typing import Any, NamedTuple
+from types import ModuleType, TracebackType
+from typing import NamedTuple
 
 from .errors import ChspectralError, InputError
-from .processes import ancestors
+from .processes import ancestors, parse_environment
 
 dedalus_lock = threading.RLock()
 """Held during all use of Dedalus's objects: its bases are cached, and share scratch arrays."""
@@ -40,7 +45,9 @@ _IDENTITY = (
     "PMI_ID",
     "SLURM_PROCID",
 )
+"""The variables that say which rank of which job a process is."""
 _LAUNCHER_PREFIXES = ("OMPI_", "ORTE_", "PRTE_", "PMI_", "PMIX_", "SLURM_", "HYDRA_", "MPI_LOCAL")
+"""How the names of all the launchers' variables begin."""
 _ALONE = {
     "OMPI_MCA_ess_singleton_isolated": "1",  # no daemon, whose death would end this process
     "OMPI_MCA_pml": "ob1",
@@ -72,14 +79,15 @@ def launcher() -> Launcher | None:
     """What started this process as one of several ranks, if anything did."""
     if launcher_is_ignored():
         return None
-    for variable, name in _LAUNCHERS.items():
-        if variable in os.environ:
-            tasks = _tasks(variable)
-            has_mpi = variable != "SLURM_STEP_NUM_TASKS" or "PMIX_RANK" in os.environ
-            if tasks == "1" or _is_offspring():
-                return None
-            return Launcher(name, tasks, has_mpi or _launcher_setting() == "trust")
-    return None
+    variable = next((name for name in _LAUNCHERS if name in os.environ), None)
+    if variable is None:
+        return None
+    tasks = _tasks(variable)
+    if tasks == "1" or _is_offspring():
+        return None
+    is_bare_srun = variable == "SLURM_STEP_NUM_TASKS" and "PMIX_RANK" not in os.environ
+    has_mpi = not is_bare_srun or _launcher_setting() == "trust"
+    return Launcher(_LAUNCHERS[variable], tasks, has_mpi)
 
 
 def _tasks(variable: str) -> str | None:
@@ -124,7 +132,8 @@ def _is_offspring() -> bool:
 
 def launcher_fault() -> str | None:
     """What is wrong, if a launcher started several ranks that MPI cannot join together."""
-    if (found := launcher()) is None or found.tasks is None:
+    found = launcher()
+    if found is None or found.tasks is None:
         return None
     if load_mpi().COMM_WORLD.size > 1:
         return None
@@ -140,15 +149,16 @@ def launcher_fault() -> str | None:
 
 
 @functools.cache
-def load_mpi() -> Any:
+def load_mpi() -> ModuleType:
     """mpi4py's MPI module. Among ranks, an uncaught exception ends the whole job."""
     found = launcher()
+    may_have_peers = found is not None and found.has_mpi
     with dedalus_lock:
-        alone = "mpi4py.MPI" not in sys.modules and not (found and found.has_mpi)
+        starts_alone = "mpi4py.MPI" not in sys.modules and not may_have_peers
         try:
-            with _lone_environment() if alone else nullcontext(), warnings.catch_warnings():
+            with _lone_environment() if starts_alone else nullcontext(), warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "suspicious MPI")  # `launcher_fault` says more
-                from mpi4py import MPI, run
+                from mpi4py import MPI
         except (ImportError, RuntimeError) as error:
             raise missing_library(f"MPI cannot be loaded ({str(error).splitlines()[0]})") from None
     if not MPI.Is_initialized() or MPI.Is_finalized():
@@ -157,14 +167,23 @@ def load_mpi() -> Any:
             "solve after MPI.Init() and before MPI.Finalize()"
         )
     if MPI.COMM_WORLD.size > 1 and not is_pool_worker():
-        report = sys.excepthook
-
-        def report_then_abort(*exception: Any) -> None:
-            report(*exception)
-            run.set_abort_status(1)
-
-        sys.excepthook = report_then_abort
+        _abort_on_uncaught_exception()
     return MPI
+
+
+def _abort_on_uncaught_exception() -> None:
+    """Otherwise the other ranks would wait for ever for the one that has failed."""
+    from mpi4py.run import set_abort_status
+
+    report = sys.excepthook
+
+    def report_then_abort(
+        kind: type[BaseException], error: BaseException, traceback: TracebackType | None
+    ) -> None:
+        report(kind, error, traceback)
+        set_abort_status(1)
+
+    sys.excepthook = report_then_abort
 
 
 @contextmanager
@@ -196,20 +215,23 @@ def _c_environment() -> dict[str, str]:
     """What C libraries read and write, and children inherit; `os.environ` is only a copy."""
     entries = ctypes.POINTER(ctypes.c_char_p).in_dll(ctypes.CDLL(None), "environ")
     texts = itertools.takewhile(lambda text: text is not None, iter(entries))
-    return {name: value for name, _, value in (os.fsdecode(t).partition("=") for t in texts)}
+    return parse_environment(map(os.fsdecode, texts))
 
 
 @functools.cache
-def load_dedalus() -> Any:
+def load_dedalus() -> ModuleType:
     """`dedalus.public`, with the logging and the environment left as they were."""
     load_mpi()
     with dedalus_lock:
         return sys.modules.get("dedalus.public") or _import_dedalus()
 
 
-def _import_dedalus() -> Any:
+def _import_dedalus() -> ModuleType:
+    """Import it in silence, and undo what it does to the root logger and to the environment."""
     root = logging.getLogger()
-    level, handlers, disabled = root.level, root.handlers[:], root.manager.disable
+    level = root.level
+    handlers = root.handlers[:]
+    disabled = root.manager.disable
     numexpr_was_set = "NUMEXPR_MAX_THREADS" in os.environ
     logging.disable(logging.WARNING)
     try:

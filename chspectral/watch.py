@@ -4,28 +4,34 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from . import checks
 from .errors import InputError, WallTimeError
 from .signal_handlers import HeldSignals, Peers, leave_for
 
 CHECKPOINT_SECONDS = 1.0
+"""The shortest time between checkpoints, and so about the work that a killed job loses."""
 SAVING_SHARE = 0.05
 """Checkpoints come less often if they would take more than this share of the time."""
 _WALL_TIME = -1
+"""A reason to stop is this, or the number of a signal; 0 is no reason."""
 
 
 class Watch:
     """Says when a checkpoint is due and when to stop. Signals are held back while it is open.
 
-    If `ranks` are given, they all open it, and a signal to any of them is raised on all.
+    Args:
+        output: The file that the job saves to. With None, nothing is ever due or held back.
+        resume: Whether the job is to carry on from that file.
+        wall_time: The seconds from now after which to stop.
+        ranks: If given, they all open it, and a signal to any of them is raised on all.
     """
 
     def __init__(
-        self, output: Any, resume: bool, wall_time: float | None, ranks: Peers | None = None
+        self, output: object, resume: bool, wall_time: float | None, ranks: Peers | None = None
     ) -> None:
         if output is None and (resume or wall_time is not None):
             raise InputError(
@@ -33,7 +39,8 @@ class Watch:
                 "give output= (--out)"
             )
         limit = math.inf if wall_time is None else checks.positive("wall_time", wall_time)
-        self._output, self._held = output, HeldSignals(ranks)
+        self._output = output
+        self._held = HeldSignals(ranks)
         self._deadline = time.monotonic() + limit
         self._due = math.inf if output is None else time.monotonic() + CHECKPOINT_SECONDS
         self._last_cost = 0.0
@@ -60,11 +67,15 @@ class Watch:
     def poll(self, ranks: Peers | None = None) -> tuple[bool, int]:
         """Whether to checkpoint, and any reason to stop; agreed among `ranks` if given."""
         now = time.monotonic()
-        flags = (now > self._due, now > self._deadline, self._held.signal)
+        news: Sequence[float] = (now > self._due, now > self._deadline, self._held.signal)
         if ranks is not None and self._output is not None:
-            flags = ranks.max(flags)
-        reason = int(flags[2]) or (_WALL_TIME if flags[1] else 0)
-        return bool(flags[0] or reason), reason
+            news = ranks.max(news)
+        is_due, is_out_of_time, signal = news
+        if signal:
+            return True, int(signal)
+        if is_out_of_time:
+            return True, _WALL_TIME
+        return bool(is_due), 0
 
     @contextmanager
     def saving(self) -> Iterator[None]:
@@ -72,8 +83,10 @@ class Watch:
         start = time.monotonic()
         yield
         now = time.monotonic()
-        cost, self._last_cost = min(now - start, self._last_cost), now - start
-        self._due = now + max(CHECKPOINT_SECONDS, cost / SAVING_SHARE)
+        cost = now - start
+        usual_cost = min(cost, self._last_cost)
+        self._last_cost = cost
+        self._due = now + max(CHECKPOINT_SECONDS, usual_cost / SAVING_SHARE)
 
     def stop(self, reason: int, reached: str) -> NoReturn:
         """Act on a reason that `poll` gave. Call it while the watch is open."""
