@@ -1,28 +1,29 @@
-"""Watching a long job: its progress, its checkpoints, and requests that it stop."""
+"""Showing how a long job is going, on one line of standard error."""
 
 from __future__ import annotations
 
 import functools
-import math
 import shutil
-import signal
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
-from typing import Any, NoReturn, Protocol
 
-from . import checks
-from .errors import InputError, WallTimeError
-from .signal_handlers import SavedHandler, is_unused
 from .terminal import can_redraw
+from .watch import Watch
 
-CHECKPOINT_SECONDS = 1.0
-SAVING_SHARE = 0.05
-"""Checkpoints come less often if they would take more than this share of the time."""
-_WALL_TIME = -1
+__all__ = ["Watch", "progress_bar", "reporting", "say", "tick"]
+
+REDRAW_SECONDS = 0.2
+"""A live line is redrawn this often, which looks smooth and takes no time from the work."""
+LOG_SECONDS = 10
+"""The shortest pause between plain lines."""
+LOG_SHARE = 1 / 20
+"""Later the pause is this share of the time so far, so that a long job's log stays short."""
+BAR_DELAY_SECONDS = 0.5
+"""Work that is over sooner than this shows no bar at all."""
 
 
 class _StatusLine:
@@ -32,45 +33,58 @@ class _StatusLine:
     """
 
     def __init__(self, label: str, live: bool, delay: float) -> None:
-        self.label, self.note = label, ""
+        self.label = label
+        self.note = ""
         self.bar: _Bar | None = None
-        self._live, self._width, self._start = live, 0, time.monotonic()
-        self._lock, self._closed = threading.RLock(), threading.Event()
+        self._live = live
+        self._width = 0
+        """Of the live line that is now on the screen."""
+        self._start = time.monotonic()
+        self._lock = threading.RLock()
+        self._closed = threading.Event()
         threading.Thread(target=self._keep_up, args=(delay,), daemon=True).start()
 
     def _keep_up(self, pause: float) -> None:
+        """The thread's work: show the line after each pause, until it is closed."""
         while not self._closed.wait(pause):
             elapsed = time.monotonic() - self._start
-            text = self._text(elapsed)
+            text = f"{self._head(elapsed)} {self.note}".rstrip()
             with self._lock, suppress(OSError):
                 if self._closed.is_set():
                     return
-                if self._live:
-                    text = text[: shutil.get_terminal_size().columns - 1]
-                    print(f"\r{text:{self._width}}", end="", file=sys.stderr, flush=True)
-                    self._width = len(text)
-                else:
-                    print(f"chspectral: {text}", file=sys.stderr, flush=True)
-            pause = 0.2 if self._live else max(10, elapsed / 20)  # a long job's log stays short
+                self._show(text)
+            pause = REDRAW_SECONDS if self._live else max(LOG_SECONDS, LOG_SHARE * elapsed)
 
-    def _text(self, elapsed: float) -> str:
+    def _show(self, text: str) -> None:
+        if self._live:
+            text = text[: shutil.get_terminal_size().columns - 1]  # a wrapped line cannot be erased
+            print(f"\r{text:{self._width}}", end="", file=sys.stderr, flush=True)
+            self._width = len(text)
+        else:
+            print(f"chspectral: {text}", file=sys.stderr, flush=True)
+
+    def _head(self, elapsed: float) -> str:
+        """What comes before the note: the label and the time, and any count or percentage."""
         from tqdm import tqdm
 
-        if (bar := self.bar) is None:
-            head = f"{self.label} [{tqdm.format_interval(elapsed)}]"
-        else:
+        bar = self.bar  # read once, since the working thread may take it away
+        if bar is None:
+            return f"{self.label} [{tqdm.format_interval(elapsed)}]"
+        if bar.total:
             meter = "|{bar:20}|" if self._live else ""
-            known = "{desc}: {percentage:3.0f}%" + meter + " [{elapsed}<{remaining}]"
-            layout = known if bar.total else "{desc}: {n:g} [{elapsed}]"
-            spent = time.monotonic() - bar.start if bar.total else elapsed
-            head = tqdm.format_meter(bar.done, bar.total, spent, None, bar.label, bar_format=layout)
-        return f"{head} {self.note}".rstrip()
+            layout = "{desc}: {percentage:3.0f}%" + meter + " [{elapsed}<{remaining}]"
+            spent = time.monotonic() - bar.start
+        else:
+            layout = "{desc}: {n:g} [{elapsed}]"
+            spent = elapsed
+        return tqdm.format_meter(bar.done, bar.total, spent, None, bar.label, bar_format=layout)
 
     def say(self, text: str) -> None:
         """Write `text` where the live line was."""
         with self._lock:
-            blank, self._width = f"\r{'':{self._width}}\r" if self._width else "", 0
-            print(blank + text, end="", file=sys.stderr, flush=True)
+            erasure = "\r" + " " * self._width + "\r" if self._width else ""
+            self._width = 0
+            print(erasure + text, end="", file=sys.stderr, flush=True)
 
     def close(self) -> None:
         self._closed.set()
@@ -86,6 +100,7 @@ class _Bar:
 
 
 _line: _StatusLine | None = None
+"""The process's one status line. Read it once into a local: another thread may close it."""
 
 
 @contextmanager
@@ -111,13 +126,15 @@ def reporting(label: str, live: bool = True, delay: float = 2.0) -> Iterator[Non
 
 def tick(note: str) -> None:
     """Leave `note` for the status line, if there is one. It is cheap enough for any loop."""
-    if (line := _line) is not None:
+    line = _line
+    if line is not None:
         line.note = note
 
 
 def say(message: str) -> None:
     """Print a line on standard error, clear of the status line."""
-    if (line := _line) is not None:
+    line = _line
+    if line is not None:
         line.say(f"{message}\n")
     else:
         print(message, file=sys.stderr, flush=True)
@@ -137,133 +154,9 @@ def progress_bar(
     bar = _Bar(label, total, time.monotonic())
     with ExitStack() as stack:
         if shown:
-            stack.enter_context(reporting(label, live=can_redraw(), delay=0.5))
-        if (line := _line) is not None and line.bar is None:
+            stack.enter_context(reporting(label, live=can_redraw(), delay=BAR_DELAY_SECONDS))
+        line = _line
+        if line is not None and line.bar is None:
             line.bar = bar
             stack.callback(setattr, line, "bar", None)
         yield functools.partial(setattr, bar, "done")
-
-
-class _Ranks(Protocol):
-    def max(self, values: Any) -> Any: ...
-
-    def abort_at_exit(self) -> None: ...
-
-
-class HeldSignals:
-    """Holds back requests to stop. One that has not been acted on is raised on leaving.
-
-    SIGUSR1 is one, unless the program has a use for it: mpiexec passes it on and does not kill.
-
-    Args:
-        ranks: Those that would wait for ever, if this one alone were to leave for a signal.
-    """
-
-    def __init__(self, ranks: _Ranks | None = None) -> None:
-        self.signal = 0
-        self._unaware = ranks
-        self._handlers: list[SavedHandler] = []
-
-    def __enter__(self) -> None:
-        if threading.current_thread() is threading.main_thread():
-            is_free = is_unused(signal.SIGUSR1)
-            for number in (signal.SIGINT, signal.SIGTERM, *[signal.SIGUSR1] * is_free):
-                self._handlers.append(SavedHandler(number))
-                signal.signal(number, self._note)
-
-    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
-        while self._handlers:
-            self._handlers.pop().restore()
-        if self.signal and not isinstance(error, KeyboardInterrupt | SystemExit):
-            if _is_held(self.signal):
-                signal.raise_signal(self.signal)  # an outer holder will choose its moment
-                return
-            if self._unaware is not None:
-                self._unaware.abort_at_exit()
-            _end(self.signal, f"after an error: {error}" if error else "as the work finished")
-
-    def share(self) -> None:
-        """All the ranks call this, and then hold any signal that one of them has had."""
-        if self._unaware is not None and (number := int(self._unaware.max(self.signal))):
-            self.signal = number
-            self._unaware = None
-
-    def _note(self, number: int, frame: object) -> None:
-        if self.signal == number == signal.SIGINT:  # a second Ctrl-C does not wait
-            raise KeyboardInterrupt
-        self.signal = number
-
-
-def _is_held(number: int) -> bool:
-    return isinstance(getattr(signal.getsignal(number), "__self__", None), HeldSignals)
-
-
-def _end(number: int, when: str) -> NoReturn:
-    if number == signal.SIGINT:
-        raise KeyboardInterrupt(f"interrupted {when}")
-    raise SystemExit(f"terminated {when}")
-
-
-class Watch:
-    """Says when a checkpoint is due and when to stop. Signals are held back while it is open.
-
-    If `ranks` are given, they all open it, and a signal to any of them is raised on all.
-    """
-
-    def __init__(
-        self, output: Any, resume: bool, wall_time: float | None, ranks: _Ranks | None = None
-    ) -> None:
-        if output is None and (resume or wall_time is not None):
-            raise InputError(
-                f"{'resume' if resume else 'wall_time'} needs a file to work with; "
-                "give output= (--out)"
-            )
-        limit = math.inf if wall_time is None else checks.positive("wall_time", wall_time)
-        self._output, self._held = output, HeldSignals(ranks)
-        self._deadline = time.monotonic() + limit
-        self._due = math.inf if output is None else time.monotonic() + CHECKPOINT_SECONDS
-        self._last_cost = 0.0
-
-    def __enter__(self) -> Watch:
-        if self._output is not None:
-            self._held.__enter__()
-        return self
-
-    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
-        if self._output is not None and error is None:  # an error may be this rank's alone
-            self._held.share()
-        self._held.__exit__(kind, error, traceback)
-
-    @property
-    def signal(self) -> int:
-        """The number of a signal that is being held, or 0."""
-        return self._held.signal
-
-    def hear(self, number: int) -> None:
-        """Take up another rank's `signal`."""
-        self._held.signal = self._held.signal or number
-
-    def poll(self, ranks: _Ranks | None = None) -> tuple[bool, int]:
-        """Whether to checkpoint, and any reason to stop; agreed among `ranks` if given."""
-        now = time.monotonic()
-        flags = (now > self._due, now > self._deadline, self._held.signal)
-        if ranks is not None and self._output is not None:
-            flags = ranks.max(flags)
-        reason = int(flags[2]) or (_WALL_TIME if flags[1] else 0)
-        return bool(flags[0] or reason), reason
-
-    @contextmanager
-    def saving(self) -> Iterator[None]:
-        """Time a checkpoint, and set the next. One slow write must not put that off for long."""
-        start = time.monotonic()
-        yield
-        now = time.monotonic()
-        cost, self._last_cost = min(now - start, self._last_cost), now - start
-        self._due = now + max(CHECKPOINT_SECONDS, cost / SAVING_SHARE)
-
-    def stop(self, reason: int, reached: str) -> NoReturn:
-        """Act on a reason that `poll` gave. Call it while the watch is open."""
-        advice = f"{reached}; {self._output} is saved, and carries on with --resume (resume=True)"
-        if reason == _WALL_TIME:
-            raise WallTimeError(f"the wall time ran out {advice}")
-        _end(reason, advice)
