@@ -7,11 +7,11 @@ from ...formulas.intervals import EVERYTHING, Interval, enclose
 from ...formulas.operators import COORDINATES, IDENTITY
 from ..compile.tape_plan import FIELD
 from ..equation import Equation, remembered
+from ..model_values import model_values
 
-FLOOR = 0.1
-"""For a mobility of order 1. The modes that a run needs grow about as its inverse."""
-VANISHING = 1e-3
-"""A mobility below this share of its mean has all but vanished."""
+SUGGESTED_FLOOR = 0.1
+"""What an error offers as the least value of a mobility of order 1. The modes that a run needs
+grow about as its inverse."""
 
 
 @remembered
@@ -24,7 +24,7 @@ def variable_mobility(equation: Equation) -> Expression | None:
 def may_reach_zero(equation: Equation, field: Interval, t: float) -> bool:
     """False if the mobility is proved positive for every C in `field`, as a thin film's is."""
     model = equation.model
-    numbers = {**model.numbers, "k": model.k, "m": model.mean, "t": t}
+    numbers = {**model_values(model), "t": t}
     known = {name: Interval(value, value) for name, value in numbers.items()}
     known |= {**equation.place_bounds, FIELD: field}
 
@@ -35,6 +35,7 @@ def may_reach_zero(equation: Equation, field: Interval, t: float) -> bool:
 
 
 def turns_negative(equation: Equation) -> str:
+    """The message for a run whose mobility has fallen below zero."""
     return (
         f"the mobility, {equation.model.mobility}, turns negative, which makes the equation ill "
         f"posed; use a potential that keeps C within its range, or {_regularised(equation)}"
@@ -42,6 +43,7 @@ def turns_negative(equation: Equation) -> str:
 
 
 def vanishes(equation: Equation) -> str:
+    """The message for a run whose mobility has come too near zero."""
     return (
         f"the mobility, {equation.model.mobility}, all but vanishes, and there the field grows a "
         f"corner that no number of modes resolves; use {_regularised(equation)}"
@@ -50,13 +52,21 @@ def vanishes(equation: Equation) -> str:
 
 def _regularised(equation: Equation) -> str:
     """A smooth, positive mobility that tends to the size of the model's as its floor falls."""
-    mobility = equation.model.formula("mobility")
-    text = equation.model.mobility
-    ((product, weight), *others) = mobility.terms
-    base = product[0][0] if len(product) == 1 and product[0][1] == 1 and not others else None
-    if isinstance(base, Call) and base.function == "abs":
-        text = str(base.argument * weight)
+    text = _without_abs(equation.model.formula("mobility")) or equation.model.mobility
     return (
-        f'a mobility with a floor, such as "sqrt(({text})**2 + {FLOOR}**2)". Lower the '
-        f"{FLOOR} until your result no longer changes"
+        f'a mobility with a floor, such as "sqrt(({text})**2 + {SUGGESTED_FLOOR}**2)". Lower the '
+        f"{SUGGESTED_FLOOR} until your result no longer changes"
     )
+
+
+def _without_abs(mobility: Expression) -> str | None:
+    """For a mobility of the form a × abs(x), the text of a × x, which has the same square."""
+    if len(mobility.terms) != 1:
+        return None
+    ((product, weight),) = mobility.terms
+    if len(product) != 1:
+        return None
+    ((base, exponent),) = product
+    if isinstance(base, Call) and base.function == "abs" and exponent == 1:
+        return str(base.argument * weight)
+    return None

@@ -1,13 +1,23 @@
-"""The derivative of a space's rate, known by its products with states."""
+"""The Jacobian of a space's rate, known by its products with states and never as a matrix.
+
+Its pointwise terms are outer(a × inner(u)), for a coefficient a(x) and a perturbation u. Writing
+each coefficient as its mean ā plus what it varies by splits the Jacobian into
+
+    J u  =  symbol × u  +  Σ outer((a − ā) × inner(u)).
+
+The *symbol* holds the linear terms and the means. It is diagonal in Fourier space, and so serves
+as a preconditioner. The sum is the *remainder*, which takes one trip to the grid.
+"""
 
 from __future__ import annotations
 
 import functools
+from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
-from ...formulas.operators import IDENTITY, Operator
+from ...formulas.operators import Operator
 from ...spectral.native import kernel
 from ...spectral.tape import ADD_SCALED, MULTIPLY, SCALE, Tape
 from ..compile.form import Form
@@ -16,62 +26,76 @@ from .space import Space, add_products
 
 
 class Jacobians:
-    """What those at all the states of a space share."""
+    """What the Jacobians at all the states of a space share.
+
+    Attributes:
+        recipe: Gives each coefficient on the grid, and then each one again, for its mean.
+        linear: The symbol of the linear terms.
+        symbols: A flat row for each pointwise term: its symbol, if its coefficient were 1.
+        inners: The distinct inner operators.
+        tape: From each inner(u) and each coefficient, to the sum that each outer acts on.
+        outers: A flat row for each distinct outer operator: its symbol.
+        series: Scratch space for the series of the tape's results.
+    """
 
     def __init__(self, space: Space) -> None:
-        self.space, form, symbol = space, space.equation.program.jacobian, space.symbol
-        scalars, terms = space.equation.jacobian_scalars, form.pointwise
-        scales = scalars[len(form.linear) :][: len(terms)]
+        form = space.equation.program.jacobian
+        scalars = space.equation.jacobian_scalars
+        scales = form.pointwise_scales(scalars)
+        pairs = zip(form.pointwise, scales, strict=True)
+        plan = _remainder_plan(form)
+        self.space = space
         self.recipe = _with_averages(form)
-        """Gives each coefficient on the grid, and then its mean."""
         self.linear = space.diagonal(form, scalars)
-        pairs = zip(terms, scales, strict=True)
-        self.symbols = space.stacked([s * symbol(t.outer.after(t.inner)) for t, s in pairs])
-        self.inners, outers, tape = _products(form)
-        self.outers = space.stacked([symbol(outer) for outer in outers])
-        self.tape = tape._replace(scalars=np.append(scales, 1.0))
-        self.series = np.empty((len(outers), *space.box.local_shape), complex)
+        self.symbols = space.stacked([scale * space.symbol(term.operator) for term, scale in pairs])
+        self.inners = plan.inners
+        self.tape = plan.tape._replace(scalars=np.append(scales, 1.0))
+        self.outers = space.stacked([space.symbol(outer) for outer in plan.outers])
+        self.series = np.empty((len(plan.outers), *space.box.local_shape), complex)
 
-    def at(self, state: Array, t: float = 0.0, padding: float | None = None) -> Jacobian:
-        """On a smaller `padding` than the rate's it is quicker, and only approximate."""
-        return Jacobian(self, state, t, padding or self.space.padding)
+    def at(self, state: Array, t: float = 0.0, padding: float | None = None) -> SplitJacobian:
+        """The Jacobian at a state. On less `padding` than the rate's it is quick, and inexact."""
+        return SplitJacobian(self, state, t, padding or self.space.padding)
 
 
-class Jacobian:
-    """The rate's derivative at one state: a diagonal `symbol`, and a `remainder`.
-
-    The symbol has each coefficient at its mean. What they vary by is kept on the grid.
-    """
+class SplitJacobian:
+    """The Jacobian at one state, as a diagonal `symbol` and a `remainder`."""
 
     def __init__(self, shared: Jacobians, state: Array, t: float, padding: float) -> None:
         space = shared.space
-        self._space, self._shared, self._grid = space, shared, space.grid(padding)
-        self._coefficients = [self._grid.empty() for _ in shared.symbols]
         count = len(shared.symbols)
-        means = space.apply(shared.recipe, state, t, padding, (), self._coefficients, count)
-        for values, mean in zip(self._coefficients, means, strict=True):
+        self._shared = shared
+        self._grid = space.grid(padding)
+        self._variations = [self._grid.empty() for _ in range(count)]
+        """Each a − ā, on the grid."""
+        means = space.apply(
+            shared.recipe, state, t, padding, stored_out=self._variations, averages=count
+        )
+        for values, mean in zip(self._variations, means, strict=True):
             values -= mean
         self.symbol = np.empty_like(shared.linear)
         _add_multiples(shared.linear.reshape(-1), means, shared.symbols, self.symbol.reshape(-1))
 
     def remainder(self, factor: Array, direction: Array, out: Array) -> None:
         """Fill `out` with `factor` × what the symbol leaves out of the product with `direction`."""
-        shared, symbol = self._shared, self._space.symbol
-        inputs = [direction if d == IDENTITY else symbol(d) * direction for d in shared.inners]
-        self._grid.apply(shared.tape, inputs, self._coefficients, list(shared.series))
+        shared = self._shared
+        inputs = shared.space.derivatives(shared.inners, direction)
+        self._grid.apply(shared.tape, inputs, self._variations, list(shared.series))
         series = shared.series.reshape(shared.outers.shape)
-        _weigh(factor.reshape(-1), shared.outers, series, out.reshape(-1))
+        _scaled_sum_of_products(factor.reshape(-1), shared.outers, series, out.reshape(-1))
 
     def apply(self, direction: Array) -> Array:
+        """The whole Jacobian's product with `direction`."""
         result = np.empty_like(direction)
         self.remainder(np.ones_like(direction), direction, result)
         result += self.symbol * direction
-        result.flat[self._space.mean_mode] = 0
+        result.flat[self._shared.space.mean_mode] = 0
         return result
 
 
 @kernel
 def _add_multiples(start: Array, scales: Array, rows: Array, out: Array) -> None:
+    """out = start + Σ scales[n] × rows[n]."""
     for j in range(len(out)):
         out[j] = start[j]
     for n in range(len(rows)):
@@ -80,7 +104,8 @@ def _add_multiples(start: Array, scales: Array, rows: Array, out: Array) -> None
 
 
 @kernel
-def _weigh(factor: Array, weights: Array, series: Array, out: Array) -> None:
+def _scaled_sum_of_products(factor: Array, weights: Array, series: Array, out: Array) -> None:
+    """out = factor × Σ weights[n] × series[n]."""
     if len(weights) == 1:  # the usual case, in one pass
         for j in range(len(out)):
             out[j] = factor[j] * (weights[0, j] * series[0, j])
@@ -93,20 +118,37 @@ def _weigh(factor: Array, weights: Array, series: Array, out: Array) -> None:
 
 @functools.lru_cache(maxsize=64)
 def _with_averages(form: Form) -> Recipe:
-    return Recipe(form.formulas * 2, form.places)
+    return Recipe([*form.formulas, *form.formulas], form.places)
+
+
+class _RemainderPlan(NamedTuple):
+    inners: list[Operator]
+    outers: list[Operator]
+    tape: Tape
+    """It lacks its scalars, of which number n is the scale of pointwise term n."""
 
 
 @functools.lru_cache(maxsize=64)
-def _products(form: Form) -> tuple[list[Operator], list[Operator], Tape]:
-    """A tape from each inner(u) and then each coefficient, to what each outer acts on."""
+def _remainder_plan(form: Form) -> _RemainderPlan:
+    """The tape that sums scale × coefficient × inner(u) over the terms of each outer operator.
+
+    Its first rows are each inner(u), and then each term's coefficient.
+    """
     inners = list(dict.fromkeys(term.inner for term in form.pointwise))
-    outers = list(dict.fromkeys(term.outer for term in form.pointwise))
-    sums: dict[Operator, int] = {}
-    code, row = [], len(inners) + len(form.pointwise)
+    code = []
+    sum_rows: dict[Operator, int] = {}
+    row_count = len(inners) + len(form.pointwise)
     for n, term in enumerate(form.pointwise):
-        code.append((MULTIPLY, row, inners.index(term.inner), len(inners) + n, n))
-        operation = ADD_SCALED if term.outer in sums else SCALE
-        code.append((operation, row + 1, row, sums.get(term.outer, 0), n))
-        sums[term.outer], row = row + 1, row + 2
-    results = np.array([sums[outer] for outer in outers], np.int64)
-    return inners, outers, Tape(np.array(code, np.int64).reshape(-1, 5), np.empty(0), results, row)
+        coefficient_row = len(inners) + n
+        product_row = row_count
+        sum_row = row_count + 1
+        row_count += 2
+        code.append((MULTIPLY, product_row, inners.index(term.inner), coefficient_row, n))
+        if term.outer in sum_rows:
+            code.append((ADD_SCALED, sum_row, product_row, sum_rows[term.outer], n))
+        else:
+            code.append((SCALE, sum_row, product_row, 0, n))
+        sum_rows[term.outer] = sum_row
+    results = np.array(list(sum_rows.values()), np.int64)
+    tape = Tape(np.array(code, np.int64).reshape(-1, 5), np.empty(0), results, row_count)
+    return _RemainderPlan(inners, list(sum_rows), tape)

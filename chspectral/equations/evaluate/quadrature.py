@@ -20,6 +20,7 @@ from ..compile.tape_plan import Recipe
 STEP_LENGTH = "step-length"
 """A name that no parameter can have."""
 _SHARES = (0.0, 0.25, 0.5, 0.75, 1.0)
+"""The five times, as shares of the step. The weights below give each part from the rate there."""
 _CUBIC = (-16 / 3, 32 / 3, 0.0, -32 / 3, 16 / 3)
 _QUARTIC = (32 / 3, -128 / 3, 64.0, -128 / 3, 32 / 3)
 
@@ -34,10 +35,12 @@ def departures(form: Form) -> tuple[list[int], Recipe]:
 
 
 def _timed_part(formula: Expression) -> Expression:
-    return total(part for term in formula.terms if "t" in (part := Expression([term])).names)
+    terms = (Expression([term]) for term in formula.terms)
+    return total(term for term in terms if "t" in term.names)
 
 
 def _weighted(formula: Expression, weights: tuple[float, ...]) -> Expression:
+    """The weighted sum of a formula at the five times of a step that starts at t."""
     times = [of("t") + of(STEP_LENGTH) * share for share in _SHARES]
     values = [substituted(formula, {"t": time}) for time in times]
     return total(value * weight for value, weight in zip(values, weights, strict=True))

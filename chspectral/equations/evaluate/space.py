@@ -1,4 +1,12 @@
-"""An equation on a box of one to three dimensions, on this rank's modes."""
+"""An equation on a box of one to three dimensions, on this rank's modes.
+
+The rate of change of the Fourier coefficients c is evaluated pseudo-spectrally, as
+
+    linear × c  +  source  +  Σ outer_n × (the series of formula n, computed on a padded grid).
+
+These are the three parts of the rate's form; see `compile.form`. The energy and the mobility are
+worked out in `box_energy` and `box_mobility`, and the Jacobian in `jacobian_products`.
+"""
 
 from __future__ import annotations
 
@@ -7,168 +15,188 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
-from ...formulas.algebra import Expression, call
-from ...formulas.calculus import degree
-from ...formulas.intervals import Interval
-from ...formulas.operators import COORDINATES, IDENTITY, Operator
+from ...formulas.algebra import Expression
+from ...formulas.operators import Operator
 from ...spectral.box import Box
-from ...spectral.grid import Grid
 from ...spectral.native import kernel
-from ...spectral.tape import Tape
 from ..compile.form import Form, padding_for
-from ..compile.tape_plan import FIELD, Recipe
+from ..compile.tape_plan import Recipe
 from ..equation import Equation
-from ..estimates.mobility import VANISHING, may_reach_zero, variable_mobility
+from ..estimates.mobility import may_reach_zero, variable_mobility
 from ..estimates.scales import stiffness
+from ..model_values import model_values
 from ..phases.energy import FreeEnergy, free_energy_of
 from ..proofs import properties
-from . import quadrature
+from . import box_mobility, quadrature
+from .box_energy import BoxEnergy, density_padding
+from .box_formulas import BoxFormulas
+
+EXTRA_PADDING = 0.5
+"""The further grid points for each mode on the grid against which aliasing is measured."""
 
 
-class Space:
-    """The rate is `linear` c + `source` + Σ `outer` × the series of a formula on the grid."""
+class _Evaluation(NamedTuple):
+    """What one trip to the grid gave."""
+
+    state: Array
+    t: float
+    series: Array
+    """Those of the rate's formulas, stacked."""
+    mean_potential: float | None
+    """None unless it was worked out on the way."""
+
+
+class Space(BoxFormulas):
+    """An equation's rate in a box, and what a run watches of a field there."""
 
     def __init__(self, equation: Equation, box: Box) -> None:
-        self.equation, self.box = equation, box
-        self._fixed: dict[tuple[Recipe, Grid], list[Array]] = {}
-        self._symbols: dict[Operator, Array] = {}
-        self._last: tuple[Array | None, float, Array, float] = (None, 0.0, np.empty(0), 0.0)
+        super().__init__(equation, box)
+        self._last: _Evaluation | None = None
 
-    def symbol(self, operator: Operator) -> Array:
-        """It broadcasts against a state, and is real where it can be."""
-        if operator not in self._symbols:
-            symbol = np.asarray(operator.symbol(self.box.wavevector))
-            is_even = all(sum(orders) % 2 == 0 for orders, _ in operator.terms)
-            self._symbols[operator] = symbol.real.copy() if is_even else symbol
-        return self._symbols[operator]
+    # The rate
+
+    @cached_property
+    def linear(self) -> Array:
+        """What the rate's linear terms multiply a state by."""
+        return self.diagonal(self.equation.program.rate, self.equation.scalars[0])
+
+    @cached_property
+    def outer(self) -> Array:
+        """What multiplies the series of each of the rate's formulas, as flat rows."""
+        form = self.equation.program.rate
+        pairs = zip(form.pointwise, form.pointwise_scales(self.equation.scalars[0]), strict=True)
+        return self.stacked([scale * self.symbol(term.outer) for term, scale in pairs])
+
+    @cached_property
+    def source(self) -> Array:
+        """The series of the terms that depend on η alone."""
+        return self.box.local(self.equation.source_on(self.box.shape[0]))
+
+    @cached_property
+    def padding(self) -> float:
+        """Grid points for each mode, on the grid where the rate's formulas are computed."""
+        return padding_for(self.equation.program.rate.degree)
+
+    @cached_property
+    def mean_mode(self) -> Array:
+        """The flat index of the mean, if this rank has it and it must not change; else empty."""
+        is_mean = sum(np.abs(k) for k in self.box.wavevector) == 0
+        return np.flatnonzero(is_mean & properties.holds_mean(self.equation))
 
     def diagonal(self, form: Form, scalars: Array) -> Array:
-        """The sum of a form's linear terms."""
+        """The sum of the symbols of a form's linear terms."""
         result = np.zeros(self.box.local_shape, complex)
         for term, scale in zip(form.linear, scalars, strict=False):
             result += scale * self.symbol(term.outer)
         return result
 
-    def weights(self, form: Form, scalars: Array) -> Array:
-        """What multiplies the series of each of a form's formulas."""
-        pairs = zip(form.pointwise, scalars[len(form.linear) :], strict=False)
-        return self.stacked([scale * self.symbol(term.outer) for term, scale in pairs])
-
     def stacked(self, symbols: Sequence[Array]) -> Array:
-        """A flat row for each, real if all are."""
+        """A flat row for each symbol, real if all are."""
         shape = self.box.local_shape
         rows = [np.broadcast_to(symbol, shape) for symbol in symbols]
         return np.reshape(rows, (len(rows), math.prod(shape)))
 
-    @cached_property
-    def linear(self) -> Array:
-        return self.diagonal(self.equation.program.rate, self.equation.scalars[0])
+    def rate(self, state: Array, t: float = 0.0) -> Array:
+        """The series of ∂C/∂t. It is NaN outside the domain of a formula."""
+        series = self.formulas(state, t, np.empty((len(self.outer), *state.shape), complex))
+        rate = self.linear * state
+        rate.flat[self._forced_modes] += self.source.flat[self._forced_modes]
+        return self._add_terms(rate, self.outer, series)
 
     @cached_property
-    def outer(self) -> Array:
-        return self.weights(self.equation.program.rate, self.equation.scalars[0])
+    def _forced_modes(self) -> Array:
+        return np.flatnonzero(self.source)
 
-    @cached_property
-    def source(self) -> Array:
-        return self.box.local(self.equation.source_on(self.box.shape[0]))
-
-    @cached_property
-    def padding(self) -> float:
-        return padding_for(self.equation.program.rate.degree)
-
-    @cached_property
-    def mean_mode(self) -> Array:
-        """The flat index of the mean, if this rank has it and it must not change."""
-        is_mean = sum(np.abs(k) for k in self.box.wavevector) == 0
-        return np.flatnonzero(is_mean & properties.holds_mean(self.equation))
-
-    def grid(self, padding: float) -> Grid:
-        return self.box.grid(padding, quick=len(self.box.shape) > 1)
-
-    def apply(
-        self,
-        recipe: Recipe,
-        state: Array,
-        t: float,
-        padding: float,
-        series_out: Sequence[Array] = (),
-        stored_out: Sequence[Array] = (),
-        averages: int = 0,
-        equation: Equation | None = None,
-    ) -> Array:
-        """Compute a recipe's formulas of `state` on the grid; see `Grid.apply`."""
-        equation, grid = equation or self.equation, self.grid(padding)
-        tape = _tape(recipe, equation, t if recipe.is_timed else 0.0)
-        inputs, fixed = self._operands(recipe, state, grid, equation)
-        return grid.apply(tape, inputs, fixed, series_out, stored_out, averages)
-
-    def _operands(
-        self, recipe: Recipe, state: Array, grid: Grid, equation: Equation
-    ) -> tuple[list[Array], list[Array]]:
-        """The derivatives of the field that a recipe takes, and its functions of position."""
-        if (recipe, grid) not in self._fixed:
-            values = (equation.evaluate(formula, grid.coordinates) for formula in recipe.fixed)
-            self._fixed[recipe, grid] = [grid.stored(value) for value in values]
-        inputs = [state if d == IDENTITY else self.symbol(d) * state for d in recipe.inputs]
-        return inputs, self._fixed[recipe, grid]
-
-    def departures(self, state: Array, start: float, end: float) -> tuple[Array, Array]:
-        """The cubic and the quartic part of the rate of `state` in time; see `quadrature`."""
-        timed, recipe = quadrature.departures(self.equation.program.rate)
-        tape = recipe.tape({**self.equation.values, quadrature.STEP_LENGTH: end - start}, start)
-        series = np.empty((2 * len(timed), *state.shape), complex)
-        grid = self.grid(self.padding)
-        grid.apply(tape, *self._operands(recipe, state, grid, self.equation), list(series))
-        weights = self.outer[timed]
-        cubic = self._summed(np.zeros_like(state), weights, series[: len(timed)])
-        quartic = self._summed(np.zeros_like(state), weights, series[len(timed) :])
-        return cubic, quartic
+    def _add_terms(self, result: Array, weights: Array, series: Array) -> Array:
+        """Add Σ weights × series to `result` and return it, with no change to a mean that holds."""
+        add_products(weights, series.reshape(weights.shape), result.reshape(-1))
+        result.flat[self.mean_mode] = 0
+        return result
 
     def formulas(self, state: Array, t: float, out: Array | None = None) -> Array:
         """The series of the rate's formulas, stacked. Without `out`, the last answer is kept.
 
         A step's last evaluation then serves its energy, and the next step too.
         """
-        form = self.equation.program.rate
+        recipe = self.equation.program.rate.recipe
         if out is not None:
-            self.apply(form.recipe, state, t, self.padding, list(out))
+            self.apply(recipe, state, t, self.padding, list(out))
             return out
-        if state is not self._last[0] or (t != self._last[1] and form.recipe.is_timed):
-            out, bulk = np.empty((len(form.pointwise), *state.shape), complex), math.nan
-            if self._potential_comes_free:
-                recipe = _with_potential(form, self.equation.model.formula("potential"))
-                (bulk,) = self.apply(recipe, state, t, self.padding, list(out), averages=1)
-            else:
-                self.formulas(state, t, out)
-            self._last = (state, t, out, bulk)
-        return self._last[2]
+        last = self._last
+        if last is None or state is not last.state or (recipe.is_timed and t != last.t):
+            last = self._last = self._evaluate(state, t)
+        return last.series
 
-    def rate(self, state: Array, t: float = 0.0) -> Array:
-        """NaN outside the domain of a formula."""
-        series = self.formulas(state, t, np.empty((len(self.outer), *state.shape), complex))
-        result = self.linear * state
-        result.flat[self._forced] += self.source.flat[self._forced]
-        return self._summed(result, self.outer, series)
+    def _evaluate(self, state: Array, t: float) -> _Evaluation:
+        form = self.equation.program.rate
+        series = np.empty((len(form.pointwise), *state.shape), complex)
+        if not self._averages_potential_with_rate:
+            return _Evaluation(state, t, self.formulas(state, t, series), mean_potential=None)
+        recipe = _with_potential(form, self.equation.model.formula("potential"))
+        (mean_potential,) = self.apply(recipe, state, t, self.padding, list(series), averages=1)
+        return _Evaluation(state, t, series, mean_potential)
 
     @cached_property
-    def _forced(self) -> Array:
-        return np.flatnonzero(self.source)
+    def _averages_potential_with_rate(self) -> bool:
+        """Whether each step will be judged by its energy, and the rate's grid serves for that."""
+        if len(self.box.shape) == 1 or not properties.is_gradient_flow(self.equation):
+            return False
+        potential = self.equation.model.formula("potential")
+        is_whole_density = self._own_energy.free_energy.density == potential
+        return is_whole_density and density_padding(potential) <= self.padding
 
-    def _summed(self, result: Array, weights: Array, series: Array) -> Array:
-        add_products(weights, series.reshape(weights.shape), result.reshape(-1))
-        result.flat[self.mean_mode] = 0
-        return result
+    # The errors in the rate
+
+    def departures(self, state: Array, start: float, end: float) -> tuple[Array, Array]:
+        """The cubic and the quartic part of the rate of `state` in time; see `quadrature`."""
+        timed, recipe = quadrature.departures(self.equation.program.rate)
+        tape = recipe.tape({**self.equation.values, quadrature.STEP_LENGTH: end - start}, start)
+        grid = self.grid(self.padding)
+        inputs = self.derivatives(recipe.inputs, state)
+        series = np.empty((2 * len(timed), *state.shape), complex)
+        grid.apply(tape, inputs, self.fixed_values(recipe, grid), list(series))
+        weights = self.outer[timed]
+        cubic = self._add_terms(np.zeros_like(state), weights, series[: len(timed)])
+        quartic = self._add_terms(np.zeros_like(state), weights, series[len(timed) :])
+        return cubic, quartic
+
+    def aliasing(self, state: Array, t: float) -> float:
+        """About how far aliasing moves a coefficient: 0 for a polynomial.
+
+        It is the largest change in a mode's rate on a finer grid, over that mode's stiffness.
+        """
+        form = self.equation.program.rate
+        if form.degree < math.inf:
+            return 0.0
+        series = self.formulas(state, t)
+        finer = np.empty_like(series)
+        self.apply(form.recipe, state, t, self.padding + EXTRA_PADDING, list(finer))
+        gap = self._add_terms(np.zeros_like(state), self.outer, finer - series)
+        return float(self.box.ranks.max(np.abs(gap / self._stiffness).max(initial=0)))
+
+    @cached_property
+    def _stiffness(self) -> Array:
+        return stiffness(self.equation, self.box.wavevector)
+
+    # The Jacobian, with each coefficient at its mean
+
+    @cached_property
+    def jacobian_operators(self) -> tuple[Operator, ...]:
+        """All the derivatives that each of the Jacobian's terms takes."""
+        return self.equation.program.jacobian.operators
 
     def mean_coefficients(self, state: Array, t: float) -> Array:
         """The coefficient of each of the Jacobian's terms, at its mean over the box."""
         form = self.equation.program.jacobian
-        coefficients = self._jacobian_scales.copy()
-        if count := len(form.pointwise):
-            coefficients[-count:] *= self.apply(form.recipe, state, t, self.padding, averages=count)
+        coefficients = self.equation.jacobian_scalars[: len(form.field_terms)].copy()
+        if form.pointwise:
+            means = self.apply(form.recipe, state, t, self.padding, averages=len(form.pointwise))
+            coefficients[len(form.linear) :] *= means
         return coefficients
 
     def growth(self, coefficients: Array) -> Array:
@@ -179,117 +207,67 @@ class Space:
                 growth += coefficient * symbol
         return growth
 
-    def gross_stiffness(self, state: Array, t: float) -> Array:
-        """For each mode, the sum of the sizes of what the terms add to its growth rate."""
-        coefficients = self.mean_coefficients(state, t)
-        by_order: dict[int, Array] = {}
-        for index, operator in enumerate(self.jacobian_operators):
-            by_order.setdefault(operator.order, np.zeros_like(coefficients))[index] = 1
-        return sum(np.abs(self.growth(coefficients * own)) for own in by_order.values()) + np.zeros(
-            self.box.local_shape
-        )
-
-    @cached_property
-    def jacobian_operators(self) -> tuple[Operator, ...]:
-        """All the derivatives that each of the Jacobian's terms takes."""
-        return _whole_operators(self.equation.program.jacobian)
-
-    @cached_property
-    def _jacobian_scales(self) -> Array:
-        return self.equation.jacobian_scalars[: len(self.jacobian_operators)]
-
     @cached_property
     def _real_symbols(self) -> list[Array | None]:
-        """None for an odd derivative, which only turns a mode."""
+        """That of each of the Jacobian's terms; None for an odd one, which only turns a mode."""
         return [None if x.order % 2 else self.symbol(x).real for x in self.jacobian_operators]
 
-    def aliasing(self, state: Array, t: float) -> float:
-        """About how far aliasing moves a coefficient: 0 for a polynomial."""
-        form = self.equation.program.rate
-        if form.degree < math.inf:
-            return 0.0
-        finer = np.empty_like(series := self.formulas(state, t))
-        self.apply(form.recipe, state, t, self.padding + 0.5, list(finer))
-        gap = self._summed(np.zeros_like(state), self.outer, finer - series)
-        return float(self.box.ranks.max(np.abs(gap / self._stiffness).max(initial=0)))
+    def gross_stiffness(self, state: Array, t: float) -> Array:
+        """For each mode, the sum of the sizes of what each order of derivative adds to its growth."""
+        coefficients = self.mean_coefficients(state, t)
+        orders = [operator.order for operator in self.jacobian_operators]
+        gross = np.zeros(self.box.local_shape)
+        for order in dict.fromkeys(orders):
+            of_this_order = np.where(np.equal(orders, order), coefficients, 0.0)
+            gross += np.abs(self.growth(of_this_order))
+        return gross
+
+    # The model's energy and mobility
+
+    def energy(self, state: Array, t: float = 0.0, formula: FreeEnergy | None = None) -> float:
+        """The model's free energy, with its own numbers; or else the one that `formula` gives."""
+        energy = self._own_energy
+        mean_density = None
+        if formula is not None and formula is not energy.free_energy:
+            energy = BoxEnergy(self._model_formulas, formula)
+        elif self._last is not None and state is self._last.state:
+            mean_density = self._last.mean_potential
+        if mean_density is None:
+            mean_density = energy.mean_density(state, t)
+        return energy.total(state, t, mean_density)
 
     @cached_property
-    def _stiffness(self) -> Array:
-        return stiffness(self.equation, self.box.wavevector)
+    def _own_energy(self) -> BoxEnergy:
+        return BoxEnergy(self._model_formulas, energy_of_equation(self.equation))
 
     def has_negative_mobility(self, state: Array, t: float) -> bool:
+        """Whether the mobility is below zero anywhere on the grid."""
         mobility = variable_mobility(self.equation)
-        return mobility is not None and self._falls_below_zero(mobility, state, t)
+        if mobility is None:
+            return False
+        return box_mobility.falls_below_zero(self._model_formulas, mobility, state, t)
 
     def has_vanishing_mobility(self, state: Array, t: float) -> bool:
         """Whether it is tiny somewhere on the grid, and the field may pass through a zero of it."""
         mobility = variable_mobility(self.equation)
-        if mobility is None or not may_reach_zero(self.equation, self._range_of(state), t):
+        if mobility is None:
             return False
-        mean = self._average(_recipe(mobility), state, t)
-        return self._falls_below_zero(mobility - VANISHING * mean, state, t)
-
-    def _range_of(self, state: Array) -> Interval:
-        values = self.grid(2).values(state)
-        depth, height = self.box.ranks.max(
-            (-values.min(initial=np.inf), values.max(initial=-np.inf))
-        )
-        return Interval(-float(depth), float(height))
-
-    def _falls_below_zero(self, formula: Expression, state: Array, t: float) -> bool:
-        """Anywhere on the grid, and by more than rounding."""
-        return self._average(_negative_part(formula), state, t) > 1e-14
-
-    def _average(self, recipe: Recipe, state: Array, t: float) -> float:
-        return float(self.apply(recipe, state, t, 2, averages=1, equation=self._plain)[0])
-
-    def energy(self, state: Array, t: float = 0.0, formula: FreeEnergy | None = None) -> float:
-        """The model's free energy, with its own numbers; or else the one that `formula` gives."""
-        formula = formula or self._free_energy
-        is_usual = formula is self._free_energy
-        if is_usual and self._potential_comes_free and state is self._last[0]:
-            bulk = self._last[3]
-        else:
-            recipe = _recipe(formula.density)
-            padding = _density_padding(formula.density)
-            (bulk,) = self.apply(recipe, state, t, padding, averages=1, equation=self._plain)
-        if is_usual and not formula.has_timed_symbol:
-            weights = self._steady_energy_weights
-        else:
-            weights = self._energy_weights(formula, t)
-        quadratic = self.box.ranks.sum(_weighted_squares(weights, state.reshape(-1)))
-        return float(self.box.volume * (bulk + quadratic))
+        formulas = self._model_formulas
+        if not may_reach_zero(self.equation, box_mobility.range_of_field(formulas, state), t):
+            return False
+        return box_mobility.nearly_vanishes(formulas, mobility, state, t)
 
     @cached_property
-    def _free_energy(self) -> FreeEnergy:
-        return energy_of_equation(self.equation)
-
-    def _energy_weights(self, formula: FreeEnergy, t: float) -> Array:
-        """Counting each mode's conjugate too."""
-        return (self.box.copies * formula.symbol(self.box.wavevector, t)).reshape(-1)
-
-    @cached_property
-    def _steady_energy_weights(self) -> Array:
-        return self._energy_weights(self._free_energy, 0.0)
-
-    @cached_property
-    def _potential_comes_free(self) -> bool:
-        potential = self.equation.model.formula("potential")
-        is_needed = len(self.box.shape) > 1 and properties.is_gradient_flow(self.equation)
-        is_whole_density = self._free_energy.density == potential
-        return is_needed and is_whole_density and _density_padding(potential) <= self.padding
-
-    @cached_property
-    def _plain(self) -> Equation:
+    def _model_formulas(self) -> BoxFormulas:
         """With the model's own numbers, whatever a subclass's `symbols` made of them."""
-        equation, model = self.equation, self.equation.model
-        if equation.origin.is_from_model:
-            return equation
-        values = {**model.numbers, "k": model.k, "m": model.mean}
-        return replace(equation, values=values, data={}, drive=None)
+        equation = self.equation
+        if not equation.origin.is_from_model:
+            equation = replace(equation, values=model_values(equation.model), data={}, drive=None)
+        return BoxFormulas(equation, self.box)
 
 
 def energy_of_equation(equation: Equation, *, with_extra: bool = True) -> FreeEnergy:
+    """The free energy of the equation's model, with a note of what that leaves out."""
     own_equation = not equation.origin.is_from_model
     dimensions = len(equation.sides)
     return free_energy_of(
@@ -297,51 +275,14 @@ def energy_of_equation(equation: Equation, *, with_extra: bool = True) -> FreeEn
     )
 
 
-@functools.lru_cache(maxsize=64)
-def _density_padding(density: Expression) -> float:
-    """Only its mean is wanted, which aliases one degree later than its series."""
-    return max(2, padding_for(degree(density, [FIELD], COORDINATES) - 1))
-
-
-@kernel
-def _weighted_squares(weights: Array, state: Array) -> float:
-    """In short runs, which keeps the rounding small: steps are judged by tiny changes."""
-    total = 0.0
-    for start in range(0, len(state), 64):
-        part = 0.0
-        for j in range(start, min(start + 64, len(state))):
-            part += weights[j] * (state[j].real ** 2 + state[j].imag ** 2)
-        total += part
-    return total
-
-
 @kernel
 def add_products(weights: Array, series: Array, out: Array) -> None:
+    """Add the sum over n of weights[n] × series[n] to `out`."""
     for n in range(len(weights)):
         for j in range(len(out)):
             out[j] += weights[n, j] * series[n, j]
 
 
 @functools.lru_cache(maxsize=64)
-def _tape(recipe: Recipe, equation: Equation, t: float) -> Tape:
-    return recipe.tape(equation.values, t)
-
-
-@functools.lru_cache(maxsize=64)
-def _whole_operators(form: Form) -> tuple[Operator, ...]:
-    return tuple(term.outer.after(term.inner) for term in (*form.linear, *form.pointwise))
-
-
-@functools.lru_cache(maxsize=64)
-def _recipe(formula: Expression) -> Recipe:
-    return Recipe([formula], COORDINATES)
-
-
-@functools.lru_cache(maxsize=64)
 def _with_potential(form: Form, potential: Expression) -> Recipe:
     return Recipe([*form.formulas, potential], form.places)
-
-
-@functools.lru_cache(maxsize=64)
-def _negative_part(formula: Expression) -> Recipe:
-    return _recipe(call("abs", formula) - formula)
