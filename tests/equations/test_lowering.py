@@ -132,3 +132,14 @@ def test_what_cannot_be_lowered_goes_to_dedalus_by_name():
     with pytest.warns(UserWarning, match=r"stock Dedalus.*Integrate\(C\)"):
         run = Nonlocal(MILD).solve(0.5, initial=ripple(MILD), snapshots=2)
     assert gap(run.final(ETA), 0.3 + np.exp(-0.5) * (ripple(MILD)(ETA) - 0.3)) < 1e-6
+
+
+def test_an_equation_that_goes_to_dedalus_may_hold_a_dot_product():
+    def final(square):
+        class Nonlocal(ch.EvolutionProblem):
+            equation = f"dt(C) + C - 0.01*lap(C) = integ(C) + sin(t)*{square}"
+
+        with pytest.warns(UserWarning, match="stock Dedalus"):
+            return Nonlocal(MILD).solve(0.1, initial=ripple(MILD), snapshots=2).final(ETA)
+
+    assert gap(final("(grad(C)@grad(C))"), final("dx(C)**2")) < 1e-7

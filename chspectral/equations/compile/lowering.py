@@ -63,6 +63,12 @@ class Lowering:
             raise CannotLower(f"{tree} is a vector")
         return value
 
+    def _vector(self, tree: Any) -> tuple[Parts, ...]:
+        value = self._visit(tree)
+        if not isinstance(value, tuple):
+            raise CannotLower(f"{tree} is a scalar")
+        return value
+
     def _visit(self, node: Any) -> Value:
         d3 = self._d3
         if isinstance(node, Real):
@@ -81,7 +87,7 @@ class Lowering:
                 return tuple(self._product(first, component) for component in second)
             return self._product(first, second)
         if isinstance(node, d3.DotProduct):
-            return _sum(list(map(self._product, *map(self._visit, node.args))))
+            return _sum(list(map(self._product, *map(self._vector, node.args))))
         if isinstance(node, self._operators.Power):
             return {IDENTITY: self._flat(self.scalar(node.args[0])) ** float(node.args[1])}
         if isinstance(node, d3.UnaryGridFunction):
