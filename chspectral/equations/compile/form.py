@@ -27,7 +27,7 @@ HIGHEST_DEGREE = 15
 """Beyond this a polynomial would need over 8 grid points for each mode. Its aliasing is then
 watched, like that of any other function."""
 USUAL_PADDING = 2.0
-"""Grid points for each mode, for a formula that no padding makes exact. It is what a cubic needs."""
+"""Grid points for each mode, for a formula that no padding makes exact. A cubic needs as many."""
 _ONE = of(1)
 Parts = Mapping[Operator, Expression]
 """The sum of each operator applied to its formula."""

@@ -1,4 +1,4 @@
-"""Turning formulas into tapes (see `spectral.tape`), with each part computed as seldom as it can be.
+"""Turning formulas into tapes (see `spectral.tape`), with each part computed as seldom as can be.
 
 a part that depends on             is            and is computed
 the parameters and t alone         a *scalar*    once for each time, by a tape of its own
@@ -113,7 +113,8 @@ class Recipe:
         is_small = np.abs(divisors) < SMALL_DENOMINATOR
         if np.isfinite(scalars).all() and not is_small.any():
             return
-        for row, t, has_small_divisor in zip(scalars, times, is_small.any(axis=1), strict=True):
+        for row, t, are_small in zip(scalars, times, is_small, strict=True):
+            has_small_divisor = are_small.any()
             for index, formula in enumerate(self._scalars):
                 is_suspect = has_small_divisor or not math.isfinite(row[index])
                 if is_suspect and "t" in formula.names:
@@ -121,7 +122,7 @@ class Recipe:
 
 
 def _scalar_tape(formulas: Sequence[Expression]) -> tuple[list[str], Tape]:
-    """The names in some formulas, and a tape that computes the formulas from a row for each name."""
+    """The names in some formulas, and a tape that computes those from a row for each name."""
     assembler = _Assembler(
         is_scalar=lambda node: not node.names, is_given=lambda node: isinstance(node, Symbol)
     )

@@ -25,7 +25,7 @@ from ..equation import Equation
 from ..estimates.mobility import variable_mobility
 from ..estimates.scales import stiffness_on_line
 from ..proofs import properties
-from .line_kernels import Jacobian, Terms, Transform, assemble, evaluate, fill_rows
+from .line_kernels import Assembly, Jacobian, Terms, Transform, assemble, evaluate, fill_rows
 
 LEAST_PADDING = 2
 """Grid points for each mode. With fewer, a coefficient's series would lack the high harmonics
@@ -100,19 +100,20 @@ class Line:
 
     def jacobian_kernel(self, t: float = 0.0) -> Jacobian:
         """The first argument of `assemble`, for the time `t`."""
-        at_start = self._jacobian_at_start
-        recipe = self.equation.program.jacobian.recipe
-        if t and recipe.is_timed:
-            return at_start._replace(scalars=recipe.scalars_at(self.equation.values, t))
-        return at_start
+        transform, terms, assembly = self._jacobian_layout
+        return transform, terms, self._jacobian_scalars(t), assembly
 
     @cached_property
-    def _jacobian_at_start(self) -> Jacobian:
+    def _jacobian_layout(self) -> tuple[Transform, Terms, Assembly]:
         form = self.equation.program.jacobian
         transform, terms = self._layout(form)
-        powers, bands = _assembly_space(form, self.modes, self.length)
-        scalars = self.equation.jacobian_scalars
-        return Jacobian(transform, terms, scalars, powers, bands, bands.view(float))
+        return transform, terms, _assembly(form, self.modes, self.length)
+
+    def _jacobian_scalars(self, t: float) -> Array:
+        recipe = self.equation.program.jacobian.recipe
+        if t and recipe.is_timed:
+            return recipe.scalars_at(self.equation.values, t)
+        return self.equation.jacobian_scalars
 
     def derivative(self, name: str, state: Array, t: float = 0.0) -> Array:
         """The rate's derivative with respect to a parameter, to "t", or to the mean (FIELD)."""
@@ -155,7 +156,7 @@ class Line:
     def mean_coefficients(self, state: Array, t: float) -> Array:
         """The coefficient of each of the Jacobian's terms, at its mean over the line."""
         form = self.equation.program.jacobian
-        scalars = self.jacobian_kernel(t).scalars
+        scalars = self._jacobian_scalars(t)
         coefficients = scalars[: len(form.field_terms)].copy()
         for index, values in enumerate(self._on_grid(form, scalars, state), len(form.linear)):
             coefficients[index] *= np.add.reduce(values) / len(values)
@@ -195,9 +196,10 @@ class Line:
     def _on_grid(self, form: Form, scalars: Array, state: Array) -> list[Array]:
         """The values of a form's formulas. They last only until any line is next used."""
         transform, terms = self._layout(form)
-        rows = transform.rows
-        fill_rows(transform.to_grid, rows, transform.spectrum, terms, scalars, _writable(state))
-        return [rows[row] for row in terms.results.tolist()]
+        to_grid, _from_grid, _fill, rows, spectrum = transform
+        tape, results, _term_symbols = terms
+        fill_rows(to_grid, rows, spectrum, tape, scalars, _writable(state))
+        return [rows[row] for row in results.tolist()]
 
     def _layout(self, form: Form) -> tuple[Transform, Terms]:
         """What `_lay_out` gives on the line's own grid, worked out once."""
@@ -208,12 +210,13 @@ class Line:
     def _lay_out(self, form: Form, points: int) -> tuple[Transform, Terms]:
         """A form as the kernels take it, on a grid of so many points."""
         recipe = form.recipe
-        terms = _terms(form, self.modes, self.length, points)
-        if recipe.fixed:
+        inputs, symbols = _symbols_of(form, self.modes, self.length)
+        fixed = np.empty((len(recipe.fixed), points))
+        for row, formula in enumerate(recipe.fixed):
             eta = np.arange(points) * self.length / points
-            fixed = [self.equation.evaluate(x, [eta]) + np.zeros(points) for x in recipe.fixed]
-            terms = terms._replace(fixed=np.array(fixed))
-        return _transform(points, recipe.rows), terms
+            fixed[row] = self.equation.evaluate(formula, [eta])
+        tape = (_address_of_run_tape(), recipe.code, inputs, fixed)
+        return _transform(points, recipe.rows), (tape, recipe.results, symbols)
 
 
 def _aligned_size(points: float) -> int:
@@ -246,30 +249,19 @@ def _form_of(formula: Expression) -> Form:
 
 
 @functools.lru_cache(maxsize=128)
-def _transform(points: int, rows: int) -> Transform:
-    return Transform(
-        to_grid=plan("dft_c2r", points),
-        from_grid=plan("dft_r2c", points),
-        fill_rows=_address_of_fill_rows(),
-        rows=aligned_zeros((rows, points), float),
-        spectrum=aligned_zeros((points // 2 + 1,), complex),
-    )
+def _transform(points: int, row_count: int) -> Transform:
+    to_grid = plan("dft_c2r", points)
+    from_grid = plan("dft_r2c", points)
+    rows = aligned_zeros((row_count, points), float)
+    spectrum = aligned_zeros((points // 2 + 1,), complex)
+    return to_grid, from_grid, _address_of_fill_rows(), rows, spectrum
 
 
 @functools.lru_cache(maxsize=256)
-def _terms(form: Form, modes: int, length: float, points: int) -> Terms:
-    """A form's terms without their `fixed` rows, which alone depend on the parameters."""
+def _symbols_of(form: Form, modes: int, length: float) -> tuple[Array, Array]:
+    """Those of the inputs of a form's tape, and those of its terms."""
     kx = _wavenumbers(modes, length)
-    orders = [(term.outer.order, term.inner.order) for term in form.pointwise]
-    return Terms(
-        code=form.recipe.code,
-        results=form.recipe.results,
-        inputs=_symbols(form.recipe.inputs, kx),
-        fixed=np.empty((0, points)),
-        symbols=_symbols(form.operators, kx),
-        orders=np.array(orders, np.int64).reshape(-1, 2),
-        run_tape=_address_of_run_tape(),
-    )
+    return _symbols(form.recipe.inputs, kx), _symbols(form.operators, kx)
 
 
 def _symbols(operators: Sequence[Operator], kx: Array) -> Array:
@@ -279,12 +271,13 @@ def _symbols(operators: Sequence[Operator], kx: Array) -> Array:
 
 
 @functools.lru_cache(maxsize=64)
-def _assembly_space(form: Form, modes: int, length: float) -> tuple[Array, Array]:
-    """The `powers` and the `bands` of a `Jacobian`."""
-    highest = max((max(term.outer.order, term.inner.order) for term in form.pointwise), default=0)
-    exponents = np.arange(highest + 1)[:, None]
+def _assembly(form: Form, modes: int, length: float) -> Assembly:
+    pairs = [(term.outer.order, term.inner.order) for term in form.pointwise]
+    orders = np.array(pairs, np.int64).reshape(-1, 2)
+    exponents = np.arange(orders.max(initial=0) + 1)[:, None]
     powers = np.repeat(_wavenumbers(modes, length), 2) ** exponents
-    return powers, np.zeros((2, modes), complex)
+    bands = np.zeros((2, modes), complex)
+    return orders, powers, bands, bands.view(float)
 
 
 @functools.cache
@@ -296,9 +289,7 @@ def _address_of_run_tape() -> int:
 @functools.cache
 def _address_of_fill_rows() -> int:
     """Only the types of the arguments matter."""
-    integers = np.empty((0, 0), np.int64)
-    reals = np.empty((0, 0))
-    symbols = np.empty((0, 0), complex)
+    rows = np.empty((0, 0))
     series = np.empty(0, complex)
-    terms = Terms(integers, integers.ravel(), symbols, reals, symbols, integers, run_tape=0)
-    return address_of(fill_rows, 0, reals, series, terms, reals.ravel(), series)
+    tape = (0, np.empty((0, 0), np.int64), np.empty((0, 0), complex), rows)
+    return address_of(fill_rows, 0, rows, series, tape, np.empty(0), series)

@@ -12,13 +12,11 @@ Mode n of u adds to mode m of that
 These are its *direct* and its *mirrored* part. So one FFT of a gives all the term's entries. The
 conjugate makes the map linear only over the reals, so the matrix acts on real and imaginary parts.
 
-Loops are written out, since Numba compiles those much faster than operations on slices. Unsigned
-indices spare it the test for a negative one, which would keep a loop from being vectorised.
+Unsigned indices spare Numba the test for a negative one, which keeps a loop from being vectorised.
+The arguments are plain tuples, since passing named ones from Python slows a run by over a tenth.
 """
 
 from __future__ import annotations
-
-from typing import NamedTuple
 
 import numpy as np
 
@@ -29,62 +27,49 @@ _POWERS_OF_I = np.array([1, 1j, -1, -1j])
 _DIRECT = 0
 _MIRRORED = 1
 
+Transform = tuple[int, int, int, Array, Array]
+"""The way to a grid and back. Its arrays are scratch space, which all lines share.
 
-class Transform(NamedTuple):
-    """The way to a grid and back. Its arrays are scratch space, which all lines share."""
+    to_grid     the address of FFTW's plan from `spectrum` to a row
+    from_grid   the address of FFTW's plan from a row to `spectrum`
+    fill        the address of the kernel `fill_rows`
+    rows        the tape's rows, with a column for each point of the grid
+    spectrum    room for the series of one row
+"""
+LineTape = tuple[int, Array, Array, Array]
+"""What computes a form's formulas on the grid of one line.
 
-    to_grid: int
-    """The address of FFTW's plan from `spectrum` to a row."""
-    from_grid: int
-    """The address of FFTW's plan from a row to `spectrum`."""
-    fill_rows: int
-    """The address of the kernel `fill_rows`."""
-    rows: Array
-    """The tape's rows, with a column for each point of the grid."""
-    spectrum: Array
+    interpreter   the address of the kernel `run_tape`
+    code          the tape's instructions
+    inputs        the symbol of each derivative of C that it reads
+    fixed         the values of each function of position that it reads
+"""
+Terms = tuple[LineTape, Array, Array]
+"""A form, on the modes and the grid of one line.
 
+    tape      what computes its formulas
+    results   for each pointwise term, the row in which the tape leaves its formula
+    symbols   the symbol of all the derivatives in each linear term, and then in each pointwise one
+"""
+Assembly = tuple[Array, Array, Array, Array]
+"""What turns the series of a Jacobian's coefficients into the entries of its matrix.
 
-class Terms(NamedTuple):
-    """A form, on the modes and the grid of one line."""
-
-    code: Array
-    """The tape's instructions."""
-    results: Array
-    """For each pointwise term, the row in which the tape leaves its formula."""
-    inputs: Array
-    """The symbol of each derivative of C that the tape reads."""
-    fixed: Array
-    """The values of each function of position that the tape reads."""
-    symbols: Array
-    """The symbol of all the derivatives in each linear term, and then in each pointwise one."""
-    orders: Array
-    """For each pointwise term, the orders p and q of its outer and its inner derivative."""
-    run_tape: int
-    """The address of the tape's interpreter."""
-
-
-class Jacobian(NamedTuple):
-    """All that `assemble` needs to know of an equation, at one time."""
-
-    transform: Transform
-    terms: Terms
-    scalars: Array
-    """The tape's scalars, which begin with the scale of each term."""
-    powers: Array
-    """Row p holds each k^p twice: for a mode's real part, and for its imaginary part."""
-    bands: Array
-    """Scratch space for a term's direct part, by m − n, and its mirrored part, by m + n."""
-    real_bands: Array
-    """A view of `bands` as real numbers."""
+    orders       for each pointwise term, the orders p and q of its outer and its inner derivative
+    powers       row p holds each k^p twice: for a mode's real part, and for its imaginary part
+    bands        scratch space for a term's direct part, by m − n, and its mirrored part, by m + n
+    real_bands   a view of `bands` as real numbers
+"""
+Jacobian = tuple[Transform, Terms, Array, Assembly]
+"""All that `assemble` needs of an equation at one time. The array holds the tape's scalars, which
+begin with the scale of each term."""
 
 
 @kernel
 def fill_rows(
-    to_grid: int, rows: Array, spectrum: Array, terms: Terms, scalars: Array, state: Array
+    to_grid: int, rows: Array, spectrum: Array, tape: LineTape, scalars: Array, state: Array
 ) -> None:
-    """Leave the values of the form's formulas in the `rows` that `terms.results` lists."""
-    inputs = terms.inputs
-    fixed = terms.fixed
+    """Run a tape on the grid, which leaves the values of its formulas among the `rows`."""
+    interpreter, code, inputs, fixed = tape
     for n in range(len(inputs)):
         for j in range(len(state)):
             spectrum[j] = inputs[n, j] * state[j]
@@ -94,24 +79,23 @@ def fill_rows(
     for n in range(len(fixed)):
         for i in range(rows.shape[1]):
             rows[len(inputs) + n, i] = fixed[n, i]
-    call(terms.run_tape, (terms.code, scalars, rows, rows.shape[1]))
+    call(interpreter, (code, scalars, rows, rows.shape[1]))
 
 
 @kernel
 def evaluate(transform: Transform, terms: Terms, scalars: Array, state: Array, out: Array) -> None:
     """Add the series of the form's linear and pointwise terms to `out`."""
-    rows = transform.rows
-    spectrum = transform.spectrum
-    symbols = terms.symbols
-    linear_count = len(symbols) - len(terms.results)
-    call(transform.fill_rows, (transform.to_grid, rows, spectrum, terms, scalars, state))
+    to_grid, from_grid, fill, rows, spectrum = transform
+    tape, results, symbols = terms
+    linear_count = len(symbols) - len(results)
+    call(fill, (to_grid, rows, spectrum, tape, scalars, state))
     for n in range(len(symbols)):
         if n < linear_count:
             operand = state
             scale = scalars[n]
         else:
-            row = rows.ctypes.data + terms.results[n - linear_count] * rows.strides[0]
-            execute_r2c(transform.from_grid, row, spectrum.ctypes.data)
+            row = rows.ctypes.data + results[n - linear_count] * rows.strides[0]
+            execute_r2c(from_grid, row, spectrum.ctypes.data)
             operand = spectrum
             scale = scalars[n] / rows.shape[1]  # FFTW does not normalise
         for j in range(len(state)):
@@ -135,27 +119,24 @@ def assemble(
     parts. For the modes that it leaves out, `diagonal` can stand in: on every mode, that gains
     the Jacobian with each coefficient at its mean.
     """
-    transform = jacobian.transform
-    terms = jacobian.terms
-    scalars = jacobian.scalars
-    rows = transform.rows
-    spectrum = transform.spectrum
-    symbols = terms.symbols
-    linear_count = len(symbols) - len(terms.results)
+    transform, terms, scalars, assembly = jacobian
+    to_grid, from_grid, fill, rows, spectrum = transform
+    tape, results, symbols = terms
+    linear_count = len(symbols) - len(results)
 
     for n in range(linear_count):
         for j in range(len(state)):
             diagonal[j] += scalars[n] * symbols[n, j]
     _set_to_diagonal(matrix, lead, diagonal, first, count)
 
-    call(transform.fill_rows, (transform.to_grid, rows, spectrum, terms, scalars, state))
-    for n in range(len(terms.results)):
-        row = rows.ctypes.data + terms.results[n] * rows.strides[0]
-        execute_r2c(transform.from_grid, row, spectrum.ctypes.data)
+    call(fill, (to_grid, rows, spectrum, tape, scalars, state))
+    for n in range(len(results)):
+        row = rows.ctypes.data + results[n] * rows.strides[0]
+        execute_r2c(from_grid, row, spectrum.ctypes.data)
         scale = scalars[linear_count + n] / rows.shape[1]  # FFTW does not normalise
         for j in range(len(state)):
             diagonal[j] += scale * spectrum[0].real * symbols[linear_count + n, j]
-        _add_pointwise_term(matrix, lead, jacobian, n, scale, first, count)
+        _add_pointwise_term(matrix, lead, assembly, n, spectrum, scale, first, count)
 
     if first == 0:
         # The mean has no imaginary part. Its place is uncoupled, and decays faster than the
@@ -182,15 +163,19 @@ def _set_to_diagonal(matrix: Array, lead: int, diagonal: Array, first: int, coun
 
 @kernel
 def _add_pointwise_term(
-    matrix: Array, lead: int, jacobian: Jacobian, term: int, scale: float, first: int, count: int
+    matrix: Array,
+    lead: int,
+    assembly: Assembly,
+    term: int,
+    series: Array,
+    scale: float,
+    first: int,
+    count: int,
 ) -> None:
-    """Add the module's formula, with the series of a given by `scale` × the transform's spectrum."""
-    series = jacobian.transform.spectrum
-    powers = jacobian.powers
-    bands = jacobian.bands
-    real_bands = jacobian.real_bands
-    p = jacobian.terms.orders[term, 0]
-    q = jacobian.terms.orders[term, 1]
+    """Add the module's formula to `matrix`, for the coefficient a = `scale` × `series`."""
+    orders, powers, bands, real_bands = assembly
+    p = orders[term, 0]
+    q = orders[term, 1]
     last = first + count - 1
     first_row = np.uint64(2 * first)
 

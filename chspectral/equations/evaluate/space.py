@@ -213,7 +213,7 @@ class Space(BoxFormulas):
         return [None if x.order % 2 else self.symbol(x).real for x in self.jacobian_operators]
 
     def gross_stiffness(self, state: Array, t: float) -> Array:
-        """For each mode, the sum of the sizes of what each order of derivative adds to its growth."""
+        """For each mode, the sum of the sizes of its growth from each order of derivative."""
         coefficients = self.mean_coefficients(state, t)
         orders = [operator.order for operator in self.jacobian_operators]
         gross = np.zeros(self.box.local_shape)
