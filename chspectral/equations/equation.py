@@ -14,7 +14,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from ..formulas.algebra import Call, Expression, Node, Symbol, call, of, total
+from ..formulas.algebra import Expression, Symbol
 from ..formulas.calculus import Values, evaluate, folded
 from ..formulas.intervals import Interval
 from ..formulas.operators import COORDINATES, IDENTITY, Operator
@@ -22,16 +22,28 @@ from ..formulas.precise import with_limits
 from ..model import Model
 from ..spectral import fourier
 from .bulk import Bulk
-from .compile.form import Form
+from .compile.form import Form, Term
 from .compile.program import Program
-from .compile.tape_plan import FIELD, Recipe
+from .compile.tape_plan import FIELD
+from .compile.time_factors import with_time_apart
 from .proofs.timeline import Timeline
-from .sampling import Series, cells_along, fits, periodic_series
+from .sampling import Series, cells_along
+from .source import series_of_formula, series_of_function
 
 T = TypeVar("T")
 
 Derivatives = Callable[[Operator], Values]
 """Gives any derivative of the field, at some points."""
+_SAME_FOR_ANY_DRIVE = ("scalars", "jacobian_scalars", "known_answers", "timed_formulas", "timeline")
+"""The cached properties that an equation hands on to a twin with another drive."""
+
+
+class Coupling(NamedTuple):
+    """A term of the Jacobian, outer(coefficient × inner(u)), with the coefficient's values."""
+
+    outer: Operator
+    coefficient: Values
+    inner: Operator
 
 
 class Origin(NamedTuple):
@@ -44,6 +56,7 @@ class Origin(NamedTuple):
     """Whether the model's formulas alone define its terms, apart from the forcing."""
     bulk: Bulk
     is_standard: bool
+    """Whether it is the standard equation, with the standard forcing too."""
     has_dynamics: bool = True
     """False for a steady equation that does not show what the rate of change would be."""
 
@@ -99,8 +112,12 @@ class Equation(ABC):
         return other if self.drive is None else other.driven(self.drive)
 
     def driven(self, source: Array) -> Equation:
+        """The equation with this series in place of its source."""
         twin = replace(self, drive=source)
-        vars(twin).update({n: x for n, x in vars(self).items() if n in _SHARED})
+        worked_out = vars(self)  # where cached properties are kept
+        for name in _SAME_FOR_ANY_DRIVE:
+            if name in worked_out:
+                vars(twin)[name] = worked_out[name]
         return twin
 
     def scaled(self, factor: float) -> Equation:
@@ -114,14 +131,18 @@ class Equation(ABC):
         derivatives: Derivatives | None = None,
         t: Values = 0.0,
     ) -> Values:
-        """A formula's values, by NumPy. The coordinates left out are zero."""
+        """A formula's values, by NumPy.
+
+        The `coordinates` left out are zero. `derivatives` is needed if the formula holds C.
+        """
         place = (*coordinates, 0.0, 0.0, 0.0)
         numbers: dict[str, Values] = {**self.values, **dict(zip(COORDINATES, place, strict=False))}
         if "t" in formula.names:
-            formula, recipe = _time_apart(formula, frozenset(self.values))
-            columns = recipe.scalars(self.values, np.ravel(t)).T
-            numbers |= {f"t{_FACTOR}{n}": x.reshape(np.shape(t)) for n, x in enumerate(columns)}
-        if formula.names <= numbers.keys() and not formula.names.isdisjoint(COORDINATES):
+            formula, time_factors = with_time_apart(formula, self.values, t)
+            numbers |= time_factors
+        needs_no_field = formula.names <= numbers.keys()
+        if needs_no_field and not formula.names.isdisjoint(COORDINATES):
+            # A function of position may be 0/0 at a point of the grid.
             return with_limits(formula, numbers, dict(zip(COORDINATES, self.sides, strict=False)))
 
         def value_of(symbol: Symbol) -> Values:
@@ -158,16 +179,16 @@ class Equation(ABC):
 
     @cached_property
     def timeline(self) -> Timeline:
+        """How far a step may reach, given the switches and pulses in the rate."""
         return Timeline(self.timed_formulas, self.place_bounds)
 
     def couplings(
         self, coordinates: Sequence[Values], derivatives: Derivatives, t: Values = 0.0
-    ) -> list[tuple[Operator, Values, Operator]]:
-        """The Jacobian, as terms outer(coefficient × inner(u))."""
-        form = self.program.jacobian
+    ) -> list[Coupling]:
+        """The Jacobian's terms, about a field with these `derivatives` at these `coordinates`."""
         return [
-            (term.outer, self.evaluate(term.whole, coordinates, derivatives, t), term.inner)
-            for term in (*form.linear, *form.pointwise)
+            Coupling(term.outer, self.evaluate(term.whole, coordinates, derivatives, t), term.inner)
+            for term in self.program.jacobian.field_terms
         ]
 
     @cached_property
@@ -188,24 +209,36 @@ class Equation(ABC):
         return self.source_of(self.program.rate, self.scalars[0])
 
     def source_of(self, form: Form, scalars: Array) -> Array:
+        """The series of the sum of a form's sources. It has at least two coefficients."""
         total = np.zeros(2, complex)
-        scales = scalars[len(form.linear) + len(form.pointwise) :]
-        for term, scale in zip(form.sources, scales, strict=False):
-            series = scale * self._shape(term.outer, term.formula)
+        for term, scale in zip(form.sources, form.source_scales(scalars), strict=True):
+            series = scale * self._unscaled_series(term)
             if len(series) > len(total):
-                total, series = series, total
-            total[: len(series)] += series
+                series[: len(total)] += total
+                total = series
+            else:
+                total[: len(series)] += series
         return total
 
-    def _shape(self, outer: Operator, shape: Expression) -> Array:
-        length, periods = self.sides[0], round(self.sides[0] / self.model.L)
+    def _unscaled_series(self, source: Term) -> Array:
+        """The series of one source, without its scale."""
+        shape = source.formula
+        length = self.sides[0]
+        periods = round(length / self.model.L)
         if shape.names.isdisjoint(self.data):
             values = tuple((name, self.values[name]) for name in shape.names if name != "eta")
-            return _cached_shape(outer, shape, values, length, periods)
-        (cells,) = cells_along(self.specialised(shape), (length,))
-        return _shape(outer, shape, lambda eta: self.evaluate(shape, [eta]), length, periods, cells)
+            series = series_of_formula(source.outer, shape, values, length, periods)
+        else:
+            (cells,) = cells_along(self.specialised(shape), (length,))
+            series = series_of_function(
+                source.outer, lambda eta: self.evaluate(shape, [eta]), length, periods, cells
+            )
+        if series is None:
+            raise not_periodic(shape, "eta", length)
+        return series
 
     def source_on(self, modes: int) -> Array:
+        """The source's series, padded to so many modes. Raises InputError if they are too few."""
         if 2 * len(self.source) > modes:
             raise InputError(
                 f"modes = {modes} cannot hold the forcing; use "
@@ -227,11 +260,12 @@ class Equation(ABC):
 
     @property
     def is_unforced(self) -> bool:
+        """Whether the source is uniform."""
         return not self.source[1:].any()
 
     @cached_property
-    def traits(self) -> dict[str, object]:
-        """What has been worked out, and `remembered`. None of it depends on `drive`."""
+    def known_answers(self) -> dict[str, object]:
+        """What each `remembered` function has given for it. None of that depends on `drive`."""
         return {}
 
 
@@ -279,20 +313,16 @@ class StockEquation(Equation):
         return False
 
 
-_SHARED = ("scalars", "jacobian_scalars", "traits", "timed_formulas", "timeline")
-_FACTOR = "-factor-"
-"""Makes a name that no parameter can have."""
+def remembered(question: Callable[[Equation], T]) -> Callable[[Equation], T]:
+    """Work a function out only once for each equation. It must not depend on the source."""
+    name = f"{question.__module__}.{question.__name__}"
 
-
-def remembered(trait: Callable[[Equation], T]) -> Callable[[Equation], T]:
-    """Work a function of an equation out only once."""
-    name = f"{trait.__module__}.{trait.__name__}"
-
-    @functools.wraps(trait)
+    @functools.wraps(question)
     def recalled(equation: Equation) -> T:
-        if name not in equation.traits:
-            equation.traits[name] = trait(equation)
-        return cast(T, equation.traits[name])
+        answers = equation.known_answers
+        if name not in answers:
+            answers[name] = question(equation)
+        return cast(T, answers[name])
 
     return recalled
 
@@ -302,64 +332,8 @@ def _specialised(formula: Expression, values: tuple[tuple[str, float], ...]) -> 
     return folded(formula, dict(values))
 
 
-@functools.lru_cache(maxsize=256)
-def _time_apart(formula: Expression, parameters: frozenset[str]) -> tuple[Expression, Recipe]:
-    """The formula with a name for each factor that depends on t alone, and a recipe for those.
-
-    A recipe gives them rightly even where they overflow or are 0/0.
-    """
-    factors: list[Expression] = []
-
-    def named(node: Node) -> Expression:
-        if "t" not in node.names:
-            return of(node)
-        if isinstance(node, Call):
-            return call(node.function, named(node.argument))
-        terms = []
-        for factor, rest in of(node).split(lambda base: not base.names <= {"t", *parameters}):
-            name = f"t{_FACTOR}{len(factors)}"
-            factors.append(factor)
-            terms.append(of(name) * rest.rebuilt(named))
-        return total(terms)
-
-    return named(formula), Recipe([], (), factors)
-
-
-def _shape(
-    outer: Operator,
-    shape: Expression,
-    function: Callable[[Array], Values],
-    length: float,
-    periods: int,
-    cells: int,
-) -> Array:
-    """A function that repeats with each period of the forcing is expanded over just one."""
-    series = periodic_series(function, length / periods, math.ceil(cells / periods))
-    if series is not None:
-        series = fourier.tile(series, periods)[: periods * (len(series) - 1) + 1]
-    if periods > 1 and (series is None or not fits(series, function, length, cells)):
-        series = periodic_series(function, length, cells)
-    if series is None:
-        raise not_periodic(shape, "eta", length)
-    return outer.symbol([2 * math.pi / length * np.arange(len(series))]) * series
-
-
-@functools.lru_cache(maxsize=256)
-def _cached_shape(
-    outer: Operator,
-    shape: Expression,
-    values: tuple[tuple[str, float], ...],
-    length: float,
-    periods: int,
-) -> Array:
-    def function(eta: Array) -> Values:
-        return with_limits(shape, {**dict(values), "eta": eta}, {"eta": length})
-
-    (cells,) = cells_along(folded(shape, dict(values)), (length,))
-    return _shape(outer, shape, function, length, periods, cells)
-
-
 def not_periodic(formula: object, coordinate: str, length: float) -> InputError:
+    """The error for a function of position that has no Fourier series."""
     return InputError(
         f"{formula} is not a smooth, finite function of {coordinate} with the period "
         f"{length:g} of the box; give one that 4096 Fourier modes resolve, such as sin(k*eta)"

@@ -1,4 +1,9 @@
-"""Functions of position, known by their Fourier series."""
+"""Functions of position, known by their Fourier series.
+
+A function is sampled on ever finer grids, until the series of its samples fits it between them.
+Samples alone could miss a narrow feature, so the fit is tested in every one of some equal *cells*,
+which interval bounds on the formula show to be too small to hide one.
+"""
 
 from __future__ import annotations
 
@@ -38,7 +43,7 @@ class Series(NamedTuple):
         numbers = [np.arange(len(series)), *map(fourier.signed_indices, series.shape[1:])]
         waves = [2 * np.pi / side * n for side, n in zip(self.sides, numbers, strict=False)]
         values = series * operator.symbol(np.ix_(*waves))
-        values[1:] *= 2
+        values[1:] *= 2  # for the conjugates, which a series leaves out
         for k, x in zip(waves, coordinates, strict=False):
             values = np.tensordot(values, np.exp(1j * np.outer(k, x)), (0, 0))
         return values.real.reshape(np.broadcast_shapes(*map(np.shape, coordinates[: series.ndim])))
@@ -83,7 +88,7 @@ def _fit(series: Array, function: Callable[[Array], Array], length: float, cells
 
 
 def series_of_lines(function: Callable[[Array], Array], length: float, cells: int) -> Array | None:
-    """As `periodic_series`, for several functions at once, which are the columns."""
+    """The series of several functions, as columns; None unless all are smooth and periodic."""
     for points in POINTS:
         values = function(np.arange(points) * length / points)
         series = np.fft.rfft(values, axis=0, norm="forward")[: points // 2]
@@ -100,6 +105,6 @@ def ripple(mean: float, size: float, dimensions: int = 1, seed: int = 0) -> Arra
     shape = (8,) if dimensions == 1 else (4,) * dimensions
     series = fourier.from_grid(np.random.default_rng(seed).standard_normal(shape))
     series.flat[0] = 0
-    series *= size / (2 * np.abs(series).sum())
+    series *= size / (2 * np.abs(series).sum())  # a bound on the field, with the conjugates
     series.flat[0] = mean
     return series
