@@ -1,48 +1,83 @@
-"""From a declaration to an equation: lowering each program once, and checking it."""
+"""From a declaration to an equation: lowering each program once, and checking it.
+
+A problem is first declared with its numbers *symbolic*: as constant fields, whose names survive in
+Dedalus's trees. The program that comes of that is kept, and serves all values of the parameters.
+Where that cannot be done, the problem is declared with *plain* numbers, and each equation is
+lowered afresh. One that cannot be lowered either way is left to stock Dedalus.
+"""
 
 from __future__ import annotations
 
 import ast
-import functools
-import itertools
-import math
 import re
-from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ...errors import ChspectralError, InputError
-from ...formulas.algebra import Expression
-from ...formulas.divergence import net_sum
+from ...errors import ChspectralError
 from ...formulas.grouping import grouped
-from ...formulas.operators import COORDINATES, IDENTITY, Operator, partial
+from ...formulas.operators import COORDINATES, IDENTITY, partial
 from ...model import Model
 from ...spectral import fourier
 from ...system import dedalus_lock
 from ..declare.declaring import Declaration
 from ..equation import CompiledEquation, Equation, Origin, StockEquation
-from ..estimates.harmonics import harmonics
 from ..record import numbers_in
 from ..sampling import Series
+from .comparing import sole_difference
 from .lowering import CannotLower
 from .program import GAIN, Program
-from .verifying import AGREEMENT, disagreement
+from .tape_plan import FIELD
+from .verifying import trial_shapes, verified
 
-Build = Callable[[Declaration, tuple[int, ...], bool], Any]
+if TYPE_CHECKING:
+    from dedalus.core.problems import ProblemBase
+
+Build = Callable[[Declaration, tuple[int, ...], bool], "ProblemBase"]
 """Declares a problem to Dedalus on so many modes, with its numbers symbolic or not."""
-Declare = Callable[[tuple[int, ...]], Any]
+Declare = Callable[[tuple[int, ...]], "ProblemBase"]
+"""A class's own way to declare its problem on so many modes."""
 
-_programs: dict[object, Program | str | None] = {}
-"""Symbolic programs; or why there is none; or None where the numbers cannot be kept symbolic."""
-_checked: set[str] = set()
-SAME_GAP = 0.01
-"""A true fault gives the same gap on any modes. Truncation or rounding changes by far more."""
-MANGLED = 1e-6
-"""A coordinate that Dedalus has taken for a periodic field is out by far more than this."""
-_LADDERS = {1: (32, 96, 320, 1280, 4096, 16384), 2: (24, 64, 160, 512), 3: (16, 36, 80)}
+ROUNDING_IN_DATA = 1e-13
+"""Two samplings of a field of data are the same if no coefficient differs by more than this share
+of the largest, which leaves room for the rounding of the transforms."""
+_RESERVED_NAMES = frozenset({FIELD, "t", *COORDINATES})
+_NUMERAL = re.compile(r"\b\d[\d.]*(e-?\d+)?")
+
+
+class _Shared(NamedTuple):
+    """One program serves all values of the parameters."""
+
+    program: Program
+
+    def equation(self, compilation: _Compilation) -> Equation:
+        return compilation.compiled_equation(self.program)
+
+
+class _Refused(NamedTuple):
+    """The equation cannot be lowered, whatever the values."""
+
+    reason: str
+
+    def equation(self, compilation: _Compilation) -> Equation:
+        return compilation.stock_equation(self.reason)
+
+
+class _NeedsPlainNumbers:
+    """The numbers cannot be kept symbolic."""
+
+    def equation(self, compilation: _Compilation) -> Equation:
+        return compilation.with_plain_numbers()
+
+
+_Verdict = _Shared | _Refused | _NeedsPlainNumbers
+
+_programs: dict[Hashable, _Verdict] = {}
+"""What came of declaring each equation with symbolic numbers."""
+_verified_outlines: set[str] = set()
+"""The programs with plain numbers that have passed the check, with those numbers left blank."""
 
 
 def compiled(
@@ -54,203 +89,194 @@ def compiled(
 ) -> Equation:
     """The equation that `build` declares, or else that a class's own `declare` does.
 
-    One program serves all values of the parameters, unless they are hidden in the trees as plain
-    numbers. Then each equation is declared and lowered afresh.
+    With `is_flux`, the rate of change is the derivative along η of what is declared.
     """
-    model, numbers = declaration.model, declaration.numbers
-    data = {} if declaration.forcing is None else {"f": Series(declaration.forcing, (model.L,))}
-    problems: list[Any] = []
-    """Those that have been declared here with plain numbers."""
+    compilation = _Compilation(declaration, origin, build, declare, is_flux)
+    if compilation.hides_numbers:
+        return compilation.with_plain_numbers()
+    key = compilation.key()
+    verdict = _programs.get(key)
+    if verdict is None:
+        with dedalus_lock:
+            if key not in _programs:  # unless another thread has just been here
+                _programs[key] = compilation.try_symbolic_numbers()
+            verdict = _programs[key]
+    return verdict.equation(compilation)
 
-    def equation(program: Program | str) -> Equation:
-        if isinstance(program, str):
-            told = "" if origin.is_from_model else _declared_numbers(declaration, problems)
-            return StockEquation(
-                model,
-                declaration.sides,
-                origin,
-                numbers,
-                data,
-                reason=program,
-                declared_numbers=told,
-            )
-        values = {**numbers, GAIN: program.gain(numbers)}
-        known = {**data, **program.data}
-        return CompiledEquation(model, declaration.sides, origin, values, known, lowered=program)
 
-    def lowered(shape: tuple[int, ...], symbolic: bool) -> Equation:
-        problem = declare(shape) if declare else build(declaration, shape, symbolic)
-        if not (symbolic or may_be_symbolic):
-            problems.append(problem)
-        parameters, fields = (numbers, data) if symbolic else ({}, {})
-        return equation(Program(problem, declaration.sides, parameters, fields, is_flux))
+class _Compilation:
+    """The arguments of one call of `compiled`, and the ways from them to an equation.
 
-    forcing = None if data else model.formula("forcing")
-    key = (
-        build,
-        declaration.text,
-        forcing,
-        tuple(declaration.symbols),
-        len(declaration.sides),
-        is_flux,
-    )
-    may_be_symbolic = declare is None and len(numbers) == len(declaration.symbols)
-    if may_be_symbolic and (known := _programs.get(key)) is not None:
-        return equation(known)
-    with dedalus_lock:
-        if may_be_symbolic and key not in _programs:
-            _programs[key] = _symbolic(declaration, functools.partial(lowered, symbolic=True))
-        if may_be_symbolic and (known := _programs[key]) is not None:
-            return equation(known)
+    Attributes:
+        hides_numbers: Whether numbers may enter by a class's own code, or within a symbol that is
+            no number. Only the Dedalus problem then shows them.
+    """
+
+    def __init__(
+        self,
+        declaration: Declaration,
+        origin: Origin,
+        build: Build,
+        declare: Declare | None,
+        is_flux: bool,
+    ) -> None:
+        self._declaration = declaration
+        self._origin = origin
+        self._build = build
+        self._declare = declare
+        self._is_flux = is_flux
+        self._numbers = declaration.numbers
+        self._data: dict[str, Series] = {}
+        if declaration.forcing is not None:
+            self._data["f"] = Series(declaration.forcing, (declaration.model.L,))
+        self.hides_numbers = declare is not None or len(self._numbers) < len(declaration.symbols)
+
+    def key(self) -> Hashable:
+        """All that a symbolic program depends on."""
+        declaration = self._declaration
+        forcing = None if self._data else declaration.model.formula("forcing")
+        names = tuple(declaration.symbols)
+        return self._build, declaration.text, forcing, names, len(declaration.sides), self._is_flux
+
+    def compiled_equation(self, program: Program) -> Equation:
+        declaration = self._declaration
+        values = {**self._numbers, GAIN: program.gain(self._numbers)}
+        data = {**self._data, **program.data}
+        return CompiledEquation(
+            declaration.model, declaration.sides, self._origin, values, data, lowered=program
+        )
+
+    def stock_equation(self, reason: str, problem: ProblemBase | None = None) -> Equation:
+        """The equation without a program. Any numbers in `problem` are recorded with it."""
+        return StockEquation(
+            self._declaration.model,
+            self._declaration.sides,
+            self._origin,
+            self._numbers,
+            self._data,
+            reason=reason,
+            declared_numbers="" if self._origin.is_from_model else self._declared_numbers(problem),
+        )
+
+    def _declared_numbers(self, problem: ProblemBase | None) -> str:
+        """A subclass's own symbols, and any numbers that only its Dedalus problem shows."""
+        own = self._numbers.items() - self._declaration.model.numbers.items()
+        listed = [f"{name} = {value:.12g}" for name, value in sorted(own)]
+        if problem is not None:
+            listed += numbers_in(problem)
+        return ", ".join(listed)
+
+    def try_symbolic_numbers(self) -> _Verdict:
+        """Lower the equation with symbolic numbers, and check it, if that can be done."""
+        declaration = self._declaration
+        if not _is_arithmetic(declaration.text) or declaration.symbols.keys() & _RESERVED_NAMES:
+            return _NeedsPlainNumbers()
         try:
-            return _plain(declaration, functools.partial(lowered, symbolic=False))
+            first = self._lower_symbolic(trial_shapes(declaration)[0])
+            return _Shared(verified(first, declaration, self._lower_symbolic).program)
         except CannotLower as error:
-            return equation(str(error))
+            return _Refused(str(error))
+        except ChspectralError:
+            raise
+        except Exception:  # as where a symbol is an exponent. A true fault will recur.
+            return _NeedsPlainNumbers()
 
+    def _lower_symbolic(self, shape: tuple[int, ...]) -> Equation:
+        problem = self._build(self._declaration, shape, True)
+        sides = self._declaration.sides
+        program = Program(problem, sides, self._numbers, self._data, is_flux=self._is_flux)
+        return self.compiled_equation(program)
 
-def _declared_numbers(declaration: Declaration, problems: list[Any]) -> str:
-    """A subclass's own symbols, and any numbers that only its Dedalus problem shows."""
-    own = declaration.numbers.items() - declaration.model.numbers.items()
-    told = [f"{name} = {value:.12g}" for name, value in sorted(own)]
-    return ", ".join(told + (numbers_in(problems[0]) if problems else []))
+    def with_plain_numbers(self) -> Equation:
+        """The equation, declared and lowered for these values alone."""
+        problem = None
+        with dedalus_lock:
+            try:
+                problem = self._plain_problem(trial_shapes(self._declaration)[0])
+                equation = self._with_resolved_data(self._lower_plain(problem))
+                return self._verified_once(equation)
+            except CannotLower as error:
+                return self.stock_equation(str(error), problem if self.hides_numbers else None)
 
+    def _plain_problem(self, shape: tuple[int, ...]) -> ProblemBase:
+        if self._declare is not None:
+            return self._declare(shape)
+        return self._build(self._declaration, shape, False)
 
-def _symbolic(
-    declaration: Declaration, lowered: Callable[[tuple[int, ...]], Equation]
-) -> Program | str | None:
-    if not _is_arithmetic(declaration.text) or declaration.symbols.keys() & {
-        "C",
-        "t",
-        *COORDINATES,
-    }:
-        return None
-    try:
-        return _verified(declaration, lowered, lowered(next(_shapes(declaration)))).program
-    except CannotLower as error:
-        return str(error)
-    except ChspectralError:
-        raise
-    except Exception:  # as where a symbol is an exponent; with plain numbers any true fault recurs
-        return None
+    def _lower_plain(self, problem: ProblemBase) -> Equation:
+        program = Program(problem, self._declaration.sides, is_flux=self._is_flux)
+        return self.compiled_equation(program)
+
+    def _lower_plain_on(self, shape: tuple[int, ...]) -> Equation:
+        return self._lower_plain(self._plain_problem(shape))
+
+    def _with_resolved_data(self, coarse: Equation) -> Equation:
+        """Any fields of data are sampled on more modes, until two resolutions agree on them."""
+        if not coarse.program.data:
+            return coarse
+        shapes = trial_shapes(self._declaration)
+        for shape in shapes[1:]:
+            fine = self._lower_plain_on(shape)
+            if not fine.program.data or _are_same_data(coarse.program.data, fine.program.data):
+                return coarse
+            coarse = fine
+        raise CannotLower(f"it has a field of data that {shapes[-1][0]} modes do not resolve")
+
+    def _verified_once(self, equation: Equation) -> Equation:
+        """Equations that differ only in their numbers share one check."""
+        rate = equation.program.rate
+        terms = (*rate.linear, *rate.sources, *rate.pointwise)
+        outline = str([(term.outer, _NUMERAL.sub("#", term.whole.text)) for term in terms])
+        if outline not in _verified_outlines:
+            equation = verified(equation, self._declaration, self._lower_plain_on)
+            _verified_outlines.add(outline)
+        return equation
 
 
 def _is_arithmetic(text: str) -> bool:
     """A constant field stands in for a number only in sums, products and calls."""
     try:
-        nodes = ast.walk(ast.parse(grouped(text).replace("=", "-").strip(), mode="eval"))
+        tree = ast.parse(grouped(text).replace("=", "-").strip(), mode="eval")
     except SyntaxError:
         return False
-    plain = ast.Expression | ast.BinOp | ast.UnaryOp | ast.Call | ast.Name | ast.Constant
-    return all(isinstance(n, plain | ast.operator | ast.USub | ast.UAdd | ast.Load) for n in nodes)
+    operands = ast.Expression | ast.BinOp | ast.UnaryOp | ast.Call | ast.Name | ast.Constant
+    operations = ast.operator | ast.USub | ast.UAdd | ast.Load
+    return all(isinstance(node, operands | operations) for node in ast.walk(tree))
 
 
-def _plain(declaration: Declaration, lowered: Callable[[tuple[int, ...]], Equation]) -> Equation:
-    """Any fields of data are sampled on more modes, until two resolutions agree on them."""
-    coarse: Equation | None = None
-    for shape in _shapes(declaration):
-        fine = lowered(shape)
-        if not fine.program.data or (coarse is not None and _have_same_data(coarse, fine)):
-            equation, program = coarse or fine, (coarse or fine).program
-            terms = (*program.rate.linear, *program.rate.sources, *program.rate.pointwise)
-            outline = str(
-                [(t.outer, re.sub(r"\b\d[\d.]*(e-?\d+)?", "#", t.whole.text)) for t in terms]
-            )
-            if outline not in _checked:
-                equation = _verified(declaration, lowered, equation)
-                _checked.add(outline)
-            return equation
-        coarse = fine
-    raise CannotLower(f"it has a field of data that {shape[0]} modes do not resolve")
-
-
-def _have_same_data(coarse: Equation, fine: Equation) -> bool:
-    if coarse.program.data.keys() != fine.program.data.keys():
+def _are_same_data(coarse: Mapping[str, Series], fine: Mapping[str, Series]) -> bool:
+    if coarse.keys() != fine.keys():
         return False
-    for name, (series, _) in fine.program.data.items():
-        other = coarse.program.data[name].coefficients
-        if other.ndim != series.ndim:
+    for name in fine:
+        first = coarse[name].coefficients
+        second = fine[name].coefficients
+        if first.ndim != second.ndim:
             return False
-        if (
-            np.abs(fourier.resample(other, fourier.shape_of(series)) - series).max()
-            > 1e-13 * np.abs(series).max()
-        ):
+        gap = np.abs(fourier.resample(first, fourier.shape_of(second)) - second).max()
+        if gap > ROUNDING_IN_DATA * np.abs(second).max():
             return False
     return True
-
-
-def _shapes(declaration: Declaration, least: int = 0) -> Iterator[tuple[int, ...]]:
-    dimensions, periods = len(declaration.sides), round(declaration.sides[0] / declaration.model.L)
-    harmonics = 2 if declaration.forcing is None else len(declaration.forcing)
-    least = max(least, 4 * periods * harmonics)
-    for modes in _LADDERS[dimensions]:
-        yield (max(modes, least + modes // 4 * 2), *[modes] * (dimensions - 1))
-
-
-def _verified(
-    declaration: Declaration, lowered: Callable[[tuple[int, ...]], Equation], first: Equation
-) -> Equation:
-    """A gap refutes the lowering only if it stays as the modes are raised.
-
-    One that moves is the check's own truncation or rounding, which says nothing against it.
-    """
-    equation = first
-    least = 4 * harmonics(first)[0]
-    gaps: list[float] = []
-    for shape in itertools.islice(_shapes(declaration, least), 3):
-        if gaps or least > first.program.variable.domain.bases[0].size:
-            equation = lowered(shape)
-        gaps.append(disagreement(equation))
-        if gaps[-1] <= AGREEMENT:
-            return equation
-    has_position = not equation.program.rate.names.isdisjoint(COORDINATES)
-    if has_position and not equation.origin.is_from_model and not gaps[-1] < MANGLED:
-        raise InputError(
-            f"Dedalus mangles the position in {declaration.text}; put the terms with eta, y or z "
-            "first in each sum, or write them in the model's formulas"
-        )
-    if math.isclose(gaps[-1], gaps[-2], rel_tol=SAME_GAP):
-        raise CannotLower(f"its compiled form differs from Dedalus's own by {gaps[-1]:.1e}")
-    return equation
 
 
 def with_dynamics(lowered: Callable[[Model, bool], Equation], model: Model) -> Equation:
     """A steady equation, as the rate of change that it sets to zero.
 
     In the moving frame a rate holds the term v C_η, so the way v enters shows whether the
-    equation was integrated once, and by what it was multiplied. `lowered` takes `is_flux`.
+    equation was integrated once, and by what it was multiplied. If v enters in any other way, the
+    equation is marked as having no dynamics. `lowered` takes a model and `is_flux`.
     """
-    still = lowered(model, False)
-    if not still.is_lowered:
-        return still
-    moving = lowered(model.replace(v=model.v + model.D / model.L + abs(model.v)), False)
-    step = moving.values.get("v", 0.0) - still.values.get("v", 0.0)
-    if moving.is_lowered and step:
-        drag = _differing_terms(moving, still)
-        candidates = [(False, partial(0)), (True, IDENTITY)]
-        for is_flux, operator in candidates if still.program.pins_mean else candidates[:1]:
-            if drag.keys() == {operator} and (change := drag[operator].number):
-                equation = lowered(model, is_flux)
-                gain = 1 / float(f"{change / step:.9e}")  # without the rounding of the difference
-                return replace(equation, values={**equation.values, GAIN: gain})
-    return replace(still, origin=still.origin._replace(has_dynamics=False))
-
-
-def _differing_terms(first: Equation, second: Equation) -> dict[Operator | None, Expression]:
-    """The difference of the scales of each linear term; and under None, that of all the others.
-
-    A uniform source is left out, since it only shifts the constant that goes with the mean.
-    """
-    pieces: dict[object, list[Expression]] = defaultdict(list)
-    for equation, sign in ((first, 1.0), (second, -1.0)):
-        rate = equation.program.rate
-        for term in rate.linear:
-            pieces[term.outer].append(equation.specialised(term.scale) * sign)
-        for term in (*rate.pointwise, *rate.sources):
-            if (formula := equation.specialised(term.whole)).names:
-                pieces[None, term.outer].append(formula * sign)
-    differences = {key: net_sum(formulas) for key, formulas in pieces.items()}
-    return {
-        key if isinstance(key, Operator) else None: difference
-        for key, difference in differences.items()
-        if difference
-    }
+    given = lowered(model, False)
+    if not given.has_known_rate:
+        return given
+    faster = lowered(model.replace(v=model.v + model.D / model.L + abs(model.v)), False)
+    speed_step = faster.values.get("v", 0.0) - given.values.get("v", 0.0)
+    difference = sole_difference(faster, given) if faster.has_known_rate and speed_step else None
+    if difference is not None:
+        is_rate = difference.operator == partial(0)
+        # Integrating once turns v C_η into v C, and brings a constant that the mean must fix.
+        is_flux = difference.operator == IDENTITY and given.program.pins_mean
+        if is_rate or is_flux:
+            equation = lowered(model, is_flux)
+            factor = float(f"{difference.scale / speed_step:.9e}")  # less the difference's rounding
+            return replace(equation, values={**equation.values, GAIN: 1 / factor})
+    return replace(given, origin=given.origin._replace(has_dynamics=False))

@@ -1,19 +1,27 @@
-"""A Dedalus problem, lowered: its rate of change, and the derivatives that Dedalus takes of it."""
+"""A Dedalus problem, lowered: its rate of change, and the derivatives that Dedalus takes of it.
+
+The problem is read as  inertia × ∂C/∂t = terms,  with a constant inertia. The rate of change is
+then GAIN × terms, where GAIN is one more parameter, whose value is 1/inertia.
+"""
 
 from __future__ import annotations
 
 import importlib
 from collections.abc import Collection, Mapping
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
-from ...formulas.algebra import Expression, Symbol, of
+from ...formulas.algebra import Expression, of
 from ...formulas.calculus import evaluate
 from ...formulas.operators import IDENTITY
 from ...system import dedalus_lock, load_dedalus
-from .form import PERTURBATION, Form, Parts, jacobian_form, rate_form
+from .form import PERTURBATION, Form, jacobian_form, rate_form
 from .lowering import CannotLower, Lowering, require_fourier_box
 from .tape_plan import FIELD
+
+if TYPE_CHECKING:
+    from dedalus.core.field import Field, Operand
+    from dedalus.core.problems import ProblemBase
 
 GAIN = "1/inertia"
 """The name of the factor that turns the declared terms into a rate of change."""
@@ -24,98 +32,129 @@ class Program:
 
     An IVP gives it directly, and an EVP as what λ times the variable equals. An NLBVP's residual
     is taken for the rate, or with `is_flux` for what the rate is the derivative of. The fields
-    named in `data` are supplied later, and may change.
+    named in the argument `data` are supplied later, and may change.
+
+    Attributes:
+        variable: Dedalus's field for C.
+        perturbation: Dedalus's field for u, on which the Jacobian acts.
+        constants: Dedalus's constant field for each parameter, for GAIN and for any time.
+        shape: The modes on which the problem was declared. The forms hold on any.
+        pins_mean: Whether a second equation fixes the mean.
+        tree: The rate, as Dedalus's expression.
+        rate: The rate, as a form.
+        data: The series of any other fields that the problem holds.
     """
 
     def __init__(
         self,
-        problem: Any,
+        problem: ProblemBase,
         sides: tuple[float, ...],
         parameters: Collection[str] = (),
         data: Collection[str] = (),
         is_flux: bool = False,
     ) -> None:
-        d3 = load_dedalus()
-        self.variable, *others = problem.variables
+        dist = problem.dist
+        self.variable = problem.variables[0]
         require_fourier_box(self.variable, sides)
-        dist, self.dimensions = problem.dist, len(sides)
+        self.shape = tuple(basis.size for basis in self.variable.domain.bases)
         self.perturbation = dist.Field(bases=self.variable.domain.bases)
         self.constants = {name: problem.namespace[name] for name in parameters}
-        self.constants[GAIN], self._one = dist.Field(name=GAIN), dist.Field()
-        known = {id(self.variable): of(FIELD), id(self.perturbation): of(PERTURBATION)}
-        known |= {id(problem.namespace[name]): of(name) for name in data}
-        known |= {id(self._one): of(1)} | {id(other): of(0) for other in others}
+        self.constants[GAIN] = dist.Field(name=GAIN)
         if hasattr(problem, "time"):
-            self.constants["t"], known[id(problem.time)] = problem.time, of("t")
-        self._lowering = Lowering(known, {*parameters, GAIN}, sides)
-
+            self.constants["t"] = problem.time
+        self._one = dist.Field()
+        self._lowering = Lowering(self._meanings(problem, data), {*parameters, GAIN}, sides)
         self.pins_mean = _pins_mean(problem)
-        tree, inertia = _rate_and_inertia(problem)
-        tree = _unlocked(tree)
-        self.inertia = self._coefficient(inertia)
-        tree = d3.Differentiate(tree, dist.coords[0]) if is_flux else tree
-        self.tree = self.constants[GAIN] * tree
+
+        terms, changing = _terms_and_what_changes(problem)
+        terms = _unlocked(terms)
+        self._inertia = self._multiple_of_field(changing)
+        if is_flux:
+            terms = load_dedalus().Differentiate(terms, dist.coords[0])
+        self.tree = self.constants[GAIN] * terms
+
         parts = self._lowering.scalar(self.tree)
         self.data = self._lowering.data
-        deep = {name for name, series in self.data.items() if series.coefficients.ndim > 1}
-        self._planar = self._lowering.places - {"y", "z", *deep}
-        self.rate = self._form(parts, list(self._lowering.guards))
+        not_planar = {name for name, series in self.data.items() if series.coefficients.ndim > 1}
+        self._planar = self._lowering.places - {"y", "z", *not_planar}
+        """The places that vary along η alone."""
+        guards = list(self._lowering.guards)
+        self.rate = rate_form(parts, self._lowering.places, self._planar, guards)
         self._derivatives: dict[str, Form] = {}
 
-    def _coefficient(self, inertia: Any) -> Expression:
-        parts = self._lowering.scalar(inertia)
+    def _meanings(self, problem: ProblemBase, data: Collection[str]) -> dict[int, Expression]:
+        """What Dedalus's fields stand for in formulas, by their id."""
+        meanings = {id(self.variable): of(FIELD), id(self.perturbation): of(PERTURBATION)}
+        meanings[id(self._one)] = of(1)
+        for name in data:
+            meanings[id(problem.namespace[name])] = of(name)
+        for unknown in problem.variables[1:]:  # it only balances the equation for the mean
+            meanings[id(unknown)] = of(0)
+        if hasattr(problem, "time"):
+            meanings[id(problem.time)] = of("t")
+        return meanings
+
+    def _multiple_of_field(self, changing: Operand) -> Expression:
+        """The constant a for which `changing` is a × C."""
+        parts = self._lowering.scalar(changing)
         form = rate_form(parts, self._lowering.places, frozenset())
         if form.pointwise or form.sources or [term.outer for term in form.linear] != [IDENTITY]:
-            raise CannotLower(f"what changes in time is {inertia}, not a constant times the field")
+            raise CannotLower(f"what changes in time is {changing}, not a constant times the field")
         return form.linear[0].scale
 
-    def _form(self, parts: Parts, guards: list[Expression]) -> Form:
-        return rate_form(parts, self._lowering.places, self._planar, guards)
+    def gain(self, values: Mapping[str, float]) -> float:
+        """The value of GAIN, for these values of the other parameters."""
+        if self._inertia.number == 1:
+            return 1.0
+        return float(evaluate(self._inertia**-1, lambda symbol: values[symbol.name]))
 
     @cached_property
-    def differential(self) -> Any:
-        return self._along(self.variable, self.perturbation)
-
-    def _along(self, variable: Any, direction: Any) -> Any:
-        with dedalus_lock:
-            try:
-                return self.tree and self.tree.frechet_differential([variable], [direction])
-            except (ValueError, NotImplementedError) as error:
-                raise CannotLower(f"Dedalus cannot differentiate {self.tree}: {error}") from None
+    def differential(self) -> Operand:
+        """The Jacobian's product with `perturbation`, as Dedalus's expression."""
+        return self._differential(self.variable, self.perturbation)
 
     @cached_property
     def jacobian(self) -> Form:
         return jacobian_form(self._lowering.scalar(self.differential), self._lowering.places)
 
     def derivative(self, name: str) -> Form:
-        """With respect to a parameter, to "t", or to the mean of the field, named by FIELD."""
+        """The rate's, by a parameter, by "t", or by the mean of the field, named by FIELD."""
         if name not in self._derivatives:
             variable = self.variable if name == FIELD else self.constants[name]
-            tree = self._along(variable, self._one) if name in {FIELD, *self.rate.names} else 0
-            self._derivatives[name] = self._form(self._lowering.scalar(tree), [])
+            may_enter = name == FIELD or name in self.rate.names
+            tree = self._differential(variable, self._one) if may_enter else 0
+            parts = self._lowering.scalar(tree)
+            self._derivatives[name] = rate_form(parts, self._lowering.places, self._planar)
         return self._derivatives[name]
 
-    def gain(self, values: Mapping[str, float]) -> float:
-        def value_of(symbol: Symbol) -> float:
-            return values[symbol.name]
+    def _differential(self, variable: Field, direction: Field) -> Operand:
+        """The first-order change in the rate, as `variable` moves by `direction`."""
+        if not self.tree:  # Dedalus has reduced it to the number 0
+            return self.tree
+        with dedalus_lock:
+            try:
+                return self.tree.frechet_differential([variable], [direction])
+            except (ValueError, NotImplementedError) as error:
+                raise CannotLower(f"Dedalus cannot differentiate {self.tree}: {error}") from None
 
-        return 1.0 if self.inertia.number == 1 else float(evaluate(self.inertia**-1, value_of))
 
-
-def _rate_and_inertia(problem: Any) -> tuple[Any, Any]:
+def _terms_and_what_changes(problem: ProblemBase) -> tuple[Operand, Operand]:
     """Trees such that the time derivative of the second equals the first."""
-    d3, equation = load_dedalus(), problem.equations[0]
+    d3 = load_dedalus()
+    left = problem.equations[0]["LHS"]
+    right = problem.equations[0]["RHS"]
     if isinstance(problem, d3.NonlinearBoundaryValueProblem):
-        return equation["LHS"] - equation["RHS"], problem.variables[0]
+        return left - right, problem.variables[0]
     is_timed = isinstance(problem, d3.InitialValueProblem)
     marker = d3.TimeDerivative if is_timed else problem.eigenvalue
-    inertia, rest = equation["LHS"].split(marker)
-    if not inertia:
-        raise CannotLower(f"{equation['LHS']} has no time derivative or eigenvalue")
-    return equation["RHS"] - rest, inertia.replace(marker, (lambda x: x) if is_timed else 1)
+    marked, rest = left.split(marker)
+    if not marked:
+        raise CannotLower(f"{left} has no time derivative or eigenvalue")
+    # dt(x) becomes x, and λ becomes 1.
+    return right - rest, marked.replace(marker, (lambda operand: operand) if is_timed else 1)
 
 
-def _unlocked(tree: Any) -> Any:
+def _unlocked(tree: Operand) -> Operand:
     """Without `Grid` and `Coeff`, which only choose a layout, and which have no derivative."""
     lock = importlib.import_module("dedalus.core.operators").Lock
     if hasattr(tree, "has") and tree.has(lock):
@@ -123,16 +162,26 @@ def _unlocked(tree: Any) -> Any:
     return tree
 
 
-def _pins_mean(problem: Any) -> bool:
-    """Whether a second equation fixes the mean, with a constant unknown to balance it."""
-    d3, (variable, *others), (_, *more) = load_dedalus(), problem.variables, problem.equations
-    if not others and not more:
+def _pins_mean(problem: ProblemBase) -> bool:
+    """Whether a second equation fixes the mean, with a constant unknown to balance it.
+
+    No other further equation or unknown can be lowered.
+    """
+    further = problem.variables[1:]
+    if not further and len(problem.equations) == 1:
         return False
-    if len(others) == len(more) == 1 and not others[0].domain.bases:
-        left, right = more[0]["LHS"], more[0]["RHS"]
-        while isinstance(left, d3.Integrate):
-            left = left.operand
-        is_fixed = not (hasattr(right, "has") and right.has(*problem.variables))
-        if left is variable and is_fixed and not hasattr(problem, "time"):
-            return True
-    raise CannotLower(f"it has the further unknowns {', '.join(map(str, others))}")
+    has_one_constant = len(further) == 1 and not further[0].domain.bases
+    is_steady = not hasattr(problem, "time")
+    if is_steady and has_one_constant and len(problem.equations) == 2 and _fixes_integral(problem):
+        return True
+    raise CannotLower(f"it has the further unknowns {', '.join(map(str, further))}")
+
+
+def _fixes_integral(problem: ProblemBase) -> bool:
+    """Whether the second equation sets the first variable's integral to something known."""
+    integrand = problem.equations[1]["LHS"]
+    while isinstance(integrand, load_dedalus().Integrate):
+        integrand = integrand.operand
+    value = problem.equations[1]["RHS"]
+    is_known = not (hasattr(value, "has") and value.has(*problem.variables))
+    return integrand is problem.variables[0] and is_known
