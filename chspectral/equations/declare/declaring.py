@@ -7,16 +7,16 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...arrays import Array
 from ...errors import ChspectralError, InputError
-from ...formulas.algebra import Symbol, of
-from ...formulas.calculus import Values, degree, evaluate, slope
+from ...formulas.algebra import of
+from ...formulas.calculus import degree, evaluate
 from ...formulas.grouping import grouped
-from ...formulas.operators import COORDINATES, Operator
+from ...formulas.operators import COORDINATES
 from ...model import FORMULAS, Model
 from ...spectral import fourier
 from ..compile.form import padding_for
@@ -25,6 +25,19 @@ from ..equation import Equation
 from ..sampling import Series
 from . import statements
 from .dedalus_fields import Bases
+from .perturbations import PerturbationOperators, needs_complex, potential_curvature
+
+if TYPE_CHECKING:
+    from dedalus.core import problems
+    from dedalus.core.field import Field, Operand
+    from mpi4py import MPI
+
+LEAST_DEGREE = 3
+"""Fields are dealiased at least for a cubic, since a subclass's text may hold terms that the
+model's formulas do not show."""
+POINTS_PER_MODE = 4
+"""On which a stability problem's coefficients are sampled. They are functions of the wave, with
+higher harmonics than its own, which fewer points would alias."""
 
 
 @dataclass(frozen=True)
@@ -33,52 +46,68 @@ class Declaration:
 
     model: Model
     text: str
-    symbols: Mapping[str, Any]
+    symbols: Mapping[str, object]
     forcing: Array | None
     """The series of f over one period, if it is given by values and not by the model's formula."""
     sides: tuple[float, ...]
 
     @property
     def numbers(self) -> dict[str, float]:
+        """The symbols that are plain numbers."""
         return {name: float(x) for name, x in self.symbols.items() if isinstance(x, float | Real)}
 
     def bases(
         self,
         shape: tuple[int, ...],
-        comm: Any = None,
+        comm: MPI.Comm | None = None,
         dtype: type = np.float64,
         mesh: tuple[int, ...] | None = None,
     ) -> Bases:
-        """Dealiased for the model's polynomials, and at least for a cubic."""
+        """Dedalus's bases for the box, dealiased for the polynomials among the model's terms."""
         potential, mobility, forcing, extra = map(self.model.formula, FORMULAS)
         terms = statements.potential_slope(potential), mobility * of(FIELD), forcing, extra
         degrees = [degree(term, [FIELD], COORDINATES) for term in terms]
-        dealias = math.ceil(padding_for(max([3, *(d for d in degrees if d < math.inf)])))
-        return Bases(shape, self.sides, dealias, comm, dtype, mesh)
+        highest = max([LEAST_DEGREE, *filter(math.isfinite, degrees)])
+        return Bases(shape, self.sides, math.ceil(padding_for(highest)), comm, dtype, mesh)
 
-    def namespace(self, bases: Bases, field: Any, symbolic: bool) -> dict[str, Any]:
-        """With `symbolic`, numbers are constant fields, so that the trees keep their names."""
+    def namespace(self, bases: Bases, field: Field, symbolic: bool) -> dict[str, Operand]:
+        """What each name that the text may use stands for, but for the unknowns.
+
+        `field` stands for C in the forcing. With `symbolic`, numbers are constant fields, so that
+        the trees keep their names.
+        """
         names = {**bases.operators(), **bases.switches(), "pi": math.pi, "t": bases.constant("t")}
         used = frozenset().union(*(self.model.formula(name).names for name in FORMULAS))
         for name in COORDINATES[: len(self.sides)]:
             if name in used or statements.mentions(self.text, name):
                 names[name] = bases.coordinate(name)
         names |= self.symbols
-        names |= {n: bases.constant(n, x) for n, x in self.numbers.items() if symbolic}
+        if symbolic:
+            names |= {name: bases.constant(name, value) for name, value in self.numbers.items()}
+        names["f"] = self._forcing(bases, {**names, FIELD: field}, symbolic)
+        return names
+
+    def _forcing(self, bases: Bases, names: Mapping[str, Operand], symbolic: bool) -> Operand:
+        """f, as a field or a number where it is fixed, and otherwise as a tree."""
         if self.forcing is not None:
             periods = round(self.sides[0] / self.model.L)
-            return {**names, "f": bases.field("f", fourier.tile(self.forcing, periods))}
-        forcing, known = self.model.formula("forcing"), {**names, FIELD: field}
-        f: Any = evaluate(forcing, lambda symbol: known[symbol.name], bases.function)
-        if not (symbolic or isinstance(f, Real) or forcing.names & {FIELD, "t"}):
-            f = f.evaluate().copy()  # once, and not at every step
-            f.name = "f"
-            f["c"]
-        return {**names, "f": f}
+            return bases.field("f", fourier.tile(self.forcing, periods))
+        formula = self.model.formula("forcing")
+        tree: Operand = evaluate(formula, lambda symbol: names[symbol.name], bases.function)
+        if symbolic or isinstance(tree, Real) or formula.names & {FIELD, "t"}:
+            return tree
+        fixed = tree.evaluate().copy()  # once, and not at every step
+        fixed.name = "f"
+        fixed.change_layout("c")
+        return fixed
 
 
-def _add_equation(problem: Any, text: str, is_trial: bool = False) -> None:
-    """A trial, with constant fields for numbers, may fail where plain numbers would not."""
+def _add_equation(problem: problems.ProblemBase, text: str, is_trial: bool = False) -> None:
+    """Add an equation, and put Dedalus's errors in the user's terms.
+
+    A trial, with constant fields for numbers, may fail where plain numbers would not. Its errors
+    are passed on as they are.
+    """
     try:
         problem.add_equation(grouped(text))
     except (ChspectralError, RecursionError):
@@ -103,9 +132,10 @@ def initial_value_problem(
     declaration: Declaration,
     shape: tuple[int, ...],
     symbolic: bool = False,
-    comm: Any = None,
+    comm: MPI.Comm | None = None,
     mesh: tuple[int, ...] | None = None,
-) -> Any:
+) -> problems.InitialValueProblem:
+    """The evolution of C, on so many modes."""
     bases = declaration.bases(shape, comm, mesh=mesh)
     field = bases.field("C")
     names = declaration.namespace(bases, field, symbolic)
@@ -116,21 +146,22 @@ def initial_value_problem(
 
 def boundary_value_problem(
     declaration: Declaration, shape: tuple[int, ...], symbolic: bool = False
-) -> Any:
-    """Where the text has tau, the mean is an equation of its own, and tau its unknown."""
+) -> problems.NonlinearBoundaryValueProblem:
+    """A wave, psi. Where the text has tau, that is the unknown of an equation for the mean."""
     bases = declaration.bases(shape)
-    psi, tau = bases.field("psi"), bases.constant("tau")
+    psi = bases.field("psi")
+    tau = bases.constant("tau")
     names = declaration.namespace(bases, psi, symbolic)
     del names["t"]
     for hint in ("Grid", "Coeff"):  # they only choose a layout, and Newton's method trips on them
         names.setdefault(hint, lambda operand: operand)
     has_tau = statements.mentions(declaration.text, "tau")
-    problem = bases.d3.NLBVP([psi, tau][: 1 + has_tau], namespace={**names, "psi": psi, "tau": tau})
+    unknowns = [psi, tau] if has_tau else [psi]
+    problem = bases.d3.NLBVP(unknowns, namespace={**names, "psi": psi, "tau": tau})
     _add_equation(problem, declaration.text, symbolic)
     if has_tau:
-        problem.add_equation(
-            (bases.d3.Integrate(psi), declaration.model.mean * declaration.model.L)
-        )
+        mass = declaration.model.mean * declaration.model.L
+        problem.add_equation((bases.d3.Integrate(psi), mass))
     return problem
 
 
@@ -141,64 +172,38 @@ def eigenvalue_problem(
     nonlinear: Equation | None,
     wavenumbers: tuple[float, float],
     holds_mean: bool,
-) -> Any:
+) -> problems.EigenvalueProblem:
     """For perturbations exp(i(offset η + across y)) u(η), with `wavenumbers` = (offset, across).
 
-    `linearised(u)` is Dedalus's differential of the `nonlinear` equation, about the `wave`.
+    `linearised(u)` is Dedalus's differential of the `nonlinear` equation, about the `wave`. If the
+    equation `holds_mean`, a perturbation that could have a mean is given none, by means of tau.
     """
-    (offset, across), model = wavenumbers, declaration.model
-    eta = np.arange(4 * modes) * model.L / (4 * modes)
-    couplings = nonlinear.couplings([eta], lambda d: wave.at([eta], d)) if nonlinear else []
-    weights = [w for o, _, i in couplings for x in (o, i) for w in x.along_eta(across).values()]
-    is_complex = bool(offset) or any(weight.imag for weight in weights)
+    model = declaration.model
+    points = POINTS_PER_MODE * modes
+    eta = np.arange(points) * model.L / points
+    couplings = None
+    if nonlinear is not None:
+        couplings = nonlinear.couplings([eta], lambda operator: wave.at([eta], operator))
+    is_complex = needs_complex(wavenumbers, couplings or [])
     bases = declaration.bases((modes,), dtype=np.complex128 if is_complex else np.float64)
-    u, lam, tau = bases.field("u"), bases.constant("lam"), bases.constant("tau")
-    psi, derivative = bases.field("psi", wave.coefficients), bases.operators()["dx"]
 
-    def carries_u(operand: Any) -> bool:
-        return hasattr(operand, "has") and bool(operand.has(u))
-
-    def dx(operand: Any) -> Any:
-        return (
-            derivative(operand) + 1j * offset * operand
-            if offset and carries_u(operand)
-            else derivative(operand)
-        )
-
-    def applied(operator: Operator, operand: Any) -> Any:
-        total = 0
-        for order, weight in operator.along_eta(across).items():
-            term = operand
-            for _ in range(order):
-                term = dx(term)
-            total = total + (weight if is_complex else weight.real) * term
-        return total
-
-    def linearised(operand: Any) -> Any:
-        if nonlinear is None:
-            raise InputError("the wave's equation has no known linearisation; write it out")
-        return sum(
-            applied(outer, coefficient(values) * applied(inner, operand))
-            for outer, values, inner in couplings
-        )
-
-    def coefficient(values: Any) -> Any:
-        return bases.field("a", fourier.from_grid(values)) if np.ndim(values) else float(values)
-
-    numbers: dict[str, Values] = {**model.numbers, "k": model.k, "m": model.mean, "eta": eta}
-    curvature = slope(statements.potential_slope(model.formula("potential")), Symbol(FIELD))
-    s = evaluate(curvature, lambda x: wave.at([eta]) if x.name == FIELD else numbers[x.name])
-    has_mass_mode = holds_mean and not (offset or across)
+    u = bases.field("u")
+    lam = bases.constant("lam")
+    tau = bases.constant("tau")
+    psi = bases.field("psi", wave.coefficients)
+    operators = PerturbationOperators(bases, u, wavenumbers, couplings)
+    curvature = potential_curvature(model, wave, eta)
+    has_mass_mode = holds_mean and not any(wavenumbers)
     names = {
         **declaration.namespace(bases, psi, symbolic=False),
         "u": u,
         "lam": lam,
         "tau": tau if has_mass_mode else 0,
         "psi": psi,
-        "dx": dx,
-        "S": coefficient(s + 0 * eta),
-        "lap": lambda operand: dx(dx(operand)) - across**2 * carries_u(operand) * operand,
-        "linearised": linearised,
+        "dx": operators.dx,
+        "S": operators.coefficient(curvature),
+        "lap": operators.lap,
+        "linearised": operators.linearised,
     }
     problem = bases.d3.EVP([u, tau] if has_mass_mode else [u], eigenvalue=lam, namespace=names)
     _add_equation(problem, declaration.text)
