@@ -10,6 +10,7 @@ import functools
 import itertools
 import math
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +23,8 @@ NEARLY_REAL = 1e-6
 """Rounding splits a double root by the square root of itself, perhaps off the real axis."""
 MOST_PLACES = 64
 """Along η, at which to freeze coefficients that depend on position."""
+PLACES_PER_HARMONIC = 4
+"""Up to that limit. So many fall on each wave of a coefficient's highest harmonic."""
 
 
 def growing_beyond(
@@ -33,40 +36,51 @@ def growing_beyond(
     left out: it is ill posed, and no number of modes would hold it.
     """
     highest = list(known)
-    for direction, powers in _directions(operators, len(known)):
-        covered = min(k / share for k, share in zip(known, direction, strict=True) if share)
+    for shares, powers in _directions(operators, len(known)):
+        covered = min(k / share for k, share in zip(known, shares, strict=True) if share)
         root = _largest_root((coefficients @ powers).tolist(), covered)
-        highest = [max(k, root * share) for k, share in zip(highest, direction, strict=True)]
+        highest = [max(k, root * share) for k, share in zip(highest, shares, strict=True)]
     return highest
 
 
+class _Direction(NamedTuple):
+    shares: list[float]
+    """The size of each component of its unit vector."""
+    powers: Array
+    """A row for each operator: the real part of its symbol there, as weights on 1, k², k⁴ …"""
+
+
 @functools.lru_cache(maxsize=64)
-def _directions(
-    operators: tuple[Operator, ...], dimensions: int
-) -> list[tuple[list[float], Array]]:
-    """The sizes of each unit vector's parts, and each operator's weights there on powers of k²."""
+def _directions(operators: tuple[Operator, ...], dimensions: int) -> list[_Direction]:
+    """The axes and the diagonals, each in one of its two senses."""
     highest = max((operator.order for operator in operators), default=0)
     found = []
     for signs in itertools.product((1, 0, -1), repeat=dimensions):
         if signs <= (0,) * dimensions:  # the opposite of one that is listed, or none at all
             continue
-        direction = np.array(signs) / np.linalg.norm(signs)
+        unit = np.array(signs) / np.linalg.norm(signs)
         powers = np.zeros((len(operators), highest // 2 + 1))
         for row, operator in zip(powers, operators, strict=True):
-            for term in operator.terms:
-                row[sum(term[0]) // 2] += np.real(Operator((term,)).symbol(list(direction)))
-        found.append((np.abs(direction).tolist(), powers))
+            for orders, weight in operator.terms:
+                derivative = Operator(((orders, weight),))
+                row[sum(orders) // 2] += np.real(derivative.symbol(list(unit)))
+        found.append(_Direction(np.abs(unit).tolist(), powers))
     return found
 
 
 def _largest_root(weights: list[float], covered: float) -> float:
-    """Of a polynomial in k², lowest power first; or 0 if it is surely no more than `covered`."""
+    """The largest k at which Σ weights[n] k^(2n) is zero; or 0 if it is surely below `covered`.
+
+    It is 0 too unless the shortest waves decay.
+    """
     while weights and weights[-1] == 0:
         weights.pop()
     if not (weights and weights[-1] < 0 and math.isfinite(sum(weights))):
         return 0.0
+    # If the highest power outweighs all the positive terms at `covered`, it does so beyond.
     gain = sum(max(weight, 0.0) * covered ** (2 * n) for n, weight in enumerate(weights))
-    if gain < -weights[-1] * covered ** (2 * len(weights) - 2):  # and the highest power only gains
+    loss = -weights[-1] * covered ** (2 * len(weights) - 2)
+    if gain < loss:
         return 0.0
     roots = np.roots(weights[::-1])
     squares = roots.real[np.abs(roots.imag) <= NEARLY_REAL * np.abs(roots)]
@@ -76,13 +90,13 @@ def _largest_root(weights: list[float], covered: float) -> float:
 def growing_about(
     equation: Equation, mean: float, known: list[float], times: Iterable[float]
 ) -> list[float]:
-    """As `growing_beyond`, for the uniform field `mean`, at any of the `times`."""
-    count = min(4 * harmonics(equation)[0], MOST_PLACES)
+    """What `growing_beyond` gives about the uniform field `mean`, at the worst of the `times`."""
+    count = min(PLACES_PER_HARMONIC * harmonics(equation)[0], MOST_PLACES)
     eta = np.arange(count) * equation.sides[0] / count
     for t in times:
-        terms = equation.couplings([eta], uniform(mean), t)
-        operators = tuple(outer.after(inner) for outer, _, inner in terms)
-        table = np.array([values + np.zeros(count) for _, values, _ in terms]).reshape(-1, count)
+        couplings = equation.couplings([eta], uniform(mean), t)
+        operators = equation.program.jacobian.operators
+        table = np.array([x.coefficient + np.zeros(count) for x in couplings]).reshape(-1, count)
         for coefficients in np.unique(table.T, axis=0):
             known = growing_beyond(known, coefficients, operators)
     return known
