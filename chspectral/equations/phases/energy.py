@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
-from ...formulas.algebra import Call, Expression, Node, Symbol, call, of, total
+from ...formulas.algebra import Call, Expression, Node, Product, Symbol, call, of, total
 from ...formulas.calculus import calls, degree, evaluate
 from ...formulas.operators import (
     COORDINATES,
@@ -32,6 +32,7 @@ from ...formulas.operators import (
     partial,
 )
 from ...model import Model
+from ..model_values import model_values
 
 _C = Symbol("C")
 _DERIVATIVES = {name: partial(axis) for axis, name in enumerate(PARTIALS)} | {"lap": laplacian(3)}
@@ -98,15 +99,22 @@ def free_energy_of(
             linear.append((term.scale * per_diffusion, term.operator(dimensions)))
         terms = [term for term in terms if not _has_real_symbol(term)]
 
+    omits = _omissions(model, terms, own_equation)
+    return FreeEnergy(model, density, tuple(linear), omits, with_extra)
+
+
+def _omissions(model: Model, of_extra: list[_Term], own_equation: bool) -> str:
+    """In words, what an energy leaves out: these terms of `extra`, and any forcing that holds C."""
     omitted = []
-    if terms:
-        omitted.append(f"{_quoted(terms)} in extra")
+    if of_extra:
+        omitted.append(f"{_quoted(of_extra)} in extra")
     forcings = _terms(model.formula("forcing"), model)
-    if coupled := [term for term in forcings if _C in term.operand.symbols]:
+    coupled = [term for term in forcings if _C in term.operand.symbols]
+    if coupled:
         omitted.append(f"{_quoted(coupled)} in forcing")
     if own_equation:
         omitted.append("whatever the subclass changes")
-    return FreeEnergy(model, density, tuple(linear), "; ".join(omitted), with_extra)
+    return "; ".join(omitted)
 
 
 def energy_name(omits: str) -> str:
@@ -127,7 +135,8 @@ class _Term(NamedTuple):
         whole = IDENTITY
         for name in self.derivatives:
             whole = whole.after(_DERIVATIVES[name])
-        return Operator(tuple(part for part in whole.terms if not any(part[0][dimensions:])))
+        kept = [(orders, weight) for orders, weight in whole.terms if not any(orders[dimensions:])]
+        return Operator(tuple(kept))
 
     def written(self) -> Expression:
         formula = self.operand
@@ -142,8 +151,7 @@ def _terms(formula: Expression, model: Model) -> Iterator[_Term]:
         if _is_zero(scale, model):
             continue
         ((factors, _),) = part.terms
-        is_lone = len(factors) == 1 and factors[0][1] == 1
-        base = factors[0][0] if is_lone else None
+        base = _lone_base(factors)
         if isinstance(base, Expression):
             for inner in _terms(base, model):
                 yield inner._replace(scale=scale * inner.scale)
@@ -153,6 +161,14 @@ def _terms(formula: Expression, model: Model) -> Iterator[_Term]:
                 yield _Term(scale * inner.scale, derivatives, inner.operand)
         else:
             yield _Term(scale, (), part)
+
+
+def _lone_base(factors: Product) -> Node | None:
+    """The base of a product that is just one base, to the first power."""
+    if len(factors) != 1:
+        return None
+    ((base, exponent),) = factors
+    return base if exponent == 1 else None
 
 
 def _varies_in_space(node: Node) -> bool:
@@ -169,7 +185,7 @@ def _is_zero(scale: Expression, model: Model) -> bool:
 
 
 def _value(scale: Expression, model: Model, t: float = 0.0) -> float:
-    numbers = {**model.numbers, "k": model.k, "m": model.mean, "t": t}
+    numbers = {**model_values(model), "t": t}
     return float(evaluate(scale, lambda symbol: numbers[symbol.name]))
 
 

@@ -10,6 +10,7 @@ from ...arrays import Array
 from ...formulas.algebra import Call, Expression, Node, Symbol, call, of, substituted, total
 from ...formulas.calculus import JUMPS, Values, evaluate, slope
 from ...model import Model
+from ..model_values import model_values
 
 _ORDERS = {"dx": 1, "lap": 2}
 _ACROSS = ("dy", "dz")
@@ -18,7 +19,8 @@ _PREFIX = "_derivative"
 _LEVEL = "_level"
 """The undisturbed value of C."""
 PLACES = 8
-"""A coefficient that depends on η is averaged over so many."""
+"""A coefficient that depends on η is taken at so many even places. Their average is exact for all
+its harmonics below that number."""
 
 
 def rate_of(model: Model) -> Expression:
@@ -30,13 +32,15 @@ def rate_of(model: Model) -> Expression:
 
 def coefficients(rate: Expression, model: Model, levels: Array) -> dict[int, Array]:
     """For each order of ∂η in the linearised rate, its coefficient at each level of C."""
-    values: dict[str, Values] = {**model.numbers, "k": model.k, "m": model.mean}
-    values |= {
+    values: dict[str, Values] = {
+        **model_values(model),
         "C": levels[:, None],
         _LEVEL: levels[:, None],
         "eta": model.L * np.arange(PLACES) / PLACES,
+        "y": 0.0,
+        "z": 0.0,
+        "t": 0.0,
     }
-    values |= {"y": 0.0, "z": 0.0, "t": 0.0}
     found = {}
     for order, formula in _linearised(rate).items():
         coefficient = evaluate(formula, lambda symbol: values[symbol.name])

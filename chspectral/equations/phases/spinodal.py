@@ -23,6 +23,15 @@ RIPPLE_RMS = 0.1
 """Inside the spinodal, a wave of smaller rms is a ripple, even where it crosses the centre."""
 ROUNDING = 1e-9
 """In the spinodal's unit, an offset or an rms that is no more than error."""
+AT_CENTRE = 1e-12
+"""In the spinodal's unit. A mean this near the centre is at it, so that rounding cannot choose
+the side of its spikes."""
+CLEAR_FALL = 1e-6
+"""A function has passed its peak once it has fallen by this share, which rounding cannot do."""
+BAND_RANGE = (1e-3, 1e4)
+"""In units of the forcing's wavenumber, where to look for a band of waves that grow."""
+BAND_SAMPLES = 400
+"""They then lie 4% apart. A narrower band can be missed."""
 
 
 @dataclass(frozen=True)
@@ -38,7 +47,7 @@ class Spinodal:
 
     def side(self, mean: float) -> int:
         """1 if spikes lie above the level, and −1 if below. They are of the scarcer phase."""
-        return 1 if mean - self.centre < -1e-12 * self.unit else -1
+        return 1 if mean - self.centre < -AT_CENTRE * self.unit else -1
 
     def size(self, mean: float) -> float:
         """About how far the phases lie from the centre."""
@@ -137,6 +146,7 @@ def located(coefficients: Coefficients, model: Model) -> Spinodal:
 
 def _antidiffusion(coefficients: dict[int, Array], k: float, count: int) -> Array:
     """Positive where waves grow. Usually it is −potential″/(eps k²): the mobility cancels."""
+    # What each even order adds to the growth rate at the wavenumber k.
     growth = {
         order: values * (-(k**2)) ** (order // 2)
         for order, values in coefficients.items()
@@ -149,26 +159,31 @@ def _antidiffusion(coefficients: dict[int, Array], k: float, count: int) -> Arra
     if highest == 4:
         return -longest / growth[4]
     # With higher derivatives a band of shorter waves may grow alone, as in a phase-field crystal.
-    harmonics = np.geomspace(1e-3, 1e4, 400)[:, None]
+    harmonics = np.geomspace(*BAND_RANGE, BAND_SAMPLES)[:, None]
     diffusive = sum(rate * harmonics ** (order - 2) for order, rate in growth.items())
     return np.max(-diffusive / growth[highest], axis=0)
 
 
 def _between(low: float, high: float) -> Spinodal:
+    """The spinodal with these two ends."""
     centre = (low + high) / 2
     unit = (high - low) / (2 * SPINODAL)
     return Spinodal(centre if abs(centre) > ROUNDING * unit else 0.0, unit)
 
 
 def _one_ended(span: Span) -> OneEnded:
-    """If the antidiffusion has no peak, the centre is where its tangent at the end reaches 1."""
+    """The spinodal with one end, centred on the antidiffusion's first peak beyond that.
+
+    If there is no peak, the centre is where its tangent at the end reaches 1.
+    """
     (end,) = span.ends
     side = 1 if end <= span.levels[0] else -1
-    depths = np.abs(span.levels[::side] - end)
+    depths = np.abs(span.levels[::side] - end)  # from the end inwards
     values = span.values[::side]
-    is_past_peak = values < (1 - 1e-6) * np.maximum.accumulate(values)
+    is_past_peak = values < (1 - CLEAR_FALL) * np.maximum.accumulate(values)
     if is_past_peak.any():
-        depth = depths[values[: is_past_peak.argmax()].argmax()]
+        first_past = is_past_peak.argmax()
+        depth = depths[values[:first_past].argmax()]
     else:
         near = min(1, len(depths) - 1)  # the very first may be within rounding of the end
         depth = min(depths[near] / values[near], depths[-1] / 2)

@@ -7,6 +7,8 @@ general path, which is right for any equation.
 from __future__ import annotations
 
 import functools
+from collections.abc import Callable
+from typing import Concatenate, ParamSpec
 
 import numpy as np
 
@@ -17,20 +19,32 @@ from ...formulas.divergence import net_sum, variational_derivative
 from ...formulas.operators import COORDINATES, IDENTITY, Operator
 from ...formulas.symmetry import EVEN, ODD, Sign, sign_under
 from ..compile.tape_plan import FIELD
-from ..equation import Equation, remembered
+from ..equation import CompiledEquation, Equation, remembered
 from ..estimates.harmonics import envelope
 from ..sampling import ROUNDING_IN_SERIES, cells_along, periodic_series
 
+P = ParamSpec("P")
+Proof = Callable[Concatenate[Equation, P], bool]
+
+
+def _false_unless_compiled(proof: Proof[P]) -> Proof[P]:
+    """A proof reads the lowered terms, so nothing is proved of an equation that has none."""
+
+    @functools.wraps(proof)
+    def attempted(equation: Equation, /, *arguments: P.args, **options: P.kwargs) -> bool:
+        return isinstance(equation, CompiledEquation) and proof(equation, *arguments, **options)
+
+    return attempted
+
 
 @remembered
+@_false_unless_compiled
 def holds_mean(equation: Equation) -> bool:
     """Whether a field with the model's mean keeps it. If not, the mean is one more unknown.
 
     Only terms outside any derivative can change it. Their integral is the same for all fields of
     one mean if their variational derivative is uniform; it is then that of the uniform field.
     """
-    if not equation.is_lowered:
-        return False
     if equation.program.pins_mean or not _bare_terms(equation):
         return True
     response = _response(equation)
@@ -107,6 +121,7 @@ def _mean_of(equation: Equation, shape: Expression) -> float | None:
         return shape.number
     if "t" in shape.names:
         return 0.0 if _is_sinusoid(shape) else None
+    # Along each axis, two points for each coefficient.
     counts = [2 * len(envelope(equation, shape, axis)) for axis in range(len(equation.sides))]
     axes = (np.arange(n) * side / n for n, side in zip(counts, equation.sides, strict=True))
     values = equation.evaluate(shape, np.ix_(*axes))
@@ -139,9 +154,10 @@ def is_textured(equation: Equation) -> bool:
 
 
 def _places_named(equation: Equation) -> set[str]:
+    """The coordinates and the data that the pointwise terms hold, at the parameters' values."""
     rate = equation.program.rate
-    placed = [term for term in rate.pointwise if not term.formula.names.isdisjoint(rate.places)]
-    return {n for term in placed for n in equation.specialised(term.whole).names & rate.places}
+    formulas = [equation.specialised(term.whole) for term in rate.placed_terms]
+    return {name for formula in formulas for name in formula.names & rate.places}
 
 
 def is_homogeneous(equation: Equation) -> bool:
@@ -149,9 +165,10 @@ def is_homogeneous(equation: Equation) -> bool:
     return equation.is_unforced and not is_textured(equation)
 
 
+@_false_unless_compiled
 def keeps_flat(equation: Equation, axis: int) -> bool:
     """Whether a field that does not vary along `axis` never will."""
-    if not equation.is_lowered or (axis == 0 and not equation.is_unforced):
+    if axis == 0 and not equation.is_unforced:
         return False
     named = _places_named(equation)
     data = [equation.data[name] for name in named & equation.data.keys()]
@@ -177,6 +194,7 @@ def has_mirror_symmetry(equation: Equation) -> bool:
 
 @remembered
 def _has_even_formulas(equation: Equation) -> bool:
+    """Whether each pointwise formula has the parity of the derivative that acts on it."""
     known = functools.partial(_mirrored_sign, equation)
     for term in equation.program.rate.pointwise:
         formula = equation.specialised(term.whole)
@@ -187,6 +205,7 @@ def _has_even_formulas(equation: Equation) -> bool:
 
 
 def _mirrored_sign(equation: Equation, node: Node) -> Sign:
+    """What η → −η multiplies a symbol or a function of η by, for an even C. None if unknown."""
     if isinstance(node, Call) and node.names == {"eta"}:  # its series sees through a phase of π/2
         return _sign_of_function(node, equation.sides[0])
     if not isinstance(node, Symbol):
@@ -213,6 +232,7 @@ def _sign_of_function(function: Call, length: float) -> Sign:
 
 
 def _sign_of_series(series: Array) -> Sign:
+    """An even function of η has real coefficients, and an odd one imaginary."""
     if series.ndim > 1:
         return None
     rounding = ROUNDING_IN_SERIES * np.abs(series).max()
@@ -221,15 +241,17 @@ def _sign_of_series(series: Array) -> Sign:
     return ODD if np.abs(series.real).max() <= rounding else None
 
 
+@_false_unless_compiled
 def is_gradient_flow(equation: Equation) -> bool:
     """Whether the model's free energy can only fall."""
     model = equation.model
-    if not (equation.origin.is_from_model and equation.is_lowered and equation.is_unforced):
+    if not (equation.origin.is_from_model and equation.is_unforced):
         return False
     if equation.bulk.is_gradient_flow:
         return True
     potential = model.formula("potential").names
-    if "t" in potential or (model.v != 0 and "eta" in potential):
+    is_moving = model.v != 0 and "eta" in potential
+    if "t" in potential or is_moving:
         return False
     is_driven = not model.formula("forcing").names.isdisjoint({FIELD, "t", "y", "z"})
     return not (is_driven or model.formula("extra"))

@@ -158,7 +158,8 @@ def _first_zero(feature: Feature, span: Interval) -> float | None:
         values = feature.range_over(cell, _no_others)
         if values.nearest > 0 or values.width == 0:
             continue
-        first, last = value(cell.low), value(cell.high)
+        first = value(cell.low)
+        last = value(cell.high)
         if math.isnan(first) and math.isnan(last):  # a step must have switched this term off
             continue
         slope = feature.slope_over(cell, _no_others)

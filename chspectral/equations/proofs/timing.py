@@ -23,6 +23,16 @@ SAME_PHASE = 1e-9
 """The relative error allowed in a period that a user has typed."""
 SOON = 1e-9
 """A share of the time that is well past the instant within which a break is placed."""
+SAMPLE_PHASES = 0.0137 * 1.7 ** np.arange(16)
+"""The times, in periods, at which a period that is not proved is put to the test. They fall at
+scattered phases of the first forty, so as to meet both fast and slow changes."""
+PERIOD_MISMATCH = 10 * SAME_PHASE
+"""The share of the rate's swing by which it may differ a period later. An error of SAME_PHASE in
+the period moves a sine by 2π times that."""
+ROUNDING_IN_RATE = 1e-13
+"""The share of its size by which it may differ besides, as it will where it hardly swings."""
+SPARE_MODES = 16
+"""Beyond those that hold the functions of position, for their products with the test's ripple."""
 
 _PERIODIC = ("sin", "cos", "tan")
 
@@ -81,14 +91,21 @@ def may_repeat_after(equation: Equation, period: float) -> bool:
         return True
     if any(late_form(formula, equation.place_bounds).since for formula in equation.timed_formulas):
         return False  # something happens once, and then no more
-    times = period * 0.0137 * 1.7 ** np.arange(16)  # spread over the phases of forty periods
-    line = Line(equation, 2 * harmonics(equation)[0] + 16)
+    return _samples_repeat_after(equation, period)
+
+
+def _samples_repeat_after(equation: Equation, period: float) -> bool:
+    """Whether the rate of one slightly rippled field is the same a `period` after each sample."""
+    line = Line(equation, 2 * harmonics(equation)[0] + SPARE_MODES)
     state = np.zeros(len(line.kx), complex)
-    state[:3] = equation.model.mean, 1e-3 + 2e-3j, 2e-3 - 1e-3j
+    state[0] = equation.model.mean
+    state[1:3] = [1e-3 + 2e-3j, 2e-3 - 1e-3j]  # any small ripple with no symmetry
+    times = period * SAMPLE_PHASES
     now = np.array([line.rate(state, t) for t in times])
     later = np.array([line.rate(state, t + period) for t in times])
     swing = np.abs(now - now[0]).max()
-    return bool(np.abs(later - now).max() <= 10 * SAME_PHASE * swing + 1e-13 * np.abs(now).max())
+    allowed = PERIOD_MISMATCH * swing + ROUNDING_IN_RATE * np.abs(now).max()
+    return bool(np.abs(later - now).max() <= allowed)
 
 
 def written_period(equation: Equation) -> float | None:
@@ -122,7 +139,8 @@ def _frequencies(node: Node) -> list[float]:
     if isinstance(node, Symbol):
         return [math.nan]
     if not isinstance(node, Call):
-        return [w for product, _ in of(node).terms for x, _ in product for w in _frequencies(x)]
+        bases = [base for product, _ in of(node).terms for base, _ in product]
+        return [frequency for base in bases for frequency in _frequencies(base)]
     if node.function not in _PERIODIC:
         return _frequencies(node.argument)
     frequency, rest = _phase_of(node)

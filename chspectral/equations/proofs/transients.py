@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from ...formulas.algebra import Call, Expression, Node, Symbol, call, of, substituted, total
@@ -16,6 +16,7 @@ from ...formulas.calculus import folded
 from ...formulas.intervals import EVERYTHING, Interval, enclose
 from ...model import FORMULAS, Model
 from ..compile.tape_plan import FIELD
+from ..model_values import model_values
 
 SETTLED = 1e-8
 """The share of a change that may be still to come: it is a run's finest usual tolerance."""
@@ -54,7 +55,8 @@ def late_form(node: Node, places: Places, numbers: Mapping[str, float] | None = 
 def _late_term(term: Expression, places: Places, numbers: Mapping[str, float]) -> Late:
     """The factors in t are tried together first, as t exp(−t) settles though t does not."""
     ((rest, timed),) = term.split(lambda base: "t" in base.names and FIELD not in base.names)
-    if timed.names and (whole := _final_value(timed, places, numbers)) is not None:
+    whole = _final_value(timed, places, numbers) if timed.names else None
+    if whole is not None:
         others = late_form(rest, places, numbers)
         return Late(others.formula * whole.formula, max(others.since, whole.since))
     ((product, weight),) = term.terms
@@ -75,34 +77,48 @@ def _final_value(formula: Expression, places: Places, numbers: Mapping[str, floa
 
 @functools.lru_cache(maxsize=256)
 def _settled(formula: Expression, places: tuple[tuple[str, Interval], ...]) -> Late | None:
+    """The number on which a formula settles, and from when; None unless that is proved."""
+
     def over(start: float, end: float) -> Interval:
         bounds = {**dict(places), "t": Interval(start, end)}
         return enclose(formula, lambda symbol: bounds.get(symbol.name, EVERYTHING))
 
     last = over(*WINDOWS[-2:])
-    if not last.width <= SETTLED * max(last.farthest, 1.0) < math.inf:
+    is_narrow = last.width <= SETTLED * max(last.farthest, 1.0) < math.inf
+    if not is_narrow:
         return None
-    limit = 0.0 if last.nearest <= last.width else (last.low + last.high) / 2
+    may_be_zero = last.nearest <= last.width
+    limit = 0.0 if may_be_zero else (last.low + last.high) / 2
 
     def gap(start: float, end: float) -> float:
+        """A bound on how far the formula is from its limit between these times."""
         values = over(start, end)
         return max(values.high - limit, limit - values.low)
 
     gaps = list(map(gap, WINDOWS, WINDOWS[1:]))
-    allowed = SETTLED * min(max(gaps), max(abs(limit), 1.0))
+    # A function that was once huge, or unbounded, is judged by the size of its limit.
+    change = min(max(gaps), max(abs(limit), 1.0))
+    allowed = SETTLED * change
     unsettled = [n for n, size in enumerate(gaps) if size > allowed]
     if not unsettled:
         return Late(of(limit))
-    if unsettled[-1] == len(gaps) - 1:
+    window = unsettled[-1]
+    if window == len(gaps) - 1:
         return None
-    early, late = WINDOWS[unsettled[-1] : unsettled[-1] + 2]
+    return Late(of(limit), _settling_time(gap, allowed, WINDOWS[window], WINDOWS[window + 1]))
+
+
+def _settling_time(
+    gap: Callable[[float, float], float], allowed: float, early: float, late: float
+) -> float:
+    """By bisection, a time in a window after which the `gap` stays within what is `allowed`."""
     for _ in range(REFINEMENTS):
         middle = (early + late) / 2
         if gap(middle, late) <= allowed:
             late = middle
         else:
             early = middle
-    return Late(of(limit), late)
+    return late
 
 
 def late_model(model: Model, places: Places, mean: float | None = None) -> tuple[Model, float]:
@@ -110,7 +126,7 @@ def late_model(model: Model, places: Places, mean: float | None = None) -> tuple
 
     A run's `mean` may have changed by then. The formulas keep the value that they were given.
     """
-    numbers = {**model.numbers, "k": model.k, "m": model.mean}
+    numbers = model_values(model)
     has_moved = mean is not None and mean != model.mean
     changes: dict[str, float | str] = {}
     since = 0.0
