@@ -15,7 +15,7 @@ from ...errors import InputError, warn
 from ...model import Model
 from ..hdf5.access import PathLike
 from ..hdf5.format import header
-from ..profiles.samples import regridded
+from ..profiles.positions import regridded
 from .sets import Task, Write, set_files, tasks_of, writes_of
 
 _MOVING_NAMES = ("eta", "η")

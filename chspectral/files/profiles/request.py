@@ -9,9 +9,14 @@ from dataclasses import dataclass, field
 from ...errors import InputError
 
 VALUE_NAMES = ("c", "psi", "concentration")
-AXIS_NAMES = (("eta", "x"), ("y",), ("z",))
-SERIES_NAMES = ("t", "time", "wave", "point")
+ETA_NAMES = ("eta", "x")
+AXIS_NAMES = (ETA_NAMES, ("y",), ("z",))
+TIME_NAMES = ("t", "time")
+SERIES_NAMES = (*TIME_NAMES, "wave", "point")
 """What tells one profile from the next in a file of several."""
+SIDE_NAMES = ("length", "width", "depth")
+_MOST_LISTED = 8
+"""A longer list of names is cut short, to keep a message to a line or two."""
 
 
 @dataclass
@@ -19,39 +24,60 @@ class Request:
     """The arguments of `read_profile`. A choice is cleared when used, so none goes unheeded."""
 
     name: str
+    """What messages call the source."""
     sides: list[float | None]
+    """The periods in η, y and z. None is one that was not given."""
     mean: float | None = None
     variable: str | None = None
     column: str | None = None
     positions: list[str] | None = None
+    """The columns or variables that hold them. None is not said, and [] is positions='none'."""
     block: str | None = None
     skip: int | None = None
     notes: list[str] = field(default_factory=list)
+    """What was read, and how, for the report to the user."""
+
+    @property
+    def says_no_positions(self) -> bool:
+        """Whether the user vouches that all the numbers are values, evenly spaced from 0."""
+        return self.positions == []
 
     def refusal(self, reason: str) -> InputError:
-        return InputError(f"{self.name}{'' if reason[0] in ',:' else ' '}{reason}")
+        """The error whose message is the source's name, continued by `reason`."""
+        space = "" if reason[0] in ",:" else " "
+        return InputError(f"{self.name}{space}{reason}")
 
     def pick(self, labels: Sequence[str], what: str, default: str | None = None) -> int:
-        """The index of the chosen one among several blocks."""
-        count, block = len(labels), self.block or default
+        """The index of the one that `block` chooses, among several with these `labels`."""
+        count = len(labels)
         if count == 1:
             return 0
-        if not (block and re.fullmatch(r"-?[0-9]{1,9}", block) and 1 <= abs(int(block)) <= count):
+        number = whole_number(self.block or default or "")
+        if number is None or not 1 <= abs(number) <= count:
             raise self.refusal(
                 f"holds {count} {what} ({listed(labels)}); choose one with block= or --block, "
                 f"from 1 to {count}, or -1 for the last"
             )
-        self.block, index = None, range(count)[int(block) - (int(block) > 0)]
+        self.block = None
+        index = number - 1 if number > 0 else count + number
         self.notes.append(f"number {index + 1} of {count} {what} ({labels[index]})")
         return index
 
 
+def whole_number(choice: str) -> int | None:
+    """The number that a choice spells, or None if it is a name."""
+    return int(choice) if re.fullmatch(r"-?[0-9]{1,9}", choice) else None
+
+
 def listed(names: Sequence[str]) -> str:
-    return ", ".join(names if len(names) <= 8 else [*names[:4], "...", names[-1]])
+    if len(names) > _MOST_LISTED:
+        names = [*names[: _MOST_LISTED // 2], "...", names[-1]]
+    return ", ".join(names)
 
 
 def bare(name: str) -> str:
-    """A column's or variable's name without its group, units or arguments: C for 'C(x) [mol]'."""
-    stem = re.split(r"(?<=\S)\s*[(\[]|\s+/", name.strip())[0].lower()
-    stem = re.split(r"[./](?=\D)", stem)[-1].strip("$\\ ")
+    """A column's or variable's name without its group, units or arguments: c for 'C(x) [mol]'."""
+    without_units = re.split(r"(?<=\S)\s*[(\[]|\s+/", name.strip())[0].lower()
+    without_group = re.split(r"[./](?=\D)", without_units)[-1]
+    stem = without_group.strip("$\\ ")  # as LaTeX has it
     return {"η": "eta", "ψ": "psi"}.get(stem, stem)

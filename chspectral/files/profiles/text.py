@@ -11,16 +11,24 @@ import numpy as np
 from ...errors import InputError
 from ..hdf5.access import PathLike
 from ..hdf5.format import existing_file
+from .clues import FEWEST_POINTS
 
 MAX_TEXT_BYTES = 50e6
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
+"""Text is parsed whole, line by line in Python, which takes long and many times its size."""
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16's, with which it begins
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+"""Turns the wide digits and signs of East Asian keyboards into ASCII's."""
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([ed][+-]?\d+)?|[+-]?(nan|inf|infinity)", re.ASCII)
+"""In lower case. Fortran writes d for e."""
+_FRACTION = re.compile(r"(-?[1-9][0-9]{0,15})/([1-9][0-9]{0,15})")
+_SPACE_BETWEEN_NUMBERS = re.compile(r"\d +[-+.\d]")
+_NO_DECIMAL_COMMA = re.compile(r""",\s|\s,|["'],|,["']|\.|^,|,$""")
+"""A decimal point, or a comma beside a space, a quote or the end of the line."""
 
 
 def read_text(path: PathLike) -> tuple[str, bool]:
@@ -32,17 +40,26 @@ def read_text(path: PathLike) -> tuple[str, bool]:
             f"{MAX_TEXT_BYTES / 1e6:.0f} MB for text; use .npy or HDF5 for large data"
         )
     raw = file.read_bytes()
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
-    if encoding is None and raw.count(0) > len(raw) / 4:  # UTF-16 without its mark
-        encoding = "utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"
+    is_guessed = False
     try:
-        text, guessed = raw.decode(encoding or "utf-8"), False
+        text = raw.decode(_encoding_of(raw))
     except UnicodeDecodeError:
-        text, guessed = raw.decode("cp1252", errors="replace"), True
+        text = raw.decode("cp1252", errors="replace")
+        is_guessed = True
     if "\0" in text:
         raise InputError(f"{path} is not a text file; save it as plain text or CSV, in UTF-8")
-    text = text.replace("\ufeff", "").replace("\xa0", " ").replace("−", "-").rstrip("\x1a")
-    return re.sub(r"\r+\n|\r", "\n", text), guessed
+    text = text.replace("\ufeff", "").replace("\xa0", " ").replace("−", "-")
+    text = text.rstrip("\x1a")  # DOS's end of file
+    return re.sub(r"\r+\n|\r", "\n", text), is_guessed
+
+
+def _encoding_of(raw: bytes) -> str:
+    for mark, name in _BYTE_ORDER_MARKS:
+        if raw.startswith(mark):
+            return name
+    if raw.count(0) > len(raw) / 4:  # in UTF-16, every other byte of a number is zero
+        return "utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"
+    return "utf-8"
 
 
 def parse_number(text: str) -> float | None:
@@ -54,7 +71,7 @@ def parse_number(text: str) -> float | None:
 def parse_cell(text: str) -> float | None:
     """As `parse_number`, and also Mathematica's 1.2`16.*^-3 and 1/64."""
     text = text.translate(_FULL_WIDTH)
-    if fraction := re.fullmatch(r"(-?[1-9][0-9]{0,15})/([1-9][0-9]{0,15})", text):
+    if fraction := _FRACTION.fullmatch(text):
         return int(fraction[1]) / int(fraction[2])
     if "*" in text or "`" in text:
         text = re.sub(r"`+[\d.]*", "", text).replace("*^", "e")
@@ -63,29 +80,36 @@ def parse_cell(text: str) -> float | None:
 
 def delimiter_of(lines: list[str]) -> str | None:
     """What separates the cells in these lines of numbers. None stands for white space."""
-    for mark in ";|\t":
-        if any(mark in line.strip() for line in lines):
-            spaced = any(re.search(r"\d +[-+.\d]", line) for line in lines)
-            return None if mark == "\t" and spaced else mark
+    for mark in ";|":
+        if any(mark in line for line in lines):
+            return mark
+    if any("\t" in line.strip() for line in lines):
+        has_spaces_too = any(map(_SPACE_BETWEEN_NUMBERS.search, lines))
+        return None if has_spaces_too else "\t"
+    return "," if _commas_separate(lines) else None
+
+
+def _commas_separate(lines: list[str]) -> bool:
+    """Whether there are commas, and they are not decimal commas."""
     if not any("," in line for line in lines):
-        return None
-    if any(re.search(r""",\s|\s,|["'],|,["']|\.|^,|,$""", line.strip()) for line in lines):
-        return ","
+        return False
+    if any(_NO_DECIMAL_COMMA.search(line.strip()) for line in lines):
+        return True
     # Commas between digits, and no point anywhere: decimal commas, or whole numbers in columns.
-    fields = [field.strip("\"'") for line in lines for field in line.split()]
-    if any("," in field and parse_number(field) is None for field in fields):
-        return ","
-    heads = [parse_number(field.split(",")[0]) or 0 for field in fields]
-    counts_up = len(fields) == len(lines) > 3 and set(np.diff(heads[1:])) == {1}
-    return "," if counts_up else None
+    words = [word.strip("\"'") for line in lines for word in line.split()]
+    if any("," in word and parse_number(word) is None for word in words):
+        return True
+    # They are columns if what precedes the comma counts the rows, below a possible header.
+    heads = [parse_number(word.split(",")[0]) or 0 for word in words]
+    return len(words) == len(lines) >= FEWEST_POINTS and set(np.diff(heads[1:])) == {1}
 
 
 def cells_of(line: str, delimiter: str | None) -> list[str]:
-    cells = (
-        line.split()
-        if delimiter is None
-        else next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-    )
+    """The cells of a line, without their quotes, up to the last that is not empty."""
+    if delimiter is None:
+        cells = line.split()
+    else:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
     cells = [cell.strip().strip("\"'").strip() for cell in cells]
     while cells and not cells[-1]:
         cells.pop()
