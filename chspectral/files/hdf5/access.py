@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import TYPE_CHECKING
 
 import h5py
@@ -18,23 +18,6 @@ if TYPE_CHECKING:
 PathLike = str | os.PathLike[str]
 
 
-@contextmanager
-def unlocked(path: PathLike) -> Iterator[h5py.File]:
-    """An HDF5 file, read without HDF5's lock, which fails on some systems and stops a writer.
-
-    HDF5_USE_FILE_LOCKING overrides h5py's `locking=False`, but a Python file is never locked.
-    """
-    with Unlocked(path) as stream, h5py.File(stream, "r") as file:
-        yield file
-
-
-@contextmanager
-def own_hdf5(path: PathLike) -> Iterator[h5py.File]:
-    """As `unlocked`, for a file that chspectral wrote."""
-    with OwnFile(path) as stream, h5py.File(stream, "r") as file:
-        yield file
-
-
 class Unlocked(io.FileIO):
     """A file for HDF5 to read.
 
@@ -45,12 +28,13 @@ class Unlocked(io.FileIO):
     _position = 0
 
     def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
-        origins = {os.SEEK_SET: 0, os.SEEK_CUR: self._position}
-        self._position = offset + (origins[whence] if whence in origins else self._size())
+        if whence == os.SEEK_SET:
+            self._position = offset
+        elif whence == os.SEEK_CUR:
+            self._position += offset
+        else:
+            self._position = os.fstat(self.fileno()).st_size + offset
         return self._position
-
-    def _size(self) -> int:
-        return os.fstat(self.fileno()).st_size
 
     def tell(self) -> int:
         return self._position
@@ -59,7 +43,10 @@ class Unlocked(io.FileIO):
         view = memoryview(buffer).cast("B")
         start = self._position
         done = 0
-        while done < len(view) and (count := os.preadv(self.fileno(), [view[done:]], start + done)):
+        while done < len(view):  # the system may give less than is asked, but HDF5 needs all
+            count = os.preadv(self.fileno(), [view[done:]], start + done)
+            if count == 0:
+                break
             done += count
         self._position = start + done
         return done
@@ -74,6 +61,21 @@ class OwnFile(Unlocked):
         if memoryview(buffer).cast("B")[: len(HEAP_SIGNATURE)] == HEAP_SIGNATURE:
             check_heap(self.fileno(), start)
         return count
+
+
+@contextmanager
+def unlocked(path: PathLike, stream_type: type[Unlocked] = Unlocked) -> Iterator[h5py.File]:
+    """An HDF5 file, read without HDF5's lock, which fails on some systems and stops a writer.
+
+    HDF5_USE_FILE_LOCKING overrides h5py's `locking=False`, but a Python file is never locked.
+    """
+    with stream_type(path) as stream, h5py.File(stream, "r") as file:
+        yield file
+
+
+def own_hdf5(path: PathLike) -> AbstractContextManager[h5py.File]:
+    """A file that chspectral wrote, read without a lock and with its text checked for holes."""
+    return unlocked(path, OwnFile)
 
 
 def look_afresh(path: PathLike) -> None:

@@ -10,17 +10,37 @@ import weakref
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
 from xarray.backends import FileManager
 
 from ...errors import InputError
 from .access import OwnFile, Unlocked
 
+if TYPE_CHECKING:
+    import h5netcdf
+    import h5py
+
 MOST_OPEN = 1024
+"""The most files to hold at once, since each costs memory, even where the system allows more."""
+_DESCRIPTORS_PER_FILE = 4
+"""At most one in this many of the process's descriptors is used, to leave the rest to the user."""
 
 _lock = threading.RLock()
 _open: weakref.WeakKeyDictionary[HeldFile, None] = weakref.WeakKeyDictionary()
+"""The files that are open, oldest first."""
+
+
+class _Identity(NamedTuple):
+    """What changes when a file is replaced, or written over."""
+
+    inode: int
+    size: int
+    modified: int
+
+    @classmethod
+    def of(cls, status: os.stat_result) -> _Identity:
+        return cls(status.st_ino, status.st_size, status.st_mtime_ns)
 
 
 class HeldFile(FileManager):
@@ -35,35 +55,43 @@ class HeldFile(FileManager):
     """
 
     def __init__(
-        self, path: Path, opener: Callable[..., Any], stream: type[Unlocked] = OwnFile
+        self,
+        path: Path,
+        opener: Callable[..., h5py.File | h5netcdf.File],
+        stream: type[Unlocked] = OwnFile,
     ) -> None:
-        self.path, self._opener, self._stream = path, opener, stream
-        self._identity: tuple[int, ...] | None = None
-        self._file: Any = None
+        self.path = path
+        self._opener = opener
+        self._stream = stream
+        self._identity: _Identity | None = None
+        self._file: h5py.File | h5netcdf.File | None = None
         self.acquire()
 
-    def acquire(self, needs_lock: bool = True) -> Any:
+    def acquire(self, needs_lock: bool = True) -> h5py.File | h5netcdf.File:
+        """The open file. xarray's `needs_lock` is ignored: the lock is always taken."""
         with _lock:
             if self._file is None:
                 self._reopen()
-            if _identity(os.fstat(self._raw.fileno())) != self._identity:  # written over in place
+            if self._present_identity() != self._identity:  # written over in place
                 self.close()
                 raise self._lost()
             return self._file
 
     @contextmanager
-    def acquire_context(self, needs_lock: bool = True) -> Iterator[Any]:
+    def acquire_context(self, needs_lock: bool = True) -> Iterator[h5py.File | h5netcdf.File]:
         yield self.acquire()
 
+    def _present_identity(self) -> _Identity:
+        return _Identity.of(os.fstat(self._raw.fileno()))
+
     def _reopen(self) -> None:
+        """Open the file at the path, unless that is no longer the one that was first opened."""
         if self._identity is not None and not self.is_at_path():
             raise self._lost()
-        limit = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
-        while len(_open) >= (min(MOST_OPEN, limit // 4) if limit > 0 else MOST_OPEN):
-            held = list(_open)
-            next((file for file in held if file.is_at_path()), held[0]).close()
+        _make_room()
         self._raw = self._stream(self.path)
-        self._identity = self._identity or _identity(os.fstat(self._raw.fileno()))
+        if self._identity is None:
+            self._identity = self._present_identity()
         try:
             self._file = self._opener(self._raw, "r")
         except BaseException:
@@ -73,8 +101,9 @@ class HeldFile(FileManager):
         _open[self] = None
 
     def is_at_path(self) -> bool:
+        """Whether the path still names this file, unchanged."""
         with suppress(OSError):
-            return _identity(self.path.stat()) == self._identity
+            return _Identity.of(self.path.stat()) == self._identity
         return False
 
     def close(self, needs_lock: bool = True) -> None:
@@ -90,18 +119,26 @@ class HeldFile(FileManager):
             "numbers are gone; open it again, or next time .load() the dataset first"
         )
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
+        """A copy in another process is closed, and reopens only the same file."""
         kept = {"path": self.path, "_opener": self._opener, "_identity": self._identity}
         return {**kept, "_stream": self._stream, "_file": None}
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> HeldFile:
+    def __deepcopy__(self, memo: dict[int, object]) -> HeldFile:
         return self
 
 
-def _identity(status: os.stat_result) -> tuple[int, ...]:
-    return status.st_ino, status.st_size, status.st_mtime_ns
+def _make_room() -> None:
+    """Close the oldest files, if too many are open. First go those that can be opened again."""
+    descriptors, _ = resource.getrlimit(resource.RLIMIT_NOFILE)
+    is_limited = descriptors > 0
+    most = min(MOST_OPEN, descriptors // _DESCRIPTORS_PER_FILE) if is_limited else MOST_OPEN
+    while len(_open) >= most:
+        held = list(_open)
+        can_reopen = (file for file in held if file.is_at_path())
+        next(can_reopen, held[0]).close()
 
 
-def _close(file: Any, raw: io.FileIO) -> None:
+def _close(file: h5py.File | h5netcdf.File, raw: io.FileIO) -> None:
     with raw:
         file.close()

@@ -18,7 +18,7 @@ from ..dedalus.sets import is_dedalus_output
 from ..runs.parts import Index, Parts
 from ..runs.run_energy import mark_partial_energy
 from .access import PathLike, Unlocked
-from .format import read_header, reading
+from .format import file_name, read_header, reading
 from .older_holes import check_for_older_holes
 from .open_files import HeldFile
 
@@ -43,7 +43,16 @@ def open_result(
         raise InputError(
             f"{path} records its own model; model=, task= and frame= are for Dedalus's files"
         )
-    while True:  # again, if a running job replaces the file in the meantime
+    return _open_own(path)
+
+
+def _open_own(path: PathLike) -> xr.Dataset:
+    """The dataset of one of our files.
+
+    A running job may replace the file at any moment. So a result, or an error, counts only if the
+    file that is held is still the one at `path` afterwards. If it is not, all is done again.
+    """
+    while True:
         with reading(path):
             file = HeldFile(Path(path).resolve(), _netcdf)
         try:
@@ -70,6 +79,7 @@ def _netcdf(file: BinaryIO, mode: str) -> h5netcdf.File:
 
 
 def _dataset(file: HeldFile) -> xr.Dataset:
+    """The lazy dataset of a held file. An unfinished run's C is read straight from its parts."""
     store = H5NetCDFStore(file, mode="r")
     # Unless given an engine's class, xarray loads every plugin, and Dedalus's starts MPI.
     dataset = xr.open_dataset(
@@ -101,4 +111,4 @@ def as_dataset(source: object) -> xr.Dataset:
         return source
     if hasattr(source, "to_dataset"):
         return source.to_dataset()
-    return open_result(source)  # type: ignore[arg-type]
+    return open_result(file_name(source))

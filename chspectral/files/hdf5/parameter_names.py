@@ -10,10 +10,10 @@ To read one, use `values_of`.
 
 from __future__ import annotations
 
-from collections.abc import Collection, Hashable, Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Collection, Hashable
+from typing import TYPE_CHECKING
 
-from ...arrays import Array
+from ...arrays import Array, Attributes
 from ...model import PARAMETERS
 
 if TYPE_CHECKING:
@@ -60,7 +60,7 @@ def values_of(dataset: xr.Dataset, parameter: str) -> Array:
     return dataset[stored_name(dataset, parameter)].values
 
 
-def varied_parameters(attributes: Mapping[Any, Any]) -> list[str]:
+def varied_parameters(attributes: Attributes) -> list[str]:
     """The parameters that vary along a branch or curves. For other kinds of dataset, none."""
     keys = _NAMING_ATTRIBUTES.get(str(attributes.get("kind")), ())
     return [attributes[key] for key in keys if key in attributes]
@@ -77,7 +77,7 @@ def without_parameters(dataset: xr.Dataset) -> xr.Dataset:
     return dataset.drop_vars(stored, errors="ignore")
 
 
-def without_varied_numbers(attributes: Mapping[str, Any]) -> dict[str, Any]:
+def without_varied_numbers(attributes: Attributes) -> Attributes:
     """The header of a branch or curves, less any of the model's six numbers that varies.
 
     The formulas' own parameters are never attributes. They are listed inside `parameters`.

@@ -15,10 +15,11 @@ _HEAP_HEADER = struct.Struct("<8xQ")
 _ITEM_HEADER = struct.Struct("<H6xQ")
 """An item's number and size. Number 0 is the free space at the end."""
 _ALIGNMENT = 8
+"""Each item is padded to a multiple of this many bytes."""
 _HOLE = bytes(16)
 """Neither text nor a list of addresses of 8 bytes has so many zeros in a row."""
 _IN_A_LIST_OF_PARTS = b".h5\0C\0"
-"""That of an unfinished run does, but it has a checksum of its own."""
+"""Marks the list of an unfinished run's parts, which does have them, and a checksum too."""
 
 
 def check_heap(handle: int, start: int) -> None:
@@ -29,6 +30,7 @@ def check_heap(handle: int, start: int) -> None:
 
 
 def _is_whole(heap: bytes) -> bool:
+    """Whether no item has a hole, and the items and free space exactly fill the heap."""
     place = _HEAP_HEADER.size
     while place + _ITEM_HEADER.size <= len(heap):
         number, size = _ITEM_HEADER.unpack_from(heap, place)
@@ -38,5 +40,6 @@ def _is_whole(heap: bytes) -> bool:
         item = heap[place : place + size]
         if _HOLE in item and _IN_A_LIST_OF_PARTS not in item:
             return False
-        place += size + -size % _ALIGNMENT
+        padding = -size % _ALIGNMENT
+        place += size + padding
     return place <= len(heap)

@@ -1,4 +1,12 @@
-"""Writing that loses nothing: a file appears whole or not at all, and has one writer."""
+"""Writing that loses nothing: a file appears whole or not at all, and has one writer.
+
+The order is what makes it safe under a kill or a power cut:
+
+1. `claim` locks NAME.lock, and only then checks whether NAME may be written.
+2. The content goes into a scratch file beside NAME.
+3. `put_in_place` syncs that file, renames it to NAME, and syncs the folder.
+4. Only then may the caller delete anything that the old NAME needed.
+"""
 
 from __future__ import annotations
 
@@ -8,23 +16,40 @@ import io
 import os
 import re
 import secrets
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...arrays import Attributes
 from ...errors import ChspectralError, InputError, OutputError, warn
 from ...model import OWN_FORCING
 from .access import PathLike, look_afresh
-from .format import CHECKED, HDF5_LAYOUT, as_current, read_header
+from .format import (
+    CHECKED,
+    HDF5_LAYOUT,
+    as_current,
+    has_declared_equation,
+    is_older_format,
+    read_header,
+)
 
 if TYPE_CHECKING:
     import xarray as xr
+    from numpy.typing import ArrayLike
 
 SCRATCH_BYTES = 5
 """Of chance in a scratch name. A client forgets a name within minutes, so 10¹² names are plenty."""
+_HELD_BY_ANOTHER = (errno.EAGAIN, errno.EACCES)
+"""The errors of a lock that is taken. Any other means that the file system has no locks."""
+_NO_FOLDER_SYNC = (errno.EINVAL, errno.ENOTSUP, errno.EACCES)
+"""The errors of a folder that cannot be synced at all, as opposed to a disk that fails."""
+_SAME_LIST = 1e-12
+"""Lists, such as times, are computed. They agree if they do to this share of their largest."""
+_MOST_SHOWN = 3
+"""A message gives only the length and ends of a longer list."""
 
 
 def sibling(path: Path, suffix: str) -> Path:
@@ -76,30 +101,37 @@ def claim(path: PathLike, *, overwrite: bool = False) -> Iterator[Path]:
     """Hold the sole right to write `path`. The system frees it if the process dies."""
     target = check_writable(path, overwrite=True)
     lock = sibling(target, ".lock")
-    was_abandoned = lock.exists()
+    had_lock_file = lock.exists()
+    handle, is_locked = _take_lock(lock, path)
+    try:
+        check_writable(path, overwrite=overwrite)
+        if had_lock_file and is_locked:  # with no locks, that file's job may still be writing
+            _remove_scratch(target)
+        yield target
+    finally:
+        lock.unlink(missing_ok=True)  # while it is still held
+        os.close(handle)
+
+
+def _take_lock(lock: Path, path: PathLike) -> tuple[int, bool]:
+    """A handle on the lock file of `path`, and whether the file system could lock it."""
+    is_locked = True
     while True:
         handle = os.open(lock, os.O_RDWR | os.O_CREAT, 0o666)
         try:
             fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except OSError as error:
-            if error.errno in (errno.EAGAIN, errno.EACCES):
+            if error.errno in _HELD_BY_ANOTHER:
                 os.close(handle)
                 raise InputError(
                     f"another job is writing {path}; wait for it, or choose another name"
                 ) from None
             warn(f"this file system has no locks, so nothing keeps a second job out of {path}")
-            was_abandoned = False  # the lock file's job may still be writing
-        with suppress(FileNotFoundError):  # the last holder may have just removed the lock file
+            is_locked = False
+        # The last holder may have just removed this file, and a lock on it would keep no one out.
+        with suppress(FileNotFoundError):
             if os.path.samestat(os.fstat(handle), lock.stat()):
-                break
-        os.close(handle)
-    try:
-        check_writable(path, overwrite=overwrite)
-        if was_abandoned:
-            _remove_scratch(target)
-        yield target
-    finally:
-        lock.unlink(missing_ok=True)
+                return handle, is_locked
         os.close(handle)
 
 
@@ -116,6 +148,7 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def put_in_place(scratch: Path, path: Path) -> None:
+    """Rename `scratch` to `path`. Its content reaches the disk first, and then its new name."""
     with open(scratch, "rb+") as written:
         os.fsync(written.fileno())
     os.replace(scratch, path)
@@ -145,7 +178,7 @@ def sync_folder(folder: Path) -> None:
         finally:
             os.close(handle)
     except OSError as error:
-        if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.EACCES):
+        if error.errno not in _NO_FOLDER_SYNC:
             raise
 
 
@@ -182,22 +215,23 @@ def save_dataset(dataset: xr.Dataset, path: PathLike, *, overwrite: bool = False
     return save_bytes(path, encode(dataset).getbuffer(), overwrite=overwrite)
 
 
-def check_same_job(path: Path, kind: str, request: Mapping[str, Any], **stored: Any) -> None:
-    """Refuse to resume a file that was started with other settings, and name them."""
-    stored = {**as_current(read_header(path)), **stored}
-    if stored["format_version"] == 1:  # which said less of a subclass's equation
-        is_own = stored["equation"] not in ("standard", OWN_FORCING)
-        unsaid = ["rate", *["own_forcing"] * (is_own and "own_forcing" not in stored)]
-        unsaid += ["equation"] * (is_own and str(request.get("equation")).startswith("as declared"))
-        request = {name: value for name, value in request.items() if name not in unsaid}
-    if stored["format_version"] < 3:
-        request = {name: value for name, value in request.items() if name != "declared_numbers"}
+def check_same_job(path: Path, kind: str, request: Attributes, **beyond_header: object) -> None:
+    """Refuse to resume a file that was started with other settings, and name them.
+
+    Args:
+        path: The file.
+        kind: What it must hold.
+        request: The settings that are asked for now.
+        beyond_header: Any of the file's own settings that are not among its attributes.
+    """
+    stored = {**as_current(read_header(path)), **beyond_header}
     if stored["kind"] != kind:
         raise InputError(f"{path} holds a {stored['kind']}, not a {kind}; choose another name")
+    unrecorded = _unrecorded_settings(stored, request)
     differences = [
         f"{name} is {_brief(stored.get(name))} there and {_brief(value)} here"
         for name, value in request.items()
-        if not _same(stored.get(name), value)
+        if name not in unrecorded and not _same(stored.get(name), value)
     ]
     if differences:
         raise InputError(
@@ -206,19 +240,39 @@ def check_same_job(path: Path, kind: str, request: Mapping[str, Any], **stored: 
         )
 
 
-def _same(stored: Any, asked: Any) -> bool:
-    if stored is None or asked is None or isinstance(stored, str) or isinstance(asked, str):
-        return bool(stored is asked or (type(stored) is type(asked) and stored == asked))
-    stored, asked = np.ravel(stored), np.ravel(asked)
+def _unrecorded_settings(stored: Attributes, request: Attributes) -> set[str]:
+    """Those that cannot be compared, since the file's format said less of a subclass's equation."""
+    names = set()
+    if is_older_format(stored):
+        names.add("declared_numbers")
+    if stored["format_version"] == 1:
+        names.add("rate")
+        is_own_equation = stored["equation"] not in ("standard", OWN_FORCING)
+        if is_own_equation and "own_forcing" not in stored:
+            names.add("own_forcing")
+        if is_own_equation and has_declared_equation(request):
+            names.add("equation")
+    return names
+
+
+def _same(stored: ArrayLike | None, asked: ArrayLike | None) -> bool:
+    """Text and single numbers must be equal, and lists equal but for rounding."""
+    if stored is None or asked is None:
+        return stored is asked
+    if isinstance(stored, str) or isinstance(asked, str):
+        return type(stored) is type(asked) and stored == asked
+    stored = np.ravel(stored)
+    asked = np.ravel(asked)
     if len(stored) != len(asked):
         return False
-    slack = 1e-12 * np.abs(asked).max() if len(asked) > 1 else 0  # lists are computed
+    slack = _SAME_LIST * np.abs(asked).max() if len(asked) > 1 else 0
     return bool((np.abs(stored - asked) <= slack).all())
 
 
-def _brief(value: Any) -> str:
-    if value is None:
+def _brief(setting: ArrayLike | None) -> str:
+    if setting is None:
         return "unset"
-    if np.size(value) <= 3:
-        return str(np.squeeze(value).tolist())
-    return f"{np.size(value)} values from {value[0]:g} to {value[-1]:g}"
+    values = np.asarray(setting)
+    if values.size <= _MOST_SHOWN:
+        return str(values.squeeze().tolist())
+    return f"{values.size} values from {values[0]:g} to {values[-1]:g}"

@@ -16,18 +16,18 @@ from ...arrays import Array
 from ...errors import InputError, warn
 from ...spectral import fourier
 from ..hdf5.access import own_hdf5
-from ..hdf5.format import reading
+from ..hdf5.format import FIRST_FULL_VERSION, has_declared_equation, is_older_format, reading
 from .snapshots import in_standard_order
 
-FIRST_VERSION = 3
-"""Older formats hold C alone."""
+FIRST_VERSION = FIRST_FULL_VERSION
+"""The first format that holds further fields."""
 _PREFIX = "field."
 
 
 def as_variables(
     further: Mapping[str, list[Array]], shape: tuple[int, ...]
 ) -> dict[str, xr.Variable]:
-    """From each field's series at the snapshots."""
+    """The variables on a grid of `shape`, from each field's series at the snapshots."""
     axes = ("t", *fourier.AXES[: len(shape)])
     return {
         _PREFIX + name: xr.Variable(axes, [fourier.to_grid(x, shape) for x in snapshots])
@@ -44,7 +44,8 @@ def stored_series(path: Path, names: list[str]) -> dict[str, list[Array]]:
     if not names:
         return {}
     with reading(path), own_hdf5(path) as file:
-        unknown = np.full((len(file["t"]), *[2] * (file["C"].ndim - 1)), np.nan)
+        smallest_grid = [2] * (file["C"].ndim - 1)
+        unknown = np.full((len(file["t"]), *smallest_grid), np.nan)
         return {
             name: list(map(fourier.from_grid, file.get(_PREFIX + name, unknown)[()]))
             for name in names
@@ -55,8 +56,7 @@ def last_values(run: xr.Dataset, names: list[str]) -> list[Array]:
     """Those of the fields `names` at a run's last snapshot; none, if the run has only C."""
     stored = further_variables(run)
     if not stored:
-        is_declared = str(run.attrs.get("equation")).startswith("as declared")
-        if is_declared and run.attrs["format_version"] < FIRST_VERSION:
+        if has_declared_equation(run.attrs) and is_older_format(run.attrs):
             warn(
                 f"the initial run is of a format that holds C alone, so {', '.join(names)} will "
                 "start from what declare() gives; repeat that run to carry them on"

@@ -5,12 +5,12 @@ Their energy is the potential's and the gradient's alone, whatever their equatio
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from ...arrays import Attributes
 from ...equations.phases.energy import energy_name, free_energy_of
 from ...model import OWN_FORCING
-from ..hdf5.format import as_current, model_of
+from ..hdf5.format import as_current, has_declared_equation, model_of
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -19,19 +19,20 @@ _TEXT_WITH_ANY_FORCING = "dt(C) - v*dx(C) + D*eps*lap(lap(C)) = D*lap(C**3 - C) 
 """The `equation` in an older file whose model changes the forcing alone."""
 
 
-def energy_omits(attributes: Mapping[Any, Any]) -> str:
+def energy_omits(attributes: Attributes) -> str:
     """What the energy that is stored with these attributes leaves out. Empty if it is whole."""
     if "energy_omits" in attributes:
         return str(attributes["energy_omits"])
     if as_current(attributes)["equation"] == "standard":
         return ""
-    dimensions = 1 + sum(side in attributes for side in ("width", "depth"))
+    sides_across = [side for side in ("width", "depth") if side in attributes]
+    dimensions = 1 + len(sides_across)
     own_equation = has_own_equation(attributes)
     model = model_of(attributes)
     return free_energy_of(model, dimensions, own_equation=own_equation, with_extra=False).omits
 
 
-def has_own_equation(attributes: Mapping[Any, Any]) -> bool:
+def has_own_equation(attributes: Attributes) -> bool:
     """Whether a subclass changed more than the forcing; or, in an older file, may have."""
     if "energy_omits" in attributes:
         return bool(attributes.get("own_equation"))
@@ -39,7 +40,7 @@ def has_own_equation(attributes: Mapping[Any, Any]) -> bool:
     text = current["equation"]
     if text in ("standard", OWN_FORCING):
         return False
-    if "rate" in current or "own_forcing" in current or text.startswith("as declared"):
+    if "rate" in current or "own_forcing" in current or has_declared_equation(current):
         return True
     changes = set(model_of(attributes).changes)
     if changes == {"forcing"}:
@@ -49,7 +50,10 @@ def has_own_equation(attributes: Mapping[Any, Any]) -> bool:
 
 def mark_partial_energy(run: xr.Dataset) -> None:
     """Label the energies of an older run as this version would have, if they are partial."""
-    if "energy_omits" in run.attrs or not (omits := energy_omits(run.attrs)):
+    if "energy_omits" in run.attrs:
+        return
+    omits = energy_omits(run.attrs)
+    if not omits:
         return
     if has_own_equation(run.attrs):
         run.attrs["own_equation"] = 1
