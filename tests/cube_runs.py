@@ -68,7 +68,7 @@ def refuse(*arguments):
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ch.ResolutionWarning)
     check_meshes(Ranks(WORLD))
-    chunks.CHUNK_ENTRIES, fourier.SMALL_POINTS = (2**11, 2**10), 0
+    chunks.SMALL_CHUNK_ENTRIES, chunks.LARGE_CHUNK_ENTRIES, fourier.SMALL_POINTS = 2**11, 2**10, 0
     for case in CASES:
         on((1, 1), functools.partial(solve, case, output=f"{case}.h5"))
     with pytest.MonkeyPatch.context() as patch:

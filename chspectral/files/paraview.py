@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from pathlib import Path
 
+import h5py
 import numpy as np
 
 from ..errors import InputError
 from .hdf5.access import PathLike
-from .hdf5.chunks import writing_hdf5
 from .hdf5.opening import as_dataset
+from .hdf5.skeleton import writing_hdf5
 from .hdf5.writing import claim
 from .runs.snapshots import Snapshots
 
@@ -33,8 +35,6 @@ def export_paraview(run: object, path: PathLike, *, overwrite: bool = False) -> 
     if Path(path).suffix != SUFFIX:
         raise InputError(f"ParaView knows its files by name; end {path} with {SUFFIX}")
     _check_coordinates(snapshots)
-    layout = snapshots.shape[::-1]  # VTK's x varies fastest
-    is_series = len(snapshots.times) > 1  # VTK takes a single step to have no axis of time
     with claim(path, overwrite=overwrite) as target, writing_hdf5(target) as (file, check):
         image = file.create_group("VTKHDF")
         image.attrs.update(Version=[2, 0], Type=np.bytes_("ImageData"), **_lattice(snapshots))
@@ -42,17 +42,23 @@ def export_paraview(run: object, path: PathLike, *, overwrite: bool = False) -> 
             steps = image.create_group("Steps")
             steps.attrs["NSteps"] = len(snapshots.times)
             steps["Values"] = snapshots.times.astype(float)
-        points = image.create_group("PointData")
-        points.attrs["Scalars"] = np.bytes_("C")
-        shape = (len(snapshots.times), *layout) if is_series else layout
-        values = points.create_dataset("C", shape, float)
-        values.attrs["Attribute"] = np.bytes_("Scalars")  # where newer readers look
-        for index, snapshot in enumerate(snapshots):
-            for span, slab in snapshot.slabs():
-                place = (index, span) if is_series else span
-                values[place] = slab.T
-                check()
+        _write_values(image.create_group("PointData"), snapshots, check)
     return Path(path)
+
+
+def _write_values(points: h5py.Group, snapshots: Snapshots, check: Callable[[], None]) -> None:
+    """Write C a slab at a time. `check` raises once writing has failed."""
+    layout = snapshots.shape[::-1]  # VTK's x varies fastest
+    is_series = len(snapshots.times) > 1  # VTK takes a single step to have no axis of time
+    points.attrs["Scalars"] = np.bytes_("C")
+    shape = (len(snapshots.times), *layout) if is_series else layout
+    values = points.create_dataset("C", shape, float)
+    values.attrs["Attribute"] = np.bytes_("Scalars")  # where newer readers look
+    for index, snapshot in enumerate(snapshots):
+        for span, slab in snapshot.slabs():
+            place = (index, span) if is_series else span
+            values[place] = slab.T
+            check()
 
 
 def _check_coordinates(snapshots: Snapshots) -> None:

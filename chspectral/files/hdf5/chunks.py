@@ -1,8 +1,10 @@
 """One HDF5 file, written by all the ranks at once, with an h5py that knows nothing of MPI.
 
-Rank 0 lays the file out with a hole for each chunk. Every rank then fills the holes of its own
-block with plain writes, so nothing is gathered, and a full disk never meets HDF5. Another rank
-reads each share back, and only then does the file take its name.
+1. Rank 0 lays a scratch file out, with a hole for each chunk.
+2. Every rank fills the holes of its own block with plain writes, and syncs them. So nothing is
+   gathered, and a full disk never meets HDF5.
+3. Another rank reads each share back, and compares its checksums.
+4. Only then does rank 0 give the file its name.
 
 NFS promises only that a client which opens a file sees what another wrote before closing it. So
 every rank closes the file between these stages.
@@ -20,7 +22,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import h5py
 import numpy as np
@@ -28,13 +30,17 @@ import numpy as np
 from ...arrays import Array
 from ...errors import InputError, OutputError
 from ...spectral.ranks import Ranks
-from .format import CHECKED, HDF5_LAYOUT
-from .writing import new_scratch, output_errors, put_in_place, replacing
+from .format import CHECKED
+from .skeleton import Skeleton, hole, write_at
+from .writing import new_scratch, output_errors, put_in_place
 
-CHUNK_ENTRIES = (2**12, 2**19)
-"""Small fields share a chunk, and large ones are cut along their last axis, to keep within this."""
+SMALL_CHUNK_ENTRIES = 2**12
+"""Small fields share a chunk, up to this many entries, since each chunk has a fixed cost."""
+LARGE_CHUNK_ENTRIES = 2**19
+"""Large fields are cut along their last axis to keep within this, since a chunk is read whole.
+It is also about as much as is fetched at a time for writing."""
 _PAGE_BYTES = 4096
-_HOLE = b"a chunk goes here"
+"""On NFS, two nodes that write to one page can undo each other's work. So chunks start on pages."""
 
 
 @dataclass
@@ -50,6 +56,7 @@ class Shared:
     shape: tuple[int, ...]
     region: tuple[slice, ...]
     read: Callable[[int, int], Array]
+    """Gives this rank's region of the fields from `start` up to `stop`, along a first axis."""
     dtype: type = float
 
 
@@ -81,13 +88,14 @@ def write_together(
     tilings = [_Tiling(array, ranks) for array in arrays]
 
     def lay_out() -> list[Array]:
-        with _Skeleton(scratch, "w+") as skeleton:
-            # On NFS, two nodes that write to one page can undo each other's work.
-            pages = {"alignment_interval": _PAGE_BYTES} if ranks.size > 1 else {}
-            with skeleton.opened(outline() if outline else None, **pages) as file:
-                offsets = [tiling.lay_out(file, skeleton) for tiling in tilings]
-                complete(file)
-            return offsets
+        alignment = {"alignment_interval": _PAGE_BYTES} if ranks.size > 1 else {}
+        with (
+            Skeleton(scratch) as skeleton,
+            skeleton.as_hdf5(outline() if outline else None, **alignment) as file,
+        ):
+            offsets = [tiling.lay_out(file, skeleton) for tiling in tilings]
+            complete(file)
+        return offsets
 
     try:
         with output_errors(path):
@@ -127,19 +135,6 @@ def _confirm(scratch: Path, path: Path, receipts: list[_Receipt]) -> None:
                 )
 
 
-@contextmanager
-def writing_hdf5(
-    path: Path, outline: io.BytesIO | None = None
-) -> Iterator[tuple[h5py.File, Callable[[], None]]]:
-    """For one process to replace `path` by a large file. The function raises once writing fails."""
-    with (
-        replacing(path) as scratch,
-        _Skeleton(scratch, "w+") as skeleton,
-        skeleton.opened(outline) as file,
-    ):
-        yield file, skeleton.check
-
-
 def _reopened(scratch: Path) -> io.FileIO:
     try:
         return io.FileIO(scratch, "r+")
@@ -153,56 +148,53 @@ def _reopened(scratch: Path) -> io.FileIO:
 def chunk_shape(count: int, shape: tuple[int, ...], block: tuple[int, ...]) -> tuple[int, ...]:
     """For `count` fields of `shape`. Chunks tile a `block`, which is one rank's share."""
     *across, last = block
-    room = max(1, CHUNK_ENTRIES[1] // math.prod(across))
-    thickness = max(n for n in range(1, min(last, room) + 1) if last % n == 0)
-    return (max(1, min(count, CHUNK_ENTRIES[0] // math.prod(shape))), *across, thickness)
+    thickest = min(last, max(1, LARGE_CHUNK_ENTRIES // math.prod(across)))
+    thickness = max(n for n in range(1, thickest + 1) if last % n == 0)
+    fields = max(1, min(count, SMALL_CHUNK_ENTRIES // math.prod(shape)))
+    return (fields, *across, thickness)
 
 
 class _Tiling:
-    """The chunks of one array: no chunk belongs to two ranks."""
+    """The chunks of one array: no chunk belongs to two ranks.
+
+    Here every array has a first axis that counts its fields. A lone field loses it in the file.
+    """
 
     def __init__(self, array: Shared, ranks: Ranks) -> None:
-        self._array, self._ranks = array, ranks
+        self._array = array
+        self._ranks = ranks
         self._count = 1 if array.count is None else array.count
         block = ranks.max([span.stop - span.start for span in array.region])
         self._chunk = chunk_shape(self._count, array.shape, tuple(map(int, block)))
         self._chunk_bytes = ranks.on_root(lambda: _stored_bytes(self._chunk, array.dtype))
 
-    def _corners(self, spans: Sequence[slice]) -> Iterator[tuple[int, ...]]:
-        pairs = zip(spans, self._chunk, strict=True)
-        return itertools.product(*(range(span.start, span.stop, size) for span, size in pairs))
-
-    def lay_out(self, file: h5py.File, skeleton: _Skeleton) -> Array:
+    def lay_out(self, file: h5py.File, skeleton: Skeleton) -> Array:
         """Create the dataset, and return the offset of each chunk in the file."""
-        array, skip = self._array, int(self._array.count is None)
+        array = self._array
         shape = (self._count, *array.shape)
+        filed_axes = slice(1 if array.count is None else 0, None)
         dataset = file.create_dataset(
-            array.name, shape[skip:], array.dtype, chunks=self._chunk[skip:], **CHECKED
+            array.name, shape[filed_axes], array.dtype, chunks=self._chunk[filed_axes], **CHECKED
         )
-        hole = _HOLE.ljust(self._chunk_bytes)
-        skeleton.holes = []
+        content = hole(self._chunk_bytes)
+        skeleton.holes.clear()
         for corner in self._corners([slice(0, n) for n in shape]):
-            dataset.id.write_direct_chunk(corner[skip:], hole)
-        return np.reshape(skeleton.holes, -(-np.array(shape) // self._chunk))
+            dataset.id.write_direct_chunk(corner[filed_axes], content)
+        counts = [math.ceil(n / size) for n, size in zip(shape, self._chunk, strict=True)]
+        return np.reshape(skeleton.holes, counts)
 
     def fill(self, handle: int, offsets: Array) -> list[_Receipt]:
         """Write this rank's chunks, a few fields at a time."""
-        array, fields = self._array, self._chunk[0]
-        batch = fields * max(1, CHUNK_ENTRIES[1] // (fields * math.prod(array.shape)))
-        receipts = []
+        array = self._array
+        fields_per_chunk = self._chunk[0]
+        layers = max(1, LARGE_CHUNK_ENTRIES // (fields_per_chunk * math.prod(array.shape)))
+        batch = fields_per_chunk * layers
+        receipts: list[_Receipt] = []
         with _coder(self._chunk, array.dtype) as encoded:
 
             def write(values: Array, spans: tuple[slice, ...]) -> None:
                 for corner, piece in self._pieces(values, spans):
-                    content = encoded(piece)
-                    if len(content) != self._chunk_bytes:
-                        raise OutputError(
-                            "the ranks' zlib libraries pack a chunk to different sizes; "
-                            "use the same installation on every node"
-                        )
-                    offset = int(offsets[tuple(np.array(corner) // self._chunk)])
-                    _write_at(handle, content, offset)
-                    receipts.append(_Receipt(offset, len(content), zlib.crc32(content)))
+                    receipts.append(self._write_chunk(handle, offsets, corner, encoded(piece)))
 
             for start in range(0, self._count, batch):
                 stop = min(start + batch, self._count)
@@ -210,26 +202,45 @@ class _Tiling:
                 self._ranks.on_all(write, array.read(start, stop), spans)
         return receipts
 
+    def _write_chunk(
+        self, handle: int, offsets: Array, corner: tuple[int, ...], content: bytes
+    ) -> _Receipt:
+        if len(content) != self._chunk_bytes:
+            raise OutputError(
+                "the ranks' zlib libraries pack a chunk to different sizes; "
+                "use the same installation on every node"
+            )
+        place = tuple(at // size for at, size in zip(corner, self._chunk, strict=True))
+        offset = int(offsets[place])
+        write_at(handle, content, offset)
+        return _Receipt(offset, len(content), zlib.crc32(content))
+
+    def _corners(self, spans: Sequence[slice]) -> Iterator[tuple[int, ...]]:
+        """The index of the first entry of each chunk within `spans`."""
+        pairs = zip(spans, self._chunk, strict=True)
+        return itertools.product(*(range(span.start, span.stop, size) for span, size in pairs))
+
     def _pieces(
         self, values: Array, spans: tuple[slice, ...]
     ) -> Iterator[tuple[tuple[int, ...], Array]]:
         """The corner of each chunk within `spans`, and its part of `values`, which fill those."""
         for corner in self._corners(spans):
             starts = [at - span.start for at, span in zip(corner, spans, strict=True)]
-            yield corner, values[tuple(map(slice, starts, np.add(starts, self._chunk)))]
+            cuts = (slice(at, at + size) for at, size in zip(starts, self._chunk, strict=True))
+            yield corner, values[tuple(cuts)]
 
 
 @contextmanager
 def _coder(shape: tuple[int, ...], dtype: type) -> Iterator[Callable[[Array], bytes]]:
     """Gives the bytes that HDF5 would store for a chunk. A piece at an edge is padded."""
-    with h5py.File(io.BytesIO(), "w", rdcc_nbytes=0) as memory:
+    with h5py.File(io.BytesIO(), "w", rdcc_nbytes=0) as memory:  # no cache, so it is stored at once
         dataset = memory.create_dataset("chunk", shape, dtype, chunks=shape, **CHECKED)
 
         def encoded(piece: Array) -> bytes:
             chunk: Array = np.zeros(shape, dtype)
             chunk[tuple(map(slice, piece.shape))] = piece
             dataset[...] = chunk
-            content: bytes = dataset.id.read_direct_chunk((0,) * len(shape))[1]
+            _filter_mask, content = dataset.id.read_direct_chunk((0,) * len(shape))
             return content
 
         yield encoded
@@ -240,50 +251,3 @@ def _stored_bytes(shape: tuple[int, ...], dtype: type) -> int:
     """The size of a chunk in the file, which does not depend on its values."""
     with _coder(shape, dtype) as encoded:
         return len(encoded(np.zeros(shape, dtype)))
-
-
-def _write_at(handle: int, content: Any, offset: int) -> None:
-    view = memoryview(content).cast("B")
-    while view:
-        written = os.pwrite(handle, view, offset)
-        view, offset = view[written:], offset + written
-
-
-class _Skeleton(io.FileIO):
-    """A file that notes where the holes are, and keeps its failures from HDF5 until it closes."""
-
-    holes: list[int]
-    _failure: OSError | None = None
-
-    def opened(self, outline: io.BytesIO | None, **options: int) -> h5py.File:
-        if outline is not None:
-            self.write(outline.getbuffer())
-            self.check()
-        return h5py.File(self, "w" if outline is None else "r+", libver=HDF5_LAYOUT, **options)
-
-    def write(self, content: Any) -> int:
-        view = memoryview(content).cast("B")
-        if view[: len(_HOLE)] == _HOLE:
-            self.holes.append(self.tell())
-        else:
-            try:
-                _write_at(self.fileno(), view, self.tell())
-            except OSError as error:
-                self._failure = self._failure or error
-        self.seek(len(view), os.SEEK_CUR)
-        return len(view)
-
-    def truncate(self, size: int | None = None) -> int:
-        try:
-            return super().truncate(size)
-        except OSError as error:
-            self._failure = self._failure or error
-            return size or 0
-
-    def check(self) -> None:
-        if self._failure:
-            raise self._failure
-
-    def __exit__(self, *exception: object) -> None:
-        self.close()
-        self.check()
