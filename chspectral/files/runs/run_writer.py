@@ -1,9 +1,15 @@
 """Writing a run as it goes, so that it opens and resumes after any interruption.
 
 While a run is unfinished its snapshots lie in the folder NAME.parts, and NAME is a file that
-holds the checkpoint and shows the parts as one virtual dataset. Parts never change, and NAME is
-replaced atomically. At the end the parts are copied into NAME, and removed. Each rank reads and
-writes its own block of every field.
+holds the checkpoint and shows the parts as one virtual dataset. Parts never change. Each
+checkpoint keeps to this order, so that NAME always has all the parts that it lists:
+
+1. Write a new part, with the snapshots in memory and those of any parts that it merges.
+2. Replace NAME, atomically, by a file that lists the new part.
+3. Delete the parts that NAME no longer lists.
+
+At the end the parts are copied into NAME, and then deleted. Each rank reads and writes its own
+block of every field.
 """
 
 from __future__ import annotations
@@ -16,86 +22,83 @@ import shutil
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 import h5py
 import numpy as np
 import xarray as xr
 
 from ...arrays import Array
-from ...spectral import fourier
 from ...spectral.box import Box
 from ...spectral.ranks import Ranks
-from ..hdf5.access import look_afresh, own_hdf5
+from ..hdf5.access import own_hdf5
 from ..hdf5.chunks import Shared, write_together
-from ..hdf5.format import CHECKED, reading
+from ..hdf5.format import reading
 from ..hdf5.older_holes import check_for_older_holes
 from ..hdf5.writing import encode, output_errors, replacing, sibling, sync_folder
+from .checkpoints import (
+    Checkpoint,
+    read_states,
+    read_summary,
+    shared_states,
+    stacked,
+    store_small_entries,
+)
 from .parts import Index, Parts
 from .run_dataset import describe_snapshots
 
 MERGED_BYTES = 256e6
-"""Parts are merged up to this size, or to a sixteenth of the run so far if that is more."""
-FIELD = "field"
-LISTS = ("earlier_fields", "further_fields")
-"""The entries of a checkpoint that are shared among the ranks: a state, and lists of states."""
-
+"""Parts are merged up to this size. A merge copies them, so a larger one would stall the run."""
+_MERGED_SHARE = 1 / 16
+"""Or up to this share of the run so far, if that is more, so that even a huge run has few parts."""
+_ENTRY_BYTES = np.dtype(float).itemsize
+_PART_NAMES = "[0-9]*-[0-9][0-9][0-9][0-9][0-9][0-9]*.h5*"
+"""The pattern of GRID-FIRST-CHANCE.h5, as `_new_part` has it, and of such a part's scratch."""
 
 Outline = Callable[[tuple[int, ...]], xr.Dataset]
+"""Gives a run's dataset without C, for a grid of some shape."""
 
 
 class RunWriter:
     """The file of one run. All of `ranks` call each method together."""
 
     def __init__(self, path: Path, ranks: Ranks) -> None:
-        self._path, self._ranks = path, ranks
+        self._path = path
+        self._ranks = ranks
         self._folder = sibling(path, ".parts")
         self._index = Index(self._folder, [], [])
+        """The parts on the disk. They lie in another folder if the file was renamed or copied."""
         self._stored_shape: tuple[int, ...] = ()
+        """That of the snapshots in the parts."""
         self._buffer: list[Array] = []
+        """The series of the snapshots since the last checkpoint."""
         self._box: Box | None = None
         """That of the snapshots: it has the most modes that any of them has had."""
 
-    def restore(self, box_of: Callable[[tuple[int, ...]], Box]) -> tuple[Box, dict[str, Any]]:
+    def restore(self, box_of: Callable[[tuple[int, ...]], Box]) -> tuple[Box, Checkpoint]:
         """Adopt an unfinished run. Return its box, from its shape, and its checkpoint."""
-
-        def read_outline() -> tuple[tuple[int, ...], tuple[int, ...], dict[str, Any]]:
-            with reading(self._path), own_hdf5(self._path) as file:
-                group = file["checkpoint"]
-                small = {name: group[name][()] for name in set(group) - {FIELD, *LISTS}}
-                return file["C"].shape[1:], fourier.shape_of(group[FIELD]), {**group.attrs, **small}
-
-        def read_fields() -> dict[str, Any]:
-            look_afresh(self._path)
-            region, order = _filing(box)
-
-            def unfiled(state: Array) -> Array:
-                return state.take(np.argsort(order), min(1, state.ndim - 1))
-
-            with reading(self._path), own_hdf5(self._path) as file:
-                group = file["checkpoint"]
-                fields: dict[str, Any] = {FIELD: unfiled(group[FIELD][region])}
-                for name in LISTS:
-                    count = len(group.get(name, ()))
-                    fields[name] = [unfiled(group[name][(n, *region)]) for n in range(count)]
-            return fields
-
-        self._ranks.on_root(lambda: check_for_older_holes(self._path))
-        self._stored_shape, shape, checkpoint = self._ranks.on_root(read_outline)
-        self._index, box = self._ranks.on_root(lambda: Index.of(self._path)), box_of(shape)
+        on_root = self._ranks.on_root
+        on_root(lambda: check_for_older_holes(self._path))
+        summary = on_root(lambda: read_summary(self._path))
+        self._index = on_root(lambda: Index.of(self._path))
+        self._stored_shape = summary.snapshot_shape
+        box = box_of(summary.state_shape)
         self._box = box.resized(self._stored_shape) if self._index.names else None
-        return box, {**checkpoint, **self._ranks.on_all(read_fields)}
+        states = self._ranks.on_all(read_states, self._path, box)
+        return box, {**summary.small_entries, **states}
 
     def reopen(self, box_of: Callable[[tuple[int, ...]], Box]) -> tuple[Box, Array]:
         """Adopt a finished run, whose file serves as the first part. Return its last snapshot."""
         self._ranks.on_root(lambda: check_for_older_holes(self._path))
         self._index, self._stored_shape = self._ranks.on_root(self._make_first_part)
-        self._box = box = box_of(self._stored_shape)
-        with self._snapshots(0) as snapshots:
-            (count,) = self._index.lengths
-            return box, box.grid(1).series(snapshots.read(count - 1, count)[0])
+        box = box_of(self._stored_shape)
+        self._box = box
+        count = self._index.total
+        with self._snapshots(self._index) as snapshots:
+            (last,) = snapshots.read(count - 1, count)
+            return box, box.grid(1).series(last)
 
     def _make_first_part(self) -> tuple[Index, tuple[int, ...]]:
+        """Give the finished file a second name, as a part. Return that index, and its grid."""
         with reading(self._path), own_hdf5(self._path) as file:
             count, *shape = file["C"].shape
         part = self._folder / self._new_part(tuple(shape), 0)
@@ -112,18 +115,22 @@ class RunWriter:
         """Add a snapshot, which stays in memory until the next checkpoint."""
         old = self._box or box
         shape = tuple(map(max, old.shape, box.shape))
-        self._box = box if shape == box.shape else old.resized(shape)
+        if shape == box.shape:
+            self._box = box
+        else:
+            self._box = old.resized(shape)
+            state = box.resampled(state, self._box)
         if shape != old.shape:
             self._buffer = [old.resampled(earlier, self._box) for earlier in self._buffer]
-        self._buffer.append(state if shape == box.shape else box.resampled(state, self._box))
+        self._buffer.append(state)
 
     @property
     def buffered_bytes(self) -> int:
         """Those of the snapshots in memory, on all the ranks together."""
-        return 8 * len(self._buffer) * math.prod(self._box.shape) if self._box else 0
+        return _ENTRY_BYTES * len(self._buffer) * math.prod(self._box.shape) if self._box else 0
 
     def checkpoint(
-        self, outline: Outline, box: Box, state: dict[str, Any], *, hurried: bool = False
+        self, outline: Outline, box: Box, state: Checkpoint, *, hurried: bool = False
     ) -> None:
         """Put on disk all that there is so far.
 
@@ -134,46 +141,16 @@ class RunWriter:
             hurried: Whether to leave the merging of parts for another time.
         """
         shape = (self._box or box).shape
-        folder, (last_folder, names, lengths) = self._folder, self._index
-        is_stale = shape != self._stored_shape or last_folder != folder
-        kept = 0 if is_stale else self._parts_to_keep(shape, hurried)
-        count = sum(lengths[kept:]) + len(self._buffer)
-        index = Index(folder, names[:kept], lengths[:kept])
-        if count:
-            name = self._ranks.on_root(lambda: self._new_part(shape, sum(lengths[:kept])))
-            with self._snapshots(kept) as snapshots:
-                write_together(folder / name, self._ranks, [snapshots])
-            index = Index(folder, [*index.names, name], [*index.lengths, count])
+        index = self._write_part(shape, hurried)
 
         def complete(file: h5py.File) -> None:
-            describe_snapshots(file.create_virtual_dataset("C", _layout(index, shape), np.nan))
-            small = {name: value for name, value in state.items() if name not in (FIELD, *LISTS)}
-            listing = {"parts": np.array(index.names, "S"), "lengths": np.array(index.lengths, int)}
-            _store_checked(file["checkpoint"], {**small, **listing, "folder": folder.name})
+            layout = _virtual_layout(index, shape)
+            describe_snapshots(file.create_virtual_dataset("C", layout, fillvalue=np.nan))
+            store_small_entries(file, state, index)
 
-        fields = [_filed(box, FIELD, [state[FIELD]], None)]
-        fields += [
-            _filed(box, name, state[name], len(state[name])) for name in LISTS if state.get(name)
-        ]
-        write_together(self._path, self._ranks, fields, lambda: encode(outline(shape)), complete)
+        states = shared_states(box, state)
+        write_together(self._path, self._ranks, states, lambda: encode(outline(shape)), complete)
         self._move_on(index, shape)
-
-    def _parts_to_keep(self, shape: tuple[int, ...], hurried: bool) -> int:
-        """The rest join the new part. Each is then twice the next, so a long run has few."""
-        lengths, count = self._index.lengths, len(self._buffer)
-        most = 0 if hurried else max(MERGED_BYTES / (8 * math.prod(shape)), sum(lengths) / 16)
-        kept = len(lengths)
-        while kept and lengths[kept - 1] < 2 * count and count + lengths[kept - 1] <= most:
-            kept, count = kept - 1, count + lengths[kept - 1]
-        return kept
-
-    def _new_part(self, shape: tuple[int, ...], first_snapshot: int) -> str:
-        """A name that no other run's part has, so that no reader can take one for another."""
-        with output_errors(self._path):
-            if not self._folder.is_dir():
-                self._folder.mkdir()
-                sync_folder(self._folder.parent)
-        return f"{'x'.join(map(str, shape))}-{first_snapshot:06d}-{secrets.token_hex(4)}.h5"
 
     def finish(self, outline: Outline) -> None:
         """Replace the unfinished run by one self-contained file."""
@@ -184,13 +161,58 @@ class RunWriter:
         def complete(file: h5py.File) -> None:
             describe_snapshots(file["C"])
 
-        with self._snapshots(0) as snapshots:
+        with self._snapshots(self._index) as snapshots:
             write_together(self._path, self._ranks, [snapshots], encoded, complete)
         self._move_on(Index(self._folder, [], []), snapshots.shape)
 
+    def _write_part(self, shape: tuple[int, ...], hurried: bool) -> Index:
+        """Write a part on a grid of `shape`, if there is anything for it. Return the new index."""
+        kept_count = self._parts_to_keep(shape, hurried)
+        kept = self._index.before(kept_count)._replace(folder=self._folder)
+        merged = self._index.onward_from(kept_count)
+        length = merged.total + len(self._buffer)
+        if length == 0:
+            return kept
+        name = self._ranks.on_root(lambda: self._new_part(shape, kept.total))
+        with self._snapshots(merged) as snapshots:
+            write_together(self._folder / name, self._ranks, [snapshots])
+        return kept.with_part(name, length)
+
+    def _parts_to_keep(self, shape: tuple[int, ...], hurried: bool) -> int:
+        """How many of the first parts stay as they are. The rest are merged into the new one.
+
+        Each part is kept at least twice as long as the next, so that a long run has few.
+        """
+        if shape != self._stored_shape or self._index.folder != self._folder:
+            return 0  # all must be on one grid, and in this file's own folder
+        lengths = self._index.lengths
+        kept = len(lengths)
+        if hurried:
+            return kept
+        snapshot_bytes = _ENTRY_BYTES * math.prod(shape)
+        longest = max(MERGED_BYTES / snapshot_bytes, _MERGED_SHARE * self._index.total)
+        new_length = len(self._buffer)
+        for length in reversed(lengths):
+            if length >= 2 * new_length or new_length + length > longest:
+                break
+            new_length += length
+            kept -= 1
+        return kept
+
+    def _new_part(self, shape: tuple[int, ...], first_snapshot: int) -> str:
+        """A name that no other run's part has, so that no reader can take one for another."""
+        with output_errors(self._path):
+            if not self._folder.is_dir():
+                self._folder.mkdir()
+                sync_folder(self._folder.parent)
+        return f"{'x'.join(map(str, shape))}-{first_snapshot:06d}-{secrets.token_hex(4)}.h5"
+
     def _move_on(self, index: Index, shape: tuple[int, ...]) -> None:
+        """Once the file that lists `index` is in place, let go of all that it does not need."""
         last_folder = self._index.folder
-        self._index, self._stored_shape, self._buffer = index, shape, []
+        self._index = index
+        self._stored_shape = shape
+        self._buffer = []
         if self._ranks.is_root:
             _discard(self._folder, index.names)
             # A file that was renamed has left its folder behind, but a copy has only borrowed it.
@@ -198,27 +220,31 @@ class RunWriter:
                 _discard(last_folder, [])
 
     @contextmanager
-    def _snapshots(self, first_part: int) -> Iterator[Shared]:
-        """Those in the parts from `first_part` on, and then those in memory."""
+    def _snapshots(self, index: Index) -> Iterator[Shared]:
+        """Those in the parts of `index`, and then those in memory, all on the present grid."""
         box = self._box
         assert box is not None
-        folder, names, lengths = self._index
-        index, grid = Index(folder, names[first_part:], lengths[first_part:]), box.grid(1)
-        stored = sum(index.lengths)
-        same = not stored or box.shape == self._stored_shape
-        old = box if same else box.resized(self._stored_shape)
-        parts, region = self._ranks.on_all(Parts, self._path, index, old.shape), old.grid(1).region
+        grid = box.grid(1)
+        stored = index.total
+        has_grown = stored > 0 and box.shape != self._stored_shape
+        stored_box = box.resized(self._stored_shape) if has_grown else box
+        parts = self._ranks.on_all(Parts, self._path, index, stored_box.shape)
+        stored_grid = stored_box.grid(1)
 
         def read_parts(start: int, stop: int) -> Array:
-            with reading(folder):
-                return parts.read((slice(start, stop), *region))
+            with reading(index.folder):
+                return parts.read((slice(start, stop), *stored_grid.region))
+
+        def refined(values: Array) -> Array:
+            return grid.values(stored_box.resampled(stored_grid.series(values), box))
 
         def read(start: int, stop: int) -> Array:
-            rows = list(self._ranks.on_all(read_parts, start, stop)) if start < stored else []
-            if not same:
-                rows = [grid.values(old.resampled(old.grid(1).series(row), box)) for row in rows]
-            rows += map(grid.values, self._buffer[max(0, start - stored) : max(0, stop - stored)])
-            return rows[0][None] if len(rows) == 1 else np.array(rows)
+            fields = list(self._ranks.on_all(read_parts, start, stop)) if start < stored else []
+            if has_grown:
+                fields = [refined(values) for values in fields]
+            in_memory = self._buffer[max(0, start - stored) : max(0, stop - stored)]
+            fields += [grid.values(series) for series in in_memory]
+            return stacked(fields)
 
         with closing(parts):  # NFS keeps a file that is removed while open, and so its folder
             yield Shared("C", stored + len(self._buffer), box.shape, grid.region, read)
@@ -227,49 +253,16 @@ class RunWriter:
 def _discard(folder: Path, kept: list[str]) -> None:
     """Remove parts that were merged, those of a killed job, and those of a run now replaced."""
     with suppress(OSError):  # what is left over does no harm
-        for part in folder.glob("[0-9]*-[0-9][0-9][0-9][0-9][0-9][0-9]*.h5*"):
+        for part in folder.glob(_PART_NAMES):
             if part.name not in kept:
                 part.unlink()
-        folder.rmdir()
+        folder.rmdir()  # which fails unless it is empty
 
 
-def _filing(box: Box) -> tuple[tuple[slice, ...], Array]:
-    """Where a state lies in a checkpoint, and the order there of its second axis (or only axis).
-
-    In three dimensions ky is filed as 0, Nyquist, 1, −1, 2, …, which makes a rank's share a block.
-    """
-    spans = [slice(0, n) for n in box.shape]
-    spans[0] = slice(box.held[0].start, box.held[0].stop)
-    if len(spans) < 3:
-        return tuple(spans), np.arange(box.local_shape[-1])
-    spans[1] = slice(2 * box.held[1].start, 2 * box.held[1].stop)
-    return tuple(spans), np.argsort(np.abs(box.numbers[1]) % (box.shape[1] // 2), kind="stable")
-
-
-def _filed(box: Box, name: str, states: list[Array], count: int | None) -> Shared:
-    region, order = _filing(box)
-
-    def read(start: int, stop: int) -> Array:
-        stack = states[start][None] if stop == start + 1 else np.array(states[start:stop])
-        return stack[:, :, order] if len(box.shape) == 3 else stack
-
-    shape = (box.shape[0] // 2, *box.shape[1:])
-    return Shared(f"checkpoint/{name}", count, shape, region, read, complex)
-
-
-def _layout(index: Index, grid: tuple[int, ...]) -> h5py.VirtualLayout:
-    layout, start = h5py.VirtualLayout((sum(index.lengths), *grid), float), 0
-    for name, length in zip(index.names, index.lengths, strict=True):
-        source = f"{index.folder.name}/{name}".replace("%", "%%")
+def _virtual_layout(index: Index, grid: tuple[int, ...]) -> h5py.VirtualLayout:
+    """The parts, end to end, as one array of snapshots."""
+    layout = h5py.VirtualLayout((index.total, *grid), float)
+    for name, start, length in zip(index.names, index.starts, index.lengths, strict=True):
+        source = f"{index.folder.name}/{name}".replace("%", "%%")  # to HDF5, % begins a pattern
         layout[start : start + length] = h5py.VirtualSource(source, "C", (length, *grid))
-        start += length
     return layout
-
-
-def _store_checked(group: h5py.Group, values: dict[str, Any]) -> None:
-    """A scalar dataset cannot have a checksum, but the header that holds attributes has one."""
-    for name, value in values.items():
-        if np.ndim(value) == 0:
-            group.attrs[name] = value
-        else:
-            group.create_dataset(name, data=value, **(CHECKED if np.size(value) else {}))

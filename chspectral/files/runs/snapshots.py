@@ -1,8 +1,12 @@
-"""A run's snapshots, read a piece at a time, however large each one is."""
+"""A run's snapshots, read a piece at a time, however large each one is.
+
+A slab is a piece of a field's values, cut across the last axis. A band is a piece of its Fourier
+series, cut across kη. A transform needs whole lines, so a large field is transformed along η slab
+by slab, cut again into bands by way of the disk, and then transformed along its other axes.
+"""
 
 from __future__ import annotations
 
-import itertools
 import math
 import tempfile
 from collections.abc import Iterable, Iterator
@@ -18,6 +22,8 @@ PIECE_ENTRIES = 2**21
 """About the most numbers to read, or to transform, at once."""
 _EVEN_STEPS = 1e-3
 """How far the steps of an even grid may differ, as a share of one: float32 rounds them so."""
+_SPOOLED_PIECES = 2
+"""A field that is being cut again stays in memory up to the size of this many complex pieces."""
 
 
 def direction(axis: str) -> int:
@@ -52,6 +58,12 @@ class Snapshots:
         self.times = np.atleast_1d(self.data["t"].values if self.is_timed else np.nan)
         self.axes = [str(name) for name in self.data.dims if name != "t"]
         self.grids = [self.data[name].values for name in self.axes]
+        self._check_axes()
+        self.shape = tuple(map(len, self.grids))
+        self.sides = [len(grid) * float(grid[1] - grid[0]) for grid in self.grids]
+
+    def _check_axes(self) -> None:
+        """Refuse a selection that is not a field on an even grid."""
         if not self.grids or any(grid.size < 2 for grid in self.grids):
             raise InputError("this selection of a run is not a field; keep whole axes of C")
         if len(set(map(direction, self.axes))) < len(self.axes):
@@ -65,17 +77,19 @@ class Snapshots:
                 raise InputError(
                     f"this selection of a run is not evenly spaced in {name}; select with a slice"
                 )
-        self.shape = tuple(map(len, self.grids))
-        self.sides = [len(grid) * float(grid[1] - grid[0]) for grid in self.grids]
 
     def __iter__(self) -> Iterator[Snapshot]:
+        data = self.data.variable
         if self._is_single:
-            yield Snapshot(self.data.variable, self.sides)
+            yield Snapshot(data, self.sides)
             return
-        data, count = self.data.variable, PIECE_ENTRIES // math.prod(self.shape)
-        for start in range(0, len(self.times), count or 1):
-            fields = data.isel(t=slice(start, start + count)).transpose("t", ...) if count else None
-            for field in [data.isel(t=start)] if fields is None else fields.values:
+        per_piece = PIECE_ENTRIES // math.prod(self.shape)
+        if per_piece == 0:  # each stays on the disk
+            for index in range(len(self.times)):
+                yield Snapshot(data.isel(t=index), self.sides)
+            return
+        for start in range(0, len(self.times), per_piece):
+            for field in data.isel(t=slice(start, start + per_piece)).transpose("t", ...).values:
                 yield Snapshot(field, self.sides)
 
 
@@ -83,7 +97,9 @@ class Snapshot:
     """One field, which may still be on the disk. Its pieces are slabs across the last axis."""
 
     def __init__(self, values: Array | xr.Variable, sides: list[float]) -> None:
-        self._values, self._sides, self.shape = values, sides, values.shape
+        self._values = values
+        self._sides = sides
+        self.shape = values.shape
 
     def slabs(self) -> Iterator[tuple[slice, Array]]:
         """Each piece's place along the last axis, and its values."""
@@ -96,13 +112,15 @@ class Snapshot:
         return np.asarray(total) / math.prod(self.shape[1:])
 
     def bands(self) -> Iterator[Array]:
-        """The field's series, a few kx at a time."""
+        """The field's series, a few kη at a time."""
         if len(_spans(self.shape, -1)) == 1:
             yield fourier.from_grid(np.asarray(self._values))
             return
-        rows, across = (self.shape[0] + 1) // 2, [n + n % 2 for n in self.shape[1:]]
+        rows = (self.shape[0] + 1) // 2  # those of kη ≥ 0, below Nyquist's
+        across = [n + n % 2 for n in self.shape[1:]]  # a series has even lengths
         halves = (np.fft.rfft(slab, axis=0, norm="forward")[:rows] for _, slab in self.slabs())
-        for band in _recut(halves, -1, 0, _spans((rows, 2, *across), 0)):
+        spans = _spans((rows, 2, *across), 0)  # an entry is two real numbers
+        for band in _recut(halves, old_axis=-1, axis=0, spans=spans):
             series = np.fft.fftn(band, axes=range(1, band.ndim), norm="forward")
             yield fourier.resample(series, (2 * len(band), *across))
 
@@ -112,15 +130,17 @@ class Snapshot:
             yield np.sqrt(sum(k**2 for k in wavevector)), power
 
     def powers(self) -> Iterator[tuple[tuple[Array, ...], Array]]:
-        """As `spectrum`, with the whole wavevector in place of |k|."""
+        """Band by band, each coefficient's wavevector and its share of the variance."""
         first = 0
         for band in self.bands():
             numbers = [first + np.arange(len(band)), *map(fourier.signed_indices, band.shape[1:])]
-            waves = np.ix_(*(2 * np.pi / s * n for s, n in zip(self._sides, numbers, strict=True)))
-            power = np.abs(band) ** 2 * np.where(waves[0] > 0, 2, 1)
+            pairs = zip(self._sides, numbers, strict=True)
+            wavevector = np.ix_(*(2 * np.pi / side * number for side, number in pairs))
+            # A mode with kη > 0 stands for its conjugate too.
+            power = np.abs(band) ** 2 * np.where(wavevector[0] > 0, 2, 1)
             if first == 0:
                 power.flat[0] = 0  # the mean
-            yield waves, power
+            yield wavevector, power
             first += len(band)
 
     def refined(self, shape: tuple[int, ...]) -> Iterator[tuple[slice, Array]]:
@@ -134,7 +154,7 @@ class Snapshot:
             padded = fourier.resample(band, (2 * len(band), *band.shape[1:-1], shape[-1]))
             return np.fft.ifft(padded, norm="forward")
 
-        slabs = _recut(map(along_last, self.bands()), 0, -1, spans)
+        slabs = _recut(map(along_last, self.bands()), old_axis=0, axis=-1, spans=spans)
         for span, slab in zip(spans, slabs, strict=True):
             planes = [fourier.to_grid(plane, shape[:-1]) for plane in np.moveaxis(slab, -1, 0)]
             yield span, np.stack(planes, -1)
@@ -151,7 +171,8 @@ def _recut(
     pieces: Iterable[Array], old_axis: int, axis: int, spans: list[slice]
 ) -> Iterator[Array]:
     """An array that comes cut along `old_axis`, cut along `axis` instead, by way of the disk."""
-    with tempfile.SpooledTemporaryFile(32 * PIECE_ENTRIES) as file:
+    in_memory = _SPOOLED_PIECES * PIECE_ENTRIES * np.dtype(complex).itemsize
+    with tempfile.SpooledTemporaryFile(in_memory) as file:
 
         def put(part: Array) -> int:
             offset = file.tell()
@@ -169,7 +190,7 @@ def _recut(
             file.seek(offset)
             return np.load(file)
 
-        cuts = [span.start for span in itertools.islice(spans, 1, None)]
+        cuts = [span.start for span in spans[1:]]
         offsets = [[put(part) for part in np.split(piece, cuts, axis)] for piece in pieces]
         for column in zip(*offsets, strict=True):
             yield np.concatenate([get(offset) for offset in column], old_axis)
