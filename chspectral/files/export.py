@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
@@ -16,6 +17,9 @@ from .hdf5.writing import save_bytes
 from .runs.run_dataset import diagnostics_of
 from .runs.run_energy import energy_omits
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 _TABLE_AXES = {
     "run": "t",
     "spectrum": "index",
@@ -25,8 +29,11 @@ _TABLE_AXES = {
     "floquet": "index",
     "orbit_branch": "point",
 }
+"""For each kind of result, the axis that runs down its table."""
 MOST_ROWS = 2**26
+"""The text is built in memory, and this many rows already take gigabytes."""
 _PROFILE_FIRST = ("run", "wave", "reduced", "profile", "orbit")
+"""The kinds that are exported as a profile, unless their table is asked for."""
 
 
 def export_csv(
@@ -50,18 +57,25 @@ def export_csv(
     chosen = _profile(dataset) if what == "profile" else _table(dataset)
     if not chosen.data_vars or not chosen.dims:
         raise InputError(f"a {kind} has no {what} to export; ask for the {default}")
-    if (rows := math.prod(chosen.sizes.values())) > MOST_ROWS:
+    rows = math.prod(chosen.sizes.values())
+    if rows > MOST_ROWS:
         raise InputError(
             f"this {what} has {rows} rows, past the limit of {MOST_ROWS} for CSV; select a part "
             "of it with .isel(...), or export it for ParaView, as a .vtkhdf file"
         )
     frame = chosen.to_dataframe().reset_index()
-    for name in frame.columns[[np.iscomplexobj(frame[name]) for name in frame.columns]]:
-        values, place = frame[name].to_numpy(), frame.columns.get_loc(name)
-        del frame[name]
-        frame.insert(place, f"{name}_imag", values.imag)
-        frame.insert(place, f"{name}_real", values.real)
+    _split_complex_columns(frame)
     return save_bytes(path, frame.to_csv(index=False).encode(), overwrite=overwrite)
+
+
+def _split_complex_columns(frame: pd.DataFrame) -> None:
+    """Put NAME_real and NAME_imag in the place of each complex column."""
+    complex_names = [name for name in frame.columns if np.iscomplexobj(frame[name])]
+    for name in complex_names:
+        place = frame.columns.get_loc(name)
+        values = frame.pop(name).to_numpy()
+        frame.insert(place, f"{name}_real", values.real)
+        frame.insert(place + 1, f"{name}_imag", values.imag)
 
 
 def _profile(dataset: xr.Dataset) -> xr.Dataset:
@@ -70,6 +84,7 @@ def _profile(dataset: xr.Dataset) -> xr.Dataset:
 
 
 def _table(dataset: xr.Dataset) -> xr.Dataset:
+    """The variables that have one value for each row of this kind of result's table."""
     kind = dataset.attrs.get("kind", "")
     if kind == "map":
         return dataset
@@ -81,9 +96,8 @@ def _table(dataset: xr.Dataset) -> xr.Dataset:
         if is_partial:  # a column of numbers, since text or a comment would stop some readers
             dataset = dataset.assign(energy_is_partial=xr.ones_like(dataset["energy"], int))
     if kind == "curves":
-        pieces = dataset["curve"].values
-        dataset = dataset.assign(
-            {n: ("point", dataset[n].values[pieces]) for n in ("name", "bifurcation")}
-        )
+        curve_of_point = dataset["curve"].values
+        for name in ("name", "bifurcation"):  # stored once for each curve
+            dataset = dataset.assign({name: ("point", dataset[name].values[curve_of_point])})
     axis = _TABLE_AXES.get(kind) or dataset.attrs.get("against")
     return dataset[[name for name, data in dataset.data_vars.items() if data.dims == (axis,)]]

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -16,17 +18,33 @@ from ...model import Model
 from ..hdf5.access import PathLike
 from ..hdf5.format import header
 from ..profiles.positions import regridded
+from ..profiles.samples import without_rounding_error
 from .sets import Task, Write, set_files, tasks_of, writes_of
 
 _MOVING_NAMES = ("eta", "η")
+_SAME_TIME = 1e-12
+"""A restart repeats the time that it starts from, to within this share of it for rounding."""
+_SAME_LENGTH = 1e-9
+"""Bounds and lengths that agree to this share differ only by the rounding of their grids."""
 
 
-class _Snapshots(BackendArray):
-    """Writes read on demand, and put on one grid that starts at 0."""
+class _Grid(NamedTuple):
+    """An even grid on a periodic box, by axis."""
 
-    def __init__(self, writes: list[Write], grid: tuple[int, ...], starts: list[float]) -> None:
-        self._writes, self._starts = writes, starts
-        self.shape, self.dtype = (len(writes), *grid), np.dtype(float)
+    shape: tuple[int, ...]
+    starts: list[float]
+    sides: list[float]
+
+
+class _LazyWrites(BackendArray):
+    """Writes that are read on demand, and put on the points of `grid`, moved to start at 0."""
+
+    def __init__(self, writes: list[Write], grid: _Grid) -> None:
+        self.shape = (len(writes), *grid.shape)
+        self.dtype = np.dtype(float)
+        self._writes = writes
+        self._starts = [start / side for start, side in zip(grid.starts, grid.sides, strict=True)]
+        """In periods."""
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> Array:
         support = indexing.IndexingSupport.BASIC
@@ -49,7 +67,50 @@ def open_dedalus(
 ) -> xr.Dataset:
     """A handler's folder, or one of its sets, as a run over boxes that start at 0."""
     sets = {file: tasks_of(file) for file in set_files(path)}
-    name = _choose_task(path, {n: t for tasks in sets.values() for n, t in tasks.items()}, task)
+    all_tasks = {name: found for tasks in sets.values() for name, found in tasks.items()}
+    name = _choose_task(path, all_tasks, task)
+    writes = _all_writes(path, sets, name)
+    files_in_use = dict.fromkeys(write.path for write in writes)
+    tasks_in_use = [sets[file][name] for file in files_in_use]
+    grid = _common_grid(path, name, tasks_in_use)
+    frame = _frame(path, tasks_in_use[0].axes, frame, model)
+
+    length, *across = grid.sides
+    attributes = header(
+        "run",
+        model,
+        source="Dedalus file handler",
+        task=name,
+        frame=frame,
+        periods=_periods(path, length, model),
+        **dict(zip(("width", "depth"), across, strict=False)),
+    )
+    axes = ("x" if frame == "lab" else "eta", "y", "z")[: len(grid.shape)]
+    coordinates: dict[str, Array] = {"t": np.array([write.time for write in writes])}
+    for axis, count, side in zip(axes, grid.shape, grid.sides, strict=True):
+        coordinates[axis] = np.arange(count) * side / count
+    variable = xr.Variable(("t", *axes), indexing.LazilyIndexedArray(_LazyWrites(writes, grid)))
+    return xr.Dataset({"C": variable}, coordinates, attributes)
+
+
+def _choose_task(path: PathLike, tasks: dict[str, Task], asked: str | None) -> str:
+    """The one that is asked for; or else C, the only whole field, or the only task."""
+    if asked is not None:
+        return asked if asked in tasks else checks.choice("task", asked, tasks)
+    if "C" in tasks:
+        return "C"
+    fields = [name for name, t in tasks.items() if t.is_field and min(map(len, t.grids)) > 1]
+    candidates = fields or list(tasks)
+    if len(candidates) == 1:
+        return candidates[0]
+    raise InputError(
+        f"{path} has the tasks {', '.join(tasks) or '(none)'} and none is named C; name the "
+        "concentration with task= or --task, or for a profile with variable= or --variable"
+    )
+
+
+def _all_writes(path: PathLike, sets: dict[Path, dict[str, Task]], name: str) -> list[Write]:
+    """The snapshots of the task `name` through all the sets, with their times rising."""
     writes: list[Write] = []
     for file, tasks in sets.items():
         if name not in tasks:
@@ -57,42 +118,15 @@ def open_dedalus(
         writes = _continued(writes, writes_of(file, name))
     if not writes:
         raise InputError(f"{path} holds no snapshots; give a handler's file that has some")
-    kept = [sets[file][name] for file in dict.fromkeys(write.path for write in writes)]
-    shape, starts, sides = _common_box(path, name, kept)
-    frame = _frame(path, kept[0].axes, frame, model)
-    axes = ("x" if frame == "lab" else "eta", "y", "z")[: len(shape)]
-    grids = {a: np.arange(n) * side / n for a, n, side in zip(axes, shape, sides, strict=True)}
-    snapshots = _Snapshots(writes, shape, [a / b for a, b in zip(starts, sides, strict=True)])
-    attributes = header(
-        "run",
-        model,
-        source="Dedalus file handler",
-        task=name,
-        frame=frame,
-        periods=_periods(path, sides[0], model),
-        **dict(zip(("width", "depth"), sides[1:], strict=False)),
-    )
-    variable = xr.Variable(("t", *axes), indexing.LazilyIndexedArray(snapshots))
-    return xr.Dataset({"C": variable}, {"t": [w.time for w in writes], **grids}, attributes)
-
-
-def _choose_task(path: PathLike, tasks: dict[str, Task], task: str | None) -> str:
-    if task is not None:
-        return task if task in tasks else checks.choice("task", task, tasks)
-    fields = [n for n, t in tasks.items() if t.is_field and min(map(len, t.grids)) > 1]
-    if "C" in tasks or len(fields) == 1 or len(tasks) == 1:
-        return "C" if "C" in tasks else (fields or list(tasks))[0]
-    raise InputError(
-        f"{path} has the tasks {', '.join(tasks) or '(none)'} and none is named C; name the "
-        "concentration with task= or --task, or for a profile with variable= or --variable"
-    )
+    return writes
 
 
 def _continued(earlier: list[Write], later: list[Write]) -> list[Write]:
     """A job restarted from an earlier time replaces what it goes over again."""
     if not later:
         return earlier
-    start, slack = later[0].time, 1e-12 * abs(later[0].time)
+    start = later[0].time
+    slack = _SAME_TIME * abs(start)
     if earlier and earlier[-1].time > start + slack:
         warn(
             f"{later[0].path} goes back from t = {earlier[-1].time:g} to {start:g}, so it replaces "
@@ -101,26 +135,38 @@ def _continued(earlier: list[Write], later: list[Write]) -> list[Write]:
     return [write for write in earlier if write.time < start - slack] + later
 
 
-def _common_box(
-    path: PathLike, name: str, tasks: list[Task]
-) -> tuple[tuple[int, ...], list[float], list[float]]:
-    """The finest grid among the sets, and where their box starts, and its sides."""
-    shapes, boxes = [], []
-    for task in tasks:
-        grids = [grid for grid in task.grids if len(grid) > 1]
-        is_even = all(np.allclose(np.diff(g), g[1] - g[0], atol=0) for g in grids)
-        is_whole = all(len(grid) > 1 for grid in task.grids[: len(grids)])
-        if not (task.is_field and is_even and is_whole and len(grids) <= 3):
-            raise InputError(
-                f"the task {name} in {path} is not a real scalar on a Fourier grid; "
-                "write it with add_task(C, layout='g')"
-            )
-        shapes.append([len(grid) for grid in grids])
-        sides = [float(f"{len(g) * (g[-1] - g[0]) / (len(g) - 1):.14g}") for g in grids]
-        boxes.append(np.array([[grid[0] for grid in grids], sides]))
-    if any(b.shape != boxes[0].shape or not np.allclose(b, boxes[0], 1e-9, 0) for b in boxes):
+def _common_grid(path: PathLike, name: str, tasks: list[Task]) -> _Grid:
+    """The finest grid among the sets, which must all have one box."""
+    grids = [_grid_of(path, name, task) for task in tasks]
+    first = grids[0]
+    if not all(_is_same_box(grid, first) for grid in grids):
         raise InputError(f"the sets in {path} have different bounds; open them one by one")
-    return tuple(np.max(shapes, axis=0).tolist()), boxes[0][0].tolist(), boxes[0][1].tolist()
+    finest = np.max([grid.shape for grid in grids], axis=0)
+    return first._replace(shape=tuple(finest.tolist()))
+
+
+def _grid_of(path: PathLike, name: str, task: Task) -> _Grid:
+    """A task's grid, less any last axes of one point, such as those of an average over y."""
+    axes = [points for points in task.grids if len(points) > 1]
+    is_even = all(np.allclose(np.diff(x), x[1] - x[0], atol=0) for x in axes)
+    are_leading = all(len(points) > 1 for points in task.grids[: len(axes)])
+    if not (task.is_field and is_even and are_leading and len(axes) <= 3):
+        raise InputError(
+            f"the task {name} in {path} is not a real scalar on a Fourier grid; "
+            "write it with add_task(C, layout='g')"
+        )
+    return _Grid(
+        shape=tuple(map(len, axes)),
+        starts=[float(x[0]) for x in axes],
+        sides=[without_rounding_error(len(x) * (x[-1] - x[0]) / (len(x) - 1)) for x in axes],
+    )
+
+
+def _is_same_box(grid: _Grid, other: _Grid) -> bool:
+    if len(grid.shape) != len(other.shape):
+        return False
+    bounds = [grid.starts, grid.sides]
+    return np.allclose(bounds, [other.starts, other.sides], rtol=_SAME_LENGTH, atol=0)
 
 
 def _frame(path: PathLike, axes: tuple[str, ...], frame: str | None, model: Model | None) -> str:
@@ -139,8 +185,12 @@ def _frame(path: PathLike, axes: tuple[str, ...], frame: str | None, model: Mode
 
 
 def _periods(path: PathLike, length: float, model: Model | None) -> int | None:
-    if model and math.isclose(round(length / model.L) * model.L, length, rel_tol=1e-9):
-        return round(length / model.L)
-    if model and model.f0:
+    """How many of the model's periods make up `length`, if a whole number do."""
+    if model is None:
+        return None
+    periods = round(length / model.L)
+    if math.isclose(periods * model.L, length, rel_tol=_SAME_LENGTH):
+        return periods
+    if model.f0:
         warn(f"{path} has length {length:g}, which is no multiple of the model's L = {model.L:g}")
     return None
