@@ -45,3 +45,9 @@ def test_a_noisy_step_does_not_ring(tmp_path):
     x = (np.arange(80) + rng.uniform(0, 0.9, 80)) / 80
     profile = read(tmp_path, x, np.sign(np.sin(2 * np.pi * x)) + rng.uniform(-0.007, 0.007, 80))
     assert np.abs(profile.values).max() < 1.02
+
+
+def test_positions_that_differ_only_by_rounding_are_refused(tmp_path):
+    x = np.sort(np.r_[np.arange(20) / 20, 0.1 + 0.2])  # as where two meshes meet
+    with pytest.raises(ch.InputError, match=r"repeat at 0\.3;"):
+        read(tmp_path, x, f(x))

@@ -9,6 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...arrays import Array
+from ...errors import InputError
 from ...spectral import fourier
 from .clues import FEWEST_POINTS, is_ordered, leaves_no_gap
 from .request import SIDE_NAMES, Request
@@ -72,6 +73,7 @@ def placed(x: Array, lines: Array, side: float, axis: int, request: Request) -> 
 
     if is_even:
         return regridded(lines, 0, _start_of(x, side) / side, len(x))
+    _check_distinct(x, side, request)
     lines, method = on_even_grid(x, lines, side)
     request.notes.append(method)
     return lines
@@ -114,6 +116,12 @@ def _check_ends_agree(lines: Array, share: float, axis: int, request: Request) -
         )
 
 
+def _check_distinct(x: Array, side: float, request: Request) -> None:
+    """Refuse rising positions so close that they round to one number when moved by a period."""
+    if not is_ordered(np.r_[x - side, x, x + side]):
+        raise _repetition(x[np.diff(x).argmin()], request)
+
+
 def _sorted(x: Array, values: Array, request: Request) -> tuple[Array, Array]:
     """The distinct positions and the mean value at each, of points in any order.
 
@@ -130,8 +138,12 @@ def _sorted(x: Array, values: Array, request: Request) -> tuple[Array, Array]:
             request.notes.append("sorted by position")
             return places, means
     culprit = places[counts.argmax()] if counts.max() > 1 else stretches[1][0]
-    raise request.refusal(
-        f": the positions turn back or repeat at {culprit:g}; give one value for each, and set "
+    raise _repetition(culprit, request)
+
+
+def _repetition(place: float, request: Request) -> InputError:
+    return request.refusal(
+        f": the positions turn back or repeat at {place:g}; give one value for each, and set "
         "several profiles apart by blank lines"
     )
 
