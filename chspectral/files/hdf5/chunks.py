@@ -237,9 +237,12 @@ def _coder(shape: tuple[int, ...], dtype: type) -> Iterator[Callable[[Array], by
         dataset = memory.create_dataset("chunk", shape, dtype, chunks=shape, **CHECKED)
 
         def encoded(piece: Array) -> bytes:
-            chunk: Array = np.zeros(shape, dtype)
-            chunk[tuple(map(slice, piece.shape))] = piece
-            dataset[...] = chunk
+            if piece.shape != shape:
+                chunk: Array = np.zeros(shape, dtype)
+                chunk[tuple(map(slice, piece.shape))] = piece
+            else:
+                chunk = np.ascontiguousarray(piece, dtype)
+            dataset.id.write(h5py.h5s.ALL, h5py.h5s.ALL, chunk)  # which builds no selection
             _filter_mask, content = dataset.id.read_direct_chunk((0,) * len(shape))
             return content
 

@@ -239,7 +239,10 @@ class RunWriter:
             return grid.values(stored_box.resampled(stored_grid.series(values), box))
 
         def read(start: int, stop: int) -> Array:
-            fields = list(self._ranks.on_all(read_parts, start, stop)) if start < stored else []
+            from_parts = self._ranks.on_all(read_parts, start, stop) if start < stored else None
+            if from_parts is not None and stop <= stored and not has_grown:
+                return from_parts  # as in most of a long run's last copy
+            fields = [] if from_parts is None else list(from_parts)
             if has_grown:
                 fields = [refined(values) for values in fields]
             in_memory = self._buffer[max(0, start - stored) : max(0, stop - stored)]
