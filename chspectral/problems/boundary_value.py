@@ -14,8 +14,8 @@ from ..equations.proofs import properties
 from ..errors import ConvergenceError, InputError, ResolutionWarning, warn
 from ..model import Model
 from ..results.wave import Wave
-from ..solvers.stepping.stock import stock_newton, stock_residual
 from ..solvers.waves import steady
+from ..solvers.waves.stock_newton import stock_newton, stock_residual
 from ..spectral import fourier
 from ..system import dedalus_lock
 from .base import Problem, built_in

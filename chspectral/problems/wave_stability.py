@@ -30,7 +30,7 @@ from ..results.wave import Wave
 from ..solvers.linear.linearisation import BlochLinearisation, Linearisation, PeriodicLinearisation
 from ..solvers.spectra import eigen
 from ..solvers.spectra.confirming import Pairs, confirmed
-from ..solvers.stepping.stock import stock_eigenpairs
+from ..solvers.spectra.stock_eigen import stock_eigenpairs
 from ..solvers.waves.steady import least_modes
 from ..spectral import fourier
 from ..spectral.native import one_thread

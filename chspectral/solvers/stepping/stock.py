@@ -12,14 +12,10 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
-from ...equations.declare.dedalus_fields import EXACT, fetch, fetch_all, store, store_all
+from ...equations.declare.dedalus_fields import EXACT, fetch_all, store_all
 from ...equations.proofs.timeline import Timeline
-from ...errors import ConvergenceError
-from ...spectral import fourier
 from ...spectral.box import Box
 from ...system import dedalus_lock
-from ..newton import Correction, newton
-from ..spectra.eigen import leading
 from .step_control import Attempt
 
 SCHEMES = (
@@ -140,75 +136,3 @@ class StepDoubling:
             own, *others = (a - b for a, b in zip(first, second, strict=True))
             gaps = [own, *self._further.evolving(others)]
             return math.sqrt(sum(self._box.average(gap, gap) for gap in gaps))
-
-
-def stock_newton(declare: Callable[[], Any], guess: Array) -> tuple[Array, list[float]]:
-    """Solve a Dedalus NLBVP with Dedalus's residual, Jacobian and matrix solver."""
-    with dedalus_lock, np.errstate(all="ignore"):  # a trial may leave a formula's domain
-        return _stock_newton(declare().build_solver(**EXACT), guess)
-
-
-def _stock_newton(solver: Any, guess: Array) -> tuple[Array, list[float]]:
-    (subproblem,), first = solver.subproblems, int(len(solver.state) > 1)
-
-    def state(x: Array) -> Array:
-        return np.concatenate((guess[:first], x.view(complex)))
-
-    def linearise(x: Array) -> Correction:
-        store(state(x), solver.state[0])
-        solver.build_matrices([subproblem], ["dF"])
-        try:
-            factors = solver.matsolver(subproblem.dF_min, solver)
-        except RuntimeError:
-            raise ConvergenceError("the Jacobian is singular") from None
-
-        def correct(trial: Array) -> Array:
-            store(state(trial), solver.state[0])
-            solver.evaluate_handlers()
-            for residual in solver.F:
-                residual.change_layout("c")
-            for change in solver.perturbations:
-                change.preset_layout("c")
-            step = factors.solve(subproblem.gather_outputs(solver.F))
-            subproblem.scatter_inputs(step, solver.perturbations)
-            return -fetch(solver.perturbations[0])[first:].view(float)
-
-        return correct
-
-    root, history = newton(linearise, guess[first:].view(float))
-    return state(root), history
-
-
-def stock_residual(declare: Callable[[], Any], state: Array) -> float:
-    """The largest value of the first equation of a Dedalus NLBVP, once tau has taken its mean."""
-    with dedalus_lock:
-        problem = declare()
-        store(state, problem.variables[0])
-        residual = fetch(problem.equations[0]["F"].evaluate())
-    residual[: len(problem.variables) - 1] = 0
-    return float(np.abs(fourier.to_grid(residual)).max())
-
-
-def stock_eigenpairs(
-    declare: Callable[[], Any], count: int, largest: float
-) -> tuple[Array, Array, Array]:
-    """A Dedalus EVP's leading eigenvalues, their complex Fourier series, and the mode numbers.
-
-    Eigenvalues beyond `largest` are the infinite ones of a constraint, spoilt by rounding.
-    """
-    with dedalus_lock:
-        solver = declare().build_solver(matrix_coupling=[True], **EXACT)
-        solver.solve_dense(solver.subproblems[0])
-    u = solver.state[0]
-    modes, finite = u.domain.bases[0].size, np.abs(solver.eigenvalues) < largest
-    values, vectors = leading(
-        solver.eigenvalues[finite], solver.eigenvectors[:modes, finite], count
-    )
-    if u.dtype is np.complex128:
-        return values, vectors, fourier.signed_indices(modes)
-    cosine, sine, j = vectors[2::2], vectors[3::2], np.arange(1, modes // 2)  # of cos and −sin
-    return (
-        values,
-        np.vstack([2 * vectors[0], cosine + 1j * sine, cosine - 1j * sine]),
-        np.r_[0, j, -j],
-    )
