@@ -1,30 +1,52 @@
 """The implicit stepper for one dimension: Rodas5P, in a frame that rides with the pattern.
 
-The coefficients are Steinebach's (BIT Numerical Mathematics 63, 2023): order 5, L-stable, with
-an embedded estimate of order 4. Each step is taken in the frame where the field changes least,
-and shifted back exactly. A drifting interface then stands still, and steps grow severalfold.
+For U_t = G(U, t), with the Jacobian J and the derivative G_t taken at the start (U, t) of a step of
+length h, eight stages u_i follow from one matrix:
+
+    (1/(γh) − J) u_i = G(P_i, t + α_i h) + Σ b_ij u_j / h + d_i h G_t,
+    P_i = U + Σ a_ij u_j,
+
+with sums over j < i. The new state is P_8 + u_8, of order 5. The point P_8 is itself of order 4,
+so u_8 is the error estimate. Here γ is GAMMA, α the NODES, a the STATE_WEIGHTS, b the STAGE_WEIGHTS
+and d the TIME_WEIGHTS. They are Steinebach's (BIT Numerical Mathematics 63, 2023), and L-stable.
+
+G is the equation's rate F as seen from a frame of speed c (see `riding_frame`). At wavenumber k,
+a time τ into the step, and with s the source,
+
+    G = (F − s) + ikc U + s exp(ikcτ),    G_t = F_t + ikc s at τ = 0.
+
+A drifting interface then stands still, and steps grow severalfold.
+
+The matrix that is factorised is J − 1/(γh), so the work space holds each stage as −u_i. It is dense
+on the low modes and diagonal on the rest (see `rosenbrock_sums`). If the dense part would be too
+large, Krylov iteration solves with the whole Jacobian.
 """
 
 from __future__ import annotations
 
 import math
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
+from ...equations.equation import Equation
 from ...equations.estimates.scales import scales_of
 from ...equations.evaluate.line import Jacobian, Line, Terms, Transform, assemble, evaluate
-from ...equations.proofs import properties
 from ...errors import ConvergenceError
 from ...spectral.native import address_of, aligned_zeros, call, kernel
 from ..linear import systems
 from ..linear.linearisation import PeriodicLinearisation
-from .small_lu import LANES, eliminate, substitute
-from .step_control import FRAME_BAND, Attempt
+from . import rosenbrock_sums as sums
+from .riding_frame import speed_limit
+from .rosenbrock_sums import DIAGONAL, PIVOTS, POINT, STAGES, Rate, Work
+from .small_lu import LANES, WHOLE_BLOCKS, eliminate, substitute
+from .step_control import Attempt
 
 
 def _lower_triangle(*rows: list[float]) -> Array:
-    return np.array([row + [0.0] * (8 - len(row)) for row in ([], *rows)])
+    """A square matrix, from what lies left of the diagonal in each row after the first."""
+    return np.array([row + [0.0] * (STAGES - len(row)) for row in ([], *rows)])
 
 
 # fmt: off
@@ -56,204 +78,245 @@ STAGE_WEIGHTS = _lower_triangle(
 )
 # fmt: on
 
-VISIBLE, STIFF = 20.0, 12.0
-"""Modes below VISIBLE × tol, with eps k² above STIFF, take only the Jacobian's diagonal.
 
-The stages correct what that leaves out, and the error estimate sees the rest. The factorisation,
-which is most of a step, becomes several times cheaper.
-"""
+class _Addresses(NamedTuple):
+    """Where `call` finds each kernel of a step."""
 
-Rate = tuple[int, Transform, Terms, Array, Array, Array, Array, int]
-"""The address of `evaluate`; a Line's rate kernel; its scalars at each stage; its source; its
-derivative in time; its wavenumbers; and its first unknown mode."""
-POINT, DIAGONAL, PIVOTS = 8, 9, 10
-"""The rows of the work space after the eight stages, which hold minus their usual values."""
+    survey: int
+    assemble: int
+    eliminate: int
+    prepare_stage: int
+    substitute: int
+    conclude: int
 
 
-@kernel
-def _survey(rate: Rate, state: Array, work: Array, limits: Array) -> None:
-    """Leave the rate, less its source, in the first stage, and conclusions in `limits`.
-
-    That holds eps, the frame's greatest speed and tol; and then gains the frame's speed and the
-    last mode that the Jacobian must couple.
-    """
-    compute, transform, terms, scalars, source, _, kx, _ = rate
-    change, eps, limit, tol = work[0], limits[0], limits[1], limits[2]
-    for j in range(len(state)):
-        change[j] = 0
-    call(compute, (transform, terms, scalars[0], state, change))
-    drift, weight, mean_square, coupled = 0.0, 1e-300, state[0].real * state[0].real, 1
-    for j in range(1, len(state)):
-        c, sharpness = state[j], eps * kx[j] * kx[j]
-        square = c.real * c.real + c.imag * c.imag
-        mean_square += 2 * square
-        is_slow = sharpness < STIFF or sharpness < STIFF * mean_square
-        if is_slow or square >= VISIBLE * VISIBLE * tol * tol:
-            coupled = j
-        if sharpness < FRAME_BAND or j == 1:
-            total = change[j] + source[j]
-            drift += kx[j] * (total.real * c.imag - total.imag * c.real)
-            weight += kx[j] * kx[j] * square
-    speed = drift / weight
-    limits[3], limits[4] = limit if speed > limit else -limit if speed < -limit else speed, coupled
+# Numba is slow to take a named tuple from Python, so each goes in plain and is named again inside.
+_PlainAddresses = tuple[int, ...]
+_PlainRate = tuple[int, Transform, Terms, Array, Array, Array, Array, int]
+_PlainWork = tuple[Array, ...]
 
 
 @kernel
 def _prepare_stage(
-    rate: Rate, state: Array, work: Array, flat: Array, h: float, speed: float, i: int
+    rate: Rate, state: Array, rows: Array, real_rows: Array, h: float, speed: float, i: int
 ) -> None:
-    """Put stage i's evaluation point in place, and its right-hand side in work[i]."""
-    compute, transform, terms, scalars, source, ageing, kx, first = rate
-    right, point = work[i], work[POINT]
+    """Put P_i in the row POINT, and the right-hand side of stage i in row i."""
+    right = rows[i]
+    point = rows[POINT]
     for j in range(len(state)):
         point[j] = state[j]
-    for n in range(i):
-        weight, other, kept = STATE_WEIGHTS[i, n], STAGE_WEIGHTS[i, n] / h, n > 0
-        for j in range(flat.shape[1]):
-            flat[POINT, j] -= weight * flat[n, j]
-            flat[i, j] = (flat[i, j] if kept else 0.0) - other * flat[n, j]
-    if i:
-        call(compute, (transform, terms, scalars[i if len(scalars) > 1 else 0], point, right))
+
+    # Σ b_ij u_j / h, and F − s. For the first stage, `survey` has left that in place.
+    if i > 0:
+        for j in range(len(state)):
+            right[j] = 0
+        for earlier in range(i):
+            state_weight = STATE_WEIGHTS[i, earlier]
+            stage_weight = STAGE_WEIGHTS[i, earlier] / h
+            for j in range(real_rows.shape[1]):
+                real_rows[POINT, j] -= state_weight * real_rows[earlier, j]
+                real_rows[i, j] -= stage_weight * real_rows[earlier, j]
+        scalars = rate.scalars[i if len(rate.scalars) > 1 else 0]
+        call(rate.evaluate, (rate.transform, rate.terms, scalars, point, right))
+
+    # The frame's own term, ikc P_i.
+    kx = rate.kx
     for j in range(len(state)):
         turning = speed * kx[j]
         right[j] += complex(-turning * point[j].imag, turning * point[j].real)
+
+    # The sliding source, and its share of d_i h G_t.
+    source = rate.source
     for j in range(len(state)):
-        if source[j].real or source[j].imag:  # in this frame it slides, and so depends on time
+        if source[j].real or source[j].imag:
             angle = speed * kx[j] * h
-            phase, slope = angle * NODES[i], angle * TIME_WEIGHTS[i]
+            phase = angle * NODES[i]
+            slope = angle * TIME_WEIGHTS[i]
             right[j] += source[j] * complex(math.cos(phase), math.sin(phase) + slope)
-    for j in range(len(ageing)):
-        right[j] += h * TIME_WEIGHTS[i] * ageing[j]
-    right[0] = 0.0 if first else right[0].real
 
+    # The rest of d_i h G_t.
+    time_derivative = rate.time_derivative
+    for j in range(len(time_derivative)):
+        right[j] += h * TIME_WEIGHTS[i] * time_derivative[j]
 
-@kernel
-def _conclude(
-    kx: Array, state: Array, work: Array, distance: float, new: Array, sizes: Array
-) -> None:
-    """Give the new state back in the forcing's frame, and the error estimate and the change."""
-    error, change, turn, phase = 0.0, 0.0, 1 + 0j, 1 + 0j
-    for j in range(len(state)):
-        if j & 15 == 1:  # afresh now and then, so that rounding cannot build up
-            phase = complex(math.cos(kx[j] * distance), -math.sin(kx[j] * distance))
-            turn = phase if j == 1 else turn
-        last, copies = work[7, j], 2.0 if j else 1.0
-        new[j] = (work[POINT, j] - last) * phase
-        moved, phase = new[j] - state[j], phase * turn
-        error += copies * (last.real * last.real + last.imag * last.imag)
-        change += copies * (moved.real * moved.real + moved.imag * moved.imag)
-    sizes[0], sizes[1] = math.sqrt(error), math.sqrt(change)
+    # The mean is either held or real.
+    right[0] = 0.0 if rate.first else right[0].real
 
 
 @kernel
 def _dense_step(
-    parts: tuple[int, int, int, int, int, int],
-    rate: Rate,
+    plain_addresses: _PlainAddresses,
+    plain_rate: _PlainRate,
     jacobian: Jacobian,
-    space: tuple[Array, Array, Array, Array, Array],
+    plain_work: _PlainWork,
     state: Array,
     h: float,
     new: Array,
-) -> tuple[float, float]:
-    """The error estimate and the change; or −1, if too many modes are coupled for the matrix."""
-    survey, fill, factorise, prepare, solve, conclude = parts
-    work, flat, limits, upper, lower = space
-    kx, first, diagonal = rate[6], rate[7], work[DIAGONAL]
-    call(survey, (rate, state, work, limits))
-    speed, count = limits[3], int(limits[4]) + 1 - first
-    size, lead, reciprocals = 2 * count, (2 * count + LANES - 1) & -LANES, flat[PIVOTS]
+) -> tuple[bool, float, float]:
+    """Fill in `new`. Returns whether the matrix fitted, the error estimate and the change.
+
+    If it did not fit, only the survey has been made.
+    """
+    kernels = _Addresses(*plain_addresses)
+    rate = Rate(*plain_rate)
+    rows, real_rows, numbers, upper, lower = plain_work
+
+    call(kernels.survey, (rate, state, rows, numbers))
+    speed = numbers[sums.SPEED]
+    first = rate.first
+    first_uncoupled = int(numbers[sums.LAST_COUPLED]) + 1
+    coupled = first_uncoupled - first
+    size = 2 * coupled  # real unknowns
+    lead = (size + LANES - 1) & WHOLE_BLOCKS
     if size * lead > len(upper):
-        return -1.0, 0.0
+        return False, 0.0, 0.0
+
+    # Form J − 1/(γh) in the riding frame. Invert its diagonal part, and factorise its dense part.
+    diagonal = rows[DIAGONAL]
     for j in range(len(state)):
-        diagonal[j] = complex(-1 / (GAMMA * h), speed * kx[j])
-    call(fill, (jacobian, state, diagonal, first, count, upper, lead))
-    for j in range(first + count, len(state)):
-        a, b = diagonal[j].real, diagonal[j].imag
-        diagonal[j] = complex(a / (a * a + b * b), -b / (a * a + b * b))
-    call(factorise, (upper, lower, reciprocals, size, lead))
-    for i in range(8):
-        call(prepare, (rate, state, work, flat, h, speed, i))
-        call(solve, (upper, lower, reciprocals, size, lead, flat[i, 2 * first :]))
-        for j in range(first + count, len(state)):
-            work[i, j] *= diagonal[j]
-    call(conclude, (kx, state, work, speed * h, new, flat[DIAGONAL]))
-    return flat[DIAGONAL, 0], flat[DIAGONAL, 1]
+        diagonal[j] = complex(-1 / (GAMMA * h), speed * rate.kx[j])
+    call(kernels.assemble, (jacobian, state, diagonal, first, coupled, upper, lead))
+    for j in range(first_uncoupled, len(state)):
+        entry = diagonal[j]
+        square = entry.real * entry.real + entry.imag * entry.imag
+        diagonal[j] = complex(entry.real / square, -entry.imag / square)
+    reciprocals = real_rows[PIVOTS]
+    call(kernels.eliminate, (upper, lower, reciprocals, size, lead))
+
+    for i in range(STAGES):
+        call(kernels.prepare_stage, (rate, state, rows, real_rows, h, speed, i))
+        unknowns = real_rows[i, 2 * first :]
+        call(kernels.substitute, (upper, lower, reciprocals, size, lead, unknowns))
+        for j in range(first_uncoupled, len(state)):
+            rows[i, j] *= diagonal[j]
+
+    call(kernels.conclude, (rate.kx, state, rows, speed * h, new, numbers))
+    return True, numbers[sums.ERROR], numbers[sums.CHANGE]
 
 
-_addresses: list[int] = []
+def _has_diagonal_stiffness(equation: Equation) -> bool:
+    """Whether the highest derivative has a constant coefficient, and so couples no modes."""
+    jacobian = equation.program.jacobian
+    stiffest = max((term.outer.order for term in jacobian.linear), default=0)
+    return all(term.outer.order + term.inner.order < stiffest for term in jacobian.pointwise)
+
+
+def _work_space(line: Line, tol: float) -> Work:
+    numbers = np.zeros(sums.NUMBERS)
+    numbers[sums.EPS] = scales_of(line.equation).eps
+    numbers[sums.SPEED_LIMIT] = speed_limit(line.equation)
+    # The diagonal can stand for the stiff modes only if the stiffest term is on it.
+    numbers[sums.TOL] = tol if _has_diagonal_stiffness(line.equation) else 0.0
+    rows = np.zeros((sums.ROWS, line.modes // 2), complex)
+    lead = (min(line.modes, systems.DENSE_MODES) + LANES - 1) & WHOLE_BLOCKS
+    triangles = aligned_zeros((2, lead**2), float)
+    return Work(rows, rows.view(float), numbers, upper=triangles[0], lower=triangles[1])
+
+
+def _compile(rate: Rate, jacobian: Jacobian, work: Work) -> _Addresses:
+    """Only the types of the arguments matter, and those are alike for every equation."""
+    rows = work.rows
+    row = rows[0]
+    numbers = work.numbers
+    matrix = work.upper
+    return _Addresses(
+        survey=address_of(sums.survey, rate, row, rows, numbers),
+        assemble=address_of(assemble, jacobian, row, row, 0, 0, matrix, 0),
+        eliminate=address_of(eliminate, matrix, matrix, matrix, 0, 0),
+        prepare_stage=address_of(_prepare_stage, rate, row, rows, work.real_rows, 0.0, 0.0, 0),
+        substitute=address_of(substitute, matrix, matrix, matrix, 0, 0, matrix),
+        conclude=address_of(sums.conclude, rate.kx, row, rows, 0.0, row, numbers),
+    )
 
 
 class Rosenbrock:
+    """Rodas5P on a line."""
+
     error_order = 5
     prefers_repeats = False
 
+    # Found by the first stepper that is made, for all of them.
+    _evaluate: ClassVar[int] = 0
+    _addresses: ClassVar[_PlainAddresses] = ()
+
     def __init__(self, line: Line, tol: float) -> None:
         """With `tol` = 0 the Jacobian is exact, as a fixed step needs."""
-        equation, jacobian = line.equation, line.equation.program.jacobian
-        self._line, self._is_timed = line, equation.program.rate.recipe.is_timed
-        # The diagonal stands for the fast modes only if the stiffest term is on it.
-        stiffest = max((term.outer.order for term in jacobian.linear), default=0)
-        is_diagonal = all(t.outer.order + t.inner.order < stiffest for t in jacobian.pointwise)
-        limit = 0.0 if properties.is_textured(equation) else 2 * abs(equation.model.v)
-        limits = np.array([scales_of(equation).eps, limit, tol if is_diagonal else 0, 0, 0])
-        work, size = np.zeros((11, line.modes // 2), complex), min(line.modes, systems.DENSE_MODES)
-        triangles = aligned_zeros((2, (-size % LANES + size) ** 2), float)
-        self._space = work, work.view(float), limits, triangles[0], triangles[1]
-        if not _addresses:
-            _addresses[:] = self._compile()
-        self._parts, self._jacobian = tuple(_addresses[1:]), line.jacobian_kernel()
-        self._rate = self._rate_with(_addresses[0], equation.scalars, work[0, :0])
-
-    def _rate_with(self, address: int, scalars: Array, ageing: Array) -> Rate:
-        line = self._line
-        return address, *line.rate_kernel, scalars, line.source, ageing, line.kx, line.first
-
-    def _compile(self) -> list[int]:
-        line, (work, flat, limits, matrix, _) = self._line, self._space
-        row, rate = work[0], self._rate_with(0, line.equation.scalars, work[0])
-        return [
-            address_of(evaluate, *line.rate_kernel, limits, row, row),
-            address_of(_survey, rate, row, work, limits),
-            address_of(assemble, line.jacobian_kernel(), row, row, 0, 0, matrix, 0),
-            address_of(eliminate, matrix, matrix, matrix, 0, 0),
-            address_of(_prepare_stage, rate, row, work, flat, 0.0, 0.0, 0),
-            address_of(substitute, matrix, matrix, matrix, 0, 0, matrix),
-            address_of(_conclude, line.kx, row, work, 0.0, row, limits),
-        ]
+        self._line = line
+        self._is_timed = line.equation.program.rate.recipe.is_timed
+        self._jacobian = line.jacobian_kernel()
+        self._work = _work_space(line, tol)
+        self._plain_work = tuple(self._work)
+        nothing = np.empty(0, complex)
+        if not self._evaluate:
+            arguments = (*line.rate_kernel, np.empty(0), nothing, nothing)
+            Rosenbrock._evaluate = address_of(evaluate, *arguments)
+        self._rate = self._rate_with(line.equation.scalars, time_derivative=nothing)
+        if not self._addresses:
+            Rosenbrock._addresses = tuple(_compile(Rate(*self._rate), self._jacobian, self._work))
 
     def attempt(self, state: Array, t: float, h: float) -> Attempt:
-        rate, jacobian, line = self._rate, self._jacobian, self._line
+        """One step from `state` at the time `t`. Its error is not finite if a solve fails."""
         if self._is_timed:
-            equation = line.equation
-            start, end = equation.timeline.ends_within(t, h)
-            times = np.clip(t + h * NODES, start, end)
-            scalars = equation.program.rate.recipe.scalars(equation.values, times)
-            ageing = line.derivative("t", state, start)
-            # Within an instant of a break the rate is held fixed. If its slope is infinite, the
-            # error estimate sees what is lost without that.
-            if equation.timeline.is_held_fixed(t, h) or not np.isfinite(ageing).all():
-                ageing[:] = 0
-            rate = self._rate_with(rate[0], scalars, ageing)
-            t = start
-            jacobian = line.jacobian_kernel(t)
-        new, state = np.empty_like(state), state if state.flags.carray else state.copy()
-        error, change = _dense_step(self._parts, rate, jacobian, self._space, state, float(h), new)
-        return (new, error, change) if error != -1 else self._krylov_step(rate, state, t, h)
+            rate, t = self._timed_rate(state, t, h)
+            jacobian = self._line.jacobian_kernel(t)
+        else:
+            rate = self._rate
+            jacobian = self._jacobian
+        if not state.flags.carray:  # kernels called by address take only one kind of array
+            state = state.copy()
+        new = np.empty_like(state)
+        fitted, error, change = _dense_step(
+            self._addresses, rate, jacobian, self._plain_work, state, float(h), new
+        )
+        if fitted:
+            return new, error, change
+        return self._krylov_step(Rate(*rate), state, t, h)
 
     def stages(self, state: Array, t: float, h: float) -> tuple[float, Array, Array]:
         """The speed of a step's frame, its eight stages in that frame, and the new state."""
-        new, (work, _, limits, _, _) = self.attempt(state, t, h)[0], self._space
-        return float(limits[3]), -work[:POINT], new
+        new = self.attempt(state, t, h)[0]
+        return float(self._work.numbers[sums.SPEED]), -self._work.rows[:STAGES], new
+
+    def _rate_with(self, scalars: Array, time_derivative: Array) -> _PlainRate:
+        """The fields of a `Rate`, in their order."""
+        line = self._line
+        return (
+            self._evaluate,
+            *line.rate_kernel,
+            scalars,
+            line.source,
+            time_derivative,
+            line.kx,
+            line.first,
+        )
+
+    def _timed_rate(self, state: Array, t: float, h: float) -> tuple[_PlainRate, float]:
+        """The rate over a step in which time enters, and the time that stands for its start."""
+        equation = self._line.equation
+        start, end = equation.timeline.ends_within(t, h)
+        times = np.clip(t + h * NODES, start, end)
+        scalars = equation.program.rate.recipe.scalars(equation.values, times)
+        time_derivative = self._line.derivative("t", state, start)
+        # Within an instant of a break the rate is held fixed. If its slope is infinite, the
+        # error estimate sees what is lost without that.
+        if equation.timeline.is_held_fixed(t, h) or not np.isfinite(time_derivative).all():
+            time_derivative[:] = 0
+        return self._rate_with(scalars, time_derivative), start
 
     def _krylov_step(self, rate: Rate, state: Array, t: float, h: float) -> Attempt:
-        line, (work, flat, limits, _, _) = self._line, self._space
-        speed, new, sizes = limits[3], np.empty_like(state), np.empty(2)
+        """Finish a step that `_dense_step` has surveyed, and found too large for its matrix."""
+        line = self._line
+        work = self._work
+        speed = work.numbers[sums.SPEED]
         try:
-            solve = systems.factorise(PeriodicLinearisation(line, state, t, speed), 1 / (GAMMA * h))
-            for i in range(8):
-                _prepare_stage(rate, state, work, flat, float(h), speed, i)
-                line.unknowns(work[i])[:] = solve(line.unknowns(work[i]))
+            jacobian = PeriodicLinearisation(line, state, t, speed)
+            solve = systems.factorise(jacobian, shift=1 / (GAMMA * h))
+            for i in range(STAGES):
+                _prepare_stage(rate, state, work.rows, work.real_rows, float(h), speed, i)
+                unknowns = line.unknowns(work.rows[i])
+                unknowns[:] = solve(unknowns)
         except ConvergenceError:
             return state, math.inf, 0.0
-        _conclude(line.kx, state, work, speed * h, new, sizes)
-        return new, float(sizes[0]), float(sizes[1])
+        new = np.empty_like(state)
+        sums.conclude(line.kx, state, work.rows, speed * h, new, work.numbers)
+        return new, float(work.numbers[sums.ERROR]), float(work.numbers[sums.CHANGE])
