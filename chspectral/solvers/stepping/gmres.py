@@ -1,5 +1,15 @@
 """GMRES for the short solves of a time step, on states that are shared among ranks.
 
+It solves (1 − K) x = b, where K is what a preconditioner has left out. From v_0 = b/|b|, each
+product K v_n is made orthonormal to the vectors so far, and becomes the next of them:
+
+    K v_n = Σ_{j ≤ n} d_j v_j + l v_{n+1},    d_j = v_j · K v_n,    l² = |K v_n|² − Σ d_j².
+
+Finding l in this way needs only one sum over ranks for each product. In this basis 1 − K is a
+Hessenberg matrix H, whose column n is (−d_0, …, 1 − d_n, −l). The best x = Σ y_j v_j has the least
+|H y − (|b|, 0, …, 0)|. Givens rotations keep H triangular, and give that residual at no cost.
+After DIMENSION products the method starts again from its residual.
+
 SciPy's cannot sum over ranks, and its overhead would exceed the products that it saves.
 """
 
@@ -14,84 +24,146 @@ from ...arrays import Array
 from ...spectral.box import Box
 from ...spectral.native import aligned_zeros, kernel
 
-DIMENSION, CYCLES = 20, 4
+DIMENSION = 20
+"""The products in one cycle. Each holds a whole state in memory, and most solves need under ten."""
+CYCLES = 4
+"""A solve that needs more is given up. The step is then shortened, which makes K smaller."""
+CANCELLED = 1e-14
+"""l² is a difference, and is mere rounding below this share of |K v_n|²."""
+LEAST_SQUARE = 1e-300
+"""Keeps l from zero when K v_n itself vanishes."""
+
+COS = 0
+SIN = 1
+"""The two columns of the table of rotations."""
 
 
 class Gmres:
-    """Solves x = b + K x, where K is what a preconditioner has left out."""
+    """Solves x = b + K x, for states in a box."""
 
     def __init__(self, box: Box) -> None:
         self._ranks = box.ranks
         self._states = aligned_zeros((DIMENSION + 1, *box.local_shape), complex)
         self._basis = self._states.reshape(DIMENSION + 1, -1).view(float)
-        self._triangle, self._turns = np.zeros((DIMENSION, DIMENSION)), np.zeros((DIMENSION, 2))
-        self._reduced = np.zeros(DIMENSION + 1)
+        """The same memory, as the real vectors v_j."""
+        self._triangle = np.zeros((DIMENSION, DIMENSION))
+        """Its rows are the columns of H, once rotated."""
+        self._rotations = np.zeros((DIMENSION, 2))
+        self._target = np.zeros(DIMENSION + 1)
+        """(|b|, 0, …, 0), once rotated."""
         self.right = self._states[0]
         """Where to put b."""
 
     def solve(self, product: Callable[[Array, Array], None], limit: float) -> tuple[Array, int]:
-        """x, with an rms residual below `limit` or else NaN, and the number of products taken."""
-        basis, total = self._basis, self._ranks.sum
-        solution, products = np.zeros(basis.shape[1]), 0
+        """x, with an rms residual below `limit` or else NaN, and the number of products taken.
+
+        `product(v, out)` must put K v in `out`.
+        """
+        basis = self._basis
+        solution = np.zeros(basis.shape[1])
+        products = 0
         limit /= math.sqrt(2)  # most coefficients stand for their conjugates too
         for _ in range(CYCLES):
-            residual = self._reduced[0] = math.sqrt(total(basis[0] @ basis[0]))
+            residual = math.sqrt(self._ranks.sum(basis[0] @ basis[0]))
             if not 0 < residual < math.inf:
                 break
+            self._target[0] = residual
             basis[0] *= 1 / residual
-            for n in range(DIMENSION):
-                product(self._states[n], self._states[n + 1])
-                dots = total(basis[: n + 2] @ basis[n + 1])
-                residual = _extend(basis, dots, self._triangle, self._turns, self._reduced)
-                if not residual > limit:
-                    break
-            products += n + 1
-            _conclude(basis, self._triangle, self._turns, self._reduced[: n + 2], solution)
-            if not residual > limit:
+            residual, count = self._build_basis(product, limit)
+            products += count
+            _add_best(basis, self._triangle, self._rotations, self._target[: count + 1], solution)
+            if not residual > limit:  # it has converged, or is NaN
                 break
-        solution += basis[0] if residual <= limit else math.nan  # one more iteration, for free
+        if residual <= limit:
+            solution += basis[0]  # x plus its residual is b + K x: one more iteration, for free
+        else:
+            solution[:] = math.nan
         return solution.view(complex).reshape(self.right.shape), products
 
+    def _build_basis(
+        self, product: Callable[[Array, Array], None], limit: float
+    ) -> tuple[float, int]:
+        """One cycle. Returns the least residual that its vectors allow, and the products taken."""
+        basis = self._basis
+        for n in range(DIMENSION):
+            product(self._states[n], self._states[n + 1])
+            dots = self._ranks.sum(basis[: n + 2] @ basis[n + 1])
+            residual = _extend(basis, dots, self._triangle, self._rotations, self._target)
+            if not residual > limit:
+                break
+        return residual, n + 1
+
 
 @kernel
-def _extend(basis: Array, dots: Array, triangle: Array, turns: Array, reduced: Array) -> float:
-    """Make the newest vector orthonormal, and return the least residual that is now possible."""
+def _extend(basis: Array, dots: Array, triangle: Array, rotations: Array, target: Array) -> float:
+    """Turn K v_n into v_{n+1}, and return the least residual that is now possible.
+
+    `dots` holds d_0 to d_n, and then |K v_n|².
+    """
     n = len(dots) - 2
-    square, newest, column = dots[n + 1], basis[n + 1], triangle[n]
+    column = triangle[n]
+    square = dots[n + 1]
     for j in range(n + 1):
         square -= dots[j] ** 2
-        column[j] = (j == n) - dots[j]
-    length = math.sqrt(max(square, 1e-14 * dots[n + 1], 1e-300))  # below that it is rounding
+        column[j] = -dots[j]
+    column[n] += 1
+    length = math.sqrt(max(square, CANCELLED * dots[n + 1], LEAST_SQUARE))
+
+    newest = basis[n + 1]
     for j in range(n + 1):
-        earlier, weight, scale = basis[j], dots[j], 1 / length if j == n else 1.0
+        earlier = basis[j]
+        weight = dots[j]
+        scale = 1 / length if j == n else 1.0  # the last pass also normalises
         for i in range(len(newest)):
             newest[i] = scale * (newest[i] - weight * earlier[i])
+
+    # Give the new column the earlier rotations, and then one that removes its last entry, −l.
     for j in range(n):
-        cos, sin, a, b = turns[j, 0], turns[j, 1], column[j], column[j + 1]
-        column[j], column[j + 1] = cos * a + sin * b, cos * b - sin * a
-    size = math.sqrt(column[n] ** 2 + length**2)
-    turns[n, 0], turns[n, 1], column[n] = column[n] / size, -length / size, size
-    reduced[n], reduced[n + 1] = turns[n, 0] * reduced[n], -turns[n, 1] * reduced[n]
-    return abs(reduced[n + 1])
+        above = column[j]
+        below = column[j + 1]
+        column[j] = rotations[j, COS] * above + rotations[j, SIN] * below
+        column[j + 1] = rotations[j, COS] * below - rotations[j, SIN] * above
+    diagonal = math.sqrt(column[n] ** 2 + length**2)
+    rotations[n, COS] = column[n] / diagonal
+    rotations[n, SIN] = -length / diagonal
+    column[n] = diagonal
+    target[n + 1] = -rotations[n, SIN] * target[n]
+    target[n] = rotations[n, COS] * target[n]
+    return abs(target[n + 1])
 
 
 @kernel
-def _conclude(basis: Array, triangle: Array, turns: Array, reduced: Array, solution: Array) -> None:
+def _add_best(
+    basis: Array, triangle: Array, rotations: Array, target: Array, solution: Array
+) -> None:
     """Add the best combination to `solution`, and leave its residual as the first vector."""
-    count, first = len(reduced) - 1, basis[0]
-    left = np.empty(count + 1)
-    left[count] = reduced[count]
+    count = len(target) - 1
+
+    # The y_j, by back substitution. The last vector has no part in the solution.
+    weights = np.zeros(count + 1)
     for j in range(count - 1, -1, -1):
-        left[j], left[j + 1] = -turns[j, 1] * left[j + 1], turns[j, 0] * left[j + 1]
+        weights[j] = target[j]
         for m in range(j + 1, count):
-            reduced[j] -= triangle[m, j] * reduced[m]
-        reduced[j] /= triangle[j, j]
-    weight, share = reduced[0], left[0]
+            weights[j] -= triangle[m, j] * weights[m]
+        weights[j] /= triangle[j, j]
+
+    # The residual's share of each vector: the target's last entry, with the rotations undone.
+    shares = np.empty(count + 1)
+    shares[count] = target[count]
+    for j in range(count - 1, -1, -1):
+        shares[j] = -rotations[j, SIN] * shares[j + 1]
+        shares[j + 1] = rotations[j, COS] * shares[j + 1]
+
+    first = basis[0]
+    weight = weights[0]
+    share = shares[0]
     for i in range(len(first)):
         solution[i] += weight * first[i]
         first[i] *= share
     for j in range(1, count + 1):
-        vector, weight, share = basis[j], reduced[j] if j < count else 0.0, left[j]
+        vector = basis[j]
+        weight = weights[j]
+        share = shares[j]
         for i in range(len(first)):
             solution[i] += weight * vector[i]
             first[i] += share * vector[i]
