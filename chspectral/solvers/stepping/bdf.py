@@ -1,9 +1,28 @@
 """The implicit stepper for two and three dimensions: backward differences of orders 1 to 5.
 
-A polynomial through the last few states predicts the next. One Newton correction, found by GMRES,
-makes its slope agree with the rate there, and the size of that correction measures the error.
-The earlier states are first shifted along η, so that a drifting pattern stands still. That frame
-meets the forcing's own at the new time, where alone the equation is evaluated.
+Times τ are measured from the step's end, so the known states lie at τ_0 = −h > τ_1 > …. Each is
+first shifted along η, by the factor exp(ikcτ_j), so that a drifting pattern stands still. That
+frame (see `riding_frame`) meets the forcing's own at τ = 0, where alone the rate F is evaluated.
+
+Predictor. At the order q, P is the polynomial through the last q + 1 states, taken at τ = 0.
+
+Corrector. The new state is P + d. The polynomial through it and the last q states has the slope
+P′ + σ_q d, where σ_q = 1/|τ_0| + … + 1/|τ_{q−1}|. That slope must equal the rate in the frame:
+
+    P′ + α d = F(P + d) + ikc (P + d),    α = (1 + κ_q) σ_q.
+
+Plain BDF has κ = 0. One Newton correction is made, by GMRES, with J the Jacobian at P:
+
+    (α − ikc − J) d = F(P) + ikc P − P′.
+
+The preconditioner is that matrix with each of J's coefficients at its mean, which is diagonal.
+
+Error. With d_n the rms distance of the new state from the prediction of the order n,
+
+    error at order n = d_n / (σ_n |τ_n|) + CURVATURE × d_n² / (the unit of C).
+
+The first part is the formula's truncation, and the second is what Newton's method has left. The
+step is judged at n = q. Of q − 1, q and q + 1, the next takes the order that allows it the longest.
 """
 
 from __future__ import annotations
@@ -18,25 +37,46 @@ from ...equations.estimates.scales import scales_of
 from ...equations.evaluate.jacobian_products import Jacobians
 from ...equations.evaluate.space import Space
 from ...equations.proofs import properties
+from ...spectral.box import Box
 from . import bdf_sums
 from .gmres import Gmres
 from .step_control import SMALL_FIELD, Admissible, Attempt, Clock, adaptive_step
 
 MAX_ORDER = 5
-KAPPA = (0.0, 0.185, 1 / 9, 0.0823, 0.0415, 0.0)
-"""Shampine and Reichelt's numerical differentiation formulas (SIAM J. Sci. Comput. 18, 1997)."""
-GROWTH = (0.0, 4.0, 2.0, 1.6, 1.4, 1.25)
+KAPPA = {1: 0.185, 2: 1 / 9, 3: 0.0823, 4: 0.0415, 5: 0.0}
+"""Shampine and Reichelt's numerical differentiation formulas (SIAM J. Sci. Comput. 18, 1997).
+
+Their κ has the opposite sign.
+"""
+MOST_LENGTHENING = {1: 4.0, 2: 2.0, 3: 1.6, 4: 1.4, 5: 1.25}
 """At each order, the most that a step may exceed the last one by, for the sake of stability."""
-RESIDUAL = 0.2
-"""The share of the allowed error that is left to the linear solve."""
 CURVATURE = 30.0
-"""This many times the square of a correction bounds what a second one would add."""
-NOISE = 1e-3
+"""This many times the square of a correction bounds what a second one would add.
+
+It is a generous guess, for a field of order 1. Much more would only shorten the steps.
+"""
+LEAST_ESTIMATE = 1e-300
+"""Added to each estimate, since the choice of an order divides by them."""
+
+CLOSEST_STATES = 30
+"""States within a step over this of each other are not both used: their gap is mostly error."""
+BRIEF_STEP = 5
+"""A step under the last one over this leaves the order alone: its estimates are mostly rounding."""
+SAME_LENGTH = 1e-3
+"""Two lengths of a step that agree to this share differ only by the rounding of t."""
+
+SOLVE_SHARE = 0.2
+"""The share of the allowed error that is left to the linear solve."""
+RESIDUAL_ROUNDING = 1e-3
 """The rounding in a preconditioned residual, as a share of the least error of a step."""
 MANY_PRODUCTS = 40
-"""A step whose solve took this many is not lengthened."""
-MARGIN = 0.8
-"""The Jacobian's grid has room for wavenumbers this many times 1/√eps beyond the highest."""
+"""A step whose solve took this many, half of what GMRES allows, is not lengthened."""
+JACOBIAN_ROOM = 0.8
+"""The Jacobian's grid has room for wavenumbers this many times 1/√eps beyond the highest.
+
+A Jacobian need not be exact. It is enough that the bulk of an interface's spectrum, up to twice
+this wavenumber, does not alias. More room makes each product dearer.
+"""
 
 
 class Bdf:
@@ -45,98 +85,169 @@ class Bdf:
     prefers_repeats = False
 
     def __init__(self, space: Space, clock: Clock, tol: float) -> None:
-        equation, box = space.equation, space.box
-        self._space, self._clock, self.tol, self._gmres = space, clock, tol, Gmres(box)
+        equation = space.equation
+        box = space.box
+        scales = scales_of(equation)
+        self.tol = tol
+        room = JACOBIAN_ROOM / (min(highest_wavenumbers(box)) * math.sqrt(scales.eps))
+        self.padding = min(space.padding, 1 + room)
+        """That of the Jacobian's grid."""
+
+        self._space = space
+        self._clock = clock
+        self._unit = scales.unit
+        self._may_drift = bool(equation.model.v) or not properties.is_gradient_flow(equation)
+        # Where nothing depends on position, drift is no change, and must not hide an instability.
+        self._ignores_drift = properties.is_homogeneous(equation)
+        self._gmres = Gmres(box)
         self._jacobians = Jacobians(space)
         self._kx = box.wavevector[0].ravel()
-        self._rides = bool(equation.model.v) or not properties.is_gradient_flow(equation)
-        self._is_homogeneous = properties.is_homogeneous(equation)
         self._rows = (len(self._kx), math.prod(box.local_shape[1:]))
-        self._parts = np.empty((5, *self._rows), complex)
+        """The shape of a state, as `bdf_sums` takes it."""
+        self._prediction = np.empty((bdf_sums.PARTS, *self._rows), complex)
         self._inverse = np.empty(box.local_shape, complex)
-        self._unit = scales_of(equation).unit
+
+        # What the last attempt found.
+        self.error_order = 2
+        self.products = 0
         self._estimates: dict[int, float] = {}
-        self.error_order, self.products = 2, 0
-        # A Jacobian need not be exact. It is enough that an interface's spectrum does not alias.
-        top = min(math.pi * n / side for n, side in zip(box.shape, box.sides, strict=True))
-        margin = MARGIN / (top * math.sqrt(scales_of(equation).eps))
-        self.padding = min(space.padding, 1 + margin)
+        """Its error at each order that could be judged."""
+        self._allowed = math.nan
 
     def usable(self, t: float, h: float) -> list[tuple[float, Array]]:
         """The states before `t`, less any so close together that a step of `h` would see noise."""
-        kept, gap = [], min(h, self._clock.h) / 30
+        least_gap = min(h, self._clock.h) / CLOSEST_STATES
+        kept = []
+        later = t
         for then, state in self._clock.earlier:
-            if t - then > gap:
-                kept.append((t := then, state))
+            if later - then > least_gap:
+                kept.append((then, state))
+                later = then
         return kept
 
     def attempt(self, state: Array, t: float, h: float) -> Attempt:
-        space, box, clock, parts = self._space, self._space.box, self._clock, self._parts
-        nodes = [(t, state), *self.usable(t, h)][: min(clock.order + 1, MAX_ORDER) + 1]
-        order, turning = min(clock.order, len(nodes) - 1), clock.speed * self._kx
-        offsets = np.array([(then - t) - h for then, _ in nodes])
-        states = [earlier.reshape(self._rows) for _, earlier in nodes]
-        states += states[:1] * (MAX_ORDER + 1 - len(states))  # one length, one compilation
-        slopes = bdf_sums.predict(
-            tuple(states), offsets, order, turning, self._is_homogeneous, parts
-        ).tolist()
+        """One step from `state` at the time `t`. If it is too long, the clock's order may fall."""
+        clock = self._clock
+        highest_judged = min(clock.order + 1, MAX_ORDER)
+        known = [(t, state), *self.usable(t, h)][: highest_judged + 1]
+        order = min(clock.order, len(known) - 1)
+        offsets = np.array([(then - t) - h for then, _ in known])
+        turning = clock.speed * self._kx
 
-        guess, shift = parts[0].reshape(state.shape), slopes[order] * (1 + KAPPA[order])
-        _, end = space.equation.timeline.ends_within(t, h)
+        sigma = self._predict([earlier for _, earlier in known], offsets, order, turning)
+        _, end = self._space.equation.timeline.ends_within(t, h)
+        correction = self._correction(sigma[order] * (1 + KAPPA[order]), turning, end)
+        new, distances, change = self._corrected(correction)
+
+        # A small field is its own unit, once it is scaled up as its tolerance is.
+        unit = min(self._unit, max(clock.field_size, change) / SMALL_FIELD) or self._unit
+        self._estimates = {}
+        for n, distance in zip((order - 1, order, order + 1), distances, strict=True):
+            if 0 < n < len(known):
+                truncation = -1 / (sigma[n] * offsets[n])
+                nonlinearity = CURVATURE * distance / unit
+                self._estimates[n] = distance * (truncation + nonlinearity) + LEAST_ESTIMATE
+        self.error_order = order + 1
+        self._allowed = clock.allowed_error(self.tol, change)
+        if self._estimates[order] > self._allowed:  # the retry may do better at a lower order
+            clock.order = min(order, self._best_order())
+        return new, self._estimates[order], change
+
+    def _predict(
+        self, states: list[Array], offsets: Array, order: int, turning: Array
+    ) -> list[float]:
+        """Fill in the prediction, and return σ for each order."""
+        weights, sigma = bdf_sums.newton_weights(offsets, order)
+        rows = [state.reshape(self._rows) for state in states]
+        while len(rows) <= MAX_ORDER:  # Numba would compile again for each length of tuple
+            rows.append(rows[0])
+        bdf_sums.predict(
+            tuple(rows), offsets, weights, turning, self._ignores_drift, self._prediction
+        )
+        return sigma.tolist()
+
+    def _correction(self, alpha: float, turning: Array, end: float) -> Array:
+        """Newton's d, for a step that ends at the time `end`; NaN, if GMRES fails."""
+        space = self._space
+        guess = self._prediction[bdf_sums.VALUE].reshape(space.box.local_shape)
         rate = space.rate(guess, end)
         jacobian = self._jacobians.at(guess, end, self.padding)
-        fields = rate, jacobian.symbol, self._inverse, self._gmres.right
+        fields = (rate, jacobian.symbol, self._inverse, self._gmres.right)
         squares = bdf_sums.precondition(
-            shift, turning, parts, *(field.reshape(self._rows) for field in fields)
+            alpha, turning, self._prediction, *(field.reshape(self._rows) for field in fields)
         )
-        self._inverse.flat[space.mean_mode] = self._gmres.right.flat[space.mean_mode] = 0
-        moved, damped = np.sqrt(box.ranks.sum(squares)).tolist()
+        self._inverse.flat[space.mean_mode] = 0
+        self._gmres.right.flat[space.mean_mode] = 0
+
         # The preconditioner takes the slow motion of interfaces for stiff, and so hides its errors.
-        limit = RESIDUAL * clock.allowed_error(self.tol, moved) * (damped / moved if moved else 1)
+        # The limit is tightened by as much as it damps the predicted change.
+        change, damped_change = np.sqrt(space.box.ranks.sum(squares)).tolist()
+        damping = damped_change / change if change else 1
+        limit = SOLVE_SHARE * self._clock.allowed_error(self.tol, change) * damping
         correction, self.products = self._gmres.solve(
             functools.partial(jacobian.remainder, self._inverse),
-            max(limit, NOISE * clock.least_error),
+            max(limit, RESIDUAL_ROUNDING * self._clock.least_error),
         )
+        return correction
 
-        new = np.empty_like(state)
-        squares = bdf_sums.correct(parts, correction.reshape(self._rows), new.reshape(self._rows))
-        *sizes, change = np.sqrt(box.ranks.sum(squares)).tolist()
+    def _corrected(self, correction: Array) -> tuple[Array, list[float], float]:
+        """The new state, d_n at the orders q − 1, q and q + 1, and the rms change."""
+        box = self._space.box
+        new = np.empty_like(correction)
+        squares = bdf_sums.correct(
+            self._prediction, correction.reshape(self._rows), new.reshape(self._rows)
+        )
+        *distances, change = np.sqrt(box.ranks.sum(squares)).tolist()
         box.make_real(new)
-        unit = min(self._unit, max(clock.field_size, change) / SMALL_FIELD) or self._unit
-        self._estimates = {
-            n: size * (-1 / (slopes[n] * offsets[n]) + CURVATURE * size / unit) + 1e-300
-            for n, size in enumerate(sizes, order - 1)
-            if 0 < n < len(nodes)
-        }
-        self.error_order, self._allowed = order + 1, clock.allowed_error(self.tol, change)
-        if self._estimates[order] > self._allowed:  # the retry may do better at a lower order
-            clock.order = min(order, max(self._estimates, key=self._gain))
-        return new, self._estimates[order], change
+        return new, distances, change
 
     def _gain(self, order: int) -> float:
         """How much longer the last step could have been, at this order."""
         return (self._allowed / self._estimates[order]) ** (1 / (order + 1))
 
+    def _best_order(self) -> int:
+        return max(self._estimates, key=self._gain)
+
     def step(self, state: Array, until: float, admissible: Admissible | None) -> Array:
         """Take one accepted step, and choose the order and length of the next."""
-        clock, then = self._clock, self._clock.t
+        clock = self._clock
+        start = clock.t
         new = adaptive_step(self, state, clock, until, self.tol, admissible)
-        h, used = clock.t - then, self.error_order - 1
-        if h > (then - clock.earlier[0][0]) / 5:  # or else the estimates are mostly rounding
-            clock.order = max(self._estimates, key=self._gain)
-        if math.isclose(h, clock.last_h, rel_tol=1e-3):  # it was not cut short
-            proposed = clock.h * self._gain(clock.order) / self._gain(used)
-            growth = GROWTH[clock.order] if self.products < MANY_PRODUCTS else 1
-            clock.h = min(proposed, growth * h)
-        clock.last_error *= clock.order == used
+        h = clock.t - start
+        order_used = self.error_order - 1
+
+        previous_start, _ = clock.earlier[0]
+        if h > (start - previous_start) / BRIEF_STEP:
+            clock.order = self._best_order()
+        if math.isclose(h, clock.last_h, rel_tol=SAME_LENGTH):  # it was not cut short
+            # The controller has proposed a length for the order that was used.
+            proposed = clock.h * self._gain(clock.order) / self._gain(order_used)
+            lengthening = MOST_LENGTHENING[clock.order] if self.products < MANY_PRODUCTS else 1
+            clock.h = min(proposed, lengthening * h)
+        if clock.order != order_used:  # errors at two orders show no trend
+            clock.last_error = 0.0
         return new
 
     def follow(self, old: Array, new: Array, h: float) -> None:
-        """Correct the frame's speed by the turning of the modes over a step."""
-        if self._rides:
-            box, clock, kx = self._space.box, self._clock, self._kx
-            overlap = np.vecdot(old.reshape(self._rows), new.reshape(self._rows))
-            overlap *= np.exp(1j * clock.speed * h * kx)
-            lag, weight = box.ranks.sum((kx @ overlap.imag, h * kx**2 @ overlap.real))
-            speed = clock.speed - lag / weight if weight > 0 else 0.0
-            clock.speed = float(speed) if abs(speed - clock.speed) * h < box.sides[0] / 4 else 0.0
+        """Correct the frame's speed by the turning of the modes over a step.
+
+        If the frame is too fast by δ, the modes at k turn in it by the angle k δ h. This fits δ to
+        those angles by least squares, with each mode weighted by its power.
+        """
+        if not self._may_drift:
+            return
+        box = self._space.box
+        clock = self._clock
+        kx = self._kx
+        overlap = np.vecdot(old.reshape(self._rows), new.reshape(self._rows))
+        overlap *= np.exp(1j * clock.speed * h * kx)
+        lag, weight = box.ranks.sum((kx @ overlap.imag, (h * kx**2) @ overlap.real))
+        speed = clock.speed - lag / weight if weight > 0 else 0.0
+        # Over a quarter of the box even the longest mode turns by a right angle, and the fit fails.
+        is_credible = abs(speed - clock.speed) * h < box.sides[0] / 4
+        clock.speed = float(speed) if is_credible else 0.0
+
+
+def highest_wavenumbers(box: Box) -> list[float]:
+    """The limit of the modes along each axis."""
+    return [math.pi * modes / side for modes, side in zip(box.shape, box.sides, strict=True)]

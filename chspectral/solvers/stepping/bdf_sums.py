@@ -1,4 +1,15 @@
-"""The compiled sums over modes in a step of BDF. A state is laid out as one row for each kx."""
+"""The compiled sums over modes in a step of BDF, whose formulas are in `bdf`.
+
+The states U_j lie at the times τ_j < 0, latest first, and the new state will be at τ = 0. Newton's
+form of the polynomial of degree q through them is a sum of terms,
+
+    P = T_0 + … + T_q,
+    T_m(τ) = (τ − τ_0) … (τ − τ_{m−1}) × Σ_{j ≤ m} U_j / Π_{i ≠ j} (τ_j − τ_i),
+
+with i ≤ m. At τ = 0, the slope of T_m is σ_m T_m, where σ_m = 1/|τ_0| + … + 1/|τ_{m−1}|.
+
+A state is laid out as one row for each kx. `turning` is c kx, for the frame's speed c.
+"""
 
 from __future__ import annotations
 
@@ -9,61 +20,89 @@ import numpy as np
 from ...arrays import Array
 from ...spectral.native import kernel
 
+# The states that make up a `prediction`, all at τ = 0:
+VALUE = 0  # P
+SLOPE = 1  # P′
+LAST_TERM = 2  # T_q
+NEXT_TERM = 3  # T_{q+1}; or 0, if there is no state to give it
+CHANGE = 4  # P less the latest state
+PARTS = 5
+
 
 @kernel
-def predict(
-    states: tuple[Array, ...],
-    offsets: Array,
-    order: int,
-    turning: Array,
-    drifts: bool,
-    parts: Array,
-) -> Array:
-    """Newton's polynomial through the shifted `states`, which are at the times `offsets` < 0.
+def newton_weights(offsets: Array, order: int) -> tuple[Array, Array]:
+    """Each state's weight in the parts VALUE to NEXT_TERM, and σ_m for each m.
 
-    `parts` get its value and slope at 0, its last term, the term that would follow, and the change
-    that it predicts: apart from the shift, if the field `drifts` freely. Returns, for each order,
-    how much the slope gains from a unit correction.
+    The `offsets` are the τ_j. There are `order` + 1 of them, or one more.
     """
     count = len(offsets)
-    weights, term, slopes = np.zeros((4, count)), np.ones(count), np.zeros(count + 1)
+    weights = np.zeros((NEXT_TERM + 1, count))
+    sigma = np.zeros(count + 1)
+    term = np.ones(count)  # each state's weight in T_m
     for m in range(count):
         for j in range(m):
             term[j] *= offsets[m - 1] / (offsets[m] - offsets[j])
             term[m] *= offsets[j] / (offsets[j] - offsets[m])
         for j in range(m + 1):
             if m <= order:
-                weights[0, j] += term[j]
-                weights[1, j] += slopes[m] * term[j]
-            if m >= order:
-                weights[2 + m - order, j] = term[j]
-        slopes[m + 1] = slopes[m] - 1 / offsets[m]
-    shifted = np.empty((2, parts.shape[2]), np.complex128)
+                weights[VALUE, j] += term[j]
+                weights[SLOPE, j] += sigma[m] * term[j]
+            if m == order:
+                weights[LAST_TERM, j] = term[j]
+            if m == order + 1:
+                weights[NEXT_TERM, j] = term[j]
+        sigma[m + 1] = sigma[m] - 1 / offsets[m]
+    return weights, sigma
+
+
+@kernel
+def predict(
+    states: tuple[Array, ...],
+    offsets: Array,
+    weights: Array,
+    turning: Array,
+    ignores_drift: bool,
+    prediction: Array,
+) -> None:
+    """Fill in the `prediction`, from the `states` once they are shifted into the riding frame.
+
+    If it `ignores_drift`, the CHANGE is measured from the latest state as shifted.
+    """
+    room = np.empty((2, prediction.shape[2]), np.complex128)
     for row in range(len(turning)):
-        value, slope = parts[0, row].view(np.float64), parts[1, row].view(np.float64)
-        last, following = parts[2, row].view(np.float64), parts[3, row].view(np.float64)
+        value = prediction[VALUE, row].view(np.float64)
+        slope = prediction[SLOPE, row].view(np.float64)
+        last_term = prediction[LAST_TERM, row].view(np.float64)
+        next_term = prediction[NEXT_TERM, row].view(np.float64)
         for i in range(len(value)):
-            value[i] = slope[i] = last[i] = following[i] = 0.0
-        latest = _shifted(states[0][row], turning[row] * offsets[0], shifted[0])
-        for j in range(1, count):
-            earlier = _shifted(states[j][row], turning[row] * offsets[j], shifted[1])
-            a, b, c, d = weights[0, j], weights[1, j], weights[2, j], weights[3, j]
+            value[i] = slope[i] = last_term[i] = next_term[i] = 0.0
+
+        # Sum the gaps from the latest state, so that what does not change stays exact. That is
+        # allowed, since the weights add up to 1 in the value, and to 0 in the other parts.
+        latest = _shifted(states[0][row], turning[row] * offsets[0], room[0])
+        for j in range(1, len(offsets)):
+            earlier = _shifted(states[j][row], turning[row] * offsets[j], room[1])
+            in_value = weights[VALUE, j]
+            in_slope = weights[SLOPE, j]
+            in_last_term = weights[LAST_TERM, j]
+            in_next_term = weights[NEXT_TERM, j]
             for i in range(len(value)):
-                gap = earlier[i] - latest[i]  # so that what does not change stays exact
-                value[i] += a * gap
-                slope[i] += b * gap
-                last[i] += c * gap
-                following[i] += d * gap
-        change = parts[4, row].view(np.float64)
-        origin = latest if drifts else states[0][row].view(np.float64)
+                gap = earlier[i] - latest[i]
+                value[i] += in_value * gap
+                slope[i] += in_slope * gap
+                last_term[i] += in_last_term * gap
+                next_term[i] += in_next_term * gap
+
+        change = prediction[CHANGE, row].view(np.float64)
+        origin = latest if ignores_drift else states[0][row].view(np.float64)
         for i in range(len(value)):
             value[i] += latest[i]
             change[i] = value[i] - origin[i]
-    return slopes
 
 
 @kernel
 def _shifted(row: Array, angle: float, room: Array) -> Array:
+    """The row times exp(i angle), as real numbers. It is put in `room`, unless it is unchanged."""
     if angle == 0:
         return row.view(np.float64)
     phase = complex(math.cos(angle), math.sin(angle))
@@ -74,43 +113,57 @@ def _shifted(row: Array, angle: float, room: Array) -> Array:
 
 @kernel
 def precondition(
-    shift: float,
+    alpha: float,
     turning: Array,
-    parts: Array,
+    prediction: Array,
     rate: Array,
     symbol: Array,
     inverse: Array,
     right: Array,
 ) -> Array:
-    """Fill in the `inverse` of the Newton matrix's diagonal, and that times the residual.
+    """Fill in the `inverse` of the diagonal α − ikc − `symbol`, and the `right`-hand side.
 
-    Returns the mean squares of the predicted change, and of what `inverse` × `shift` leaves of it.
+    That is inverse × (rate + ikc P − P′). Returns this rank's share of two mean squares: of the
+    predicted change, and of α × inverse times it.
     """
-    moved = damped = 0.0
+    change = 0.0
+    damped_change = 0.0
     for row in range(len(turning)):
         for i in range(rate.shape[1]):
-            real, imag = shift - symbol[row, i].real, turning[row] + symbol[row, i].imag
-            scale, guess = 1 / (real * real + imag * imag), parts[0, row, i]
-            riding = complex(-turning[row] * guess.imag, turning[row] * guess.real)
-            inverse[row, i] = factor = complex(real * scale, imag * scale)
-            right[row, i] = factor * (rate[row, i] + riding - parts[1, row, i])
-            square = _square(parts[4, row, i])
-            moved, damped = moved + square, damped + scale * square
-    return 2 * np.array((moved, damped * shift**2))
+            # The diagonal is real − i imag.
+            real = alpha - symbol[row, i].real
+            imag = turning[row] + symbol[row, i].imag
+            inverse_square = 1 / (real * real + imag * imag)
+            factor = complex(real * inverse_square, imag * inverse_square)
+            inverse[row, i] = factor
+
+            value = prediction[VALUE, row, i]
+            riding = complex(-turning[row] * value.imag, turning[row] * value.real)
+            right[row, i] = factor * (rate[row, i] + riding - prediction[SLOPE, row, i])
+
+            square = _square(prediction[CHANGE, row, i])
+            change += square
+            damped_change += inverse_square * square
+    return 2 * np.array((change, damped_change * alpha**2))  # 2, for the conjugates
 
 
 @kernel
-def correct(parts: Array, correction: Array, new: Array) -> Array:
-    """The mean squares of the corrections at three neighbouring orders, and of the change."""
+def correct(prediction: Array, correction: Array, new: Array) -> Array:
+    """Fill in the `new` state, P + d, where d is the `correction`.
+
+    Returns this rank's share of four mean squares: of its distance from the predictions of the
+    orders q − 1, q and q + 1, and of the change that the step has made.
+    """
     lower = same = higher = change = 0.0
     for row in range(len(new)):
         for i in range(new.shape[1]):
             gap = correction[row, i]
-            new[row, i] = parts[0, row, i] + gap
-            lower, same = lower + _square(gap + parts[2, row, i]), same + _square(gap)
-            higher += _square(gap - parts[3, row, i])
-            change += _square(parts[4, row, i] + gap)
-    return 2 * np.array((lower, same, higher, change))
+            new[row, i] = prediction[VALUE, row, i] + gap
+            lower += _square(gap + prediction[LAST_TERM, row, i])
+            same += _square(gap)
+            higher += _square(gap - prediction[NEXT_TERM, row, i])
+            change += _square(prediction[CHANGE, row, i] + gap)
+    return 2 * np.array((lower, same, higher, change))  # 2, for the conjugates
 
 
 @kernel
