@@ -1,0 +1,142 @@
+"""The compiled sums over modes in a step of ETDRK4, whose formulas are in `exponential`.
+
+Each array is flat, with one entry for each mode. L is `linear`, and z = hL.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ...arrays import Array
+from ...spectral.native import kernel
+
+SERIES_ABOVE = -0.5
+"""For z nearer 0 than this, the recurrence for φ would cancel, and a series takes its place."""
+LAST_FACTORIAL = 17
+"""The series of φ3 ends at z¹⁴/17!. For |z| < 0.5, the rest is below rounding."""
+NEGLIGIBLE_BELOW = -40
+"""Below this z, exp z is lost in rounding beside 1, and is not worked out."""
+
+# The rows of the `weights`:
+HALF_PHI1 = 0  # h φ1(z/2)
+HALF_PHI2 = 1  # h φ2(z/2)
+PHI1 = 2  # h φ1(z)
+PHI2 = 3  # h φ2(z)
+PHI3 = 4  # h φ3(z)
+
+
+@kernel
+def _phi(z: float) -> tuple[float, float, float]:
+    """φ1, φ2 and φ3 for z ≤ 0, where φ0 = exp z and φ(n+1) = (φn − 1/n!)/z."""
+    if z > SERIES_ABOVE:
+        series = 1.0  # 3! φ3 = 1 + z/4 (1 + z/5 (1 + …))
+        for n in range(LAST_FACTORIAL, 3, -1):
+            series = 1 + z * series / n
+        phi2 = 0.5 + z * series / 6  # the recurrence, run downwards
+        return 1 + z * phi2, phi2, series / 6
+    phi0 = math.exp(z) if z > NEGLIGIBLE_BELOW else 0.0
+    phi1 = (phi0 - 1) / z
+    phi2 = (phi1 - 1) / z
+    return phi1, phi2, (phi2 - 0.5) / z
+
+
+@kernel
+def weights_for(linear: Array, h: float) -> Array:
+    """The rows HALF_PHI1 to PHI3, for a step of length `h`."""
+    weights = np.empty((PHI3 + 1, len(linear)))
+    for j in range(len(linear)):
+        half_phi1, half_phi2, _ = _phi(0.5 * h * linear[j])
+        phi1, phi2, phi3 = _phi(h * linear[j])
+        weights[HALF_PHI1, j] = h * half_phi1
+        weights[HALF_PHI2, j] = h * half_phi2
+        weights[PHI1, j] = h * phi1
+        weights[PHI2, j] = h * phi2
+        weights[PHI3, j] = h * phi3
+    return weights
+
+
+@kernel
+def explicit_terms(
+    rest: Array, kx: Array, speed: float, point: Array, outer: Array, series: Array, out: Array
+) -> None:
+    """Put N, less the source, in `out`: (rest + ikc) × point + Σ outer × series."""
+    for j in range(len(out)):
+        out[j] = complex(rest[j].real, rest[j].imag + speed * kx[j]) * point[j]
+    for n in range(len(outer)):
+        for j in range(len(out)):
+            out[j] += outer[n, j] * series[n, j]
+
+
+@kernel
+def next_point(
+    stage: int, weights: Array, linear: Array, state: Array, terms: Array, point: Array
+) -> None:
+    """Fill in the `point` that follows a `stage`, from 1 to 4. After stage 4 it is the new state.
+
+    The rows of `terms` are N_1 to N_4. They, `state` and `point` are (real, imaginary) pairs.
+    """
+    half_phi1 = weights[HALF_PHI1]
+    half_phi2 = weights[HALF_PHI2]
+    phi1 = weights[PHI1]
+    phi2 = weights[PHI2]
+    phi3 = weights[PHI3]
+    n1 = terms[0]
+    n2 = terms[1]
+    n3 = terms[2]
+    n4 = terms[3]
+    for j in range(len(linear)):
+        for i in (2 * j, 2 * j + 1):
+            rate = linear[j] * state[i] + n1[i]
+            if stage == 1:
+                change = 0.5 * half_phi1[j] * rate
+            elif stage == 2:
+                change = 0.5 * half_phi1[j] * rate + half_phi2[j] * (n2[i] - n1[i])
+            elif stage == 3:
+                change = phi1[j] * rate + 2 * phi2[j] * (n3[i] - n1[i])
+            else:
+                change = (
+                    phi1[j] * rate
+                    + (2 * phi2[j] - 4 * phi3[j]) * (n2[i] + n3[i] - 2 * n1[i])
+                    + (4 * phi3[j] - phi2[j]) * (n4[i] - n1[i])
+                )
+            point[i] = state[i] + change
+
+
+@kernel
+def squares(
+    weights: Array, copies: Array, n4: Array, n_new: Array, new: Array, old: Array
+) -> tuple[float, float]:
+    """This rank's share of the mean squares of the error estimate and of the change.
+
+    `copies` is 2 for a mode that stands for its conjugate too, and otherwise 1.
+    """
+    error = 0.0
+    change = 0.0
+    for j in range(len(new)):
+        weight = 4 * weights[PHI3, j] - weights[PHI2, j]
+        gap = n_new[j] - n4[j]
+        moved = new[j] - old[j]
+        error += copies[j] * weight**2 * (gap.real**2 + gap.imag**2)
+        change += copies[j] * (moved.real**2 + moved.imag**2)
+    return error, change
+
+
+@kernel
+def missed_square(linear: Array, h: float, cubic: Array, quartic: Array, copies: Array) -> float:
+    """This rank's share of the mean square of h ∫ exp((1 − x) z) × departure, over 0 < x < 1.
+
+    The departure from a parabola has two parts. Each one's integral is replaced by a fraction that
+    has the same size in both limits:
+
+        part                           as z → 0    as z → −∞    fraction
+        cubic × x (x − ½) (x − 1)      |z|/120     1/(2z²)      |z| / (120 + 2|z|³)
+        quartic × x (x − ½)² (x − 1)   1/120       1/(4z²)      1 / (120 + 4z²)
+    """
+    total = 0.0
+    for j in range(len(linear)):
+        z = abs(h * linear[j])
+        error = abs(cubic[j]) * z / (120 + 2 * z**3) + abs(quartic[j]) / (120 + 4 * z**2)
+        total += copies[j] * (h * error) ** 2
+    return total
