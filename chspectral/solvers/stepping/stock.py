@@ -1,22 +1,31 @@
-"""Stock Dedalus solvers, behind the interfaces that our own drivers use."""
+"""Stock Dedalus's schemes in time, as steppers.
+
+A stepper is given only C. A problem's other variables travel beside it, in `FurtherFields`.
+"""
 
 from __future__ import annotations
 
 import itertools
 import math
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...arrays import Array
-from ...equations.declare.dedalus_fields import EXACT, fetch_all, store_all
+from ...equations.declare.dedalus_fields import fetch_all, store_all
 from ...equations.proofs.timeline import Timeline
 from ...spectral.box import Box
 from ...system import dedalus_lock
+from ..stock import Declare, build_solver
 from .step_control import Attempt
+
+if TYPE_CHECKING:
+    from dedalus.core.field import Field
+    from dedalus.core.problems import InitialValueProblem
+    from dedalus.core.solvers import InitialValueSolver
 
 SCHEMES = (
     *("SBDF1", "SBDF2", "SBDF3", "SBDF4", "CNAB1", "CNAB2", "MCNAB2", "CNLF2"),
@@ -37,25 +46,38 @@ class FurtherFields:
     """Their series where the last attempt ended."""
 
     @classmethod
-    def declared_in(cls, problem: Any) -> FurtherFields:
+    def declared_in(cls, problem: InitialValueProblem) -> FurtherFields:
         """With the values that the problem's own variables hold."""
         fields = cls(present=fetch_all(problem.variables)[1:])
+        # Dedalus keeps the terms that are under a time derivative as each equation's "M".
         inertia = [equation["M"] for equation in problem.equations if equation["M"]]
-        labels = [variable.name for variable in problem.variables]
         for number, variable in enumerate(problem.variables[1:], 1):
-            is_named = variable.name and variable.name.isidentifier()
-            name = variable.name if is_named and labels.count(variable.name) == 1 else str(number)
-            for index in np.ndindex(tuple(system.dim for system in variable.tensorsig)):
-                fields.names.append(".".join([name, *map(str, index)]))
-                fields.evolves.append(any(terms.has(variable) for terms in inertia))
+            name = variable.name if _is_well_named(variable, problem) else str(number)
+            evolves = any(terms.has(variable) for terms in inertia)
+            tensor_shape = tuple(system.dim for system in variable.tensorsig)
+            for component in np.ndindex(tensor_shape):
+                fields.names.append(".".join([name, *map(str, component)]))
+                fields.evolves.append(evolves)
         return fields
 
     def evolving(self, series: Sequence[Array]) -> list[Array]:
+        """Of one series for each field, those whose field has a time derivative."""
         return list(itertools.compress(series, self.evolves))
 
 
-def _step(solver: Any, states: Sequence[Array], t: float, h: float) -> list[Array]:
-    """Dedalus's schemes take the rate at a step's start, and never at its end."""
+def _is_well_named(variable: Field, problem: InitialValueProblem) -> bool:
+    """Whether its name is an identifier that no other variable has."""
+    if not variable.name or not variable.name.isidentifier():
+        return False
+    return [other.name for other in problem.variables].count(variable.name) == 1
+
+
+def _step(solver: InitialValueSolver, states: Sequence[Array], t: float, h: float) -> list[Array]:
+    """All the fields, one step on.
+
+    Dedalus's schemes take the rate at a step's start, and never at its end. So at a break in the
+    formulas, only `t` has to be moved to the right side of it.
+    """
     with dedalus_lock, np.errstate(all="ignore"):  # a blow-up is reported by the caller
         store_all(states, solver.state)
         solver.sim_time = t
@@ -63,11 +85,9 @@ def _step(solver: Any, states: Sequence[Array], t: float, h: float) -> list[Arra
         return fetch_all(solver.state)
 
 
-def _build(declare: Callable[[], Any], scheme: str) -> Any:
-    """Each solver needs a problem of its own: a second one takes over the first one's terms."""
+def _build(declare: Declare, scheme: str) -> InitialValueSolver:
     # Dedalus's periodic trip through the grid would make results depend on where a run resumed.
-    with dedalus_lock:
-        return declare().build_solver(scheme, enforce_real_cadence=None, **EXACT)
+    return build_solver(declare, scheme, enforce_real_cadence=None)
 
 
 class StockScheme:
@@ -77,7 +97,7 @@ class StockScheme:
     prefers_repeats = True
 
     def __init__(
-        self, declare: Callable[[], Any], scheme: str, timeline: Timeline, further: FurtherFields
+        self, declare: Declare, scheme: str, timeline: Timeline, further: FurtherFields
     ) -> None:
         self._solver = _build(declare, scheme)
         self._timeline = timeline
@@ -89,11 +109,12 @@ class StockScheme:
         self._starter = _build(declare, "RK443") if depth > 1 else None
 
     def attempt(self, state: Array, t: float, h: float) -> Attempt:
+        """One step, which the scheme then remembers. Its error and change are given as 0."""
         t, _ = self._timeline.ends_within(t, h)
         is_starting = self._starter is not None and len(self.history) != self.history.maxlen
         old = [state, *self._further.present]
         new = self.remember(old, t, h)
-        if is_starting:
+        if is_starting:  # the scheme's own step has served only to fill its memory
             new = _step(self._starter, old, t, h)
         self._further.tried = new[1:]
         return new[0], 0.0, 0.0
@@ -114,7 +135,7 @@ class StepDoubling:
     prefers_repeats = True
 
     def __init__(
-        self, declare: Callable[[], Any], box: Box, timeline: Timeline, further: FurtherFields
+        self, declare: Declare, box: Box, timeline: Timeline, further: FurtherFields
     ) -> None:
         self._whole = _build(declare, "RK443")
         self._halves = _build(declare, "RK443")
@@ -123,6 +144,7 @@ class StepDoubling:
         self._further = further
 
     def attempt(self, state: Array, t: float, h: float) -> Attempt:
+        """Two half steps, judged against a whole one."""
         t, _ = self._timeline.ends_within(t, h)
         old = [state, *self._further.present]
         coarse = _step(self._whole, old, t, h)
@@ -132,6 +154,7 @@ class StepDoubling:
         return fine[0], self._distance(fine, coarse), self._distance(fine, old)
 
     def _distance(self, first: list[Array], second: list[Array]) -> float:
+        """The root of the summed mean squares of the gaps in C and in the fields that evolve."""
         with np.errstate(all="ignore"):
             own, *others = (a - b for a, b in zip(first, second, strict=True))
             gaps = [own, *self._further.evolving(others)]
