@@ -33,6 +33,7 @@ from ...arrays import Array
 from ...equations.equation import Equation
 from ...equations.estimates.scales import scales_of
 from ...equations.evaluate.line import Jacobian, Line, Terms, Transform, assemble, evaluate
+from ...equations.proofs import properties
 from ...errors import ConvergenceError
 from ...spectral.native import address_of, aligned_zeros, call, kernel
 from ..linear import systems
@@ -207,6 +208,8 @@ def _work_space(line: Line, tol: float) -> Work:
     numbers[sums.SPEED_LIMIT] = speed_limit(line.equation)
     # The diagonal can stand for the stiff modes only if the stiffest term is on it.
     numbers[sums.TOL] = tol if _has_diagonal_stiffness(line.equation) else 0.0
+    # Where nothing depends on position, drift is no change, and must not hide an instability.
+    numbers[sums.IGNORES_DRIFT] = properties.is_homogeneous(line.equation)
     rows = np.zeros((sums.ROWS, line.modes // 2), complex)
     lead = (min(line.modes, systems.DENSE_MODES) + LANES - 1) & WHOLE_BLOCKS
     triangles = aligned_zeros((2, lead**2), float)

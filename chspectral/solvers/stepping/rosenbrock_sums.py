@@ -41,13 +41,14 @@ ROWS = STAGES + 3
 EPS = 0
 SPEED_LIMIT = 1
 TOL = 2  # 0 couples every mode
+IGNORES_DRIFT = 3  # 1 if the change is measured in the riding frame, or else 0
 # These are found by `survey`:
-SPEED = 3
-LAST_COUPLED = 4
+SPEED = 4
+LAST_COUPLED = 5
 # And these, each an rms, by `conclude`:
-ERROR = 5
-CHANGE = 6
-NUMBERS = 7
+ERROR = 6
+CHANGE = 7
+NUMBERS = 8
 
 
 class Rate(NamedTuple):
@@ -120,6 +121,7 @@ def conclude(
     kx: Array, state: Array, rows: Array, distance: float, new: Array, numbers: Array
 ) -> None:
     """Fill in the `new` state, shifted back by `distance`, and find the ERROR and the CHANGE."""
+    ignores_drift = numbers[IGNORES_DRIFT] != 0
     error = 0.0
     change = 0.0
     phase = 1 + 0j  # exp(−ik × distance)
@@ -130,10 +132,11 @@ def conclude(
             if j == 1:
                 turn = phase
         last_stage = rows[STAGES - 1, j]
-        new[j] = (rows[POINT, j] - last_stage) * phase
+        riding = rows[POINT, j] - last_stage
+        new[j] = riding * phase
         phase = phase * turn
 
-        moved = new[j] - state[j]
+        moved = (riding if ignores_drift else new[j]) - state[j]
         copies = 2.0 if j else 1.0  # each mode but the mean stands for its conjugate too
         error += copies * (last_stage.real * last_stage.real + last_stage.imag * last_stage.imag)
         change += copies * (moved.real * moved.real + moved.imag * moved.imag)
