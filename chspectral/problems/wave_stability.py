@@ -32,7 +32,7 @@ from ..solvers.resolution import least_modes
 from ..solvers.spectra import eigen
 from ..solvers.spectra.confirming import SPARE, Pairs, confirmed
 from ..solvers.spectra.margins import neutral_margin
-from ..solvers.stepping.stock import stock_eigenpairs
+from ..solvers.spectra.stock_eigen import stock_eigenpairs
 from ..spectral import fourier
 from ..spectral.native import one_thread
 from ..system import dedalus_lock
