@@ -9,6 +9,7 @@ import socket
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from .. import checks
 from ..errors import InputError
@@ -17,26 +18,50 @@ from ..spectral.ranks import Ranks
 from .memory import GroupId, group_limits, node_memory, process_limits
 
 Output = str | os.PathLike[str]
-FIELDS_HELD = {"ETDRK4": (36, 1), "BDF": (80, 7), "BDF+ETDRK4": (80, 7)}
-"""For each scheme, the memory at its peak and the size of a checkpoint, in fields."""
-STOCK_FIELDS_HELD = (1000, 4)
+
+
+class FieldsHeld(NamedTuple):
+    """What a scheme needs, in multiples of the size of one field."""
+
+    in_memory: int
+    """At its peak."""
+    in_checkpoint: int
+
+
+FIELDS_HELD = {
+    "ETDRK4": FieldsHeld(36, 1),
+    "BDF": FieldsHeld(80, 7),
+    "BDF+ETDRK4": FieldsHeld(80, 7),
+}
+OTHER_FIELDS_HELD = FieldsHeld(1000, 4)
+"""For any other scheme. Dedalus's hold matrices as well as fields."""
+BYTES_PER_MODE = 8
+"""In one field."""
 LARGE_BYTES = 250e6
 """A run that needs more than this says so before it starts."""
 WORKSPACE_BYTES = 50e6
 """The address space that kernels and BLAS take at a run's first step: 35 to 45 MB, as measured."""
+UNITS = {"TB": 1e12, "GB": 1e9, "MB": 1e6}
+ROUNDS_TO_ONE = 0.9995
+"""To three figures. So much of a unit is given as one of it, and not as 1e+03 of the next."""
+
+
+def shape_in_words(shape: Sequence[int]) -> str:
+    return " × ".join(map(str, shape))
 
 
 def allowed(shape: Sequence[int], ranks: int = 1) -> tuple[int, ...]:
     """`shape`, unless it has too many modes for so many ranks."""
-    total, modes = math.prod(shape), " × ".join(map(str, shape))
+    total = math.prod(shape)
     if total > checks.MAX_SHARED_POINTS:
         raise InputError(
-            f"{modes} modes are past the limit of {checks.MAX_SHARED_POINTS} in all; "
-            "use a larger eps or a smaller box"
+            f"{shape_in_words(shape)} modes are past the limit of {checks.MAX_SHARED_POINTS} in "
+            "all; use a larger eps or a smaller box"
         )
     if total > ranks * checks.MAX_GRID_POINTS:
+        memory = BYTES_PER_MODE * total * FIELDS_HELD["BDF"].in_memory
         raise InputError(
-            f"{modes} modes would need about {_size(8 * total * FIELDS_HELD['BDF'][0])}, and are "
+            f"{shape_in_words(shape)} modes would need about {_size(memory)}, and are "
             f"past the limit of {checks.MAX_GRID_POINTS} on each rank; use a larger eps, a smaller "
             f"box, or at least {math.ceil(total / checks.MAX_GRID_POINTS)} ranks"
         )
@@ -47,32 +72,49 @@ def check_room(
     shape: tuple[int, ...], scheme: str, snapshots: int, output: Output | None, ranks: Ranks
 ) -> None:
     """Refuse a run that cannot fit, and say what a large one needs. All ranks call this."""
-    field, modes = 8 * math.prod(shape), " × ".join(map(str, shape))
-    limit = checks.MAX_OUTPUT_BYTES if output else checks.MAX_MEMORY_BYTES
-    if snapshots * field > limit:
-        raise InputError(
-            f"{snapshots} snapshots of {modes} points need about {_size(snapshots * field)}, past "
-            f"the limit of {_size(limit)} "
-            + ("for a file; ask for fewer" if output else "in memory; give output=, or fewer")
-        )
-    working, saved = FIELDS_HELD.get(scheme, STOCK_FIELDS_HELD)
-    memory = field * (working / ranks.size + (0 if output else snapshots))
-    # The parts and their copy, or the last checkpoint and the next.
-    disk = field * (snapshots + saved + max(snapshots, saved)) if output else 0
+    field = BYTES_PER_MODE * math.prod(shape)
+    modes = shape_in_words(shape)
+    _check_snapshots(snapshots, field, modes, output)
+    held = FIELDS_HELD.get(scheme, OTHER_FIELDS_HELD)
+    working = held.in_memory / ranks.size
+    if output:
+        memory = field * working
+        # At its fullest, it also has a copy of the snapshots' parts, or else the next checkpoint.
+        disk = field * (snapshots + held.in_checkpoint + max(snapshots, held.in_checkpoint))
+    else:
+        memory = field * (working + snapshots)  # every rank keeps them whole
+        disk = 0
     ranks.on_all(_check_process, memory + WORKSPACE_BYTES, modes, output)
     if max(memory * ranks.size, disk) < LARGE_BYTES:
         return
-    node = socket.gethostname()
     limits = group_limits()
-    everyone = ranks.allgather((node, set(limits)))
-    neighbours = [groups for their_node, groups in everyone if their_node == node]
-    ranks.on_all(_check_node, memory, neighbours, limits, modes, output)
+    ranks.on_all(_check_node, memory, _neighbours(limits, ranks), limits, modes, output)
     if isinstance(output, str | os.PathLike):
         ranks.on_root(lambda: _check_disk(disk, output))
     if ranks.is_root:
-        shared = f" on each of {ranks.size} ranks" if ranks.size > 1 else ""
-        written = f", and {_size(disk)} of disk for a file of {_size(snapshots * field)}"
-        say(f"{modes} modes need up to {_size(memory)} of memory{shared}{written * bool(output)}.")
+        notice = f"{modes} modes need up to {_size(memory)} of memory"
+        if ranks.size > 1:
+            notice += f" on each of {ranks.size} ranks"
+        if output:
+            notice += f", and {_size(disk)} of disk for a file of {_size(snapshots * field)}"
+        say(f"{notice}.")
+
+
+def _check_snapshots(snapshots: int, field: int, modes: str, output: Output | None) -> None:
+    limit = checks.MAX_OUTPUT_BYTES if output else checks.MAX_MEMORY_BYTES
+    if snapshots * field > limit:
+        remedy = "for a file; ask for fewer" if output else "in memory; give output=, or fewer"
+        raise InputError(
+            f"{snapshots} snapshots of {modes} points need about {_size(snapshots * field)}, past "
+            f"the limit of {_size(limit)} {remedy}"
+        )
+
+
+def _neighbours(limits: dict[GroupId, int], ranks: Ranks) -> list[set[GroupId]]:
+    """The control groups of each rank on this node, this one included."""
+    node = socket.gethostname()
+    everyone = ranks.allgather((node, set(limits)))
+    return [groups for their_node, groups in everyone if their_node == node]
 
 
 def _check_process(needed: float, modes: str, output: Output | None) -> None:
@@ -94,7 +136,8 @@ def _check_node(
 ) -> None:
     """`each` is what one rank needs, and `neighbours` has the groups of each rank on this node."""
     needed = each * len(neighbours)
-    if needed > (there := node_memory()):
+    there = node_memory()
+    if needed > there:
         raise InputError(
             f"{modes} modes need up to {_size(needed)} of memory on a node with {_size(there)}; "
             f"use more nodes, {_ways_to_need_less(output)}"
@@ -120,10 +163,9 @@ def _check_disk(needed: float, output: Output) -> None:
     folder = next(folder for folder in path.parents if os.path.isdir(folder))
     room = math.inf
     with suppress(OSError):  # what an earlier job wrote is part of what is needed, or will go
-        written = [path, *Path(f"{path}.parts").glob("*")]
-        room = shutil.disk_usage(folder).free + sum(
-            f.stat().st_size for f in written if f.is_file()
-        )
+        files = [path, *Path(f"{path}.parts").glob("*")]
+        written = sum(file.stat().st_size for file in files if file.is_file())
+        room = shutil.disk_usage(folder).free + written
     if needed > room:
         raise InputError(
             f"this run needs {_size(needed)} of disk, and {folder} has room for {_size(room)}; "
@@ -132,7 +174,6 @@ def _check_disk(needed: float, output: Output) -> None:
 
 
 def _size(count: float) -> str:
-    unit, name = (
-        (1e12, "TB") if count >= 999.5e9 else (1e9, "GB") if count >= 999.5e6 else (1e6, "MB")
-    )
-    return f"{count / unit:.3g} {name}"
+    """So many bytes, in words."""
+    name = next((name for name, unit in UNITS.items() if count / unit >= ROUNDS_TO_ONE), "MB")
+    return f"{count / UNITS[name]:.3g} {name}"
