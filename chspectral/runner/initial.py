@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import functools
 import math
 import os
 from collections.abc import Callable
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias, TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,18 +17,23 @@ from ..model import Model
 from ..results.profile import Profile
 from ..results.run import Run
 from ..spectral import fourier
-from .projection import project
+from .projection import Function, project
 
 if TYPE_CHECKING:
     import xarray as xr
 
-State: TypeAlias = (
-    "Profile | Run | xr.Dataset | str | os.PathLike[str] | Callable[..., ArrayLike] | ArrayLike"
-)
+Stored: TypeAlias = "xr.Dataset | str | os.PathLike[str]"
+State: TypeAlias = "Profile | Run | Stored | Callable[..., ArrayLike] | ArrayLike"
 """What `initial` and `guess` take: a result, a file, a function of position, or even samples."""
 
 MEAN_SLACK = 1e-3
 """A mean this close to the model's is taken for rounding, and shifted onto it."""
+SILENT_SHIFT = 1e-6
+"""A smaller shift of the mean draws no warning: single precision alone could call for it."""
+SAME_LENGTH = 1e-9
+"""Lengths that differ by less than this share differ by rounding."""
+HUGE_VALUE = 1e6
+"""C is of order 1. A value as large as this is taken for a mistake, as NaN is."""
 
 
 def as_series(
@@ -40,32 +44,133 @@ def as_series(
     limit: float,
     keeps_seeds: bool = False,
 ) -> Array:
-    """The coefficients of a profile, result, dataset, file, callable or array on a box.
+    """The whole series of a state, on modes of its own.
 
-    A callable is given the modes that `project` chooses.
+    Args:
+        state: A profile, result, dataset, file, function or array.
+        mean: The model's, which helps to tell whether samples repeat their first point.
+        sides: Those of the box.
+        shape: The fewest modes for a function.
+        limit: The tail to which a function is resolved.
+        keeps_seeds: Whether to resolve a smooth function to rounding.
     """
     if is_stored(state):
-        from ..results.reading import read_profile
-
-        width, depth = [*sides[1:], None, None][:2]
-        state = read_profile(state, length=sides[0], width=width, depth=depth, mean=mean)  # type: ignore[arg-type]
+        return _from_profile(_read(state, mean, sides), sides)
     if isinstance(state, Run):
-        state = state.final
+        return _from_profile(state.final, sides)
     if isinstance(state, Profile):
-        return _fitted(state, sides)
-    if callable(state):
-        function = functools.partial(evaluated, state, sides)
-        return project(function, shape, limit, keeps_seeds=keeps_seeds)
-    values = real_values(state, "the initial array")
-    if not 1 <= values.ndim <= len(sides) or min(values.shape) < 2:
-        expected = " or ".join(("(eta,)", "(eta, y)", "(eta, y, z)")[: len(sides)])
+        return _from_profile(state, sides)
+    if is_function(state):
+        return project(of_fractions(state, sides), shape, limit, keeps_seeds=keeps_seeds)
+    return _from_samples(real_values(state, "the initial array"), mean, len(sides))
+
+
+def is_stored(state: object) -> TypeGuard[Stored]:
+    """Whether it is a file's name or a dataset."""
+    return isinstance(state, str | os.PathLike) or hasattr(state, "data_vars")
+
+
+def is_function(state: object) -> TypeGuard[Callable[..., ArrayLike]]:
+    """Whether it is known only by calling it. A profile can be called, but has its series."""
+    return callable(state) and not isinstance(state, Profile)
+
+
+def _read(source: Stored, mean: float, sides: tuple[float, ...]) -> Profile:
+    from ..results.reading import read_profile
+
+    width, depth = (*sides[1:], None, None)[:2]
+    return read_profile(source, length=sides[0], width=width, depth=depth, mean=mean)
+
+
+def _from_profile(profile: Profile, sides: tuple[float, ...]) -> Array:
+    """Repeated along η, and uniform along any axes that it lacks."""
+    copies = round(sides[0] / profile.length)
+    if not math.isclose(copies * profile.length, sides[0], rel_tol=SAME_LENGTH):
+        raise InputError(
+            f"the profile has length {profile.length:g}, which does not tile a box of length "
+            f"{sides[0]:g}; set L and periods to suit it, or give its values as an array"
+        )
+    across = profile.sides[1:]
+    if len(across) >= len(sides) or not all(map(math.isclose, across, sides[1:])):
+        raise _other_box(across)
+    return _extruded(fourier.tile(profile.coefficients, copies), len(sides))
+
+
+def _other_box(across: tuple[float, ...]) -> InputError:
+    if len(across) == 1:
+        return InputError(
+            f"the profile is two-dimensional, with width {across[0]:g}; "
+            "use it in an EvolutionProblem of that width"
+        )
+    return InputError(
+        f"the profile is three-dimensional, with width {across[0]:g} and depth {across[1]:g}; "
+        "use it in an EvolutionProblem of that box"
+    )
+
+
+def _from_samples(values: Array, mean: float, dimensions: int) -> Array:
+    """They are evenly spaced, and may end with the first again."""
+    if not 1 <= values.ndim <= dimensions or min(values.shape) < 2:
+        expected = " or ".join(("(eta,)", "(eta, y)", "(eta, y, z)")[:dimensions])
         raise InputError(
             f"the initial array has shape {values.shape}; give evenly spaced values over {expected}"
         )
     for axis in range(values.ndim):
         if repeats_its_end(np.moveaxis(values, axis, 0), mean):
             values = np.delete(values, -1, axis)
-    return _extruded(fourier.from_grid(values), len(sides))
+    return _extruded(fourier.from_grid(values), dimensions)
+
+
+def _extruded(series: Array, dimensions: int) -> Array:
+    """Each new axis has two modes: the uniform one, and an empty Nyquist mode."""
+    while series.ndim < dimensions:
+        series = np.stack([series, 0 * series], axis=-1)
+    return series
+
+
+def of_fractions(function: Callable[..., ArrayLike], sides: tuple[float, ...]) -> Function:
+    """The user's function of position, as a function of fractions of the box, with checks."""
+
+    def checked(fractions: list[Array]) -> Array:
+        points = [fraction * side for fraction, side in zip(fractions, sides, strict=True)]
+        shape = points[0].shape
+        values = real_values(function(*points), "initial(...)")
+        if values.ndim and values.shape != shape:
+            raise InputError(
+                f"initial(...) returned shape {values.shape} for points of shape {shape}; "
+                "return one value for each point"
+            )
+        return np.broadcast_to(values, shape)
+
+    return checked
+
+
+def real_values(values: object, name: str) -> Array:
+    """As an array of floats, if they are fit to be values of C. Errors call them `name`."""
+    try:
+        array = np.asarray(values)
+    except ValueError:  # its rows are of different lengths
+        array = None
+    if array is None or array.dtype.kind not in "fiub":
+        raise InputError(
+            f"{name} is of type {type(values).__name__} and does not hold real numbers; give "
+            "a profile, a callable or an array of reals"
+        )
+    if not (np.abs(array) < HUGE_VALUE).all():
+        raise InputError(f"{name} holds NaN, infinite or huge values; give values of order 1")
+    return array.astype(float)
+
+
+def check_mean(mean: float, model: Model) -> None:
+    """For an equation that conserves it: refuse a state's mean, or warn that it will be shifted."""
+    shift = abs(mean - model.mean)
+    if shift > MEAN_SLACK:
+        raise InputError(
+            f"the initial state has mean {mean:.8g}, but the model has mean = {model.mean:.8g}, "
+            f"and the mean is conserved; set mean = {mean:.8g}, or shift the state"
+        )
+    if shift > SILENT_SHIFT:
+        warn(f"the initial state's mean, {mean:.8g}, was shifted to the model's {model.mean:.8g}")
 
 
 def last_further_fields(state: State | None, names: list[str]) -> list[Profile]:
@@ -73,84 +178,14 @@ def last_further_fields(state: State | None, names: list[str]) -> list[Profile]:
     from ..files.hdf5.opening import as_dataset
     from ..files.runs.further_fields import last_values
 
-    if not names or not (is_stored(state) or isinstance(state, Run)):
+    if not (is_stored(state) or isinstance(state, Run)):
         return []
     try:
         dataset = as_dataset(state)
     except InputError:  # it is a profile in a file of another kind
         return []
-    if dataset.attrs.get("kind") != "run":
+    header = dataset.attrs
+    if header.get("kind") != "run":
         return []
-    length = dataset.attrs["periods"] * dataset.attrs["L"]
-    across = dataset.attrs.get("width"), dataset.attrs.get("depth")
-    return [Profile(fourier.from_grid(x), length, *across) for x in last_values(dataset, names)]
-
-
-def is_stored(state: object) -> bool:
-    """Whether it is a file's name or a dataset."""
-    return isinstance(state, str | os.PathLike) or hasattr(state, "data_vars")
-
-
-def with_model_mean(series: Array, model: Model) -> Array:
-    mean = series.flat[0].real
-    if abs(mean - model.mean) > MEAN_SLACK:
-        raise InputError(
-            f"the initial state has mean {mean:.8g}, but the model has mean = {model.mean:.8g}, "
-            f"and the mean is conserved; set mean = {mean:.8g}, or shift the state"
-        )
-    if abs(mean - model.mean) > 1e-6:
-        warn(f"the initial state's mean, {mean:.8g}, was shifted to the model's {model.mean:.8g}")
-    series = series.copy()
-    series.flat[0] = model.mean
-    return series
-
-
-def _fitted(profile: Profile, sides: tuple[float, ...]) -> Array:
-    copies = round(sides[0] / profile.length)
-    if not math.isclose(copies * profile.length, sides[0], rel_tol=1e-9):
-        raise InputError(
-            f"the profile has length {profile.length:g}, which does not tile a box of length "
-            f"{sides[0]:g}; set L and periods to suit it, or give its values as an array"
-        )
-    across = profile.sides[1:]
-    if len(across) >= len(sides) or not all(map(math.isclose, across, sides[1:])):
-        box = " and ".join(f"{n} {s:g}" for n, s in zip(("width", "depth"), across, strict=False))
-        raise InputError(
-            f"the profile is {('two', 'three')[len(across) - 1]}-dimensional, with {box}; "
-            f"use it in an EvolutionProblem of that {'width' if len(across) == 1 else 'box'}"
-        )
-    return _extruded(fourier.tile(profile.coefficients, copies), len(sides))
-
-
-def _extruded(series: Array, dimensions: int) -> Array:
-    while series.ndim < dimensions:
-        series = np.stack([series, 0 * series], axis=-1)
-    return series
-
-
-def evaluated(
-    function: Callable[..., ArrayLike], sides: tuple[float, ...], fractions: list[Array]
-) -> Array:
-    points = [fraction * side for fraction, side in zip(fractions, sides, strict=True)]
-    values, shape = real_values(function(*points), "initial(...)"), points[0].shape
-    if values.ndim and values.shape != shape:
-        raise InputError(
-            f"initial(...) returned shape {values.shape} for points of shape {shape}; "
-            "return one value for each point"
-        )
-    return np.broadcast_to(values, shape)
-
-
-def real_values(values: object, name: str) -> Array:
-    try:
-        array = np.asarray(values)
-    except ValueError:
-        array = np.asarray(None)
-    if array.dtype.kind not in "fiub":
-        raise InputError(
-            f"{name} is of type {type(values).__name__} and does not hold real numbers; give "
-            "a profile, a callable or an array of reals"
-        )
-    if not (np.abs(array) < 1e6).all():
-        raise InputError(f"{name} holds NaN, infinite or huge values; give values of order 1")
-    return array.astype(float)
+    sides = (header["periods"] * header["L"], header.get("width"), header.get("depth"))
+    return [Profile(fourier.from_grid(values), *sides) for values in last_values(dataset, names)]

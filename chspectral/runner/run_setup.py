@@ -26,7 +26,7 @@ from ..spectral.box import Box
 from ..spectral.ranks import Ranks
 from ..system import dedalus_lock
 from .cost import allowed
-from .initial import State, last_further_fields, with_model_mean
+from .initial import State, check_mean, last_further_fields
 from .noise import noise, noise_modes
 from .projection import USUAL_FACTOR
 from .schedule import Stepping
@@ -136,8 +136,8 @@ class Domain:
             keeps_seeds = self.modes is None and may_quench(self.equation)
             own, state = spread(initial, model.mean, box, limit, keeps_seeds=keeps_seeds)  # type: ignore[arg-type]
             if properties.holds_mean(self.equation):
-                mean = np.array([own.mean(state)])
-                self.ranks.on_root(lambda: with_model_mean(mean, model))
+                mean = own.mean(state)
+                self.ranks.on_root(lambda: check_mean(mean, model))
                 state.flat[: own.has_mean] = model.mean
             if self.modes is None:
                 is_function = self.ranks.on_root(
