@@ -2,44 +2,38 @@
 
 from __future__ import annotations
 
-import dataclasses
 import functools
 import math
 import os
 import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
-
-import numpy as np
+from typing import TYPE_CHECKING
 
 from .. import checks
 from ..arrays import Array
 from ..equations.compile.compiling import compiled
 from ..equations.declare import declaring, statements
 from ..equations.equation import Equation
-from ..equations.record import record
 from ..errors import InputError
 from ..model import FORMULAS, Model, checked_model
 from ..monitor import Watch
-from ..results.profile import Profile
 from ..results.run import Run
 from ..runner.cost import allowed, check_room
 from ..runner.event import Until
 from ..runner.initial import State
-from ..runner.recording import Recording
+from ..runner.recording import GiveStart, Recording
+from ..runner.request import Noise, Request, fingerprint, start_of_rank_0
 from ..runner.run_setup import Domain
 from ..runner.schedule import (
     DEFAULT_TOL,
-    DOUBLING,
     Schedule,
     Snapshots,
     Stepping,
+    choose_schedule,
     choose_stepping,
-    snapshot_times,
 )
-from ..spectral.agreement import as_path, require_one_request, warn_if_overruled
-from ..spectral.box import Box
+from ..spectral.agreement import as_path, require_one_request
 from ..spectral.distribution import checked_mesh
 from ..spectral.native import one_thread
 from ..spectral.ranks import Ranks, run_once_notice
@@ -47,9 +41,17 @@ from ..system import dedalus_lock, load_mpi
 from .base import FromModel, Problem, built_in
 
 if TYPE_CHECKING:
+    from dedalus.core.problems import InitialValueProblem
+    from mpi4py import MPI
+
     from ..files.hdf5.access import PathLike
 
 DEFAULT_NOISE = 0.1
+"""The peak of the noise from which a run starts, if it is given no initial state."""
+FEWEST_MODES_ACROSS = 8
+"""Along y or z, when one count is given for all the axes. No count may be lower."""
+SECONDS_TO_ARRIVE = 30
+"""A rank waits this long for the others, before it concludes that they are not in this run."""
 
 
 class EvolutionProblem(Problem):
@@ -78,7 +80,7 @@ class EvolutionProblem(Problem):
         periods: int = 1,
         width: float | None = None,
         depth: float | None = None,
-        comm: Any = None,
+        comm: MPI.Comm | None = None,
         mesh: tuple[int, ...] | None = None,
     ) -> None:
         self.periods = checks.integer("periods", periods, 1, checks.MAX_MODES // 8)
@@ -86,7 +88,8 @@ class EvolutionProblem(Problem):
         self.depth = None if depth is None else checks.within("depth", depth, 1e-15, 1e15)
         if width is None and depth is not None:
             raise InputError(f"depth = {depth} needs a width; give both, for three dimensions")
-        dimensions, across = 3 - [width, depth].count(None), []
+        dimensions = 1 + len([side for side in (width, depth) if side is not None])
+        across: list[int] = []
         if isinstance(modes, tuple | list):
             if len(modes) != dimensions:
                 raise InputError(
@@ -101,30 +104,34 @@ class EvolutionProblem(Problem):
         self._mesh = None if mesh is None else checked_mesh(mesh, dimensions, ranks.size)
 
     @built_in
-    def declare(self) -> Any:
+    def declare(self) -> InitialValueProblem:
         """A new Dedalus IVP, whose one variable is C."""
         shape = self._fixed_shape or self._domain().modes_for(DEFAULT_TOL[len(self._sides)])
         with dedalus_lock:
-            declaration, comm = self._declaration(self._sides, self.equation), self._ranks.comm
+            declaration = self._declaration(self._sides, self.equation)
+            comm = self._ranks.comm
             return declaring.initial_value_problem(declaration, shape, False, comm, self._mesh)
 
     def _compiled_at(self, model: Model, sides: tuple[float, ...]) -> Equation:
+        """This problem's equation, for another model and box."""
         width, depth = (*sides[1:], None, None)[:2]
         periods = round(sides[0] / model.L)
         twin: EvolutionProblem = self._with(model=model, periods=periods, width=width, depth=depth)
-        declaration, own = twin._declaration(sides, twin.equation), None
-        if self._overrides("declare"):
+        declaration = twin._declaration(sides, twin.equation)
+        own_declare = None
+        if self._overrides("declare"):  # each rank compiles it alone
             alone: EvolutionProblem = twin._with(_comm=load_mpi().COMM_SELF)
-            own = alone._declared_on
-        return compiled(
-            declaration, twin._origin(declaration), declaring.initial_value_problem, own
-        )
+            own_declare = alone._declared_on
+        origin = twin._origin(declaration)
+        return compiled(declaration, origin, declaring.initial_value_problem, own_declare)
 
-    def _declared_on(self, shape: tuple[int, ...], mesh: tuple[int, ...] | None = None) -> Any:
+    def _declared_on(
+        self, shape: tuple[int, ...], mesh: tuple[int, ...] | None = None
+    ) -> InitialValueProblem:
         return self._with(modes=shape[0], _across=shape[1:], _mesh=mesh).declare()
 
     def _domain(self) -> Domain:
-        frozen: EvolutionProblem = self._with()
+        frozen: EvolutionProblem = self._with()  # later changes to the problem must not reach a run
         return Domain(
             self.compiled(), self._ranks, self._fixed_shape, frozen._declared_on, self._mesh
         )
@@ -180,85 +187,86 @@ class EvolutionProblem(Problem):
             progress: Whether to show a bar on standard error.
         """
         dimensions = len(self._sides)
-        job = self._ranks if dimensions > 1 else self._sharing(output)
+        job = self._ranks if dimensions > 1 else self._ranks_naming(output)
+
+        # Each rank checks its own arguments.
         with job.sharing_errors():
             domain = self._domain()
             stock = self._uses_dedalus(method, domain.equation)
             stepping = choose_stepping(scheme, tol, dt, dimensions, stock).limited(max_step, stops)
-            times = snapshot_times(t_end, snapshots, stepping.dt, dimensions)
-            stepping.require_within_reach(times[-1])
-            schedule = Schedule.of(times, snapshots, diagnostics)
+            schedule = choose_schedule(t_end, snapshots, diagnostics, stepping, dimensions)
             watch = Watch(output, resume, wall_time, job)
-            seed = checks.integer("seed", 0 if seed is None else seed, 0, 2**63 - 1)
-            if noise is None:
-                noise = DEFAULT_NOISE if initial is None else 0.0
-            noise = checks.within("noise", noise, 0, 10)
-            if not (until is None or callable(until)):
-                raise InputError(
-                    f"until = {until!r} is not a function; give one such as lambda t, C: C(0)"
-                )
+            added_noise = _checked_noise(seed, noise, initial)
+            _require_function(until)
+
+        # They settle on one run.
         request = self._request(domain.equation, stepping, schedule, until)
         if job.size > 1:
-            saving = {"output": as_path(output), "resume": bool(resume)}
-            self._require_agreement(job, {**request, **schedule.by_name, **saving})
-        seed, noise, is_given = _start_of_rank_0(job, seed, noise, initial)
+            self._require_agreement(job, request, schedule, output, resume)
+        added_noise, has_initial = start_of_rank_0(job, added_noise, initial)
         if resume and scheme is None:
-            stepping = _as_begun(stepping, job.on_root(lambda: _scheme_in(output)))
+            from ..runner.resuming import stepping_as_begun
+
+            stepping = stepping_as_begun(stepping, output, job)
+            request = request._replace(stepping=stepping)
+
+        # If it fits, they start it.
         shape = domain.modes or domain.modes_for(stepping.tol)
-        check_room(shape, stepping.scheme, len(times), output, domain.ranks)
-        first = [domain.start(initial, seed, noise, stepping)]
-        request |= {
-            "seed": seed if noise else None,
-            "noise": noise,
-            "scheme": stepping.scheme,
-            "initial": _fingerprint(first[0].box, first[0].state) if is_given else None,
-        }
+        check_room(shape, stepping.scheme, len(schedule.snapshots), output, domain.ranks)
+        start, mark = _start(domain, stepping, initial, added_noise, has_initial)
+        asked = request.with_start(added_noise, mark)
         with one_thread(), watch:
             if output is None:
-                recording = Recording(domain, stepping, schedule, request, until)
-                return recording.run(first.pop, watch, progress)
-            from ..files.hdf5.opening import open_result
+                return Recording(domain, stepping, schedule, asked, until).run(
+                    start, watch, progress
+                )
             from ..runner.file_recording import FileRecording
 
-            writing = FileRecording(domain, stepping, schedule, request, until)
+            recording = FileRecording(domain, stepping, schedule, asked, until)
             write = functools.partial(
-                writing.write, first.pop, watch, progress, output, resume, overwrite
+                recording.write, start, watch, progress, output, resume, overwrite
             )
-            path = write() if dimensions > 1 else _once(job, write)
-            return Run.from_dataset(open_result(path), domain.equation.model)
+            path = write() if dimensions > 1 else _on_rank_0_alone(job, write)
+            return _opened(path, domain.equation.model)
 
     def _request(
         self, equation: Equation, stepping: Stepping, schedule: Schedule, until: Until | None
-    ) -> dict[str, Any]:
-        """What a file records of how its run was asked for, but for the model and the start."""
-        return {
-            "t_end": schedule.t_end,
-            "scheme": stepping.scheme,
-            "tol": stepping.tol if stepping.dt is None else None,
-            "dt": stepping.dt,
-            "max_step": stepping.max_step if math.isfinite(stepping.max_step) else None,
-            "stops": np.array(stepping.stops) if stepping.stops else None,
-            "modes": self.modes,
-            **dict(zip(("y_modes", "z_modes"), (*self._across, None, None), strict=False)),
-            "periods": self.periods,
-            "width": self.width,
-            "depth": self.depth,
-            "frame": "moving",
-            "until": None if until is None else 1,
-            **record(equation),
-        }
+    ) -> Request:
+        return Request(
+            equation=equation,
+            stepping=stepping,
+            t_end=schedule.t_end,
+            modes=self.modes,
+            modes_across=self._across,
+            periods=self.periods,
+            width=self.width,
+            depth=self.depth,
+            has_event=until is not None,
+        )
 
-    def _require_agreement(self, job: Ranks, request: dict[str, Any]) -> None:
-        """The model is compared first, since much of the rest follows from it."""
+    def _require_agreement(
+        self,
+        job: Ranks,
+        request: Request,
+        schedule: Schedule,
+        output: PathLike | None,
+        resume: bool,
+    ) -> None:
+        """All must ask for one run. The model is compared first, since much follows from it."""
+        saving = {"output": as_path(output), "resume": bool(resume)}
+        settings = {**request.settings(), **schedule.by_name, **saving, "mesh": self._mesh}
         formulas = {name: str(self.model.formula(name)) for name in FORMULAS}
         require_one_request(job, "run", {**self.model.numbers, **formulas})
-        require_one_request(job, "run", {**request, "mesh": self._mesh})
+        require_one_request(job, "run", settings)
 
-    def _sharing(self, output: PathLike | None) -> Ranks:
+    def _ranks_naming(self, output: PathLike | None) -> Ranks:
         """The ranks that name this file for a one-dimensional run, which only one should make."""
-        if output is None or (job := Ranks.of(self._comm)).size == 1:
+        if output is None:
             return Ranks()
-        if not job.all_arrive(30):
+        job = Ranks.of(self._comm)
+        if job.size == 1:
+            return Ranks()
+        if not job.all_arrive(SECONDS_TO_ARRIVE):
             raise InputError(
                 "a run with output= waits for all the ranks of the job, and some did not come; "
                 "for a run that belongs to one rank, give EvolutionProblem comm=MPI.COMM_SELF"
@@ -280,56 +288,44 @@ class EvolutionProblem(Problem):
         """The modes along each side, if they were asked for."""
         if self.modes is None:
             return None
-        sides = self._sides
-        alike = [max(8, 2 * math.ceil(self.modes * side / sides[0] / 2)) for side in sides[1:]]
-        return allowed([self.modes, *(self._across or alike)], self._ranks.size)
+        across = self._across or self._equally_spaced_across(self.modes)
+        return allowed([self.modes, *across], self._ranks.size)
+
+    def _equally_spaced_across(self, modes: int) -> list[int]:
+        """Even counts for y and z, which space their points as `modes` does along η."""
+        length, *others = self._sides
+        counts = [2 * math.ceil(modes * side / length / 2) for side in others]
+        return [max(FEWEST_MODES_ACROSS, count) for count in counts]
 
 
-def _once(job: Ranks, write: Callable[[], Path]) -> Path:
+def _checked_noise(seed: int | None, amplitude: float | None, initial: State | None) -> Noise:
+    seed = checks.integer("seed", 0 if seed is None else seed, 0, 2**63 - 1)
+    if amplitude is None:
+        amplitude = DEFAULT_NOISE if initial is None else 0.0
+    return Noise(seed, checks.within("noise", amplitude, 0, 10))
+
+
+def _require_function(until: object) -> None:
+    if not (until is None or callable(until)):
+        raise InputError(f"until = {until!r} is not a function; give one such as lambda t, C: C(0)")
+
+
+def _start(
+    domain: Domain, stepping: Stepping, initial: State | None, noise: Noise, has_initial: bool
+) -> tuple[GiveStart, Array | None]:
+    """What gives the fields at t = 0; and their fingerprint, if they come from the user."""
+    start = domain.start(initial, noise.seed, noise.amplitude, stepping)
+    mark = fingerprint(start.box, start.state) if has_initial else None
+    return [start].pop, mark  # once it is popped, only the run holds it
+
+
+def _on_rank_0_alone(job: Ranks, write: Callable[[], Path]) -> Path:
     if job.size > 1 and job.is_root:
         print(run_once_notice(job.size), file=sys.stderr)
     return job.on_root(write)
 
 
-def _start_of_rank_0(
-    job: Ranks, seed: int, noise: float, initial: State | None
-) -> tuple[int, float, bool]:
-    """The seed, the noise, and whether there is an initial state, which others need not give."""
-    is_given = initial is not None
-    if job.size > 1:
-        mine = {"seed": seed, "noise": noise, "initial": _summary(initial)}
-        first = job.on_root(lambda: mine)
-        leaves_it_to_rank_0 = first["initial"] is not None and not is_given
-        warn_if_overruled(job, first if leaves_it_to_rank_0 else mine)
-    return job.on_root(lambda: (seed, noise, is_given))
+def _opened(path: Path, model: Model) -> Run:
+    from ..files.hdf5.opening import open_result
 
-
-def _summary(initial: State | None) -> str | None:
-    """Enough to tell most initial states apart, without reading a file or calling a function."""
-    values = initial.coefficients if isinstance(initial, Profile) else initial
-    if isinstance(values, np.ndarray):
-        return f"an array of norm {np.linalg.norm(values):.9g}"
-    if isinstance(initial, str | os.PathLike):
-        return as_path(initial)
-    return None if initial is None else f"a {type(initial).__name__}"
-
-
-def _scheme_in(path: PathLike | None) -> str | None:
-    from ..files.hdf5.format import read_header
-
-    return read_header(path).get("scheme") if path and os.path.isfile(path) else None
-
-
-def _as_begun(stepping: Stepping, scheme: str | None) -> Stepping:
-    """A run goes on with the scheme that was the default when it began."""
-    was_default = scheme in (("RK443", "ETDRK4") if stepping.dt else (DOUBLING, "ETDRK4"))
-    return dataclasses.replace(stepping, scheme=scheme) if scheme and was_default else stepping
-
-
-def _fingerprint(box: Box, state: Array) -> Array:
-    """Numbers by which to know an initial state again, despite rounding, on any ranks."""
-    whole = (box.shape[0] // 2, *box.shape[1:])
-    index = np.ravel_multi_index(np.ix_(*box.numbers), whole, "wrap")
-    sums = [np.vdot(state, state).real, np.vdot(np.sin(index), state.real)]
-    squares, *others = box.ranks.sum([*sums, np.vdot(np.cos(index), state.imag)])
-    return np.array([math.sqrt(squares), *others])
+    return Run.from_dataset(open_result(path), model)

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -15,11 +14,20 @@ from ..monitor import Watch, progress_bar
 from ..results.run import Run
 from ..spectral import fourier
 from ..spectral.box import Box
+from .cost import shape_in_words
 from .event import Event, Until
 from .integrator import Integrator
+from .request import Setting
 from .run_setup import Domain, Start
 from .saving import summary_of
 from .schedule import Schedule, Stepping
+
+TOLERATED_TAIL = 10
+"""In `tol`. Fixed modes draw a warning only if the tail has been more than this."""
+HARMLESS_TAIL = 1e-7
+"""No tail below this draws a warning, however small `tol` is."""
+FINEST_ADVISED_TAIL = HARMLESS_TAIL / TOLERATED_TAIL
+"""The warning's count of modes for an interface aims no lower than it takes to be silent."""
 
 GiveStart = Callable[[], Start]
 """Gives the fields at t = 0, once: a large one is then not held for the whole run."""
@@ -33,90 +41,127 @@ class Recording:
         domain: Domain,
         stepping: Stepping,
         schedule: Schedule,
-        request: dict[str, Any],
+        request: Mapping[str, Setting],
         until: Until | None = None,
     ) -> None:
-        self._domain, self._stepping = domain, stepping
+        self._domain = domain
+        self._ranks = domain.ranks
+        self._stepping = stepping
         self._schedule = schedule
-        self._request, self._ranks, self._until = request, domain.ranks, until
+        self._request = request
+        self._until = until
+        self._free_energy = energy_of_equation(domain.equation)
         self._series: list[tuple[float, ...]] = []
+        """The time, the mass and the energy at each snapshot."""
         self._diagnostics: list[tuple[float, ...]] = []
+        """The time, the mass, the energy and the domain size at each diagnostic."""
         self._fields: list[Array] = []
+        """The whole series of C at each snapshot."""
         self._further: dict[str, list[Array]] = {}
         """The whole series of any fields besides C, at each snapshot."""
-        self._has_ended = False
-        self._free_energy = energy_of_equation(domain.equation)
+        self._has_met_event = False
 
     def run(self, start: GiveStart, watch: Watch, progress: bool) -> Run:
         integrator = Integrator(self._domain, self._stepping, start())
         self._advance(integrator, watch, progress)
-        series, diagnostics = np.array(self._series), np.array(self._diagnostics)
-        model = self._domain.equation.model
         return Run(
-            model, self._details(integrator), series, self._fields, diagnostics, self._further
+            self._domain.equation.model,
+            self._details(integrator),
+            np.array(self._series),
+            self._fields,
+            np.array(self._diagnostics),
+            self._further,
         )
 
     def _advance(self, integrator: Integrator, watch: Watch, progress: bool) -> None:
-        clock, times = integrator.clock, self._schedule.snapshots.tolist()
-        measured = [*self._schedule.diagnostics.tolist(), math.inf]
-        event = self._until and Event(self._until, integrator, self._stepping.tol)
-        with progress_bar(progress and self._ranks.is_root, "evolving", times[-1]) as show:
-            while len(self._series) < len(times) and not self._has_ended:
-                due = times[len(self._series)], measured[len(self._diagnostics)]
-                if clock.t < min(due):
-                    self._has_ended = bool((event or integrator).step(min(due)))
+        """Run to the last snapshot or to the event, and record what falls due on the way."""
+        clock = integrator.clock
+        snapshot_times = self._schedule.snapshots.tolist()
+        diagnostic_times = [*self._schedule.diagnostics.tolist(), math.inf]
+        step = self._way_to_step(integrator)
+        with progress_bar(progress and self._ranks.is_root, "evolving", snapshot_times[-1]) as show:
+            while len(self._series) < len(snapshot_times) and not self._has_met_event:
+                next_snapshot = snapshot_times[len(self._series)]
+                next_diagnostic = diagnostic_times[len(self._diagnostics)]
+                due = min(next_snapshot, next_diagnostic)
+                if clock.t < due:
+                    self._has_met_event = bool(step(due))
                     show(clock.t)
-                if self._has_ended:
-                    self._record(integrator, True, len(measured) > 1)
+                if self._has_met_event:
+                    self._record(integrator, True, self._schedule.has_diagnostics)
                     break
-                if clock.t >= min(due):
-                    self._record(integrator, clock.t >= due[0], clock.t >= due[1])
+                if clock.t >= due:
+                    self._record(integrator, clock.t >= next_snapshot, clock.t >= next_diagnostic)
                 self._after_step(integrator, watch)
-        self._check_resolution(integrator)
-        if (doubt := integrator.seeds.doubt_in_words) and self._ranks.is_root:
-            warn(doubt)
+        if self._ranks.is_root:
+            self._warn_of_doubts(integrator)
 
-    def _record(self, integrator: Integrator, snapshot: bool, diagnostic: bool) -> None:
-        box, state, t = integrator.space.box, integrator.state, integrator.clock.t
+    def _way_to_step(self, integrator: Integrator) -> Callable[[float], bool | None]:
+        """What takes one step towards a time, and gives True if the event has ended the run."""
+        if self._until is None:
+            return integrator.step
+        return Event(self._until, integrator, self._stepping.tol).step
+
+    def _record(self, integrator: Integrator, is_snapshot: bool, is_diagnostic: bool) -> None:
+        box = integrator.space.box
+        state = integrator.state
+        t = integrator.clock.t
         row = (t, box.mean(state), integrator.space.energy(state, t, self._free_energy))
-        if snapshot:
+        if is_snapshot:
             self._series.append(row)
             self._keep(box, state)
-            for name, series in zip(
-                integrator.further.names, integrator.further.present, strict=True
-            ):
+            further = integrator.further
+            for name, series in zip(further.names, further.present, strict=True):
                 self._further.setdefault(name, []).append(box.gather(series))
-        if diagnostic:
-            self._diagnostics.append((*row, fourier.wavelength(*_moments(box, state))))
+        if is_diagnostic:
+            self._diagnostics.append((*row, _domain_size(box, state)))
 
     def _keep(self, box: Box, state: Array) -> None:
+        """Keep a snapshot of C."""
         self._fields.append(box.gather(state))
 
     def _after_step(self, integrator: Integrator, watch: Watch) -> None:
-        pass
+        """A run in memory has nothing to save."""
 
-    def _details(self, integrator: Integrator) -> dict[str, Any]:
-        rms = math.sqrt(_moments(integrator.space.box, integrator.state)[0])
-        energy = {
+    def _details(self, integrator: Integrator) -> dict[str, Setting]:
+        """What the run's header says, besides its model."""
+        return {
+            **self._request,
+            **summary_of(integrator),
             "energy_omits": self._free_energy.omits,
             "own_equation": None if self._domain.equation.origin.is_from_model else 1,
+            "rms": math.sqrt(_variance(integrator.space.box, integrator.state)),
         }
-        return {**self._request, **summary_of(integrator), **energy, "rms": rms}
 
-    def _check_resolution(self, integrator: Integrator) -> None:
-        tail, shape = max(integrator.resolution.worst_tails), integrator.space.box.shape
+    def _warn_of_doubts(self, integrator: Integrator) -> None:
+        """Of too few modes, and of a seed that was lost in rounding."""
+        tail = max(integrator.resolution.worst_tails)
         limit = max(self._stepping.tol, integrator.clock.least_error)
-        if tail > max(10 * limit, 1e-7) and self._ranks.is_root:
-            usual = self._domain.modes_for(max(self._stepping.tol, 1e-8))
-            needed = list(map(max, integrator.resolution.needed_modes.tolist(), usual, shape))
+        if tail > max(TOLERATED_TAIL * limit, HARMLESS_TAIL):
             warn(
-                f"{' × '.join(map(str, shape))} modes are too few: the spectral tail reached "
-                f"{tail:.1e}; use modes={needed[0] if len(needed) == 1 else tuple(needed)}",
+                f"{shape_in_words(integrator.space.box.shape)} modes are too few: the spectral "
+                f"tail reached {tail:.1e}; use modes={self._advised_modes(integrator)}",
                 ResolutionWarning,
             )
+        doubt = integrator.seeds.doubt_in_words
+        if doubt:
+            warn(doubt)
+
+    def _advised_modes(self, integrator: Integrator) -> int | tuple[int, ...]:
+        for_interfaces = self._domain.modes_for(max(self._stepping.tol, FINEST_ADVISED_TAIL))
+        for_tails = integrator.resolution.needed_modes.tolist()
+        modes = tuple(map(max, for_tails, for_interfaces, integrator.space.box.shape))
+        return modes[0] if len(modes) == 1 else modes
 
 
-def _moments(box: Box, state: Array) -> tuple[float, float]:
-    """The variance, and the same with each mode weighted by its |k|."""
-    k = np.sqrt(sum(k**2 for k in box.wavevector))
-    return box.average((k > 0) * state, state), box.average(k * state, state)
+def _variance(box: Box, state: Array) -> float:
+    variation = state.copy()
+    if box.has_mean:
+        variation.flat[0] = 0
+    return box.average(variation, state)
+
+
+def _domain_size(box: Box, state: Array) -> float:
+    """2π over the mean of |k|, with each mode weighted by its power."""
+    k = np.sqrt(sum(along_axis**2 for along_axis in box.wavevector))
+    return fourier.wavelength(_variance(box, state), box.average(k * state, state))

@@ -6,31 +6,40 @@ new snapshots and diagnostics that lie beyond its old end.
 
 from __future__ import annotations
 
+import dataclasses
 import enum
 import math
+import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import InputError
+from ..arrays import Array, Attributes
+from ..errors import InputError, warn
+from ..files.hdf5.access import PathLike
 from ..files.hdf5.format import planned_times, read_header
 from ..files.hdf5.writing import check_same_job
-from .schedule import Schedule
+from ..files.runs.further_fields import FIRST_VERSION
+from ..spectral.ranks import Ranks
+from .schedule import DOUBLING, SAME_TIME, Schedule, Stepping
 
+FIRST_WITH_SAME_START = 3
+"""The first format whose runs put an initial state, and noise, on the modes that they do now."""
 SAME_SIZE = 1e-6
 """Modes below a `tol` of 1e-4 add less than this share to the rms of an initial state."""
-SAME_TIME = 1e-12
-"""Times that differ by less than this share of the run's length differ by rounding."""
 
 
 class Action(enum.Enum):
     BEGIN = enum.auto()
+    """Run from t = 0."""
     CARRY_ON = enum.auto()
+    """Go on from the checkpoint of an unfinished run."""
     EXTEND = enum.auto()
+    """Go on from the last snapshot of a finished run."""
     NOTHING = enum.auto()
+    """The file already holds all that is asked for."""
 
 
 class Plan(NamedTuple):
@@ -38,43 +47,86 @@ class Plan(NamedTuple):
     schedule: Schedule
     """That of the whole run, from t = 0."""
     inherited: dict[str, Array]
-    """What the file's header must go on saying."""
+    """What the file's header must go on saying, though the request to resume does not."""
+    stored: Attributes
+    """The header that the file has now. It is empty for a new run."""
 
 
-def plan_for(path: Path, request: Mapping[str, Any], asked: Schedule) -> Plan:
+def new_run(schedule: Schedule) -> Plan:
+    return Plan(Action.BEGIN, schedule, inherited={}, stored={})
+
+
+def stepping_as_begun(stepping: Stepping, path: PathLike | None, job: Ranks) -> Stepping:
+    """A run that names no scheme goes on with the one that was the default when it began."""
+    scheme = job.on_root(lambda: _scheme_in(path))
+    possible_defaults = ("RK443", "ETDRK4") if stepping.dt else (DOUBLING, "ETDRK4")
+    if scheme is not None and scheme in possible_defaults:
+        return dataclasses.replace(stepping, scheme=scheme)
+    return stepping
+
+
+def _scheme_in(path: PathLike | None) -> str | None:
+    return read_header(path).get("scheme") if path and os.path.isfile(path) else None
+
+
+def plan_for(path: Path, request: Attributes, asked: Schedule) -> Plan:
     """Refuse, unless any run in `path` is the one in `request`, or a finished beginning of it."""
     if not path.exists():
-        return Plan(Action.BEGIN, asked, {})
+        return new_run(asked)
     stored = read_header(path)
-    kept = ["extended_from", "initial"] if request["initial"] is None else ["extended_from"]
-    inherited = {name: np.ravel(stored[name]) for name in kept if name in stored}
-    request = _to_compare(request, stored)
+    inherited = _inherited(stored, request)
+    compared = _to_compare(request, stored)
     if stored["kind"] != "run":
-        check_same_job(path, "run", request)
+        check_same_job(path, "run", compared)  # which refuses it, and says what it is
     planned = planned_times(path)
-    earlier_ends = np.ravel(stored.get("extended_from", [])).tolist()
     is_finished = stored["status"] == "finished"
     is_later = asked.t_end > stored["t_end"] * (1 + SAME_TIME)
-    if is_later and not is_finished:
+    if is_later:
+        _require_finished(path, stored, asked)
+        compared = _without_the_future(compared, stored)
+    check_same_job(path, "run", compared)
+    if is_finished and _has_met_its_event(stored, planned):  # as it would with any later end
+        return Plan(Action.NOTHING, asked, inherited, stored)
+
+    earlier_ends = np.ravel(stored.get("extended_from", [])).tolist()
+    if is_later:
+        _require_last_snapshot(path, planned["snapshots"][-1], stored["t_end"])
+        inherited["extended_from"] = np.array([*earlier_ends, stored["t_end"]])
+        whole = _joined(path, planned, asked, stored["t_end"])
+        return Plan(Action.EXTEND, whole, inherited, stored)
+    whole = _joined(path, planned, asked, earlier_ends[-1]) if earlier_ends else asked
+    check_same_job(path, "run", whole.by_name, **planned)
+    return Plan(Action.NOTHING if is_finished else Action.CARRY_ON, whole, inherited, stored)
+
+
+def action_with_further_fields(path: Path, plan: Plan, request: Attributes) -> Action:
+    """For a run in which fields besides C evolve. An older file lacks them, so it begins again."""
+    if plan.stored["format_version"] >= FIRST_VERSION:
+        return plan.action
+    lack = f"{path} holds C, but not the other fields of its equation"
+    if plan.action is Action.EXTEND:
+        raise InputError(f"{lack}, so it cannot go on; run to the later end in a new file")
+    if "initial" in plan.stored and request["initial"] is None:
+        raise InputError(
+            f"{lack}, so it must begin again; give the same initial state as the first time"
+        )
+    warn(f"{lack}, so it begins again")
+    return Action.BEGIN
+
+
+def _inherited(stored: Attributes, request: Attributes) -> dict[str, Array]:
+    names = ["extended_from"]
+    if request["initial"] is None:
+        names.append("initial")
+    return {name: np.ravel(stored[name]) for name in names if name in stored}
+
+
+def _require_finished(path: Path, stored: Attributes, asked: Schedule) -> None:
+    if stored["status"] != "finished":
         raise InputError(
             f"cannot resume {path} with other parameters: t_end is {stored['t_end']} there and "
             f"{asked.t_end} here. Finish it with the first, and then resume it to the later end"
         )
-    if is_later:
-        del request["t_end"]
-        if _stops_until(request, stored["t_end"]) == _stops_until(stored, stored["t_end"]):
-            del request["stops"]  # those that are still to come may change
-    check_same_job(path, "run", request)
-    if is_finished and _has_met_its_event(stored, planned):  # as it would with any later end
-        return Plan(Action.NOTHING, asked, inherited)
-    if is_later:
-        _require_last_snapshot(path, planned["snapshots"][-1], stored["t_end"])
-        earlier_ends.append(stored["t_end"])
-        inherited["extended_from"] = np.array(earlier_ends)
-        return Plan(Action.EXTEND, _joined(path, planned, asked, stored["t_end"]), inherited)
-    whole = _joined(path, planned, asked, earlier_ends[-1]) if earlier_ends else asked
-    check_same_job(path, "run", whole.by_name, **planned)
-    return Plan(Action.NOTHING if is_finished else Action.CARRY_ON, whole, inherited)
 
 
 def _require_last_snapshot(path: Path, last: float, t_end: float) -> None:
@@ -86,12 +138,8 @@ def _require_last_snapshot(path: Path, last: float, t_end: float) -> None:
         )
 
 
-def _stops_until(settings: Mapping[str, Any], end: float) -> list[float]:
-    stops = settings.get("stops")
-    return [] if stops is None else [stop for stop in np.ravel(stops).tolist() if stop < end]
-
-
-def _to_compare(request: Mapping[str, Any], stored: Mapping[str, Any]) -> dict[str, Any]:
+def _to_compare(request: Attributes, stored: Attributes) -> Attributes:
+    """The part of the request that the file's header must match."""
     compared = dict(request)
     # The checkpoint has taken the place of an initial state, so that need not be repeated.
     is_left_out = request["initial"] is None and not request["noise"]
@@ -100,16 +148,33 @@ def _to_compare(request: Mapping[str, Any], stored: Mapping[str, Any]) -> dict[s
     return compared
 
 
-def _is_same_older_start(stored: Mapping[str, Any], request: Mapping[str, Any]) -> bool:
+def _is_same_older_start(stored: Attributes, request: Attributes) -> bool:
     """Formats 1 and 2 may have put the same start on other modes, so only its size can be told."""
-    if stored["format_version"] >= 3 or "initial" not in stored or request.get("initial") is None:
+    if stored["format_version"] >= FIRST_WITH_SAME_START:
+        return False
+    if "initial" not in stored or request["initial"] is None:
         return False
     if request["noise"] and request["equation"] != "standard":  # its noise may now be wider
         return True
+    # A fingerprint begins with the state's norm.
     return math.isclose(stored["initial"][0], request["initial"][0], rel_tol=SAME_SIZE)
 
 
-def _has_met_its_event(stored: Mapping[str, Any], planned: Mapping[str, Array]) -> bool:
+def _without_the_future(request: Attributes, stored: Attributes) -> Attributes:
+    """An extension may change the end, and the stops that are still to come."""
+    compared = dict(request)
+    del compared["t_end"]
+    if _stops_until(request, stored["t_end"]) == _stops_until(stored, stored["t_end"]):
+        del compared["stops"]
+    return compared
+
+
+def _stops_until(settings: Attributes, end: float) -> list[float]:
+    stops = settings.get("stops")
+    return [] if stops is None else [stop for stop in np.ravel(stops).tolist() if stop < end]
+
+
+def _has_met_its_event(stored: Attributes, planned: Mapping[str, Array]) -> bool:
     return bool(stored.get("until") and planned["snapshots"][-1] < stored["t_end"])
 
 
@@ -121,9 +186,7 @@ def _joined(
     joined = {}
     for name, wanted in asked.by_name.items():
         taken = planned[name]
-        if (taken is None) != (wanted is None):
-            had, remedy = ("no ", "leave them out") if taken is None else ("", "ask for them again")
-            raise InputError(f"{path} has {had}{name}, and a later end cannot alter that; {remedy}")
+        _require_both_or_neither(path, name, wanted, taken)
         if taken is None or wanted is None:
             joined[name] = np.empty(0)
             continue
@@ -134,8 +197,20 @@ def _joined(
     return Schedule(joined["snapshots"], joined["diagnostics"])
 
 
+def _require_both_or_neither(
+    path: Path, name: str, wanted: Array | None, taken: Array | None
+) -> None:
+    unalterable = "and a later end cannot alter that"
+    if taken is None and wanted is not None:
+        raise InputError(f"{path} has no {name}, {unalterable}; leave them out")
+    if taken is not None and wanted is None:
+        raise InputError(f"{path} has {name}, {unalterable}; ask for them again")
+
+
 def _require_taken(path: Path, name: str, wanted: Array, taken: Array, slack: float) -> None:
-    nearest = taken[np.searchsorted(taken, wanted - slack).clip(max=len(taken) - 1)]
+    """Each time that is `wanted` must be within `slack` of one that was `taken`."""
+    places = np.searchsorted(taken, wanted - slack)
+    nearest = taken[np.minimum(places, len(taken) - 1)]
     missed = wanted[np.abs(nearest - wanted) > slack]
     if len(missed):
         raise InputError(

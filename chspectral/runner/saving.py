@@ -1,37 +1,57 @@
-"""An integrator as plain numbers, and back: whole in a checkpoint, and in brief in a header."""
+"""An integrator as plain numbers, and back: whole in a checkpoint, and in brief in a header.
+
+A checkpoint holds the fields of `Clock`, `SeedWatch` and `MeanWatch` under their own names. So
+those names are part of the file format.
+"""
 
 from __future__ import annotations
 
 import dataclasses
 import math
-from typing import Any
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from ..arrays import Array, Attributes
 from ..solvers.stepping.step_control import Clock
 from ..solvers.stepping.stock import StockScheme
 from ..spectral.box import Box
 from .integrator import Integrator
 from .mean_watch import MeanWatch
+from .request import Setting
 from .run_setup import Domain, Start
 from .schedule import Stepping
 from .seeds import SeedWatch
 
-Saved = dict[str, Any]
 FIRST_WITH_WATCHES = 3
 """The first format whose header says what the watch on seeds knew."""
 
+Record = TypeVar("Record", Clock, SeedWatch, MeanWatch)
 
-def checkpoint_of(integrator: Integrator) -> Saved:
+
+class EarlierStep(NamedTuple):
+    """What a multistep scheme remembers of one step."""
+
+    fields: list[Array]
+    """C, and any further fields, at its start."""
+    t: float
+    h: float
+    """Its length. Only Dedalus's schemes need that; for ours it is saved as 0."""
+
+
+# An unfinished run, from its checkpoint
+
+
+def checkpoint_of(integrator: Integrator) -> dict[str, object]:
     """All that `restored` needs. Of the fields, it has this rank's parts."""
     clock = vars(integrator.clock).copy()
+    del clock["earlier"]  # it holds fields, which are saved apart
     resolution = integrator.resolution
-    history = [([state], t, 0.0) for t, state in clock.pop("earlier")]
-    history += getattr(integrator.stepper, "history", ())
+    history = _history_of(integrator)
     return {
         **clock,
-        **vars(integrator.seeds),
-        **vars(integrator.mean_watch),
+        **vars(integrator.lookout.seeds),
+        **vars(integrator.lookout.mean_watch),
         "field": integrator.state,
         "worst_tails": resolution.worst_tails,
         "needed_modes": resolution.needed_modes,
@@ -39,20 +59,26 @@ def checkpoint_of(integrator: Integrator) -> Saved:
         "has_gaps": resolution.has_gaps,
         "limits": np.array([resolution.grace, integrator.ceiling]),
         "further_fields": integrator.further.present,
-        "earlier_fields": [state for states, _, _ in history for state in states],
-        "earlier_steps": np.array([(t, h) for _, t, h in history]),
+        "earlier_fields": [field for step in history for field in step.fields],
+        "earlier_steps": np.array([(step.t, step.h) for step in history]),
     }
 
 
-def restored(domain: Domain, stepping: Stepping, box: Box, saved: Saved) -> Integrator:
+def _history_of(integrator: Integrator) -> list[EarlierStep]:
+    if isinstance(integrator.stepper, StockScheme):
+        return [EarlierStep(*step) for step in integrator.stepper.history]
+    return [EarlierStep([state], t, 0.0) for t, state in integrator.clock.earlier]
+
+
+def restored(domain: Domain, stepping: Stepping, box: Box, saved: Attributes) -> Integrator:
     """What a checkpoint of an older format lacks starts as it would in a new run."""
-    clock = Clock(**_fields_of(Clock, saved))
-    further = domain.declared_fields(box)
+    clock = _filled(Clock(h=0.0), saved)
+    further = domain.insight.declared_fields(box)
     if saved["further_fields"]:
         further.present = saved["further_fields"]
     integrator = Integrator(domain, stepping, Start(box, saved["field"], further), clock)
-    integrator.seeds = SeedWatch(**_fields_of(SeedWatch, saved))
-    integrator.mean_watch = MeanWatch(**{"mean_seen_at": clock.t, **_fields_of(MeanWatch, saved)})
+    integrator.lookout.seeds = _filled(SeedWatch(), saved)
+    integrator.lookout.mean_watch = _filled(MeanWatch(mean_seen_at=clock.t), saved)
     resolution = integrator.resolution
     resolution.worst_tails = saved["worst_tails"].tolist()
     resolution.needed_modes = saved["needed_modes"]
@@ -60,29 +86,35 @@ def restored(domain: Domain, stepping: Stepping, box: Box, saved: Saved) -> Inte
     resolution.grace, integrator.ceiling = saved["limits"]
     if "flat_axes" in saved:
         integrator.keep_flat(saved["flat_axes"])
-    _recall_earlier_states(integrator, saved)
+    _recall_history(integrator, saved)
     return integrator
 
 
-def _recall_earlier_states(integrator: Integrator, saved: Saved) -> None:
+def _filled(defaults: Record, saved: Attributes) -> Record:
+    """A copy, in which each field that the checkpoint holds has its saved value."""
+    names = [field.name for field in dataclasses.fields(defaults)]
+    values = {name: saved[name].item() for name in names if name in saved}
+    return dataclasses.replace(defaults, **values)
+
+
+def _recall_history(integrator: Integrator, saved: Attributes) -> None:
+    """The inverse of `_history_of`, whose fields were saved in one list."""
     fields = iter(saved["earlier_fields"])
     for t, h in saved["earlier_steps"]:
-        field = next(fields)
+        state = next(fields)
         if isinstance(integrator.stepper, StockScheme):
-            others = integrator.further.present
-            if saved["further_fields"]:
-                others = [next(fields) for _ in others]
-            integrator.stepper.remember([field, *others], t, h)
+            further = integrator.further.present
+            if saved["further_fields"]:  # older formats hold C alone
+                further = [next(fields) for _ in further]
+            integrator.stepper.remember([state, *further], t, h)
         else:
-            integrator.clock.earlier += ((float(t), field),)
+            integrator.clock.earlier += ((float(t), state),)
 
 
-def _fields_of(kind: type, saved: Saved) -> Saved:
-    names = (field.name for field in dataclasses.fields(kind))
-    return {name: saved[name].item() for name in names if name in saved}
+# A finished run, from its header
 
 
-def summary_of(integrator: Integrator) -> Saved:
+def summary_of(integrator: Integrator) -> dict[str, Setting]:
     """What a run's header says of its steps and watches: all that `extending` needs."""
     seeds = integrator.seeds
     is_flat = integrator.resolution.is_flat
@@ -98,24 +130,24 @@ def summary_of(integrator: Integrator) -> Saved:
     }
 
 
-def extending(domain: Domain, stepping: Stepping, start: Start, header: Saved) -> Integrator:
-    """The integrator at the end of a finished run, with no memory of its last steps.
-
-    A seed may have decayed below the rounding of the snapshot, which then only looks flat.
-    """
-    counts = {name: header[name] for name in ("steps", "rejected")}
-    clock = Clock(h=0.0, t=header["t_end"], field_size=0.0, **counts)
+def extending(domain: Domain, stepping: Stepping, start: Start, header: Attributes) -> Integrator:
+    """The integrator at the end of a finished run, with no memory of its last steps."""
+    dimensions = start.state.ndim
+    clock = Clock(
+        h=0.0, t=header["t_end"], field_size=0.0, steps=header["steps"], rejected=header["rejected"]
+    )
     integrator = Integrator(domain, stepping, start, clock)
     clock.h = integrator.first_step
-    integrator.mean_watch = MeanWatch(mean_seen_at=clock.t, mean_growth=0.0)
-    integrator.resolution.worst_tails = [header["tail"]] * start.state.ndim
+    integrator.lookout.mean_watch = MeanWatch(mean_seen_at=clock.t, mean_growth=0.0)
+    integrator.resolution.worst_tails = [header["tail"]] * dimensions
     seeds = integrator.seeds
     seeds.last_look = clock.t
     seeds.lost_at = header.get("seed_lost_at", math.nan)
     seeds.doubt_began, seeds.doubt = header.get("seed_doubt", (math.nan, -math.inf))
-    # Of an older run that had no noise, only the snapshot can tell.
+    # A seed may have decayed below the rounding of the snapshot, which then only looks flat. So
+    # the header decides; but of an older run that had no noise, only the snapshot can tell.
     if header["format_version"] >= FIRST_WITH_WATCHES or header["noise"]:
         seeds.was_seeded = "unseeded" not in header
-        integrator.keep_flat(np.broadcast_to(header.get("flat_axes", 0), start.state.ndim).tolist())
+        integrator.keep_flat(np.broadcast_to(header.get("flat_axes", 0), dimensions).tolist())
     integrator.begin()
     return integrator

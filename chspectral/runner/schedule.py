@@ -1,4 +1,4 @@
-"""The settings of a run, checked before any work is done."""
+"""How a run steps, and at what times it is recorded. Both are checked before any work is done."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ import dataclasses
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,11 +18,23 @@ from ..errors import InputError
 from ..solvers.stepping.stock import SCHEMES
 
 SWITCHING = "BDF+ETDRK4"
+"""Whichever of the two is doing less work."""
 TUNED_SCHEMES = ("Rodas5P", "ETDRK4", "BDF", SWITCHING)
+"""Our own, which need a compiled equation. `SCHEMES` are Dedalus's."""
 DOUBLING = "RK443, adaptive"
-Snapshots = int | Sequence[float] | Array
+"""Dedalus's RK443, with its error estimated from two half steps."""
+
 DEFAULT_TOL = {1: 1e-8, 2: 1e-6, 3: 1e-4}
+"""By the number of dimensions. The more there are, the more the modes for a digit cost."""
 DEFAULT_SNAPSHOTS = {1: 201, 2: 11, 3: 6}
+"""By the number of dimensions."""
+SLIVER = 1e-6
+"""A span that exceeds a whole number of fixed steps by this share of one does so by rounding."""
+SAME_TIME = 1e-12
+"""Times that differ by less than this share of themselves, or of the run, differ by rounding."""
+
+Snapshots = int | Sequence[float] | Array
+"""A count of evenly spaced times, or the times themselves."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +47,11 @@ class Stepping:
     max_step: float = math.inf
     stops: tuple[float, ...] = ()
     """Rising times that no step passes over."""
+
+    @property
+    def has_own_limits(self) -> bool:
+        """Whether the user has given stops, or a longest step."""
+        return bool(self.stops) or self.max_step < math.inf
 
     def next_stop(self, t: float, until: float) -> float:
         """The first stop after `t`, or `until` if that is sooner."""
@@ -74,43 +92,46 @@ class Schedule:
     listed: tuple[str, ...] = ()
     """Which of the two the user gave time by time, and not as a count."""
 
-    @classmethod
-    def of(
-        cls, times: Array, snapshots: Snapshots | None, diagnostics: Snapshots | None
-    ) -> Schedule:
-        """From the snapshots' `times`, and the two arguments of `solve`."""
-        given = {"snapshots": snapshots, "diagnostics": diagnostics}
-        listed = tuple(name for name, value in given.items() if _is_list(value))
-        return cls(times, diagnostic_times(diagnostics, times), listed)
-
     @property
     def t_end(self) -> float:
         return float(self.snapshots[-1])
 
     @property
+    def has_diagnostics(self) -> bool:
+        return len(self.diagnostics) > 0
+
+    @property
     def by_name(self) -> dict[str, Array | None]:
-        diagnostics = self.diagnostics if len(self.diagnostics) else None
+        diagnostics = self.diagnostics if self.has_diagnostics else None
         return {"snapshots": self.snapshots, "diagnostics": diagnostics}
-
-
-def _is_list(times: Snapshots | None) -> bool:
-    """As opposed to a count, or the default."""
-    return not (times is None or isinstance(times, int)) and np.ndim(times) > 0
 
 
 def choose_stepping(
     scheme: str | None, tol: float | None, dt: float | None, dimensions: int, stock: bool
 ) -> Stepping:
-    """`stock` rules out the tuned schemes."""
+    """From the arguments of `solve`, with their defaults. `stock` rules out the tuned schemes."""
     if tol is not None and dt is not None:
-        raise InputError(f"tol = {tol} and dt = {dt} conflict: a fixed step has no error control; "
-                         "give one of them")  # fmt: skip
+        raise InputError(
+            f"tol = {tol} and dt = {dt} conflict: a fixed step has no error control; "
+            "give one of them"
+        )
     tol = DEFAULT_TOL[dimensions] if tol is None else checks.within("tol", tol, 1e-13, 1e-2)
     dt = None if dt is None else checks.positive("dt", dt)
     if scheme is None:
-        fallback = DOUBLING if dt is None else "RK443"
-        tuned = "Rodas5P" if dimensions == 1 else SWITCHING if dt is None else "ETDRK4"
-        return Stepping(fallback if stock else tuned, tol, dt)
+        return Stepping(_default_scheme(dt, dimensions, stock), tol, dt)
+    return Stepping(_checked_scheme(scheme, dt, dimensions, stock), tol, dt)
+
+
+def _default_scheme(dt: float | None, dimensions: int, stock: bool) -> str:
+    if stock:
+        return DOUBLING if dt is None else "RK443"
+    if dimensions == 1:
+        return "Rodas5P"
+    return SWITCHING if dt is None else "ETDRK4"
+
+
+def _checked_scheme(scheme: str, dt: float | None, dimensions: int, stock: bool) -> str:
+    """The user's scheme, unless it does not suit the step, the equation or the box."""
     scheme = checks.choice("scheme", scheme, TUNED_SCHEMES + SCHEMES)
     if scheme in SCHEMES and dt is None:
         raise InputError(f"scheme = {scheme!r} takes a fixed step; give dt, such as dt = 1e-4")
@@ -126,46 +147,80 @@ def choose_stepping(
         )
     if scheme == "Rodas5P" and dimensions > 1:
         raise InputError("scheme = 'Rodas5P' is for one dimension; leave scheme out")
-    return Stepping(scheme, tol, dt)
+    return scheme
 
 
-def snapshot_times(
+def steps_to_span(span: float, dt: float) -> int:
+    """The fewest steps of at most `dt`, to within rounding, that cover a `span` of time."""
+    return max(1, math.ceil(span / dt - SLIVER))
+
+
+def choose_schedule(
     t_end: float,
     snapshots: Snapshots | None,
-    dt: float | None,
+    diagnostics: Snapshots | None,
+    stepping: Stepping,
     dimensions: int,
-    name: str = "snapshot",
-) -> Array:
-    """The times to record, from a count or a list. The last is always `t_end`."""
+) -> Schedule:
+    """From the arguments of `solve`, with their defaults. The last time is always `t_end`."""
     t_end = checks.positive("t_end", t_end)
+    times = _snapshot_times(t_end, snapshots, stepping.dt, dimensions)
+    stepping.require_within_reach(t_end)
+    given = {"snapshots": snapshots, "diagnostics": diagnostics}
+    listed = tuple(name for name, value in given.items() if _is_list(value))
+    return Schedule(times, _diagnostic_times(t_end, diagnostics, times), listed)
+
+
+def _snapshot_times(
+    t_end: float, snapshots: Snapshots | None, dt: float | None, dimensions: int
+) -> Array:
+    """Those given; or by default even ones, which fall on whole steps so that each stays `dt`."""
     if dt is not None and t_end / dt > checks.MAX_FIXED_STEPS:
         raise InputError(
             f"dt = {dt:g} needs {t_end / dt:.1e} steps, past the limit of "
             f"{checks.MAX_FIXED_STEPS:.0e}; use a larger dt, or leave it out"
         )
-    if snapshots is None and dt is not None:  # on whole steps, so that the step stays dt
-        steps = max(1, math.ceil(t_end / dt - 1e-6))
-        stride = math.ceil(steps / (DEFAULT_SNAPSHOTS[dimensions] - 1))
-        return np.append(np.arange(0, steps, stride) * dt, t_end)
-    if not _is_list(snapshots):
-        count = DEFAULT_SNAPSHOTS[dimensions] if snapshots is None else snapshots
-        return np.linspace(0, t_end, checks.integer(f"{name}s", count, 2, checks.MAX_SNAPSHOTS))
-    assert not (snapshots is None or isinstance(snapshots, int))
-    checks.integer(f"the number of {name}s", len(snapshots), 1, checks.MAX_SNAPSHOTS)
-    kind = getattr(snapshots, "dtype", None) or getattr(snapshots[-1], "dtype", np.dtype(float))
-    slack = max(1e-12, 2 * float(np.finfo(kind).eps) if kind.kind == "f" else 0) * t_end
+    if snapshots is not None:
+        return _times(t_end, snapshots, "snapshot")
+    count = DEFAULT_SNAPSHOTS[dimensions]
+    if dt is None:
+        return np.linspace(0, t_end, count)
+    steps = steps_to_span(t_end, dt)
+    stride = math.ceil(steps / (count - 1))
+    return np.append(np.arange(0, steps, stride) * dt, t_end)
+
+
+def _diagnostic_times(t_end: float, diagnostics: Snapshots | None, snapshots: Array) -> Array:
+    """The times to measure. One within rounding of a snapshot's is that, to spare a step."""
+    if diagnostics is None:
+        return np.empty(0)
+    times = _times(t_end, diagnostics, "diagnostic")
+    nearest = snapshots[np.searchsorted(snapshots, times * (1 - SAME_TIME))]
+    return np.unique(np.where(nearest <= times * (1 + SAME_TIME), nearest, times))
+
+
+def _is_list(times: Snapshots | None) -> TypeGuard[Sequence[float] | Array]:
+    """As opposed to a count, or the default."""
+    return not (times is None or isinstance(times, int)) and np.ndim(times) > 0
+
+
+def _times(t_end: float, given: Snapshots, name: str) -> Array:
+    """From a count or a list. `name` is what the errors call one of them."""
+    if not _is_list(given):
+        return np.linspace(0, t_end, checks.integer(f"{name}s", given, 2, checks.MAX_SNAPSHOTS))
+    checks.integer(f"the number of {name}s", len(given), 1, checks.MAX_SNAPSHOTS)
+    slack = _rounding_in(given) * t_end
     # Single precision's 0.1 stands for 0.1, which is what `at` will be asked for.
-    written = (float(str(t)) if isinstance(t, np.floating) else t for t in snapshots)
+    written = (float(str(t)) if isinstance(t, np.floating) else t for t in given)
     times = np.array([checks.within(f"a {name} time", t, 0, t_end + slack) for t in written])
     if (np.diff(times) <= 0).any():
         raise InputError(f"the {name} times do not rise; list each once, in order")
     return np.append(times[times < t_end - slack], t_end)
 
 
-def diagnostic_times(diagnostics: Snapshots | None, snapshots: Array) -> Array:
-    """The times to measure. One within rounding of a snapshot's is that, to spare a step."""
-    if diagnostics is None:
-        return np.empty(0)
-    times = snapshot_times(snapshots[-1], diagnostics, None, 1, "diagnostic")
-    nearest = snapshots[np.searchsorted(snapshots, times * (1 - 1e-12))]
-    return np.unique(np.where(nearest <= times * (1 + 1e-12), nearest, times))
+def _rounding_in(times: Sequence[float] | Array) -> float:
+    """The share by which the last time may miss the end. It is more in single precision."""
+    dtype = getattr(times, "dtype", None) or getattr(times[-1], "dtype", np.dtype(float))
+    if dtype.kind != "f":
+        return SAME_TIME
+    return max(SAME_TIME, 2 * float(np.finfo(dtype).eps))
