@@ -33,7 +33,7 @@ from .cost import allowed
 from .discretisation import Discretisation
 from .fixed_steps import fixed_step, largest_credible_rms
 from .lookout import Lookout
-from .resolution import HOLD, Resolution
+from .resolution import HOLD, Resolution, Shape
 from .retaking import Fields, StepStart, retaken
 from .run_setup import Domain, Start
 from .schedule import Stepping
@@ -152,7 +152,9 @@ class Integrator:
             new = self._advance(until)
             if lookout.is_due():
                 look = lookout.look_at(self._discretised, new, self.further)
-            finer = self._finer_modes(new, look)
+            finer = self.resolution.for_the_tail(self.space.box, new, clock)
+            if finer is not None or look is not None:
+                finer = self._finer_modes(new, finer, look)
         except ConvergenceError as failure:
             start.rewind(clock)
             raise self._blow_up(failure) from None
@@ -238,22 +240,21 @@ class Integrator:
 
     # Changing the modes
 
-    def _finer_modes(self, new: Array, look: Look | None) -> tuple[int, ...] | None:
-        """Those on which the step to `new` must be taken again, if any."""
-        box = self.space.box
+    def _finer_modes(self, new: Array, for_tail: Shape | None, look: Look | None) -> Shape | None:
+        """Those on which the step to `new` must be taken again, for its tail or by a look."""
         resolution = self.resolution
-        shape = resolution.for_the_tail(box, new, self.clock)
+        shape = for_tail or self.space.box.shape
         if look is not None and resolution.may_change:
             shape = resolution.beyond_the_tail(
-                self.space, new, self.clock, look.coefficients, shape or box.shape
+                self.space, new, self.clock, look.coefficients, shape
             )
-        if shape is None or shape == box.shape:
+        if shape == self.space.box.shape:
             return None
         if self._conditions.has_variable_mobility and resolution.is_runaway(shape):
             self._conditions.require_no_corner(new, self.clock.t)
         return shape
 
-    def _refine(self, shape: tuple[int, ...]) -> None:
+    def _refine(self, shape: Shape) -> None:
         box = self.space.box
         if shape != box.shape:
             self._move_to(box.resized(allowed(shape, box.ranks.size)))

@@ -31,6 +31,8 @@ FINEST_ADVISED_TAIL = HARMLESS_TAIL / TOLERATED_TAIL
 
 GiveStart = Callable[[], Start]
 """Gives the fields at t = 0, once: a large one is then not held for the whole run."""
+TakeStep = Callable[[float], bool | None]
+"""Takes one step towards a time. Gives True if the event has ended the run."""
 
 
 class Recording:
@@ -83,21 +85,35 @@ class Recording:
             while len(self._series) < len(snapshot_times) and not self._has_met_event:
                 next_snapshot = snapshot_times[len(self._series)]
                 next_diagnostic = diagnostic_times[len(self._diagnostics)]
-                due = min(next_snapshot, next_diagnostic)
-                if clock.t < due:
-                    self._has_met_event = bool(step(due))
-                    show(clock.t)
+                self._step_to(min(next_snapshot, next_diagnostic), step, integrator, watch, show)
                 if self._has_met_event:
                     self._record(integrator, True, self._schedule.has_diagnostics)
-                    break
-                if clock.t >= due:
+                else:
                     self._record(integrator, clock.t >= next_snapshot, clock.t >= next_diagnostic)
-                self._after_step(integrator, watch)
+                    self._after_step(integrator, watch)
         if self._ranks.is_root:
             self._warn_of_doubts(integrator)
 
-    def _way_to_step(self, integrator: Integrator) -> Callable[[float], bool | None]:
-        """What takes one step towards a time, and gives True if the event has ended the run."""
+    def _step_to(
+        self,
+        due: float,
+        step: TakeStep,
+        integrator: Integrator,
+        watch: Watch,
+        show: Callable[[float], object],
+    ) -> None:
+        """Until that time, or the event. The last step is recorded before anything is saved."""
+        clock = integrator.clock
+        while clock.t < due:
+            has_met_event = step(due)
+            show(clock.t)
+            if has_met_event:
+                self._has_met_event = True
+                return
+            if clock.t < due:
+                self._after_step(integrator, watch)
+
+    def _way_to_step(self, integrator: Integrator) -> TakeStep:
         if self._until is None:
             return integrator.step
         return Event(self._until, integrator, self._stepping.tol).step

@@ -10,7 +10,6 @@ from __future__ import annotations
 
 import functools
 import math
-import operator
 
 import numpy as np
 
@@ -83,6 +82,7 @@ class Resolution:
         self._domain = domain
         self._tol = stepping.tol
         self._further = further
+        self._axes = tuple(range(len(is_flat)))
         self.may_change = domain.modes is None and stepping.dt is None
         self.is_flat = is_flat
         self.worst_tails = [0.0] * len(is_flat)
@@ -127,9 +127,15 @@ class Resolution:
         if self._further.names:
             state = self._with_further(state, self._further.tried)
         tails = self._tails(box, state)
-        if all(map(operator.le, tails, self.worst_tails)):  # as at most steps
-            return None
-        limit = clock.tail_limit(self._tol)
+        for axis in self._axes:
+            if not tails[axis] <= self.worst_tails[axis]:
+                return self._for_worse_tails(box, state, tails, clock.tail_limit(self._tol))
+        return None  # as at most steps
+
+    def _for_worse_tails(
+        self, box: Box, state: Array, tails: list[float], limit: float
+    ) -> Shape | None:
+        """More modes, if they are needed and allowed. Otherwise the tails go on record."""
         if max(tails) > limit:
             if self.may_change:
                 return _at_least(box.shape, _modes_to_reach(box, state, tails, limit))
