@@ -116,7 +116,7 @@ def _from_samples(values: Array, mean: float, dimensions: int) -> Array:
             f"the initial array has shape {values.shape}; give evenly spaced values over {expected}"
         )
     for axis in range(values.ndim):
-        if repeats_its_end(np.moveaxis(values, axis, 0), mean):
+        if repeats_its_end(values.swapaxes(0, axis), mean):
             values = np.delete(values, -1, axis)
     return _extruded(fourier.from_grid(values), dimensions)
 

@@ -40,6 +40,9 @@ NOISE_LIFE = 3.0
 TIMES_IN_NOISE_LIFE = 9
 """Growth rates that change are sampled this often in that span. Briefer growth can be missed."""
 
+_UNEVENTFUL = Timeline([], {})
+"""That of every equation in which time does not enter. A short run would notice making one."""
+
 
 class Insight(ABC):
     """The questions that a run asks of its equation."""
@@ -90,7 +93,7 @@ class CompiledInsight(Insight):
     """The program gives the rate, its Jacobian and its formulas. C is the only field."""
 
     def timeline(self, box: Box) -> Timeline:
-        return self._equation.timeline
+        return self._equation.timeline if self.is_known_to_be_timed() else _UNEVENTFUL
 
     def declared_fields(self, box: Box) -> FurtherFields:
         return FurtherFields()

@@ -81,8 +81,9 @@ def fingerprint(box: Box, state: Array) -> Array:
 
     They are its norm, Σ sin(j) Re c_j and Σ cos(j) Im c_j, where j counts through the whole series.
     """
-    whole_shape = (box.shape[0] // 2, *box.shape[1:])
-    j = np.ravel_multi_index(np.ix_(*box.numbers), whole_shape, "wrap")
+    j = box.numbers[0]
+    for numbers, modes in zip(box.numbers[1:], box.shape[1:], strict=True):
+        j = np.add.outer(j * modes, numbers % modes)
     own_sums = [
         np.vdot(state, state).real,
         np.vdot(np.sin(j), state.real),
