@@ -166,13 +166,16 @@ class Integrator:
             lookout.seeds.longest_step = (clock.t - start.t) / 2
             start.rewind(clock)
         else:
-            self._last_start = start
-            self.state = new
-            self.further.present = self.further.tried
-            if look is not None:
-                self._heed(look)
+            self._accept(start, new, look)
             if is_break and clock.t == until:
                 self._start_afresh()
+
+    def _accept(self, start: StepStart, new: Array, look: Look | None) -> None:
+        self._last_start = start
+        self.state = new
+        self.further.present = self.further.tried
+        if look is not None:
+            self._heed(look)
 
     def _reach(self, until: float) -> tuple[float, bool]:
         """How far the step may go, and whether a formula has a break there."""
