@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import functools
 import math
+import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -92,7 +93,7 @@ class Domain:
         All the ranks call this. Rank 0's `initial` counts.
         """
         limit = stepping.tol if stepping.dt is None else stepping.tol / FIXED_STEP_MARGIN
-        box = Box(self.modes or self.modes_for(limit), self.sides, self.ranks, self.mesh)
+        box = self._box(self.modes or self.modes_for(limit))
         if self.ranks.on_root(lambda: initial is None):
             state = box.local(np.array([self.equation.model.mean]))
         else:
@@ -104,6 +105,11 @@ class Domain:
             return Start(box, state, further)
         wider, further = self._further_fields(initial, further, box, stepping.tol)
         return Start(wider, box.resampled(state, wider), further)
+
+    def _box(self, shape: tuple[int, ...]) -> Box:
+        if len(shape) == 1:  # a line is never shared among ranks
+            return _line_box(shape, self.sides, threading.get_ident())
+        return Box(shape, self.sides, self.ranks, self.mesh)
 
     def _widened(self, box: Box, modes: Sequence[int]) -> Box:
         """With at least so many modes, unless the user has fixed them."""
@@ -200,3 +206,12 @@ class Domain:
             box = wider
             further = self.insight.declared_fields(box)
         return box, further
+
+
+@functools.lru_cache(maxsize=4)
+def _line_box(shape: tuple[int, ...], sides: tuple[float, ...], thread: int) -> Box:
+    """It is kept, since a short run would notice making one and its grids.
+
+    A box holds no field. But its grids have scratch space, so each `thread` has its own.
+    """
+    return Box(shape, sides)
