@@ -104,7 +104,7 @@ assert world.allgather(own.final.rms)[1] > 2.5 * world.allgather(own.final.rms)[
 def test_a_signal_to_one_rank_as_a_file_is_finished_is_raised_on_all(tmp_path):
     script = """
 from chspectral.files.runs.run_writer import RunWriter
-from chspectral.studies.flow_map import _Grid
+from chspectral.studies.map_grid import MapGrid
 def signalling(method, victim):
     def signalled(*arguments):
         if rank == victim:
@@ -118,7 +118,7 @@ for victim, width in [(0, 0.5), (1, 0.5), (0, None)]:
         ch.EvolutionProblem(model, width=width).solve(1e-3, output="run.h5", overwrite=True)
     assert ch.open("run.h5").attrs["status"] == "finished"
     world.Barrier()
-_Grid.run = signalling(_Grid.run, 1)
+MapGrid.run = signalling(MapGrid.run, 1)
 with pytest.raises(SystemExit, match="carries on with --resume"):
     ch.flow_map(mean=np.linspace(0.8, 0.9, 500), f0=0.1, eps=0.01, output="map.h5")
 """

@@ -1,37 +1,38 @@
-"""Flow-pattern maps and ensembles: what runs from noise become, over a grid of parameters."""
+"""Flow-pattern maps and ensembles: what runs from noise become, over a grid of parameters.
+
+The points (map_grid.py) are independent, so the ranks share them out (task_sharing.py) and each
+runs its own (map_point.py). Rank 0 gathers the outcomes, and alone writes the file.
+"""
 
 from __future__ import annotations
 
 import json
-import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
-import numpy as np
 import xarray as xr
 
 from .. import checks
 from ..arrays import Array
 from ..errors import InputError
 from ..files.hdf5.access import PathLike
-from ..files.hdf5.format import header, model_attributes
 from ..files.hdf5.opening import open_result
-from ..files.hdf5.parameter_names import map_axes, qualified, with_plain_names
+from ..files.hdf5.parameter_names import map_axes, qualified
 from ..files.hdf5.writing import check_same_job, claim, encode, write_bytes
-from ..model import PARAMETERS, Model, checked_model
+from ..model import Model
 from ..monitor import Watch, progress_bar
-from ..problems.evolution import DEFAULT_NOISE, EvolutionProblem
-from ..results.spectrum import ONE_PERIOD
+from ..problems.evolution import DEFAULT_NOISE
 from ..spectral.agreement import as_path, require_one_request
 from ..spectral.native import one_thread
 from ..spectral.ranks import Ranks
-from .map_point import COLUMNS, CONFIRMED, Row, map_point
+from .map_grid import STANDARD_AXES, MapGrid, Range
+from .map_point import Row, RunSettings
 from .task_sharing import share_tasks
 
-Range = float | Sequence[float] | Array
-PENDING = "pending"
+if TYPE_CHECKING:
+    from mpi4py import MPI
 
 
 def flow_map(
@@ -57,7 +58,7 @@ def flow_map(
     overwrite: bool = False,
     wall_time: float | None = None,
     progress: bool = False,
-    comm: Any = None,
+    comm: MPI.Comm | None = None,
 ) -> xr.Dataset:
     """What runs from noise become, for every combination of the values given.
 
@@ -67,15 +68,15 @@ def flow_map(
     Args:
         mean: The averages of C.
         f0: The forcing's amplitudes.
-        v: Its speeds.
+        v: The forcing's speeds.
         eps: The coefficients of the gradient term.
         seed: The seeds of the initial noise.
         D: The scales of the mobility.
         L: The forcing's periods.
-        potential: A formula, as for `Model`.
-        mobility: Likewise.
-        forcing: Likewise.
-        extra: Likewise.
+        potential: The formula for the free energy density of a uniform mixture, as in `Model`.
+        mobility: The formula for a factor on D, as in `Model`.
+        forcing: The formula whose derivative along η is the source of C, as in `Model`.
+        extra: The formula for any other terms, as in `Model`.
         parameters: The value, or the list of values, of each of the formulas' own names.
         t_end: The longest that a run may last. Most end sooner, once their outcome is certain.
         tol: The rms error allowed in a step.
@@ -91,188 +92,158 @@ def flow_map(
     """
     ranks = Ranks.to_share(comm)
     with ranks.sharing_errors():
-        settings = {
-            "t_end": checks.positive("t_end", t_end),
-            "tol": checks.within("tol", tol, 1e-10, 1e-3),
-            "noise": checks.within("noise", noise, 0, 10),
-        }
-        if not isinstance(own := {} if parameters is None else parameters, Mapping):
-            raise InputError(
-                f"parameters = {own!r} has no names; give a dict, as {{'a': [0.8, 0.9]}}"
-            )
-        formulas = {
-            "potential": potential,
-            "mobility": mobility,
-            "forcing": forcing,
-            "extra": extra,
-        }
-        base = Model(mean=0, f0=0, parameters=dict.fromkeys(own, 1.0), **formulas)  # type: ignore[arg-type]
+        settings = RunSettings(
+            t_end=checks.positive("t_end", t_end),
+            tol=checks.within("tol", tol, 1e-10, 1e-3),
+            noise=checks.within("noise", noise, 0, 10),
+            confirm=bool(confirm),
+        )
+        own = _own_parameters(parameters)
+        base = Model(  # its numbers only hold places, which each point fills
+            mean=0,
+            f0=0,
+            potential=potential,
+            mobility=mobility,
+            forcing=forcing,
+            extra=extra,
+            parameters=dict.fromkeys(own, 1.0),
+        )
         ranges = {"mean": mean, "f0": f0, "v": v, "eps": eps, "D": D, "L": L, **own, "seed": seed}
-        grid = _Grid(base, ranges, settings, bool(confirm))
+        grid = MapGrid(base, ranges, settings)
     require_one_request(ranks, "map", {**grid.request, **grid.axes})
-    # Only rank 0 writes, so the others need not name the file.
-    first_output = ranks.on_root(lambda: output)
-    output = first_output if output is None else output
-    require_one_request(ranks, "map", {"output": as_path(output)})
-    watch = ranks.on_all(Watch, output, resume, wall_time, ranks)
+    shared_output = _agreed_output(ranks, output)
+    watch = ranks.on_all(Watch, shared_output, resume, wall_time, ranks)
     with watch, ExitStack() as stack, one_thread():
-        path = ranks.on_root(lambda: _prepare(grid, stack, output, resume, overwrite))
+        path = ranks.on_root(lambda: _claim_output(grid, stack, shared_output, resume, overwrite))
         show = stack.enter_context(progress_bar(progress and ranks.is_root, "map", grid.size))
-
-        def save(status: str) -> None:
-            if path is not None:
-                with watch.saving():
-                    write_bytes(path, encode(grid.to_dataset(status)).getbuffer())
-
-        def run(index: int, poll: Callable[[], None]) -> tuple[Row, int]:
-            return grid.run(index, poll), watch.signal
-
-        def record(index: int, result: tuple[Row, int]) -> None:
-            row, signal = result
-            watch.hear(signal)
-            grid.record(index, row)
-            show(grid.done)
-
-        def tend() -> None:
-            due, reason = watch.poll()
-            if due:
-                save("stopped" if reason else "running")
-            if reason:
-                raise _Stopped(reason)
-
-        def deal() -> tuple[int, int]:
-            try:
-                share_tasks(ranks, iter(grid.pending()), run, record, tend)
-            except _Stopped as stopped:
-                return stopped.args[0], grid.done
-            save("finished")
-            return 0, grid.done
-
-        if not ranks.is_root:
-            share_tasks(ranks, iter(()), run, record, tend)
-        reason, done = ranks.on_root(deal)
-        if reason:
-            watch.stop(reason, f"after {done} of {grid.size} points")
+        _MapJob(ranks, grid, watch, path, show).run()
     return ranks.on_root(lambda: grid.to_dataset("finished"))
 
 
+def _own_parameters(parameters: Mapping[str, Range] | None) -> Mapping[str, Range]:
+    if parameters is None:
+        return {}
+    if not isinstance(parameters, Mapping):
+        raise InputError(
+            f"parameters = {parameters!r} has no names; give a dict, as {{'a': [0.8, 0.9]}}"
+        )
+    return parameters
+
+
+def _agreed_output(ranks: Ranks, output: PathLike | None) -> PathLike | None:
+    """Rank 0's output. Only it writes, so the others may name the same file or none."""
+    on_root = ranks.on_root(lambda: output)
+    agreed = on_root if output is None else output
+    require_one_request(ranks, "map", {"output": as_path(agreed)})
+    return agreed
+
+
+class _Reply(NamedTuple):
+    """What a rank sends back for one point."""
+
+    row: Row
+    signal: int
+    """The number of any signal that the rank has been sent, or 0. Rank 0 stops the map for it."""
+
+
 class _Stopped(BaseException):
-    """A signal or the wall time has ended the map."""
+    """A signal or the wall time has ended the map. A point must not record it as its failure."""
+
+    def __init__(self, reason: int) -> None:
+        super().__init__(reason)
+        self.reason = reason
 
 
-class _Grid:
-    """The points of a map, and their outcomes so far."""
+class _MapJob:
+    """Fills `grid` on rank 0, saves it to any `path` as it goes, and stops when `watch` says."""
 
     def __init__(
-        self, base: Model, values: dict[str, Any], settings: dict[str, float], confirm: bool
+        self,
+        ranks: Ranks,
+        grid: MapGrid,
+        watch: Watch,
+        path: Path | None,
+        show_progress: Callable[[float], None],
     ) -> None:
-        count = math.prod(
-            len(v) if hasattr(v, "__len__") and np.ndim(v) else 1 for v in values.values()
-        )
-        if count > checks.MAX_MAP_POINTS:
-            raise InputError(
-                f"the map has {count} points, about {count * 0.03 / 3600:.0f} core-hours, past "
-                f"the limit of {checks.MAX_MAP_POINTS}; split it, or use coarser ranges"
-            )
-        self._base, self._settings, self._confirm = base, settings, confirm
-        self.axes = {name: self._axis(name, given) for name, given in values.items()}
-        self.shape, self.size, self.done = tuple(map(len, self.axes.values())), count, 0
-        self._columns = {
-            name: np.full(count, value, object if isinstance(value, str) else float)
-            for name, (value, _) in (COLUMNS | CONFIRMED if confirm else COLUMNS).items()
-        }
-        self._columns["outcome"][:] = PENDING
+        self._ranks = ranks
+        self._grid = grid
+        self._watch = watch
+        self._path = path
+        self._show_progress = show_progress
 
-    def _axis(self, name: str, given: Any) -> Array:
-        values = list(given) if np.ndim(given) else [given]
-        if name == "seed":
-            values = [checks.integer(name, value, 0, 2**63 - 1) for value in values]
-        else:
-            models = (checked_model(self._base.replace(**{name: x}), full=True) for x in values)
-            values = [model.numbers[name] for model in models]
-        if not values or len(set(values)) < len(values):
-            raise InputError(f"{name} has no values, or repeats one; list each value once")
-        return np.array(values)
+    def run(self) -> None:
+        """Every rank calls this. If the map is stopped, every rank raises."""
+        if not self._ranks.is_root:
+            self._share([])
+        reason, done = self._ranks.on_root(self._deal)
+        if reason:
+            self._watch.stop(reason, f"after {done} of {self._grid.size} points")
 
-    @property
-    def request(self) -> dict[str, Any]:
-        """All but the model's six numbers, the seed, and any parameter with several values."""
-        base = self._base
-        fixed = {
-            n: self.axes[n][0].item() for n in sorted(base.parameters) if len(self.axes[n]) == 1
-        }
-        formulas = {n: x for n, x in model_attributes(base).items() if n not in PARAMETERS}
-        settings = {**self._settings, "confirm": 1 if self._confirm else None}
-        return {**formulas, "parameters": json.dumps(fixed), **settings}
+    def _deal(self) -> tuple[int, int]:
+        """Rank 0's part. It gives any reason to stop, or else 0, and how many points are done."""
+        try:
+            self._share(self._grid.pending())
+        except _Stopped as stopped:
+            return stopped.reason, self._grid.done
+        self._save("finished")
+        return 0, self._grid.done
 
-    def pending(self) -> list[int]:
-        return np.flatnonzero(self._columns["outcome"] == PENDING).tolist()
+    def _share(self, points: list[int]) -> None:
+        share_tasks(self._ranks, iter(points), self._run_point, self._record, self._save_or_stop)
 
-    def run(self, index: int, poll: Callable[[], None]) -> Row:
-        places = np.unravel_index(index, self.shape)
-        point = {
-            name: axis[i].item() for (name, axis), i in zip(self.axes.items(), places, strict=True)
-        }
-        seed = point.pop("seed")
-        model = self._base.replace(**point)
-        return map_point(model, seed, poll, self._confirm, **self._settings)
+    def _run_point(self, index: int, poll: Callable[[], None]) -> _Reply:
+        row = self._grid.run(index, poll)
+        return _Reply(row, self._watch.signal)
 
-    def record(self, index: int, row: Row) -> None:
-        for name, value in row.items():
-            self._columns[name][index] = value
-        self.done += 1
+    def _record(self, index: int, reply: _Reply) -> None:
+        self._watch.hear(reply.signal)
+        self._grid.record(index, reply.row)
+        self._show_progress(self._grid.done)
 
-    def adopt(self, dataset: xr.Dataset) -> None:
-        for name, column in self._columns.items():
-            column[:] = dataset[name].values.ravel()
-        self.done = self.size - len(self.pending())
+    def _save_or_stop(self) -> None:
+        """Do whichever of them is due, if either is."""
+        is_save_due, reason = self._watch.poll()
+        if is_save_due:
+            self._save("stopped" if reason else "running")
+        if reason:
+            raise _Stopped(reason)
 
-    def to_dataset(self, status: str) -> xr.Dataset:
-        swept = {n: axis for n, axis in self.axes.items() if len(axis) > 1 or n in ("mean", "f0")}
-        fixed = {
-            name: axis[0].item()
-            for name, axis in self.axes.items()
-            if name in {*PARAMETERS, "seed"} - set(swept)
-        }
-        coordinates = {qualified(name): axis for name, axis in swept.items()}
-        shape = tuple(map(len, swept.values()))
-        variables = {
-            name: (
-                tuple(coordinates),
-                column.reshape(shape),
-                {"long_name": (COLUMNS | CONFIRMED)[name][1]},
-            )
-            for name, column in self._columns.items()
-        }
-        own = EvolutionProblem(
-            self._base.replace(**{n: x[0] for n, x in self.axes.items() if n != "seed"})
-        )
-        fixed["equation"] = own.equation if own.model.changes else "standard"
-        attributes = header("map", **fixed, **self.request, status=status, stability_to=ONE_PERIOD)
-        return with_plain_names(xr.Dataset(variables, coordinates, attributes))
+    def _save(self, status: str) -> None:
+        if self._path is not None:
+            with self._watch.saving():
+                _write(self._grid, self._path, status)
 
 
-def _as_settings(values: Mapping[str, Array | float]) -> dict[str, Array | float]:
-    """The values of a map's axes, under names that can stand beside the header's."""
-    return {
-        name if name in (*PARAMETERS, "seed") else qualified(name): value
-        for name, value in values.items()
-    }
+def _write(grid: MapGrid, path: Path, status: str) -> None:
+    write_bytes(path, encode(grid.to_dataset(status)).getbuffer())
 
 
-def _prepare(
-    grid: _Grid, stack: ExitStack, output: PathLike | None, resume: bool, overwrite: bool
+def _claim_output(
+    grid: MapGrid, stack: ExitStack, output: PathLike | None, resume: bool, overwrite: bool
 ) -> Path | None:
-    """Claim the output, and take up any earlier work in it."""
+    """The path of any output, held until `stack` closes. Earlier work in it is taken up."""
     if output is None:
         return None
     path = stack.enter_context(claim(output, overwrite=resume or overwrite))
     if resume and path.exists():
-        with open_result(path) as dataset:
-            fixed = json.loads(dataset.attrs.get("parameters", "{}"))
-            stored = _as_settings(fixed | map_axes(dataset))
-            check_same_job(path, "map", grid.request | _as_settings(grid.axes), **stored)
-            grid.adopt(dataset)
+        _take_up(grid, path)
     else:
-        write_bytes(path, encode(grid.to_dataset("running")).getbuffer())
+        _write(grid, path, "running")
     return path
+
+
+def _take_up(grid: MapGrid, path: Path) -> None:
+    """Give `grid` the outcomes in a file, which must hold the same map."""
+    with open_result(path) as dataset:
+        fixed_parameters = json.loads(dataset.attrs.get("parameters", "{}"))
+        stored = _as_settings(fixed_parameters | map_axes(dataset))
+        requested = {**grid.request, **_as_settings(grid.axes)}
+        check_same_job(path, "map", requested, **stored)
+        grid.adopt(dataset)
+
+
+def _as_settings(axes: Mapping[str, Array | float]) -> dict[str, Array | float]:
+    """The values of a map's axes, under names that can stand beside the header's."""
+    return {
+        name if name in STANDARD_AXES else qualified(name): values for name, values in axes.items()
+    }

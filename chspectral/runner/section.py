@@ -1,0 +1,87 @@
+"""A Poincaré section: a plane through one state of a run, across the run's motion there.
+
+With c the Fourier coefficients, c⁰ those of that state and δ their change in the last step, a
+state's height above the section is
+
+    height(c) = Re Σ conj(δⱼ) (cⱼ − c⁰ⱼ) / j⁴,   over the modes j = 1, 2, 3.
+
+The run *returns* to the section whenever its height rises through zero.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from .integrator import Integrator
+from .trajectory import Moment
+
+SECTION_MODES = 3
+WEIGHT_POWER = 4
+"""The longest waves are given nearly all the weight.
+
+As a pattern slides once round the box, mode j turns j times. A section that heeded the short waves
+would be crossed many times in each turn.
+"""
+CROSSING_TOL = 1e-5
+"""The height left at a crossing, as a share of the step's rise: far below any mismatch judged."""
+CROSSING_ITERATIONS = 5
+"""Each costs a step. The height is nearly linear within a step, so the secant method needs few."""
+SHORTEST_TRIAL = 1e-6
+"""As a share of the step. It keeps an iterate that overshoots from asking for no step at all."""
+
+
+class Sample(NamedTuple):
+    """A function's `value` at `x`."""
+
+    x: float
+    value: float
+
+
+def secant_root(older: Sample, newer: Sample) -> float:
+    """Where the line through two samples is zero. Their values must differ."""
+    return newer.x - newer.value * (newer.x - older.x) / (newer.value - older.value)
+
+
+class Section:
+    """The plane through `state`, which the run's last step has changed by `motion`."""
+
+    def __init__(self, state: Array, motion: Array) -> None:
+        modes = np.arange(1, SECTION_MODES + 1)
+        self._normal = motion[1 : SECTION_MODES + 1] / modes**WEIGHT_POWER
+        self._level = self._along_normal(state)
+        self._last_height = 0.0
+
+    def _along_normal(self, state: Array) -> float:
+        return float(np.vdot(self._normal, state[1 : SECTION_MODES + 1]).real)
+
+    def _height(self, state: Array) -> float:
+        return self._along_normal(state) - self._level
+
+    def return_in_last_step(self, run: Integrator, t_before: float) -> Moment | None:
+        """Where the step from `t_before` rose through the section, if it did. Ask at every step."""
+        height_before = self._last_height
+        self._last_height = self._height(run.state)
+        if height_before < 0 <= self._last_height:
+            return self._crossing(run, t_before, height_before)
+        return None
+
+    def _crossing(self, run: Integrator, t_before: float, height_before: float) -> Moment:
+        """Where the last step met the section, by the secant method on that step's length."""
+        whole_step = run.clock.t - t_before
+        rise = self._last_height - height_before
+        state_after = run.previewer()
+        state = run.state
+        older = Sample(0.0, height_before)
+        newer = Sample(whole_step, self._last_height)
+        for _ in range(CROSSING_ITERATIONS):
+            if abs(newer.value) <= CROSSING_TOL * rise or older.value == newer.value:
+                break
+            step = secant_root(older, newer)
+            step = min(max(step, SHORTEST_TRIAL * whole_step), whole_step)
+            state = state_after(step)
+            older = newer
+            newer = Sample(step, self._height(state))
+        return Moment(t_before + newer.x, state)
