@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Callable, Iterable
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 import xarray as xr
@@ -23,7 +23,7 @@ from .files.runs.further_fields import further_variables
 from .files.runs.run_energy import has_own_equation
 from .files.runs.snapshots import Snapshot, Snapshots, direction
 from .formulas import parsing
-from .formulas.calculus import degree, evaluate
+from .formulas.calculus import Values, degree, evaluate
 from .formulas.operators import COORDINATES
 from .model import PARAMETERS
 from .spectral import fourier
@@ -40,6 +40,16 @@ __all__ = [
     "to_lab_frame",
     "to_moving_frame",
 ]
+
+LEAST_ENERGY_PADDING = 2
+"""Grid points for each mode in the energy's integral. This many are exact for a quartic."""
+SPIKE_POINTS = 32
+"""Grid points for each Fourier coefficient, between which a spike's edges are interpolated.
+
+The shortest wave then has about 32 points, so that it is nearly straight between two of them.
+"""
+DRIFT_MODES = 256
+"""The drift follows one of this many longest waves. It bounds the memory that a long run needs."""
 
 
 class _Savable(Protocol):
@@ -68,6 +78,11 @@ def _read_along_eta(run: RunLike) -> Snapshots:
     return snapshots
 
 
+def _frame_speed(snapshots: Snapshots) -> float:
+    """The s for which η is the position along the first axis less s t: v in the lab, or else 0."""
+    return model_of(snapshots.dataset.attrs).v if snapshots.axes[0] == "x" else 0
+
+
 def _against_time(name: str, snapshots: Snapshots, values: Iterable[float]) -> xr.DataArray:
     return xr.DataArray(np.fromiter(values, float), {"t": snapshots.times}, "t", name)
 
@@ -90,34 +105,57 @@ def free_energy(run: RunLike) -> xr.DataArray:
     Args:
         run: A run, its dataset or its path.
     """
-    from .equations.compile.form import padding_for
-
     snapshots = _read_along_eta(run)
     if snapshots.axes[1:] == ["z"]:  # the formulas would take it for y
         raise InputError("this selection of a run has z without y; keep both for its energy")
-    model = model_of(snapshots.dataset.attrs)
-    own_equation = has_own_equation(snapshots.dataset.attrs)
-    formula = free_energy_of(model, len(snapshots.shape), own_equation=own_equation)
-    padding = max(2, padding_for(degree(formula.density, ["C"], COORDINATES) - 1))
-    shape = tuple(math.ceil(padding * n) for n in snapshots.shape)
-    spans = zip(snapshots.grids, snapshots.sides, shape, strict=True)
-    axes = [grid[0] + np.arange(n) * side / n for grid, side, n in spans]
-    speed = model.v if snapshots.axes[0] == "x" else 0
+    integral = _EnergyIntegral(snapshots)
+    energies = _against_time("energy", snapshots, map(integral.of, snapshots.times, snapshots))
+    return energies.assign_attrs(long_name=energy_name(integral.omits), energy_omits=integral.omits)
 
-    def bulk(t: float, span: slice, fine: Array) -> float:
-        values: dict[str, Any] = {**model.numbers, "k": model.k, "m": model.mean, "C": fine, "t": t}
-        values |= zip(COORDINATES, np.ix_(*axes[:-1], axes[-1][span]), strict=False)
-        values["eta"] = values["eta"] - speed * t
-        density = evaluate(formula.density, lambda symbol: values[symbol.name])
-        return float(np.mean(density) * fine.size)
 
-    def energy(t: float, snapshot: Snapshot) -> float:
-        density = sum(bulk(t, *piece) for piece in snapshot.refined(shape)) / math.prod(shape)
-        quadratic = sum(np.vdot(formula.symbol(k, t), power) for k, power in snapshot.powers())
-        return float((density + quadratic) * math.prod(snapshots.sides))
+class _EnergyIntegral:
+    """The free energy of a run's snapshots.
 
-    energies = _against_time("energy", snapshots, map(energy, snapshots.times, snapshots))
-    return energies.assign_attrs(long_name=energy_name(formula.omits), energy_omits=formula.omits)
+    Its pointwise density is averaged on a grid that is fine enough not to alias a polynomial. Its
+    quadratic terms, such as eps |∇C|²/2, are summed over the Fourier modes.
+    """
+
+    def __init__(self, snapshots: Snapshots) -> None:
+        from .equations.compile.form import padding_for
+
+        attributes = snapshots.dataset.attrs
+        self._model = model_of(attributes)
+        self._formula = free_energy_of(
+            self._model, len(snapshots.shape), own_equation=has_own_equation(attributes)
+        )
+        self.omits = self._formula.omits
+        self._volume = math.prod(snapshots.sides)
+        self._frame_speed = _frame_speed(snapshots)
+        # Only the density's mean is wanted, which needs the grid of one degree less.
+        density_degree = degree(self._formula.density, ["C"], COORDINATES)
+        padding = max(LEAST_ENERGY_PADDING, padding_for(density_degree - 1))
+        self._fine_shape = tuple(math.ceil(padding * n) for n in snapshots.shape)
+        axes = zip(snapshots.grids, snapshots.sides, self._fine_shape, strict=True)
+        self._fine_grids = [grid[0] + np.arange(n) * side / n for grid, side, n in axes]
+
+    def of(self, t: float, snapshot: Snapshot) -> float:
+        slabs = snapshot.refined(self._fine_shape)
+        total = sum(self._density_summed(t, span, slab) for span, slab in slabs)
+        pointwise = total / math.prod(self._fine_shape)
+        symbol = self._formula.symbol
+        quadratic = sum(np.vdot(symbol(k, t), power) for k, power in snapshot.powers())
+        return float((pointwise + quadratic) * self._volume)
+
+    def _density_summed(self, t: float, span: slice, slab: Array) -> float:
+        """Over a `slab` of the fine grid, which takes this `span` of the last axis."""
+        model = self._model
+        values: dict[str, Values] = {**model.numbers, "k": model.k, "m": model.mean}
+        values |= {"C": slab, "t": t}
+        positions = np.ix_(*self._fine_grids[:-1], self._fine_grids[-1][span])
+        values |= zip(COORDINATES, positions, strict=False)
+        values["eta"] = values["eta"] - self._frame_speed * t
+        density = evaluate(self._formula.density, lambda symbol: values[symbol.name])
+        return float(np.mean(density) * slab.size)  # the density may be one number for all
 
 
 def structure_factor(run: RunLike) -> xr.DataArray:
@@ -128,8 +166,7 @@ def structure_factor(run: RunLike) -> xr.DataArray:
     """
     snapshots = _read(run)
     spacing = 2 * np.pi / max(snapshots.sides)
-    highest = [(n + 1) // 2 - (axis == 0) for axis, n in enumerate(snapshots.shape)]
-    count = round(math.hypot(*np.divide(highest, snapshots.sides)) * max(snapshots.sides))
+    count = _shell_count(snapshots)
     rows = np.zeros((len(snapshots.times), count + 1))
     for row, snapshot in zip(rows, snapshots, strict=True):
         for k, power in snapshot.spectrum():
@@ -139,6 +176,14 @@ def structure_factor(run: RunLike) -> xr.DataArray:
     return xr.DataArray(rows[:, 1:], coordinates, ("t", "k"), "structure_factor")
 
 
+def _shell_count(snapshots: Snapshots) -> int:
+    """How many shells, each 2π over the longest side thick, reach the corner of the spectrum."""
+    highest_modes = [(n + 1) // 2 for n in snapshots.shape]
+    highest_modes[0] -= 1  # a series keeps no place for the Nyquist mode of its first axis
+    cycles_per_length = math.hypot(*np.divide(highest_modes, snapshots.sides))
+    return round(cycles_per_length * max(snapshots.sides))
+
+
 def domain_size(run: RunLike) -> xr.DataArray:
     """2π over the mean wavenumber of the variance: the pattern's wavelength. NaN if uniform.
 
@@ -146,9 +191,13 @@ def domain_size(run: RunLike) -> xr.DataArray:
         run: A run, its dataset or its path.
     """
     snapshots = _read(run)
-    moments = ([(power.sum(), np.vdot(k, power)) for k, power in x.spectrum()] for x in snapshots)
-    sizes = (fourier.wavelength(*np.sum(bands, axis=0)) for bands in moments)
-    return _against_time("domain_size", snapshots, sizes)
+    return _against_time("domain_size", snapshots, map(_wavelength, snapshots))
+
+
+def _wavelength(snapshot: Snapshot) -> float:
+    by_band = [(power.sum(), np.vdot(k, power)) for k, power in snapshot.spectrum()]
+    variance, weighted_by_k = np.sum(by_band, axis=0)
+    return fourier.wavelength(variance, weighted_by_k)
 
 
 def _spinodal_of(dataset: xr.Dataset) -> Spinodal:
@@ -156,7 +205,8 @@ def _spinodal_of(dataset: xr.Dataset) -> Spinodal:
     if not dataset.attrs.keys() >= set(PARAMETERS):
         return STANDARD
     rate = None
-    if (text := dataset.attrs.get("rate")) is not None:
+    text = dataset.attrs.get("rate")
+    if text is not None:
         functions = (*parsing.FUNCTIONS, *parsing.OPERATORS)
         rate = parsing.parse("the file's rate", str(text), ("C", "t", *COORDINATES), functions)
     return of_formulas(model_of(dataset.attrs), rate)
@@ -174,23 +224,32 @@ def spike_positions(run: RunLike) -> xr.DataArray:
     """
     snapshots = _read_along_eta(run)
     spinodal = _spinodal_of(snapshots.dataset)
-    length, found = snapshots.sides[0], []
+    length = snapshots.sides[0]
+    origin = snapshots.grids[0][0]
+    found = []
     for snapshot in snapshots:
-        series = fourier.from_grid(snapshot.along_eta())
-        mean = float(series[0].real)
-        field = fourier.to_grid(series, (32 * len(series),))
-        values = spinodal.side(mean) * (spinodal.level(mean) - field)  # negative in a spike
-        after = np.roll(values, -1)
-        edges = np.flatnonzero((values < 0) != (after < 0))
-        zeros = (edges + values[edges] / (values[edges] - after[edges])) * length / len(values)
-        if len(zeros) and values[0] < 0:  # the first well straddles the end of the box
-            zeros = np.r_[zeros[1:], zeros[0] + length]
-        middles = snapshots.grids[0][0] + (zeros[0::2] + zeros[1::2]) / 2
+        edges = _spike_edges(snapshot.along_eta(), length, spinodal)
+        middles = origin + (edges[0::2] + edges[1::2]) / 2
         found.append(np.sort(middles % length))
     table = np.full((len(found), max(map(len, found), default=0)), np.nan)
     for row, positions in zip(table, found, strict=True):
         row[: len(positions)] = positions
     return xr.DataArray(table, {"t": snapshots.times}, ("t", "spike"), "position")
+
+
+def _spike_edges(values: Array, length: float, spinodal: Spinodal) -> Array:
+    """Where each spike begins and then ends, measured from the first of the even `values`."""
+    series = fourier.from_grid(values)
+    mean = float(series[0].real)
+    field = fourier.to_grid(series, (SPIKE_POINTS * len(series),))
+    height = spinodal.side(mean) * (spinodal.level(mean) - field)  # negative in a spike
+    next_height = np.roll(height, -1)
+    cells = np.flatnonzero((height < 0) != (next_height < 0))
+    fractions = height[cells] / (height[cells] - next_height[cells])
+    edges = (cells + fractions) * length / len(height)
+    if len(edges) and height[0] < 0:  # the first edge ends a spike that straddles the box's end
+        return np.r_[edges[1:], edges[0] + length]
+    return edges
 
 
 def drift(run: RunLike, *, since: float | None = None) -> float:
@@ -207,18 +266,25 @@ def drift(run: RunLike, *, since: float | None = None) -> float:
     if np.count_nonzero(snapshots.times >= start) < 2:
         raise InputError(f"drift needs two snapshots from t = {start:g} on; give an earlier since=")
     late = Snapshots(snapshots.dataset.sortby("t").sel(t=slice(start, None)))
-    history = np.array([fourier.from_grid(snapshot.along_eta())[:256] for snapshot in late])
-    spacing = late.sides[0] / leading_mode(history)
-    v, interval = abs(late.dataset.attrs.get("v", 0)), np.diff(late.times).max()
-    if v * interval > spacing / 2:
-        warn(
-            f"snapshots {interval:g} apart are too sparse to follow a pattern that moves at v, "
-            f"so the drift may be aliased; record them less than {spacing / (2 * v):.3g} apart"
-        )
+    history = np.array([fourier.from_grid(snapshot.along_eta())[:DRIFT_MODES] for snapshot in late])
+    _warn_if_aliased(late, wavelength=late.sides[0] / leading_mode(history))
     return drift_speed(late.times, history, late.sides[0])
 
 
+def _warn_if_aliased(snapshots: Snapshots, wavelength: float) -> None:
+    """A wave's phase can be followed only if it moves less than half its length at a time."""
+    speed = abs(snapshots.dataset.attrs.get("v", 0))
+    interval = np.diff(snapshots.times).max()
+    if speed * interval > wavelength / 2:
+        longest = wavelength / (2 * speed)
+        warn(
+            f"snapshots {interval:g} apart are too sparse to follow a pattern that moves at v, "
+            f"so the drift may be aliased; record them less than {longest:.3g} apart"
+        )
+
+
 def _as_function(wave: object) -> Callable[[Array], Array]:
+    """ψ as a function of η, from any of the forms that `distance_to_wave` takes."""
     if callable(wave):
         return wave
     is_stored = isinstance(wave, xr.Dataset | str | os.PathLike)
@@ -228,7 +294,8 @@ def _as_function(wave: object) -> Callable[[Array], Array]:
             f"wave is a {type(wave).__name__} with no single wave in it; "
             "give a wave, or ch.read_profile(path)"
         )
-    series = Series(fourier.from_grid(psi.values), (len(psi) * float(psi["eta"][1]),))
+    length = len(psi) * float(psi["eta"][1])
+    series = Series(fourier.from_grid(psi.values), (length,))
     return lambda eta: series.at([eta])
 
 
@@ -241,15 +308,18 @@ def distance_to_wave(
         run: A run, its dataset or its path.
         wave: ψ: a function of η, or a wave's dataset or path.
     """
-    snapshots, wave = _read_along_eta(run), _as_function(wave)
-    speed = model_of(snapshots.dataset.attrs).v if snapshots.axes[0] == "x" else 0
+    snapshots = _read_along_eta(run)
+    psi_at = _as_function(wave)
+    speed = _frame_speed(snapshots)
     grid = snapshots.grids[0]
-    fixed, gaps = wave(grid), []
+    psi = psi_at(grid)
+    distances = []
     for t, snapshot in zip(snapshots.times, snapshots, strict=True):
-        psi = wave(grid - speed * t) if speed else fixed
+        if speed:
+            psi = psi_at(grid - speed * t)
         squares = sum(np.sum((slab.T - psi) ** 2) for _, slab in snapshot.slabs())
-        gaps.append(math.sqrt(squares / math.prod(snapshot.shape)))
-    return _against_time("distance", snapshots, gaps)
+        distances.append(math.sqrt(squares / math.prod(snapshot.shape)))
+    return _against_time("distance", snapshots, distances)
 
 
 def to_lab_frame(run: RunLike) -> xr.Dataset:
@@ -258,34 +328,41 @@ def to_lab_frame(run: RunLike) -> xr.Dataset:
     Args:
         run: A run, its dataset or its path.
     """
-    return _reframed(_read_along_eta(run), "x", "lab", +1)
+    return _reframed(_read_along_eta(run), axis="x", frame="lab", sign=+1)
 
 
 def to_moving_frame(run: RunLike) -> xr.Dataset:
-    """The inverse of `to_lab_frame`.
+    """The run over η = x − vt, by exact shifts, in memory. It undoes `to_lab_frame`.
 
     Args:
         run: A run, its dataset or its path.
     """
-    return _reframed(_read_along_eta(run), "eta", "moving", -1)
+    return _reframed(_read_along_eta(run), axis="eta", frame="moving", sign=-1)
 
 
 def _reframed(snapshots: Snapshots, axis: str, frame: str, sign: int) -> xr.Dataset:
-    dataset, data = snapshots.dataset, snapshots.data
+    """The run with each field shifted by `sign` × v t, and its first axis renamed to `axis`."""
+    dataset = snapshots.dataset
+    size = snapshots.data.nbytes
     if snapshots.axes[0] == axis:
         return dataset
-    if data.nbytes > checks.MAX_MEMORY_BYTES:
+    if size > checks.MAX_MEMORY_BYTES:
         raise InputError(
-            f"changing frame needs {data.nbytes / 1e9:.3g} GB of memory; select some snapshots "
+            f"changing frame needs {size / 1e9:.3g} GB of memory; select some snapshots "
             "first, as in ch.open(path).isel(t=slice(0, None, 10))"
         )
     turns = sign * model_of(dataset.attrs).v * snapshots.times / snapshots.sides[0]
     moved = dataset.copy()
     for name in ("C", *further_variables(dataset)):
-        values = np.empty((len(turns), *snapshots.shape))
-        fields = Snapshots(dataset.assign(C=dataset[name]))
-        for row, snapshot, turn in zip(values, fields, turns, strict=True):
-            series = np.concatenate(list(snapshot.bands()))
-            row[...] = fourier.to_grid(fourier.shift(series, turn), snapshot.shape)
+        values = _shifted(Snapshots(dataset.assign(C=dataset[name])), turns)
         moved[name] = dataset[name].copy(data=values.reshape(dataset[name].shape))
     return moved.rename({snapshots.axes[0]: axis}).assign_attrs(frame=frame)
+
+
+def _shifted(snapshots: Snapshots, turns: Array) -> Array:
+    """The values of each snapshot, moved along the first axis by its own number of box lengths."""
+    values = np.empty((len(turns), *snapshots.shape))
+    for row, snapshot, turn in zip(values, snapshots, turns, strict=True):
+        series = np.concatenate(list(snapshot.bands()))
+        row[...] = fourier.to_grid(fourier.shift(series, turn), snapshot.shape)
+    return values
