@@ -16,6 +16,9 @@ from .wave import Wave
 if TYPE_CHECKING:
     import xarray as xr
 
+POINTS_PER_MODE = 4
+"""The waves are compared between the spectral one's grid points too, where it may be worst."""
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class CrossValidation(Result):
@@ -32,7 +35,7 @@ class CrossValidation(Result):
     @property
     def differences(self) -> dict[str, float]:
         """The largest gap between the spectral solution and each form of shooting."""
-        points = 4 * self.spectral.modes
+        points = POINTS_PER_MODE * self.spectral.modes
         eta = np.arange(points) * self.spectral.length / points
         values = fourier.to_grid(self.spectral.coefficients, (points,))
         return {
@@ -41,7 +44,7 @@ class CrossValidation(Result):
 
     @property
     def difference(self) -> float:
-        """The largest of those."""
+        """The largest gap between the spectral solution and either form of shooting."""
         return max(self.differences.values())
 
     def to_dataset(self) -> xr.Dataset:
@@ -56,8 +59,7 @@ class CrossValidation(Result):
             "region": region_of(self.spectral.model.mean),
             "rms": self.spectral.rms,
             "modes": f"{self.spectral.modes}, tail {self.spectral.tail:.1e}",
-            **{
-                f"gap to shooting in {form}": f"{gap:.1e}" for form, gap in self.differences.items()
-            },
         }
+        for form, gap in self.differences.items():
+            facts[f"gap to shooting in {form}"] = f"{gap:.1e}"
         return describe(f"Reduced wave at {self.spectral.model}", facts)

@@ -1,11 +1,16 @@
-"""A periodic field that can be evaluated anywhere."""
+"""A periodic field that can be evaluated anywhere, by summing its Fourier series:
+
+    C(η, y, z) = Re Σ w c exp(i (kη η + ky y + kz z)).
+
+Only the modes with kη ≥ 0 are held. So the weight w is 2 where kη > 0, and 1 where kη = 0.
+"""
 
 from __future__ import annotations
 
 import functools
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Protocol, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,12 +25,26 @@ if TYPE_CHECKING:
 
     from ..spectral.box import Box
 
+PHASES_AT_ONCE = 2**20
+"""A series is summed at a block of points at a time, so that exp(ikη) takes about 16 MB."""
+
+
+class _ArrayOfPositions(Protocol):
+    """Such as NumPy's, xarray's or pandas's. A NumPy scalar has no length, so it is not one."""
+
+    def __len__(self) -> int: ...
+
+    def __array__(self) -> Array: ...
+
+
+Positions = _ArrayOfPositions | Sequence[float] | Sequence[Sequence[float]]
+
 
 class Profile(Result):
     """A real Fourier series on a periodic box, callable at any points, as `C(eta)` or `C(eta, y)`.
 
     Args:
-        coefficients: Those with kη ≥ 0 along the first axis, and all, in FFT order, along others.
+        coefficients: The modes: kη ≥ 0 along the first axis, and all, in FFT order, along others.
         length: The period in η.
         width: The period in y, or None.
         depth: The period in z, or None.
@@ -40,17 +59,33 @@ class Profile(Result):
     ) -> None:
         self.coefficients = np.array(coefficients, complex)
         self.coefficients.flags.writeable = False
-        self.length, self.width, self.depth = length, width, depth
+        self.length = length
+        self.width = width
+        self.depth = depth
 
     @property
     def sides(self) -> tuple[float, ...]:
         """The extent of the box along each of its axes."""
         return tuple(side for side in (self.length, self.width, self.depth) if side is not None)
 
+    @overload
+    def __call__(self, eta: float, y: float | None = None, z: float | None = None) -> float: ...
+
+    @overload
+    def __call__(
+        self, eta: Positions, y: ArrayLike | None = None, z: ArrayLike | None = None
+    ) -> Array: ...
+
+    @overload
+    def __call__(self, eta: float, y: Positions, z: ArrayLike | None = None) -> Array: ...
+
+    @overload
+    def __call__(self, eta: float, y: float, z: Positions) -> Array: ...
+
     def __call__(
         self, eta: ArrayLike, y: ArrayLike | None = None, z: ArrayLike | None = None
-    ) -> Any:
-        """The field at any points.
+    ) -> Array | float:
+        """The field at any points: a number at one, and an array at several.
 
         Args:
             eta: Their positions along the forcing.
@@ -65,10 +100,10 @@ class Profile(Result):
         points = np.broadcast_arrays(*(np.asarray(x, float) for x in (eta, y, z)[:count]))
         return self._at(list(points))
 
-    def _at(self, points: list[Array]) -> Any:
+    def _at(self, points: list[Array]) -> Array | float:
         across = zip(self.sides[1:], self.coefficients.shape[1:], strict=True)
-        waves = [2 * np.pi / side * fourier.signed_indices(modes) for side, modes in across]
-        return _summed(self.coefficients, [self._wavenumbers, *waves], points)
+        wavenumbers = [2 * np.pi / side * fourier.signed_indices(modes) for side, modes in across]
+        return _summed(self.coefficients, [self._wavenumbers, *wavenumbers], points)
 
     @property
     def _wavenumbers(self) -> Array:
@@ -98,7 +133,9 @@ class Profile(Result):
     def rms(self) -> float:
         """The root mean square of the field less its mean."""
         power = np.abs(self.coefficients) ** 2
-        return math.sqrt(2 * power[1:].sum() + np.ravel(power[0])[1:].sum())
+        varying_along_eta = 2 * power[1:].sum()
+        varying_only_across = np.ravel(power[0])[1:].sum()
+        return math.sqrt(varying_along_eta + varying_only_across)
 
     @property
     def tail(self) -> float:
@@ -147,16 +184,19 @@ class SharedProfile(Profile):
     """
 
     def __init__(self, box: Box, state: Array) -> None:
-        self._box, self._state = box, state
-        self.length, self.width, self.depth = (*box.sides, None)[:3]  # type: ignore[assignment]
+        self._box = box
+        self._state = state
+        self.length = box.sides[0]
+        self.width = box.sides[1] if len(box.sides) > 1 else None
+        self.depth = box.sides[2] if len(box.sides) > 2 else None
 
     @functools.cached_property
     def coefficients(self) -> Array:  # type: ignore[override]
         return self._box.gather(self._state)
 
-    def _at(self, points: list[Array]) -> Any:
-        waves = [k.ravel() for k in self._box.wavevector]
-        return self._box.ranks.sum(_summed(self._state, waves, points))
+    def _at(self, points: list[Array]) -> Array | float:
+        wavenumbers = [k.ravel() for k in self._box.wavevector]
+        return self._box.ranks.sum(_summed(self._state, wavenumbers, points))
 
     @property
     def mean(self) -> float:
@@ -165,31 +205,53 @@ class SharedProfile(Profile):
     @property
     def rms(self) -> float:
         varying = self._state.copy()
-        varying.flat[: self._box.has_mean] = 0
+        if self._box.has_mean:  # only one rank holds it
+            varying.flat[0] = 0
         return math.sqrt(self._box.average(varying, varying))
 
 
-def _summed(series: Array, waves: Sequence[Array], points: list[Array]) -> Any:
-    """The last axis is summed first, once for each of its levels."""
-    if points[0].ndim == 0:  # as an event asks at every step
-        for k, x in zip(waves[:0:-1], points[:0:-1], strict=True):
-            series = series @ np.exp(1j * k * x)
-        return (np.where(waves[0] > 0, 2, 1) * series @ np.exp(1j * waves[0] * points[0])).real
+def _summed(series: Array, wavenumbers: Sequence[Array], points: list[Array]) -> Array | float:
+    """A real series at some points. `wavenumbers` and `points` have an array for each axis."""
+    if points[0].ndim == 0:
+        return _summed_at_one_point(series, wavenumbers, points)
+    return _summed_at_many_points(series, wavenumbers, points)
+
+
+def _summed_at_one_point(series: Array, wavenumbers: Sequence[Array], point: list[Array]) -> float:
+    """One product for each axis, from the last. An event asks for this at every step."""
+    for axis in range(len(point) - 1, 0, -1):
+        series = series @ np.exp(1j * wavenumbers[axis] * point[axis])
+    weighted = _weights(wavenumbers[0]) * series
+    return (weighted @ np.exp(1j * wavenumbers[0] * point[0])).real
+
+
+def _summed_at_many_points(
+    series: Array, wavenumbers: Sequence[Array], points: list[Array]
+) -> Array:
+    """The last axis is summed first, and only once for all the points at one level along it."""
     if series.ndim == 1:
-        return sum_series(series, waves[0], points[0], real=True)
-    *others, across = (x.ravel() for x in points)
-    values, order = np.empty(across.shape), across.argsort()
-    levels, starts = np.unique(across[order], return_index=True)
-    for level, here in zip(levels, np.split(order, starts[1:]), strict=False):
-        lower = series @ np.exp(1j * waves[-1] * level)
-        values[here] = _summed(lower, waves[:-1], [x[here] for x in others])
-    return values.reshape(points[0].shape)[()]
+        return sum_series(series, wavenumbers[0], points[0], real=True)
+    *others, last = (x.ravel() for x in points)
+    order = last.argsort()
+    levels, starts = np.unique(last[order], return_index=True)
+    values = np.empty(last.shape)
+    for level, at_level in zip(levels, np.split(order, starts[1:]), strict=False):
+        section = series @ np.exp(1j * wavenumbers[-1] * level)
+        places = [x[at_level] for x in others]
+        values[at_level] = _summed_at_many_points(section, wavenumbers[:-1], places)
+    return values.reshape(points[0].shape)
 
 
-def sum_series(coefficients: Array, wavenumbers: Array, eta: ArrayLike, *, real: bool) -> Any:
-    """Σ c exp(ikη) at any points. A `real` series lists only the modes with k ≥ 0."""
+def _weights(wavenumbers: Array) -> Array:
+    """In a real series, each mode with k > 0 also stands for its conjugate at −k."""
+    return np.where(wavenumbers > 0, 2, 1)
+
+
+def sum_series(coefficients: Array, wavenumbers: Array, eta: ArrayLike, *, real: bool) -> Array:
+    """Σ c exp(ikη), in the shape of `eta`. A `real` series lists only the modes with k ≥ 0."""
     points = np.asarray(eta, float)
-    weighted = np.where(wavenumbers > 0, 2, 1) * coefficients if real else coefficients
-    blocks = np.array_split(points.ravel(), 1 + points.size * len(weighted) // 2**20)
-    total = np.concatenate([np.exp(1j * np.outer(b, wavenumbers)) @ weighted for b in blocks])
-    return (total.real if real else total).reshape(points.shape)[()]
+    weighted = _weights(wavenumbers) * coefficients if real else coefficients
+    blocks = np.array_split(points.ravel(), 1 + points.size * len(weighted) // PHASES_AT_ONCE)
+    sums = [np.exp(1j * np.outer(block, wavenumbers)) @ weighted for block in blocks]
+    total = np.concatenate(sums).reshape(points.shape)
+    return (total.real if real else total)[()]  # a NumPy scalar, for a lone point

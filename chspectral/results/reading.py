@@ -49,28 +49,32 @@ def read_profile(
             which looks like a header is data.
         report: Called with one line that says what was read, as `print` might be.
     """
-    sides = {"width": width, "depth": depth}
-    across = [None if side is None else checks.positive(name, side) for name, side in sides.items()]
+    across = [_optional_side("width", width), _optional_side("depth", depth)]
     if width is None and depth is not None:
         raise InputError(f"depth = {depth} needs a width; give both, for three dimensions")
     request = Request(
-        os.fspath(source) if isinstance(source, str | os.PathLike) else "the dataset",
-        [checks.positive("length", length), *across],
-        None if mean is None else checks.finite("mean", mean),
+        name=os.fspath(source) if isinstance(source, str | os.PathLike) else "the dataset",
+        sides=[checks.positive("length", length), *across],
+        mean=None if mean is None else checks.finite("mean", mean),
         variable=None if variable is None else str(variable),
         column=None if column is None else str(column),
         positions=None if positions is None else _names(positions),
         block=None if block is None else str(block),
         skip=None if skip is None else checks.integer("skip", skip, 0),
     )
-    coefficients, box = read_series(source, request)
-    profile = Profile(coefficients, *box)
+    coefficients, sides = read_series(source, request)
+    profile = Profile(coefficients, *sides)
     if report is not None:
         report(f"Read {request.name}: {'; '.join(request.notes)}; mean {profile.mean:.6g}")
     return profile
 
 
+def _optional_side(name: str, side: float | None) -> float | None:
+    return None if side is None else checks.positive(name, side)
+
+
 def _names(positions: str | int | Sequence[str | int]) -> list[str]:
+    """One name for each axis, from a list or from text such as "x, y". "none" gives no names."""
     items = positions if isinstance(positions, list | tuple) else str(positions).split(",")
     names = [str(item).strip() for item in items]
     if not 1 <= len(names) <= 3:

@@ -6,12 +6,12 @@ import functools
 import math
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .. import checks
-from ..arrays import Array
+from ..arrays import Array, Attributes
 from ..errors import InputError
 from ..spectral import fourier
 from .base import Result, describe
@@ -23,45 +23,104 @@ if TYPE_CHECKING:
     from ..files.hdf5.access import PathLike
     from ..model import Model
 
+PICKLED_BYTES = 64e6
+"""A run up to this size is pickled with its snapshots, and a larger one with its file's name."""
+TIME_ROUNDING = 1e-9
+"""As a share of the last time. A time this near a snapshot's names it, as its 10 digits do."""
+
 _NO_ROWS = np.empty(0)
-_PICKLED_BYTES = 64e6
+
+
+class _SnapshotsInMemory:
+    """The Fourier series of each snapshot, on the modes that the run had then."""
+
+    def __init__(
+        self, fields: list[Array], diagnostics: Array, further: Mapping[str, list[Array]]
+    ) -> None:
+        self._fields = fields
+        self._diagnostics = diagnostics
+        self._further = further
+        shapes = {fourier.shape_of(field) for field in fields}
+        self.shape = tuple(max(sizes) for sizes in zip(*shapes, strict=True))
+
+    def series(self, index: int) -> Array:
+        series = self._fields[index]
+        if series is self._fields[-1]:  # modes may have fallen; it goes on the file's grid
+            return fourier.resample(series, self.shape)
+        return series
+
+    def dataset(
+        self, model: Model, details: Attributes, table: Array, with_values: bool
+    ) -> xr.Dataset:
+        """As a file would hold the run. The values of C, which are costly, may be left out."""
+        from ..files.hdf5.format import header
+        from ..files.runs.run_dataset import run_dataset
+
+        attributes = header("run", model, **details)
+        values = None
+        if with_values:
+            values = np.array([fourier.to_grid(field, self.shape) for field in self._fields])
+        return run_dataset(attributes, table, self.shape, self._diagnostics, self._further, values)
+
+
+class _SnapshotsInDataset:
+    """The values of each snapshot, which may still be on the disk."""
+
+    def __init__(self, dataset: xr.Dataset) -> None:
+        self._dataset = dataset
+        self.shape = dataset["C"].shape[1:]
+
+    def series(self, index: int) -> Array:
+        return fourier.from_grid(self._dataset["C"][index].values)
+
+    def dataset(
+        self, model: Model, details: Attributes, table: Array, with_values: bool
+    ) -> xr.Dataset:
+        """The dataset already holds all that the arguments say, and reads nothing until asked."""
+        return self._dataset.copy()
+
+    def __reduce__(self) -> tuple[type[_SnapshotsInDataset], tuple[xr.Dataset]]:
+        is_small = self._dataset.nbytes <= PICKLED_BYTES
+        return _SnapshotsInDataset, (self._dataset.compute() if is_small else self._dataset,)
 
 
 class Run(Result):
     """Snapshots in the moving frame: in memory, or read on demand from the run's output.
 
     Attributes:
-        model: Its numbers and formulas.
-        times: Those of the snapshots.
-        mass: The average of C at each.
-        energy: The free energy at each. If it is partial, the summary names what it leaves out.
-        steps: How many steps it took.
+        model: The run's numbers and formulas.
+        times: The times of the snapshots.
+        mass: The average of C at each snapshot.
+        energy: The free energy at each snapshot. If it is partial, the summary names what it
+            leaves out.
+        steps: How many steps the run took.
         is_on_disk: Whether the snapshots are read from a dataset.
     """
 
     def __init__(
         self,
         model: Model,
-        details: dict[str, Any],
+        details: Attributes,
         series: Array,
         snapshots: list[Array] | xr.Dataset,
         diagnostics: Array = _NO_ROWS,
         further: Mapping[str, list[Array]] | None = None,
     ) -> None:
+        """`series` has a row of time, mass and energy for each snapshot."""
         self.model = model
         self.times, self.mass, self.energy = series.T
         self.steps: int = details["steps"]
         self.tail: float = details["tail"]
         """The worst spectral tail of any step."""
-        self._details, self._series, self._snapshots = details, series, snapshots
-        self._diagnostics = diagnostics
-        self._further = further or {}
-        self.is_on_disk = not isinstance(snapshots, list)
+        self._details = details
+        self._table = series
+        self._snapshots: _SnapshotsInMemory | _SnapshotsInDataset
         if isinstance(snapshots, list):
-            shapes = set(map(fourier.shape_of, snapshots))
+            self._snapshots = _SnapshotsInMemory(snapshots, diagnostics, further or {})
         else:
-            shapes = {snapshots["C"].shape[1:]}
-        self.shape: tuple[int, ...] = tuple(map(max, zip(*shapes, strict=True)))
+            self._snapshots = _SnapshotsInDataset(snapshots)
+        self.is_on_disk = not isinstance(snapshots, list)
+        self.shape: tuple[int, ...] = self._snapshots.shape
         """The modes along each axis: the most that any snapshot has."""
         if self.is_on_disk and math.prod(self.shape) <= fourier.SMALL_POINTS:
             self.final  # noqa: B018  (read now, to outlast the file)
@@ -87,17 +146,11 @@ class Run(Result):
         dataset = in_standard_order(dataset).copy()
         mark_partial_energy(dataset)
         details = dict(dataset.attrs)
-        if dataset["t"][-1] != details["t_end"] and not details.get("until"):  # cut short
+        is_cut_short = dataset["t"][-1] != details["t_end"] and not details.get("until")
+        if is_cut_short:  # the recorded rms is then that of some later state
             details.pop("rms", None)
         series = np.column_stack([dataset[name].values for name in ("t", "mass", "energy")])
         return cls(model or model_of(details), details, series, dataset)
-
-    def __getstate__(self) -> dict[str, Any]:
-        """A small run travels with its snapshots, and a large one with the name of its file."""
-        snapshots = self._snapshots
-        if not isinstance(snapshots, list) and snapshots.nbytes <= _PICKLED_BYTES:
-            snapshots = snapshots.compute()
-        return {**vars(self), "_snapshots": snapshots}
 
     @functools.cached_property
     def final(self) -> Profile:
@@ -106,7 +159,7 @@ class Run(Result):
 
     @property
     def final_rms(self) -> float:
-        """`final.rms`, without reading the field."""
+        """The rms of C − mean in the last snapshot, found without reading the field."""
         return float(self._details["rms"]) if "rms" in self._details else self.final.rms
 
     @property
@@ -124,21 +177,17 @@ class Run(Result):
             frame: "moving" for a function of η, or "lab" for one of x.
         """
         index = int(np.abs(self.times - checks.finite("t", t)).argmin())
-        if abs(self.times[index] - t) > 1e-9 * self.times[-1]:
+        if abs(self.times[index] - t) > TIME_ROUNDING * self.times[-1]:
             raise InputError(
                 f"there is no snapshot at t = {t:g}; the nearest is at {self.times[index]:.10g}. "
                 "Ask for the times you need with snapshots=[...]"
             )
-        in_lab = checks.choice("frame", frame, ("moving", "lab")) == "lab"
-        return self._profile(index).shifted(self.model.v * t) if in_lab else self._profile(index)
+        if checks.choice("frame", frame, ("moving", "lab")) == "lab":
+            return self._profile(index).shifted(self.model.v * t)
+        return self._profile(index)
 
     def _profile(self, index: int) -> Profile:
-        if isinstance(self._snapshots, list):
-            series = self._snapshots[index]
-            if series is self._snapshots[-1]:  # modes may have fallen; it goes on the file's grid
-                series = fourier.resample(series, self.shape)
-        else:
-            series = fourier.from_grid(self._snapshots["C"][index].values)
+        series = self._snapshots.series(index)
         length = self._details["periods"] * self.model.L
         return Profile(series, length, self._details.get("width"), self._details.get("depth"))
 
@@ -146,16 +195,7 @@ class Run(Result):
         return self._dataset(with_values=True)
 
     def _dataset(self, with_values: bool) -> xr.Dataset:
-        from ..files.hdf5.format import header
-        from ..files.runs.run_dataset import run_dataset
-
-        if not isinstance(self._snapshots, list):
-            return self._snapshots.copy()
-        attributes, fields = header("run", self.model, **self._details), self._snapshots
-        values = np.array([fourier.to_grid(x, self.shape) for x in fields]) if with_values else None
-        return run_dataset(
-            attributes, self._series, self.shape, self._diagnostics, self._further, values
-        )
+        return self._snapshots.dataset(self.model, self._details, self._table, with_values)
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> Path:
         from ..files.hdf5.writing import claim
@@ -167,7 +207,8 @@ class Run(Result):
 
     def __repr__(self) -> str:
         energy = f"{self.energy[0]:.8g} to {self.energy[-1]:.8g}"
-        if omits := self._details.get("energy_omits"):
+        omits = self._details.get("energy_omits")
+        if omits:
             energy += f" (partial: without {omits})"
         facts = {
             "scheme": f"{self._details['scheme']}, {self.steps} steps",

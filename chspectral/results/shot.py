@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .. import shooting
+from ..arrays import Array
 from ..checks import MAX_MODES
 from ..model import Model
 from .base import Result
@@ -14,12 +15,17 @@ from .base import Result
 if TYPE_CHECKING:
     import xarray as xr
 
+FEWEST_POINTS = 64
+"""A dataset's grid starts with these, and is doubled until its values determine the wave."""
+RESOLVED_TAIL = 1e-12
+"""They do when the top quarter of their spectrum is below this. Beside a cusp it may never be."""
+
 
 class ShotWave(shooting.Solution, Result):
     """A periodic solution of the reduced model, found by shooting, and callable at any points.
 
     Attributes:
-        model: With eps = 0.
+        model: The wave's numbers, with eps = 0.
         form: "X" or "psi", the variable that was integrated.
         region: 0 above the spinodal, 1 inside it and 2 below.
         residual: The larger of the mismatch across a period and the error in the mean.
@@ -30,23 +36,29 @@ class ShotWave(shooting.Solution, Result):
 
         from ..files.hdf5.format import header
 
-        points = 64
-        while True:  # enough for the values to determine it, short of a cusp
-            eta = np.arange(points) * self.model.L / points
-            tail = np.abs(np.fft.rfft(psi := self(eta), norm="forward")[3 * points // 8 :]).max()
-            if tail < 1e-12 or points == MAX_MODES:
-                break
-            points *= 2
+        eta, psi, tail = self._resolved_samples()
         facts = {"form": self.form, "region": self.region, "residual": self.residual, "tail": tail}
         attributes = header("reduced", self.model, **facts, rms=self.rms, equation="standard")
         return xr.Dataset({"psi": ("eta", psi)}, {"eta": eta}, attributes)
+
+    def _resolved_samples(self) -> tuple[Array, Array, float]:
+        """An even grid that resolves the wave if any can, the values on it, and their tail."""
+        points = FEWEST_POINTS
+        while True:
+            eta = np.arange(points) * self.model.L / points
+            psi = self(eta)
+            top_quarter = np.fft.rfft(psi, norm="forward")[3 * points // 8 :]
+            tail = np.abs(top_quarter).max()
+            if tail < RESOLVED_TAIL or points == MAX_MODES:
+                return eta, psi, tail
+            points *= 2
 
 
 def shoot(model: Model, *, form: str = "X") -> ShotWave:
     """The standard equation's smooth periodic solution at eps = 0, without a Fourier basis.
 
     Args:
-        model: Its eps is ignored.
+        model: The equation's numbers. Its eps is ignored.
         form: The variable to integrate: "X", which is ψ³ − ψ, or "psi".
 
     Raises:
