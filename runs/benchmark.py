@@ -9,8 +9,9 @@ import logging
 import os
 import sys
 import warnings
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Protocol
 
 BENCHMARKS = {
     "transient": "runs_1d",
@@ -40,49 +41,79 @@ BENCHMARKS = {
 MPI_JOBS = ("two_ranks", "cube_ranks", "memory", "cube_memory")
 
 
-def work_precision(contests: dict[str, list[Any]], path: str) -> None:
-    """For each contender, the settings that no other of its own beats in both time and error."""
+class Trial(Protocol):
+    """One contender at one setting, as benchmarks/harness.py records it."""
+
+    contender: str
+    seconds: float
+    error: float
+
+
+def unbeaten(trials: Sequence[Trial]) -> list[Trial]:
+    """Those that no other beats in both time and error, quickest first. Failures are left out."""
+    sound = [trial for trial in trials if trial.error < 1]
+
+    def is_beaten(trial: Trial) -> bool:
+        return any(other.seconds < trial.seconds and other.error < trial.error for other in sound)
+
+    front = [trial for trial in sound if not is_beaten(trial)]
+    return sorted(front, key=lambda trial: (trial.seconds, trial.error))
+
+
+def work_precision(contests: Mapping[str, Sequence[Trial]], path: str) -> None:
+    """Draw a panel for each contest, with each contender's unbeaten settings."""
     from chspectral.plots.style import canvas, save_figure, styled
 
     with styled():
         figure = canvas(1.6 + 3.7 * len(contests), 3.6)
         panels = figure.subplots(1, len(contests), squeeze=False)[0]
         for axes, (title, trials) in zip(panels, contests.items(), strict=True):
-            for name, marker in zip(
-                dict.fromkeys(t.contender for t in trials), "os^vDxP", strict=False
-            ):
-                own = [(t.seconds, t.error) for t in trials if t.contender == name and t.error < 1]
-                front = [a for a in own if not any(b[0] < a[0] and b[1] < a[1] for b in own)]
-                times, errors = zip(*sorted(front), strict=True) if front else ((), ())
+            contenders = dict.fromkeys(trial.contender for trial in trials)
+            for name, marker in zip(contenders, "os^vDxP", strict=False):
+                front = unbeaten([trial for trial in trials if trial.contender == name])
+                errors = [trial.error for trial in front]
+                times = [trial.seconds for trial in front]
                 axes.loglog(errors, times, marker=marker, label=name)
             axes.set(title=title, xlabel="largest error", ylabel="seconds")
         figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right center")
     save_figure(figure, path, overwrite=True)
 
 
-def main() -> None:
+def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help=f"any of {', '.join(BENCHMARKS)} (default: all)")
     parser.add_argument("--plot", metavar="PNG", help="draw the work-precision plot, replacing PNG")
     parser.add_argument("--trials", action="store_true", help="also print every setting tried")
     arguments = parser.parse_args()
-    if unknown := set(arguments.names) - set(BENCHMARKS):
+    unknown = set(arguments.names) - set(BENCHMARKS)
+    if unknown:
         parser.error(f"unknown benchmark {unknown.pop()}; choose from {', '.join(BENCHMARKS)}")
+    return arguments
+
+
+def show_trials() -> None:
+    log = logging.getLogger("benchmark")
+    log.addHandler(logging.StreamHandler())
+    log.setLevel(logging.INFO)
+    log.propagate = False
+
+
+def main() -> None:
+    """Print a Markdown table, with the rows of each benchmark as they come."""
+    arguments = parse_arguments()
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
     os.environ["XLA_FLAGS"] = "--xla_cpu_multi_thread_eigen=false"
     sys.path.insert(0, str(Path(__file__).with_name("benchmarks")))
     warnings.filterwarnings("ignore", ".*modes are too few")  # the error is measured instead
     if arguments.trials:
-        log = logging.getLogger("benchmark")
-        log.addHandler(logging.StreamHandler())
-        log.setLevel(logging.INFO)
-        log.propagate = False
+        show_trials()
     cores = os.sched_getaffinity(0)
 
     print("| work | solver | settings | seconds | result |\n|---|---|---|---|---|")
     for name in arguments.names or BENCHMARKS:
         os.sched_setaffinity(0, cores if name in MPI_JOBS else {max(cores)})
-        for row in getattr(importlib.import_module(BENCHMARKS[name]), name)():
+        benchmark = getattr(importlib.import_module(BENCHMARKS[name]), name)
+        for row in benchmark():
             print("|", " | ".join([*row[:3], f"{row.seconds:.3g}", row.result]), "|", flush=True)
     if arguments.plot and "runs_1d" in sys.modules:
         work_precision(sys.modules["runs_1d"].TRIALS, arguments.plot)

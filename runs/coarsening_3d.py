@@ -13,7 +13,7 @@ import chspectral as ch
 
 output = sys.argv[1] if len(sys.argv) > 1 else "cube.h5"
 side = float(sys.argv[2]) if len(sys.argv) > 2 else 128.0
-t_end = 5000 * (side / 128) ** 3
+t_end = 5000 * (side / 128) ** 3  # so that the domains reach the same share of any box
 
 problem = ch.EvolutionProblem(ch.Model(mean=0, f0=0, v=0, eps=1, L=side), width=side, depth=side)
 times = np.geomspace(t_end / 1000, t_end, 61)
@@ -24,7 +24,9 @@ run = problem.solve(
 if MPI.COMM_WORLD.rank == 0:
     assert run.diagnostics is not None
     late = run.diagnostics.sel(t=run.times, method="nearest")
-    spectra, r = ch.analysis.structure_factor(run), np.linspace(0, side / 2, 4000)
+    spectra = ch.analysis.structure_factor(run)
+    r = np.linspace(0, side / 2, 4000)
+    # In three dimensions, a shell of wavenumber k adds sin(kr)/(kr) to the correlation.
     correlations = spectra.values @ np.sinc(np.outer(spectra["k"], r) / np.pi)
     sizes = {
         "the first zero of the correlation": r[(correlations < 0).argmax(axis=1)],

@@ -9,6 +9,7 @@ from __future__ import annotations
 import sys
 import tempfile
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 from PIL import Image
@@ -18,13 +19,33 @@ from chspectral.cli import main as command
 from chspectral.plots.sheet import Sheet
 from chspectral.plots.style import BLUE, GREY, PALE_ORANGE, save_figure, styled, write
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 MAIN = ch.Model(mean=0.5, f0=1.5)
 MOST_BYTES = 150_000
+"""For each picture. Its resolution is lowered until it fits."""
+
+
+def draw_wave(axes: Axes, kind: str, model: ch.Model, words: str) -> None:
+    """One named wave, with its mean and any spike marked."""
+    wave = ch.TravellingWaveProblem(model).solve(kind)
+    ch.plot(wave, ax=axes)
+    axes.lines[0].set_color(GREY if kind == "A3" else BLUE)
+    eta = np.linspace(0, 1, 1001)
+    psi = wave(eta)
+    axes.fill_between(eta, np.minimum(psi, 0), color=PALE_ORANGE, linewidth=0)
+    axes.axhline(model.mean, color=GREY, linestyle=":", linewidth=0.8)
+    write(axes, "mean", (0.85, model.mean), (0, -7), color=GREY, fontsize="small")
+    if wave.spikes:
+        write(axes, "spike", (eta[psi < 0].mean(), -0.4), fontsize="small")
+    axes.set(title=f"{kind}: {words}", ylim=(-1.2, 1.2))
 
 
 def regimes(folder: Path) -> None:
     """Above, the three named waves. Below, runs from noise that end as A2, as A1, and never."""
-    weak, slipping = ch.Model(mean=0.8, f0=0.8), MAIN.replace(f0=1.0)
+    weak = ch.Model(mean=0.8, f0=0.8)
+    slipping = MAIN.replace(f0=1.0)
     waves = (
         ("A2", weak, "a ripple"),
         ("A1", MAIN, "a stable spike"),
@@ -35,16 +56,7 @@ def regimes(folder: Path) -> None:
     with styled():
         panels = sheet.panels(6, (8, 4.9), columns=3, height_ratios=(1, 1.35))
         for axes, (kind, model, words) in zip(panels, waves, strict=False):
-            wave = ch.TravellingWaveProblem(model).solve(kind)
-            ch.plot(wave, ax=axes)
-            axes.lines[0].set_color(GREY if kind == "A3" else BLUE)
-            eta = np.linspace(0, 1, 1001)
-            axes.fill_between(eta, np.minimum(wave(eta), 0), color=PALE_ORANGE, linewidth=0)
-            axes.axhline(model.mean, color=GREY, linestyle=":", linewidth=0.8)
-            write(axes, "mean", (0.85, model.mean), (0, -7), color=GREY, fontsize="small")
-            if wave.spikes:
-                write(axes, "spike", (eta[wave(eta) < 0].mean(), -0.4), fontsize="small")
-            axes.set(title=f"{kind}: {words}", ylim=(-1.2, 1.2))
+            draw_wave(axes, kind, model, words)
         for axes, (model, words) in zip(panels[3:], runs, strict=True):
             ch.plot(ch.EvolutionProblem(model).solve(4, snapshots=600, tol=1e-6), ax=axes)
             axes.collections[0].set(cmap="RdBu_r", clim=(-1.15, 1.15))
@@ -68,7 +80,8 @@ def branch(folder: Path) -> None:
 
 def orbits(folder: Path) -> None:
     """The flow map, with every orbit solved for, and what is left of it on many periods."""
-    means, forcings = np.linspace(0, 1, 21), np.linspace(0.1, 2.5, 25)
+    means = np.linspace(0, 1, 21)
+    forcings = np.linspace(0.1, 2.5, 25)
     result = ch.flow_map(mean=means, f0=forcings, t_end=300, confirm=True)
     ch.plot(result, folder / "orbits.png", what="periods")
 
@@ -84,6 +97,7 @@ def paper(folder: Path) -> None:
 
 
 def shrink(source: Path, target: Path) -> None:
+    """Save the picture in 256 colours, at the highest resolution that fits in `MOST_BYTES`."""
     with Image.open(source) as image:
         for dpi in range(170, 0, -15):
             scale = dpi / image.info["dpi"][0]
