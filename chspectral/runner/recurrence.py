@@ -119,12 +119,12 @@ def orbit_of_run(
                 return orbit
         except ConvergenceError as error:
             why = str(error)
-            if search.beat and ending is not None and ending.reason:
+            if search.beat and isinstance(ending, Unlocked):
                 why = (
                     f"it has not locked to the forcing in {search.t_end:.3g} units of time, "
                     "and no orbit lies beside it"
                 )
-                if not isinstance(ending, Unlocked) or ending.near_period is None:
+                if ending.near_period is None:
                     break  # a finer run would be no nearer to locking
     if search.unstable_orbit is not None:
         return search.unstable_orbit

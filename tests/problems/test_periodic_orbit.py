@@ -7,6 +7,7 @@ import pytest
 from support import DATA, gap
 
 import chspectral as ch
+from chspectral.runner.seeds import SeedWatch
 
 ORBITS = json.loads((DATA / "orbits.json").read_text())
 SOFT = ch.Model(**ORBITS[0]["model"])
@@ -123,6 +124,16 @@ def test_the_period_of_the_forcing_is_its_least(factor, period):
     model = LINEAR.replace(D=1, forcing=f"f0*sin(k*eta)*({factor})")
     orbit = ch.PeriodicOrbitProblem(model).solve(tol=1e-4)
     assert orbit.period == pytest.approx(period * 2 * np.pi / LINEAR.w)
+
+
+def test_a_locked_run_that_lost_a_seed_is_not_called_unlocked(monkeypatch):
+    def fail(*arguments):
+        raise ch.ConvergenceError("Newton's method failed")
+
+    monkeypatch.setattr(SeedWatch, "doubt_in_words", "a seed was lost")
+    monkeypatch.setattr("chspectral.runner.recurrence.orbit_near", fail)
+    with pytest.raises(ch.ConvergenceError, match="from a run: Newton's method failed"):
+        ch.PeriodicOrbitProblem(LINEAR.replace(D=1)).solve()
 
 
 def test_a_period_that_the_formulas_do_not_settle_is_not_guessed():
