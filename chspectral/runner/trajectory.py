@@ -33,7 +33,7 @@ class Trajectory:
 
     def __init__(self, moments: Sequence[Moment]) -> None:
         states = [moment.state for moment in moments]
-        if len(states[0]) != len(states[-1]):
+        if len(states[0]) != len(states[-1]):  # Rodas5P adds modes, and never drops them
             shape = fourier.shape_of(states[-1])
             states = [fourier.resample(state, shape) for state in states]
         self.times = np.array([moment.t for moment in moments])
