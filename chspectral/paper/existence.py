@@ -1,18 +1,46 @@
-"""When the reduced model has a smooth periodic solution, and the period map that shows it."""
+"""When the reduced model has a smooth periodic solution, and the period map that shows it.
+
+With eps = 0, m the mean and S = 3ψ² − 1, a travelling wave obeys
+
+    D S ψ′ = −flux,    flux = v (ψ − m) + f0 sin kη.
+
+The flux vanishes wherever a smooth ψ turns, so ψ stays within |f0/v| of m. The equation is singular
+at the spinodal, ψ = ±1/√3, which cuts the line of ψ into Regions: 0 above, 1 between and 2 below.
+Case j is the set of parameters for which that bound alone holds ψ inside Region j.
+
+The period map takes ψ(0) to ψ(L), so that its fixed points are the periodic solutions. Its
+derivative is exp ∫ ∂ψ′/∂ψ dη, whose exponent is integrated beside ψ.
+
+Source: Ó Náraigh, arXiv:1807.08538.
+"""
 
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.integrate import solve_ivp
 
 from .. import checks
+from ..arrays import Array
 from ..errors import ConvergenceError
 from ..model import SPINODAL, Model, standard_model
 from ..shooting import S_MARGIN, breakdown_forcing, region_of
+
+SINGULAR_S = 100 * S_MARGIN
+"""A path has met the spinodal once |S| is this small. It must stop short of S = 0, where ψ′ is
+infinite and the steps would shrink until the integrator fails."""
+RELATIVE_TOL = 1e-11
+ABSOLUTE_TOL = 1e-13
+"""The errors allowed in a step. They are near rounding, since the map may magnify them greatly."""
+FEWEST_STEPS = 32
+"""In a period, so that no step strides over a swing of the forcing or a visit to the spinodal."""
+LARGEST_EXPONENT = 700
+"""The map's derivative is capped at e to this power, since exp overflows just beyond 709."""
+LARGEST_DELTA = 1e6
+"""Only a guard against nonsense: a useful δ is far below 1, the scale of S."""
 
 
 def psi_bounds(model: Model) -> tuple[float, float]:
@@ -22,7 +50,12 @@ def psi_bounds(model: Model) -> tuple[float, float]:
         model: A model of the standard equation.
     """
     model = standard_model(model, "ch.theory")
-    reach = abs(model.f0 / model.v) if model.v else math.inf if model.f0 else 0.0
+    if not model.f0:
+        reach = 0.0
+    elif not model.v:
+        reach = math.inf
+    else:
+        reach = abs(model.f0 / model.v)
     return model.mean - reach, model.mean + reach
 
 
@@ -46,8 +79,11 @@ def uniqueness_condition(model: Model) -> bool:
     Args:
         model: A model of the standard equation.
     """
+    if case(model) == 1:  # the period map expands
+        return True
+    # In Cases 0 and 2 it is shown to contract only if the mean is this far from the spinodal.
     reach = psi_bounds(model)[1] - model.mean
-    return case(model) == 1 or abs(model.mean) > reach + math.sqrt(4 * reach**2 + 1 / 3)
+    return abs(model.mean) > reach + math.sqrt(4 * reach**2 + 1 / 3)
 
 
 def existence_region(model: Model) -> int | None:
@@ -60,7 +96,7 @@ def existence_region(model: Model) -> int | None:
     return region_of(model.mean) if exists else None
 
 
-def regularised_slope(model: Model, psi: ArrayLike, eta: ArrayLike, delta: float = 0.0) -> Any:
+def regularised_slope(model: Model, psi: ArrayLike, eta: ArrayLike, delta: float = 0.0) -> Array:
     """ψ′ in the reduced model, with 1/S replaced by S/(S² + δ²), where S = 3ψ² − 1.
 
     Args:
@@ -69,22 +105,31 @@ def regularised_slope(model: Model, psi: ArrayLike, eta: ArrayLike, delta: float
         eta: The points at which to give it.
         delta: The δ that softens the singularity.
     """
-    delta = checks.within("delta", delta, 0, 1e6)
-    return slope_and_gradient(
-        standard_model(model, "ch.theory"), np.asarray(psi, float), eta, delta
-    )[0]
+    delta = checks.within("delta", delta, 0, LARGEST_DELTA)
+    model = standard_model(model, "ch.theory")
+    return slope_at(model, np.asarray(psi, float), eta, delta).value
 
 
-def slope_and_gradient(model: Model, psi: Any, eta: Any, delta: float) -> tuple[Any, Any]:
-    """The regularised slope, and its derivative with respect to ψ."""
+class Slope(NamedTuple):
+    """ψ′ as its `value`, and ∂ψ′/∂ψ at fixed η as its `gradient`."""
+
+    value: Array
+    gradient: Array
+
+
+def slope_at(model: Model, psi: Array, eta: ArrayLike, delta: float) -> Slope:
+    """ψ′ = −flux S/(D (S² + δ²)), which for δ = 0 is the reduced model itself."""
     s = 3 * psi**2 - 1
     flux = model.v * (psi - model.mean) + model.f0 * np.sin(model.k * np.asarray(eta))
     softened = s**2 + delta**2
-    gradient = model.v * s / softened + 6 * psi * flux * (delta**2 - s**2) / softened**2
-    return -flux * s / softened / model.D, -gradient / model.D
+    through_flux = model.v * s / softened
+    through_s = 6 * psi * flux * (delta**2 - s**2) / softened**2
+    return Slope(-flux * s / softened / model.D, -(through_flux + through_s) / model.D)
 
 
 class Return(NamedTuple):
+    """Where the period map takes a start, and the map's derivative there."""
+
     value: float
     derivative: float
 
@@ -100,33 +145,53 @@ def period_map(model: Model, start: float, *, delta: float = 0.0, inverse: bool 
         delta: The δ that softens the singularity.
         inverse: Whether to go from ψ(L) back to ψ(0) instead.
     """
-    path = orbit(model, start, delta=delta, inverse=inverse)
-    if path is None or path.status == 1:
+    path = path_over_period(model, start, delta=delta, inverse=inverse)
+    if path is None:
         return Return(math.nan, math.nan)
-    return Return(float(path.y[0, -1]), math.exp(min(path.y[1, -1], 700)))
+    exponent = min(path.log_derivative[-1], LARGEST_EXPONENT)
+    return Return(float(path.psi[-1]), math.exp(exponent))
 
 
-def orbit(model: Model, start: float, *, delta: float = 0.0, inverse: bool = False) -> Any:
-    """SciPy's solution for ψ and log ∂ψ/∂start over a period; None if it starts singular."""
-    model, start = standard_model(model, "ch.theory"), checks.finite("start", start)
-    delta, side = checks.within("delta", delta, 0, 1e6), np.sign(3 * start**2 - 1)
+class PeriodPath(NamedTuple):
+    """ψ and log ∂ψ/∂start across one period, at the integrator's own steps."""
 
-    def singular(eta: float, y: Any) -> float:
-        return side * (3 * y[0] ** 2 - 1) - 100 * S_MARGIN
+    eta: Array
+    psi: Array
+    log_derivative: Array
 
-    if not delta and singular(0, [start]) <= 0:
+
+def path_over_period(
+    model: Model, start: float, *, delta: float = 0.0, inverse: bool = False
+) -> PeriodPath | None:
+    """The path from ψ = `start`; None if it meets the spinodal with no `delta` to soften that."""
+    model = standard_model(model, "ch.theory")
+    start = checks.finite("start", start)
+    delta = checks.within("delta", delta, 0, LARGEST_DELTA)
+    sign_of_s = np.sign(3 * start**2 - 1)
+
+    def rates(eta: float, state: Array) -> Slope:
+        return slope_at(model, state[0], eta, delta)
+
+    def clearance(eta: float, state: Array) -> float:
+        return sign_of_s * (3 * state[0] ** 2 - 1) - SINGULAR_S
+
+    clearance.terminal = True  # type: ignore[attr-defined]
+    initial = np.array([start, 0.0])
+    if not delta and clearance(0, initial) <= 0:
         return None
-    singular.terminal = True  # type: ignore[attr-defined]
-    path = solve_ivp(
-        lambda eta, y: slope_and_gradient(model, y[0], eta, delta),
+    solution = solve_ivp(
+        rates,
         (model.L, 0) if inverse else (0, model.L),
-        (start, 0.0),
-        method="LSODA" if delta else "DOP853",  # an orbit held at the spinodal is stiff
-        rtol=1e-11,
-        atol=1e-13,
-        max_step=model.L / 32,
-        events=None if delta else singular,
+        initial,
+        method="LSODA" if delta else "DOP853",  # a path held at the spinodal is stiff
+        rtol=RELATIVE_TOL,
+        atol=ABSOLUTE_TOL,
+        max_step=model.L / FEWEST_STEPS,
+        events=None if delta else clearance,
     )
-    if path.status < 0:
+    if not solution.success:
         raise ConvergenceError(f"the orbit from {start:g} could not be followed at {model}")
-    return path
+    if solution.status == 1:  # SciPy's code for a stop at an event
+        return None
+    psi, log_derivative = solution.y
+    return PeriodPath(solution.t, psi, log_derivative)

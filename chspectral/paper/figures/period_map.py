@@ -11,7 +11,7 @@ from ...model import SPINODAL, Model
 from ...plots.sheet import Sheet
 from ...plots.style import BLUE, GREY, PALE_BLUE, SKY, VERMILION, label, write
 from ...shooting import shoot
-from ..existence import orbit, period_map, psi_bounds, uniqueness_condition
+from ..existence import path_over_period, period_map, psi_bounds, uniqueness_condition
 from .figure import ETA, Claim, PaperFigure, numbers
 
 MODEL = Model(mean=0.1, f0=0.35, eps=0)
@@ -23,9 +23,9 @@ class PeriodMap(PaperFigure):
 
     def compute(self) -> xr.Dataset:
         starts = np.linspace(*psi_bounds(MODEL), 13)
-        paths = [orbit(MODEL, start, delta=DELTA) for start in starts]
+        paths = [path_over_period(MODEL, start, delta=DELTA) for start in starts]
         columns = {
-            "orbit": (("start", "eta"), [np.interp(ETA, path.t, path.y[0]) for path in paths]),
+            "orbit": (("start", "eta"), [np.interp(ETA, path.eta, path.psi) for path in paths if path]),
             "periodic": ("eta", shoot(MODEL)(ETA)),
             "nullcline": ("eta", MODEL.mean - MODEL.f0 / MODEL.v * np.sin(MODEL.k * ETA)),
         }
