@@ -1,168 +1,261 @@
-"""The diagram of a branch, with some of its waves beside it."""
+"""Bifurcation diagrams: branches of waves and of orbits, alone or together."""
 
 from __future__ import annotations
 
 import itertools
-from typing import Any
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.patches import Rectangle
 
 from ..arrays import Array
 from ..files.hdf5.parameter_names import values_of, without_parameters
-from .curves import BETWEEN, name_path, rounded, to_unit_square
+from .inset import enlarge_crowd
+from .paths import BETWEEN, name_path, rounded, step_lengths, stretches
 from .sheet import Sheet, letter
-from .style import BLUE, GREEN, GREY, LABELS, ORANGE, VERMILION, model_title, parameter_label, write
+from .style import (
+    BLUE,
+    GREEN,
+    GREY,
+    LABELS,
+    ORANGE,
+    PURPLE,
+    SKY,
+    VERMILION,
+    Look,
+    is_logarithmic,
+    model_title,
+    parameter_label,
+    recorded_numbers,
+    write,
+)
 from .waves import draw_profile
 
-SPECIAL = {
-    "fold": ("o", VERMILION, "fold"),
-    "hopf": ("s", GREEN, "Hopf point"),
-    "branch": ("^", ORANGE, "branch point"),
-    "bloch": ("D", "k", "onset on several periods"),
-}
 NAMED = ("A1", "A3", "A2")
-MOST_LANDMARKS, MOST_PROFILES = 24, 6
-CROWDED = 0.05
-"""Bifurcations closer than this fraction of the diagram are shown again, enlarged."""
+"""The kinds of wave whose names are written on a diagram."""
+MOST_LANDMARKS = 24
+"""Each costs a solve, to learn its kind, and a snaking branch has a great many."""
+FEWEST_PROFILES = 3
+MOST_PROFILES = 6
+"""The waves beside a diagram fill one column of three, or two."""
+WIDE_RANGE_OF_PERIODS = 10
+"""Periods that differ by more than this factor get a logarithmic scale."""
+
+WAVE_MARKS: dict[str, Look] = {
+    "fold": {"marker": "o", "ms": 5, "color": VERMILION, "label": "fold"},
+    "hopf": {"marker": "s", "ms": 5, "color": GREEN, "label": "Hopf point"},
+    "branch": {"marker": "^", "ms": 5, "color": ORANGE, "label": "branch point"},
+    "bloch": {"marker": "D", "ms": 5, "color": "k", "label": "onset on several periods"},
+}
+ORBIT_MARKS: dict[str, Look] = {
+    "fold": {"marker": "o", "color": "k", "label": "fold of orbits"},
+    "period-doubling": {"marker": "D", "color": ORANGE, "label": "period doubling"},
+    "torus": {"marker": "*", "color": SKY, "label": "torus point"},
+    "branch": {"marker": "v", "color": ORANGE, "label": "branch point of orbits"},
+}
+
+
+class _BranchLook(NamedTuple):
+    """How a branch is drawn. `per_step` is how many of its path's steps make one of its own."""
+
+    stable: Look
+    unstable: Look
+    marks: dict[str, Look]
+    per_step: int
+
+
+def _look_of_waves(branch: xr.Dataset) -> _BranchLook:
+    bloch = branch.attrs.get("bloch")
+    if bloch == "worst":
+        meaning = "stable on any number of periods"
+    elif bloch:
+        meaning = f"stable on one period and to Bloch number {bloch:g}"
+    else:
+        meaning = "stable on one period"
+    stable = {"linestyle": "-", "linewidth": 1.8, "color": BLUE, "label": meaning}
+    unstable = {"linestyle": (0, (3, 1.3)), "linewidth": 1, "color": GREY, "label": "unstable"}
+    return _BranchLook(stable, unstable, WAVE_MARKS, per_step=BETWEEN)
+
+
+def _look_of_orbits() -> _BranchLook:
+    both = {"color": PURPLE, "zorder": 1.9}  # just beneath the waves' lines
+    stable = {"linestyle": "-", "linewidth": 1.8, "label": "orbits, stable on one period"}
+    unstable = {"linestyle": (0, (1, 1)), "linewidth": 1.3, "label": "orbits, unstable"}
+    return _BranchLook(both | stable, both | unstable, ORBIT_MARKS, per_step=1)
+
+
+def _draw_line(axes: Axes, branch: xr.Dataset, path: Array, look: _BranchLook) -> None:
+    """The branch's path, solid only between two stable points, with its bifurcations marked."""
+    unstable = branch["unstable"].values
+    is_stable_step = (unstable[:-1] == 0) & (unstable[1:] == 0)
+    in_legend = set()
+    for is_stable, start, stop in stretches(is_stable_step):
+        line = look.stable if is_stable else look.unstable
+        if is_stable in in_legend:
+            line = line | {"label": None}
+        in_legend.add(is_stable)
+        axes.plot(*path[:, look.per_step * start : look.per_step * stop + 1], **line)
+    points = path[:, :: look.per_step]
+    for kind, mark in look.marks.items():
+        chosen = branch["special"].values == kind
+        if chosen.any():
+            axes.plot(*points[:, chosen], linestyle="none", mec="white", mew=0.5, **mark)
+    if is_logarithmic(branch.attrs["parameter"]):
+        axes.set_xscale("log")
+
+
+def _points(branch: xr.Dataset, measure: str = "rms") -> Array:
+    """Two rows: the parameter, and the `measure`."""
+    return np.array([values_of(branch, branch.attrs["parameter"]), branch[measure].values])
+
+
+def _label(axes: Axes, branch: xr.Dataset, measure: str) -> None:
+    axes.set(xlabel=parameter_label(branch.attrs["parameter"]), ylabel=LABELS[measure])
 
 
 def landmarks(branch: xr.Dataset) -> list[int]:
     """The middles of the stretches of one shape and stability: stable ones, then the longest."""
-    special, changes = branch["special"].values, branch["sign_changes"].values
-    points = np.column_stack([values_of(branch, branch.attrs["parameter"]), branch["rms"].values])
-    steps = np.diff(points, axis=0) / (np.ptp(points, axis=0) + 1e-300)
-    along, found = np.r_[0, np.cumsum(np.hypot(*steps.T))], []
+    special = branch["special"].values
+    folds_passed = np.cumsum(special == "fold")
+    sign_changes = branch["sign_changes"].values
     is_unstable = branch["unstable"].values > 0
-    keys = list(zip(np.cumsum(special == "fold"), changes, is_unstable, strict=True))
-    for _, group in itertools.groupby(np.flatnonzero(special == ""), keys.__getitem__):
+    along = np.r_[0, np.cumsum(step_lengths(_points(branch).T))]
+
+    def character(index: int) -> tuple[int, int, bool]:
+        return folds_passed[index], sign_changes[index], is_unstable[index]
+
+    lengths = {}
+    for _, group in itertools.groupby(np.flatnonzero(special == "").tolist(), character):
         stretch = np.array(list(group))
         first, last = along[stretch[[0, -1]]]
         middle = stretch[np.abs(along[stretch] - (first + last) / 2).argmin()]
-        found.append((is_unstable[middle], first - last, int(middle)))
-    return [index for *_, index in sorted(found)[:MOST_LANDMARKS]]
+        lengths[int(middle)] = last - first
+    ranked = sorted(lengths, key=lambda middle: (is_unstable[middle], -lengths[middle]))
+    return ranked[:MOST_LANDMARKS]
 
 
 def _kinds(branch: xr.Dataset) -> dict[int, str]:
-    """The kind of wave at each landmark, where the dataset gives it."""
-    known = "wave_kind" in without_parameters(branch)
-    return {i: str(branch["wave_kind"].values[i]) if known else "" for i in landmarks(branch)}
+    """The kind of wave at each landmark; empty text where the dataset does not give it."""
+    if "wave_kind" not in without_parameters(branch):
+        return dict.fromkeys(landmarks(branch), "")
+    return {index: str(branch["wave_kind"].values[index]) for index in landmarks(branch)}
 
 
-def _path(branch: xr.Dataset) -> Array:
-    return rounded(values_of(branch, branch.attrs["parameter"]), branch["rms"].values)
-
-
-def _stable_label(bloch: float | str | None) -> str:
-    if bloch == "worst":
-        return "stable on any number of periods"
-    return "stable on one period" + (f" and to Bloch number {bloch:g}" if bloch else "")
-
-
-def _draw_line(axes: Axes, branch: xr.Dataset) -> None:
-    path, unstable = _path(branch), branch["unstable"].values
-    named, start = set(), 0
-    for stable, steps in itertools.groupby(np.maximum(unstable[:-1], unstable[1:]) == 0):
-        stop = start + BETWEEN * len(list(steps))
-        name = _stable_label(branch.attrs.get("bloch")) if stable else "unstable"
-        axes.plot(
-            *path[:, start : stop + 1],
-            linestyle="-" if stable else (0, (3, 1.3)),
-            linewidth=1.8 if stable else 1,
-            color=BLUE if stable else GREY,
-            label=None if name in named else name,
-        )
-        named.add(name)
-        start = stop
-    for kind, (marker, colour, name) in SPECIAL.items():
-        if (chosen := branch["special"].values == kind).any():
-            where = path[:, ::BETWEEN][:, chosen]
-            axes.plot(*where, marker, color=colour, mec="white", mew=0.5, ms=5, label=name)
-    if branch.attrs["parameter"] == "eps":
-        axes.set_xscale("log")
+def _named_points(kinds: dict[int, str]) -> list[int]:
+    """The landmarks that bear a name on the diagram: the first of each kind in NAMED."""
+    firsts: dict[str, int] = {}
+    for index, kind in kinds.items():
+        firsts.setdefault(kind, index)
+    return [firsts[kind] for kind in NAMED if kind in firsts]
 
 
 def draw_branch(axes: Axes, branch: xr.Dataset) -> None:
-    """The rms along a branch, with A1, A2 and A3 named where its `wave_kind` gives them."""
-    _draw_line(axes, branch)
+    """The rms along a branch of waves, with A1, A2 and A3 named where `wave_kind` gives them."""
+    points = _points(branch)
+    path = rounded(*points)
+
+    def draw_line(target: Axes) -> None:
+        _draw_line(target, branch, path, _look_of_waves(branch))
+
+    draw_line(axes)
     axes.margins(0.06)
-    path, kinds = _path(branch), _kinds(branch)
-    for name in NAMED:
-        if (index := next((i for i in kinds if kinds[i] == name), None)) is not None:
-            near = path[:, BETWEEN * index - min(index, 1) : BETWEEN * index + 2]
-            name_path(axes, name, near, path, fontweight="bold")
-    _enlarge_crowd(axes, branch)
-    axes.set(xlabel=parameter_label(branch.attrs["parameter"]), ylabel=LABELS["rms"])
+    kinds = _kinds(branch)
+    for index in _named_points(kinds):
+        on_path = BETWEEN * index
+        near = path[:, max(on_path - 1, 0) : on_path + 2]
+        name_path(axes, kinds[index], near, path, fontweight="bold")
+    enlarge_crowd(axes, path, points[:, branch["special"].values != ""], draw_line)
+    _label(axes, branch, "rms")
 
 
-def _enlarge_crowd(axes: Axes, branch: xr.Dataset) -> None:
-    """Show the closest bifurcations again, in an empty corner if there is one."""
-    path = _path(branch)
-    special = path[:, ::BETWEEN][:, branch["special"].values != ""]
-    unit, line = to_unit_square(axes, *special), to_unit_square(axes, *path)
-    gaps = np.linalg.norm(unit[:, None] - unit, axis=2) + np.eye(len(unit))
-    if not gaps.size or gaps.min() > CROWDED:
-        return
-    nearest = gaps.min(axis=1).argmin()
-    crowd = unit[np.linalg.norm(unit - unit[nearest], axis=1) < 2 * CROWDED]
-    margin = 0.3 * np.ptp(crowd, axis=0) + 0.02 * np.ptp(crowd) * gaps.min() + 1e-7
-    back = (axes.transScale + axes.transLimits).inverted()
-    low, high = back.transform([crowd.min(axis=0) - margin, crowd.max(axis=0) + margin])
-    for corner in itertools.product((0.66, 0.14), (0.1, 0.65)):
-        if not (np.abs(line - corner - 0.12) < 0.2).all(axis=1).any():
-            inset = axes.inset_axes((*corner, 0.31, 0.31))
-            _draw_line(inset, branch)
-            inset.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
-            if inset.get_xscale() == "linear":
-                inset.locator_params(nbins=3)
-            inset.tick_params(which="both", labelsize="x-small", length=2, pad=1.5)
-            centre, half = (
-                (crowd.min(axis=0) + crowd.max(axis=0)) / 2,
-                np.ptp(crowd, axis=0) / 2 + 0.025,
-            )
-            frame: dict[str, Any] = {"transform": axes.transAxes, "color": "k", "linewidth": 0.5}
-            axes.add_patch(Rectangle(tuple(centre - half), *2 * half, fill=False, **frame))
-            axes.add_patch(Rectangle(corner, 0.31, 0.31, fill=False, **frame))  # legends avoid it
-            end = np.clip(centre, corner, np.add(corner, 0.31))
-            axes.plot(*np.array([np.clip(end, centre - half, centre + half), end]).T, **frame)
-            return
+def draw_orbits(axes: Axes, branch: xr.Dataset, measure: str = "rms") -> None:
+    """One of the orbits' numbers along their branch."""
+    _draw_line(axes, branch, _points(branch, measure), _look_of_orbits())
+    _label(axes, branch, measure)
+
+
+def _points_to_show(branch: xr.Dataset, kinds: dict[int, str], sheet: Sheet) -> list[int]:
+    """The waves to draw beside a diagram, in order from the end of larger rms."""
+    if sheet.own is None:
+        in_full_rows = len(kinds) // 2 * 2
+        wanted = min(max(in_full_rows, FEWEST_PROFILES), MOST_PROFILES)
+    else:
+        wanted = len(sheet.own) - 1
+    last = branch.sizes["point"] - 1
+    spread = np.linspace(0, last, max(wanted, 2)).round().astype(int).tolist()
+    by_preference = dict.fromkeys([*_named_points(kinds), *kinds, last, *spread])
+    is_rising = bool(branch["rms"][-1] > branch["rms"][0])
+    return sorted(list(by_preference)[:wanted], reverse=is_rising)
+
+
+def _diagram_panels(branch: xr.Dataset, profiles: int, sheet: Sheet) -> list[Axes]:
+    """A large panel, and on its right one or two columns of small ones."""
+    columns = 2 if profiles > FEWEST_PROFILES else 1
+    rows = math.ceil(profiles / columns)
+    small = np.arange(1, rows * columns + 1).reshape(rows, columns)
+    return sheet.panels(
+        1 + profiles,
+        (5 + 1.1 * columns, 4.1),
+        model_title(branch.attrs, [branch.attrs["parameter"]]),
+        mosaic=[[0, *row] for row in small],
+        width_ratios=[3.4] + [1] * columns,
+    )
 
 
 def diagram(branch: xr.Dataset, sheet: Sheet) -> None:
-    kinds, total = _kinds(branch), branch.sizes["point"]
-    firsts = [next(i for i in kinds if kinds[i] == n) for n in NAMED if n in kinds.values()]
-    wanted = min(max(len(kinds) // 2 * 2, 3), MOST_PROFILES)
-    wanted = wanted if sheet.own is None else len(sheet.own) - 1
-    spread = np.linspace(0, total - 1, max(wanted, 2)).round().astype(int).tolist()
-    shown = list(dict.fromkeys([*firsts, *kinds, spread[-1], *spread]))[:wanted]
-    shown.sort(reverse=bool(branch["rms"][-1] > branch["rms"][0]))
-    columns = 1 + (len(shown) > 3)
-    rows = np.arange(len(shown) + -len(shown) % columns).reshape(-1, columns) + 1
-    main, *sides = sheet.panels(
-        1 + len(shown),
-        (5 + 1.1 * columns, 4.1),
-        model_title(branch.attrs, [branch.attrs["parameter"]]),
-        mosaic=[[0, *row] for row in rows],
-        width_ratios=[3.4] + [1] * columns,
-    )
+    """A branch of waves, with some of them beside it. A ringed letter shows where each lies."""
+    kinds = _kinds(branch)
+    shown = _points_to_show(branch, kinds, sheet)
+    main, *sides = _diagram_panels(branch, len(shown), sheet)
     draw_branch(main, branch)
-    psi, points = branch["psi"].isel(point=shown).values, _path(branch)[:, ::BETWEEN]
-    for number, (axes, index) in enumerate(zip(sides, shown, strict=True), 1):
+    points = _points(branch)
+    psi = branch["psi"].isel(point=shown).values
+    is_lettered = sheet.own is None
+    for number, (axes, index, values) in enumerate(zip(sides, shown, psi, strict=True), 1):
         colour = GREY if branch["unstable"][index] else BLUE
         period = branch["L"][index] if "L" in branch else branch.attrs["L"]
-        draw_profile(axes, psi[number - 1], float(period), color=colour)
-        axes.update_datalim([(0, psi.min()), (0, psi.max())])
+        draw_profile(axes, values, float(period), color=colour)
+        axes.update_datalim([(0, psi.min()), (0, psi.max())])  # one scale for all
         axes.locator_params(nbins=2)
-        kind = kinds.get(index, "")
-        if kind in NAMED:
-            axes.set_title(kind)
-        elif sheet.own is not None:
+        if kinds.get(index) in NAMED:
+            axes.set_title(kinds[index])
+        elif not is_lettered:
             axes.set_title(f"({letter(number)})")
-        if kind not in NAMED or index not in firsts or sheet.own is None:
+        if is_lettered or index not in _named_points(kinds):  # else its name shows where it lies
             ring = {"boxstyle": "circle,pad=0.12", "fc": "white", "ec": colour, "lw": 0.6}
             write(main, letter(number), tuple(points[:, index]), bbox=ring, fontsize="x-small")
     if "L" not in branch:
         sheet.label_edges(sides)
     sheet.legend([main], 5)
+
+
+def periods(branch: xr.Dataset, sheet: Sheet) -> None:
+    """The rms and the period along a branch of orbits."""
+    panels = sheet.panels(2, (7.2, 3.3), model_title(branch.attrs, [branch.attrs["parameter"]]))
+    for axes, measure in zip(panels, ("rms", "period"), strict=True):
+        draw_orbits(axes, branch, measure)
+        axes.locator_params(axis="y", nbins=6)
+    if branch["period"].max() > WIDE_RANGE_OF_PERIODS * branch["period"].min():
+        panels[1].set_yscale("log")
+    sheet.legend(panels)
+
+
+def together(branches: Sequence[xr.Dataset], sheet: Sheet) -> None:
+    """One bifurcation diagram. An orbit's rms is over time too, and so meets its wave's."""
+    header = branches[0].attrs
+    varied = {header["parameter"]}
+    for name, value in recorded_numbers(header).items():
+        if any(recorded_numbers(branch.attrs).get(name) != value for branch in branches):
+            varied.add(name)
+    (axes,) = sheet.panels(1, (5.6, 4.4), model_title(header, varied))
+    # The waves come last, since their names and insets are placed for the axes' limits so far.
+    for branch in branches:
+        if branch.attrs["kind"] == "orbit_branch":
+            draw_orbits(axes, branch)
+    for branch in branches:
+        if branch.attrs["kind"] == "branch":
+            draw_branch(axes, branch)
+    sheet.legend([axes], 3)

@@ -1,118 +1,88 @@
-"""Pictures of periodic orbits: their multipliers, their branches, and their periods on a map."""
+"""Pictures of periodic orbits: their multipliers, and their periods on a map."""
 
 from __future__ import annotations
-
-import itertools
-from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.collections import QuadMesh
 from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.ticker import LogLocator, NullFormatter
 
+from ..arrays import Array
 from ..errors import InputError
-from ..files.hdf5.parameter_names import parameter_of, values_of
-from . import style, waves
-from .branches import draw_branch
+from ..files.hdf5.parameter_names import parameter_of
+from . import waves
+from .fields import colour_bar
 from .maps import SHADES, cell_edges
-from .runs import colour_bar
 from .sheet import Sheet
-from .style import (
-    BLUE,
-    GREY,
-    LABELS,
-    PURPLE,
-    VERMILION,
-    label,
-    label_plane,
-    model_title,
-    parameter_label,
-    recorded_numbers,
-)
+from .style import BLUE, GREY, PALE_GREY, VERMILION, label, label_plane, model_title
 
-SPECIAL = {
-    "fold": ("o", "k", "fold of orbits"),
-    "period-doubling": ("D", style.ORANGE, "period doubling"),
-    "torus": ("*", style.SKY, "torus point"),
-    "branch": ("v", style.ORANGE, "branch point of orbits"),
-}
+LARGEST_LINEAR_MULTIPLIER = 20
+"""Beside a larger one, linear scales would shrink the unit circle to a dot."""
+STEADY = ("A1", "A2")
 
 
 def multipliers(result: xr.Dataset, sheet: Sheet) -> None:
-    (axes,) = panels = sheet.panels(1, (4.4, 3.8), model_title(result.attrs))
-    values, circle = result["multiplier"].values, np.exp(2j * np.pi * np.linspace(0, 1, 200))
+    """Floquet multipliers against the unit circle. The dataset lists the unstable ones first."""
+    (axes,) = sheet.panels(1, (4.4, 3.8), model_title(result.attrs))
+    circle = np.exp(2j * np.pi * np.linspace(0, 1, 200))
     axes.plot(circle.real, circle.imag, color=GREY, linewidth=0.7)
-    place = np.arange(len(values)) - result.attrs["unstable"]
+    values = result["multiplier"].values
+    is_unstable = np.arange(len(values)) < result.attrs["unstable"]
     is_trivial = values == result.attrs["trivial"]
     for chosen, marker, colour, name in (
-        (place < 0, "^", VERMILION, "unstable"),
+        (is_unstable, "^", VERMILION, "unstable"),
         (is_trivial, "s", GREY, "trivial"),
-        ((place >= 0) & ~is_trivial, "o", BLUE, "stable"),
+        (~is_unstable & ~is_trivial, "o", BLUE, "stable"),
     ):
         if chosen.any():
             axes.plot(values[chosen].real, values[chosen].imag, marker, color=colour, label=name)
-    if np.abs(values).max() > 20:
+    if np.abs(values).max() > LARGEST_LINEAR_MULTIPLIER:
         axes.set(xscale="symlog", yscale="symlog")
     else:
         axes.set_aspect("equal", "datalim")
-    words = {"bloch": "Bloch $q$", "transverse": "$k_y$"}
-    numbers = [f"{words[n]} = {result.attrs[n]:.4g}" for n in words if result.attrs[n]]
-    axes.set_title(", ".join(numbers) or "on one period")
+    axes.set_title(waves.perturbation_title(result.attrs))
     label(axes, "real_multiplier", "imaginary_multiplier")
-    sheet.legend(panels)
+    sheet.legend([axes])
 
 
 def dispersion(result: xr.Dataset, sheet: Sheet) -> None:
-    """Without the sample at zero, which is mostly no more than a bound."""
+    """An orbit's growth rates, without the one at zero, which is mostly no more than a bound."""
     against = result.attrs["against"]
     waves.dispersion(result.isel({against: result[against].values != 0}), sheet)
 
 
-def draw_orbits(axes: Axes, branch: xr.Dataset, measure: str = "rms") -> None:
-    """One of the orbits' numbers along their branch."""
-    name, unstable = branch.attrs["parameter"], branch["unstable"].values
-    path, start = np.array([values_of(branch, name), branch[measure].values]), 0
-    for stable, steps in itertools.groupby(np.maximum(unstable[:-1], unstable[1:]) == 0):
-        stop = start + len(list(steps))
-        axes.plot(
-            *path[:, start : stop + 1],
-            linestyle="-" if stable else (0, (1, 1)),
-            linewidth=1.8 if stable else 1.3,
-            color=PURPLE,
-            label="orbits, stable on one period" if stable else "orbits, unstable",
-            zorder=1.9,
-        )
-        start = stop
-    for kind, (marker, colour, words) in SPECIAL.items():
-        if (chosen := branch["special"].values == kind).any():
-            axes.plot(*path[:, chosen], marker, color=colour, mec="white", mew=0.5, label=words)
-    if name == "eps":
-        axes.set_xscale("log")
-    axes.set(xlabel=parameter_label(name), ylabel=LABELS[measure])
+class _Cells:
+    """The points of a map over two parameters, as cells to be coloured."""
 
+    def __init__(self, result: xr.Dataset) -> None:
+        dims = [str(name) for name in result["outcome"].dims]
+        result = result.sortby(dims)
+        self.result = result
+        self.parameters = [parameter_of(name) for name in dims]
+        self.outcome = result["outcome"].values
+        self.period = result["period"].values
+        self._edges = [cell_edges(result[name].values.astype(float)) for name in dims]
+        known = self.period[np.isfinite(self.period)]
+        # The top is raised a little, so that a lone period still spans a scale.
+        self._scale = LogNorm(known.min(), 1.01 * known.max()) if len(known) else LogNorm(1, 10)
 
-def periods(branch: xr.Dataset, sheet: Sheet) -> None:
-    panels = sheet.panels(2, (7.2, 3.3), model_title(branch.attrs, [branch.attrs["parameter"]]))
-    for axes, measure in zip(panels, ("rms", "period"), strict=True):
-        draw_orbits(axes, branch, measure)
-        axes.locator_params(axis="y", nbins=6)
-    if branch["period"].max() > 10 * branch["period"].min():
-        panels[1].set_yscale("log")
-    sheet.legend(panels)
+    def shade(self, axes: Axes, chosen: Array, colour: str, name: str) -> None:
+        """Give the `chosen` cells one colour, with its `name` in the legend."""
+        if chosen.any():
+            cells = np.where(chosen, 1, np.nan).T
+            axes.pcolormesh(*self._edges, cells, cmap=ListedColormap([colour]))
+            axes.fill([], [], color=colour, linewidth=0, label=name)
 
-
-def together(branches: Sequence[xr.Dataset], sheet: Sheet) -> None:
-    """One bifurcation diagram. An orbit's rms is over time too, and so meets its wave's."""
-    first = branches[0].attrs
-    varied = {first["parameter"]}
-    for branch in branches:
-        numbers = recorded_numbers(branch.attrs)
-        varied |= {n for n, value in recorded_numbers(first).items() if numbers.get(n) != value}
-    (axes,) = panels = sheet.panels(1, (5.6, 4.4), model_title(first, varied))
-    for branch in sorted(branches, key=lambda branch: branch.attrs["kind"] == "branch"):
-        (draw_branch if branch.attrs["kind"] == "branch" else draw_orbits)(axes, branch)
-    sheet.legend(panels, 3)
+    def draw(self, axes: Axes, chosen: Array) -> QuadMesh:
+        """Among the `chosen` cells, shade the waves by kind and colour the orbits by period."""
+        for name in STEADY:
+            self.shade(axes, chosen & (self.outcome == name), SHADES[name], name)
+        periods = np.where(chosen, self.period, np.nan).T
+        mesh = axes.pcolormesh(*self._edges, periods, norm=self._scale)
+        label_plane(axes, *self.parameters)
+        return mesh
 
 
 def period_map(result: xr.Dataset, sheet: Sheet) -> None:
@@ -123,39 +93,25 @@ def period_map(result: xr.Dataset, sheet: Sheet) -> None:
             f"periods are drawn over two parameters, but this map varies {result['outcome'].ndim}; "
             "choose a plane with .sel(...)"
         )
-    x, y = map(str, result["outcome"].dims)
-    result, is_confirmed = result.sortby([x, y]), "many_periods" in result
-    parameters = parameter_of(x), parameter_of(y)
-    title = model_title(result.attrs, parameters)
-    panels = sheet.panels(1 + is_confirmed, (4.9 + 3.2 * is_confirmed, 4.1), title, shared=True)
-    edges = [cell_edges(result[name].values.astype(float)) for name in (x, y)]
-    outcome, period = result["outcome"].values, result["period"].values
-
-    def shade(axes: Axes, chosen: np.ndarray, colour: str, name: str) -> None:
-        if chosen.any():
-            axes.pcolormesh(*edges, np.where(chosen, 1, np.nan).T, cmap=ListedColormap([colour]))
-            axes.fill([], [], color=colour, linewidth=0, label=name)
-
-    verdicts = result["many_periods" if is_confirmed else "outcome"].values
-    known = period[np.isfinite(period)]
-    scale = LogNorm(*(np.array([known.min(), 1.01 * known.max()]) if len(known) else (1, 10)))
-    for axes, shown in zip(
-        panels, (np.full(period.shape, True), verdicts == "stable"), strict=False
-    ):
-        for name in ("A1", "A2"):
-            shade(axes, shown & (outcome == name), SHADES[name], name)
-        mesh = axes.pcolormesh(*edges, np.where(shown, period, np.nan).T, norm=scale)
-        label_plane(axes, *parameters)
-    shade(panels[0], ~np.isin(outcome, ("A1", "A2")) & np.isnan(period), GREY, "no period found")
+    cells = _Cells(result)
+    title = model_title(result.attrs, cells.parameters)
+    is_confirmed = "many_periods" in result
+    count = 2 if is_confirmed else 1
+    panels = sheet.panels(count, (4.9 + 3.2 * (count - 1), 4.1), title, shared=True)
+    mesh = cells.draw(panels[0], np.full(cells.period.shape, True))
+    is_unknown = ~np.isin(cells.outcome, STEADY) & np.isnan(cells.period)
+    cells.shade(panels[0], is_unknown, GREY, "no period found")
     if is_confirmed:
-        shade(panels[1], verdicts == "unstable", style.PALE_GREY, "unstable on many periods")
-        shade(panels[1], verdicts == "", GREY, "no period found")
-        panels[0].set_title("on one period")
-        panels[1].set_title("what survives on many")
+        one_period, many_periods = panels
+        verdicts = cells.result["many_periods"].values
+        mesh = cells.draw(many_periods, verdicts == "stable")
+        cells.shade(many_periods, verdicts == "unstable", PALE_GREY, "unstable on many periods")
+        cells.shade(many_periods, verdicts == "", GREY, "no period found")
+        one_period.set_title("on one period")
+        many_periods.set_title("what survives on many")
         sheet.label_edges(panels)
-    colour_bar(mesh, panels, "period")
-    if mesh.colorbar is not None:
-        mesh.colorbar.set_ticks(LogLocator(subs=(1, 2, 5)))
-        mesh.colorbar.ax.yaxis.set_major_formatter("{x:g}")
-        mesh.colorbar.ax.yaxis.set_minor_formatter(NullFormatter())
+    bar = colour_bar(mesh, panels, "period")
+    bar.set_ticks(LogLocator(subs=(1, 2, 5)))
+    bar.ax.yaxis.set_major_formatter("{x:g}")
+    bar.ax.yaxis.set_minor_formatter(NullFormatter())
     sheet.legend(panels)

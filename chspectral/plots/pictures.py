@@ -2,33 +2,81 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
-from typing import Any
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+import xarray as xr
 
 from . import branches, curves, maps, orbits, runs, waves
+from .preparing import bounding_curves, evenly_timed, with_kinds
+from .sheet import Sheet
 
-PICTURES: dict[str, dict[str, Callable[..., Any]]] = {
+Subject = TypeVar("Subject")
+"""What is drawn: a dataset, or a list of them."""
+
+
+@dataclass(frozen=True)
+class Picture(Generic[Subject]):
+    """One way to draw a result.
+
+    Attributes:
+        draw: Puts it on a sheet. That of a film also returns the bytes of its GIF.
+        prepare: Adds to the result whatever `draw` needs from the solvers.
+        is_film: Whether it moves, and so can only be saved as a GIF.
+    """
+
+    draw: Callable[[Subject, Sheet], bytes | None]
+    prepare: Callable[[Subject], Subject] | None = None
+    is_film: bool = False
+
+
+_SPACETIME = Picture(runs.spacetime, prepare=evenly_timed)
+_SNAPSHOTS = Picture(runs.snapshots, prepare=evenly_timed)
+_PROFILE = Picture(waves.profile)
+_GALLERY = Picture(waves.gallery)
+
+PICTURES: dict[str, dict[str, Picture[xr.Dataset]]] = {
     "run": {
-        "spacetime": runs.spacetime,
-        "snapshots": runs.snapshots,
-        "diagnostics": runs.diagnostics,
-        "animation": runs.animation,
-        "slices": runs.slices,
-        "interface": runs.interface,
+        "spacetime": _SPACETIME,
+        "snapshots": _SNAPSHOTS,
+        "diagnostics": Picture(runs.diagnostics),
+        "animation": Picture(runs.animation, is_film=True),
+        "slices": Picture(runs.slices),
+        "interface": Picture(runs.interface),
     },
-    "profile": {"profile": runs.profile},
-    "wave": {"profile": waves.profile},
-    "reduced": {"profile": waves.profile},
-    "spectrum": {"spectrum": waves.spectrum, "profile": waves.profile},
-    "dispersion": {"dispersion": waves.dispersion, "profile": waves.profile},
-    "waves": {"gallery": waves.gallery},
-    "branch": {"diagram": branches.diagram, "gallery": waves.gallery},
-    "orbit": {"spacetime": runs.spacetime, "snapshots": runs.snapshots},
-    "floquet": {"multipliers": orbits.multipliers, "spacetime": runs.spacetime},
-    "floquet_curve": {"dispersion": orbits.dispersion, "spacetime": runs.spacetime},
-    "orbit_branch": {"periods": orbits.periods},
-    "branches": {"together": orbits.together},
-    "curves": {"curves": curves.curves},
-    "map": {"map": maps.flow_map, "points": maps.flow_map, "periods": orbits.period_map},
+    "profile": {"profile": Picture(runs.profile)},
+    "wave": {"profile": _PROFILE},
+    "reduced": {"profile": _PROFILE},
+    "spectrum": {"spectrum": Picture(waves.spectrum), "profile": _PROFILE},
+    "dispersion": {"dispersion": Picture(waves.dispersion), "profile": _PROFILE},
+    "waves": {"gallery": _GALLERY},
+    "branch": {"diagram": Picture(branches.diagram, prepare=with_kinds), "gallery": _GALLERY},
+    "orbit": {"spacetime": _SPACETIME, "snapshots": _SNAPSHOTS},
+    "floquet": {"multipliers": Picture(orbits.multipliers), "spacetime": _SPACETIME},
+    "floquet_curve": {"dispersion": Picture(orbits.dispersion), "spacetime": _SPACETIME},
+    "orbit_branch": {"periods": Picture(branches.periods)},
+    "curves": {"curves": Picture(curves.curves)},
+    "map": {
+        "map": Picture(functools.partial(maps.flow_map, curves_for=bounding_curves)),
+        "points": Picture(maps.flow_map),
+        "periods": Picture(orbits.period_map),
+    },
 }
-"""For each kind of result, its pictures. The first is the default. An animation returns its GIF."""
+"""For each kind of result, its pictures by name."""
+
+PICTURES_OF_BRANCHES: dict[str, Picture[list[xr.Dataset]]] = {
+    "together": Picture(branches.together)
+}
+"""For a list of branches, of waves or of orbits."""
+
+
+def default_picture(dataset: xr.Dataset) -> str:
+    """The first of its kind's, unless it is a run that a plane of η and t would not do justice."""
+    kind = dataset.attrs["kind"]
+    if kind == "run" and "z" in dataset.dims:
+        return "slices"
+    if kind == "run" and ("y" in dataset.dims or dataset.sizes["t"] == 1):
+        return "snapshots"
+    return next(iter(PICTURES[kind]))

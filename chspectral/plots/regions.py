@@ -2,15 +2,30 @@
 
 from __future__ import annotations
 
-import itertools
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from ..arrays import Array
 from .curves import pieces
+from .paths import NamedPath, stretches
 
-BOTH, NEITHER = "both stable", "unsteady"
+BOTH = "both stable"
+NEITHER = "unsteady"
+OVERHANG = 1e-4
+"""How far in the mean an arc counts beyond its ends. Pieces meet only to within the accuracy of
+continuation, and a gap between two would look like a region with no edge."""
+LARGEST_JUMP = 0.02
+"""As a share of the range of f0. An edge that changes by more between neighbouring means, which lie
+very close, is taken to have ended there."""
+
+
+class Limits(NamedTuple):
+    """At each mean, the least |f0| at which A1 is stable, and the greatest at which A2 is."""
+
+    a1_floor: Array
+    a2_ceiling: Array
 
 
 class Regions:
@@ -18,58 +33,70 @@ class Regions:
 
     Whatever lies above a wave's lowest curve bounds no region. That leaves out the spur where
     NC1 doubles back at a cusp: it encloses a second stable one-spike wave, beside the first.
+
+    The curves are cut into arcs along which the mean rises, so that f0 is a function of it.
     """
 
     def __init__(self, curves: xr.Dataset) -> None:
         self._attrs = curves.attrs
-        self._arcs: dict[str, list[tuple[xr.Dataset, Array, Array]]] = {"A1": [], "A2": []}
-        for piece, x, y in pieces(curves):
-            start = 0
-            for is_rising, steps in itertools.groupby(np.diff(x) > 0):
-                stop, order = start + len(list(steps)), 1 if is_rising else -1
-                arc = piece, x[start : stop + 1][::order], y[start : stop + 1][::order]
+        self._arcs: dict[str, list[NamedPath]] = {"A1": [], "A2": []}
+        for piece, curve in pieces(curves):
+            means = curve.path[0]
+            for is_rising, start, stop in stretches(np.diff(means) > 0):
+                path = curve.path[:, start : stop + 1]
+                arc = curve._replace(path=path if is_rising else path[:, ::-1])
                 self._arcs[piece["wave"].item()].append(arc)
-                start = stop
 
     def _heights(self, wave: str, means: Array) -> Array:
-        """A row for each arc, infinite where it does not reach, and a last row all infinite."""
-        rows = [
-            # Pieces meet at their ends only to within the accuracy of continuation.
-            np.where(
-                (x[0] - 1e-4 <= means) & (means <= x[-1] + 1e-4), np.interp(means, x, y), np.inf
-            )
-            for _, x, y in self._arcs[wave]
-        ]
-        return np.array([*rows, np.full(len(means), np.inf)])
+        """f0 on each of the wave's arcs, a row for each; infinite where the arc does not reach."""
+        arcs = self._arcs[wave]
+        heights = np.full((max(len(arcs), 1), len(means)), np.inf)
+        for row, arc in enumerate(arcs):
+            x, y = arc.path
+            reached = (x[0] - OVERHANG <= means) & (means <= x[-1] + OVERHANG)
+            heights[row, reached] = np.interp(means[reached], x, y)
+        return heights
 
-    def limits(self, means: Array) -> tuple[Array, Array]:
-        """The least |f0| at which A1 is stable, and the greatest at which A2 is."""
-        floor, ceiling = (self._heights(wave, means).min(axis=0) for wave in ("A1", "A2"))
-        stiffness = 3 * means**2 - 1 + self._attrs["eps"] * (2 * np.pi / self._attrs["L"]) ** 2
-        return floor, np.where(np.isinf(ceiling) & (stiffness < 0), 0, ceiling)
+    def limits(self, means: Array) -> Limits:
+        floor = self._heights("A1", means).min(axis=0)
+        ceiling = self._heights("A2", means).min(axis=0)
+        # Where A2 has no curve, it is as stable throughout as the uniform mixture is at f0 = 0.
+        k = 2 * np.pi / self._attrs["L"]
+        stiffness = 3 * means**2 - 1 + self._attrs["eps"] * k**2
+        is_never_stable = np.isinf(ceiling) & (stiffness < 0)
+        return Limits(floor, np.where(is_never_stable, 0, ceiling))
 
     def divide(self, means: Array, top: float) -> bool:
         """Whether the curves cut right across the plane, up to |f0| = `top`.
 
         At large eps they end inside it, since there A1 fades into A2.
         """
-        return bool(np.abs(np.diff(np.minimum(self.limits(means), top))).max() < 0.02 * top)
+        jumps = np.abs(np.diff(np.minimum(self.limits(means), top)))
+        return bool(jumps.max() < LARGEST_JUMP * top)
 
     def names(self, means: Array, forcings: Array) -> Array:
-        """The region of each point of a grid."""
-        floor, ceiling = (limit[:, None] for limit in self.limits(means))
-        code = (np.abs(forcings) > floor) + 2 * ((np.abs(forcings) <= ceiling) & (ceiling > 0))
-        return np.array([NEITHER, "A1", "A2", BOTH], object)[code]
+        """The region of each point of a grid, with a row for each mean."""
+        limits = self.limits(means)
+        ceiling = limits.a2_ceiling[:, None]
+        has_a1 = np.abs(forcings) > limits.a1_floor[:, None]
+        has_a2 = (np.abs(forcings) <= ceiling) & (ceiling > 0)
+        names = np.full(has_a1.shape, NEITHER, object)
+        names[has_a1] = "A1"
+        names[has_a2] = "A2"
+        names[has_a1 & has_a2] = BOTH
+        return names
 
-    def edges(self, means: Array) -> list[tuple[str, str, Array]]:
-        """The name, the kind and the path of each stretch of curve that bounds a region."""
-        found = []
+    def edges(self, means: Array) -> list[NamedPath]:
+        """Each stretch of curve that bounds a region."""
+        edges = []
         for wave, arcs in self._arcs.items():
             heights = self._heights(wave, means)
-            lowest = np.where(np.isfinite(heights).any(axis=0), heights.argmin(axis=0), -1)
-            for index, group in itertools.groupby(range(len(means)), lowest.__getitem__):
-                span = list(group)
-                if index >= 0:
-                    piece, path = arcs[index][0], np.array([means[span], heights[index, span]])
-                    found.append((piece["name"].item(), piece["bifurcation"].item(), path))
-        return found
+            for lowest, start, stop in stretches(map(_lowest_arc, heights.T)):
+                if lowest is not None:
+                    path = np.array([means[start:stop], heights[lowest, start:stop]])
+                    edges.append(arcs[lowest]._replace(path=path))
+        return edges
+
+
+def _lowest_arc(heights: Array) -> int | None:
+    return int(heights.argmin()) if np.isfinite(heights).any() else None

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import itertools
+import math
 import string
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -19,7 +18,9 @@ OwnAxes = Axes | Iterable[Axes]
 
 def letter(index: int) -> str:
     """a to z, then aa, ab and so on."""
-    return (letter(index // 26 - 1) if index >= 26 else "") + string.ascii_lowercase[index % 26]
+    rounds, place = divmod(index, len(string.ascii_lowercase))
+    prefix = letter(rounds - 1) if rounds else ""
+    return prefix + string.ascii_lowercase[place]
 
 
 class Sheet:
@@ -40,53 +41,81 @@ class Sheet:
         columns: int | None = None,
         mosaic: Sequence[Sequence[int]] | None = None,
         shared: bool = False,
-        **grid: Any,
+        width_ratios: Sequence[float] | None = None,
+        height_ratios: Sequence[float] | None = None,
     ) -> list[Axes]:
-        """`count` axes in rows of `columns`, or placed by their numbers in a `mosaic`."""
+        """`count` axes in rows of `columns`, or placed by their numbers in a `mosaic`.
+
+        The figure's `size` is in inches. With `shared`, all the panels have the same scales.
+        """
         if self.own is not None:
-            if len(self.own) != count:
-                wanted = "one axes" if count == 1 else f"a sequence of {count} axes"
-                raise InputError(
-                    f"the {self._name} has {count} panel{'s' * (count > 1)}, but ax holds "
-                    f"{len(self.own)}; give {wanted}"
-                )
-            self.figure = self.own[0].figure.figure  # the whole, if they lie in a subfigure
-            return self.own
-        self.figure, columns = canvas(*size, title), columns or count
-        places = mosaic or np.arange(count + -count % columns).reshape(-1, columns)
-        names: Any = [[str(n) if n < count else "." for n in row] for row in places]
-        made = self.figure.subplot_mosaic(names, sharex=shared, sharey=shared, **grid)
-        panels = [made[str(n)] for n in range(count)]
-        for index, axes in enumerate(panels if count > 1 else ()):
-            axes.set_title(f"({letter(index)})", loc="left", fontweight="bold")
+            return self._own_panels(self.own, count)
+        self.figure = canvas(*size, title)
+        places = mosaic or _in_rows(count, columns or count)
+        empty = "."
+        made = self.figure.subplot_mosaic(
+            [[str(number) if number < count else empty for number in row] for row in places],
+            sharex=shared,
+            sharey=shared,
+            width_ratios=width_ratios,
+            height_ratios=height_ratios,
+        )
+        panels = [made[str(number)] for number in range(count)]
+        if count > 1:
+            for number, axes in enumerate(panels):
+                axes.set_title(f"({letter(number)})", loc="left", fontweight="bold")
         return panels
+
+    def _own_panels(self, own: list[Axes], count: int) -> list[Axes]:
+        if len(own) != count:
+            has = "1 panel" if count == 1 else f"{count} panels"
+            wanted = "one axes" if count == 1 else f"a sequence of {count} axes"
+            raise InputError(f"the {self._name} has {has}, but ax holds {len(own)}; give {wanted}")
+        self.figure = own[0].figure.figure  # the whole, if they lie in a subfigure
+        return own
 
     def label_edges(self, panels: Sequence[Axes]) -> None:
         """Among panels that share their scales, keep only the outer labels."""
-        places = [axes.get_subplotspec() for axes in panels] if self.own is None else []
-        corners = [(p.rowspan.start, p.colspan.start) for p in places if p is not None]
-        for axes, (row, column) in zip(panels, corners, strict=False):
-            is_lowest, is_leftmost = (
-                (row + 1, column) not in corners,
-                (row, column - 1) not in corners,
-            )
+        if self.own is not None:
+            return
+        places = [axes.get_subplotspec() for axes in panels]
+        corners = [(place.rowspan.start, place.colspan.start) for place in places if place]
+        for axes, (row, column) in zip(panels, corners, strict=True):
+            is_lowest = (row + 1, column) not in corners
+            is_leftmost = (row, column - 1) not in corners
             axes.tick_params(labelbottom=is_lowest, labelleft=is_leftmost)
             axes.xaxis.label.set_visible(is_lowest)
             axes.yaxis.label.set_visible(is_leftmost)
 
     def legend(self, panels: Sequence[Axes], columns: int = 4) -> None:
-        """One legend for all `panels`, below them if the figure is ours."""
-        pairs = (zip(*axes.get_legend_handles_labels(), strict=True) for axes in panels)
-        entries = {name: handle for handle, name in itertools.chain(*pairs)}
-        handles, names = list(entries.values()), list(entries)
-        if entries and self.own is not None:
-            panels[0].legend(handles, names, fontsize="small")
-        elif entries:
-            self.figure.legend(handles, names, loc="outside lower center", ncols=columns)
+        """One legend for all `panels`, with each name once; below them if the figure is ours."""
+        entries = {}
+        for axes in panels:
+            for handle, name in zip(*axes.get_legend_handles_labels(), strict=True):
+                entries[name] = handle
+        if not entries:
+            return
+        handles = list(entries.values())
+        if self.own is None:
+            self.figure.legend(handles, list(entries), loc="outside lower center", ncols=columns)
+        else:
+            panels[0].legend(handles, list(entries), fontsize="small")
 
 
-def _checked(own: Any) -> list[Axes]:
-    given = list(own.flat if isinstance(own, np.ndarray) else own) if np.iterable(own) else [own]
+def _in_rows(count: int, columns: int) -> list[range]:
+    """The numbers from 0, in as many full rows as hold `count` of them."""
+    rows = math.ceil(count / columns)
+    return [range(row * columns, (row + 1) * columns) for row in range(rows)]
+
+
+def _checked(own: object) -> list[Axes]:
+    """What the user gave as `ax`, as a list of axes in one figure."""
+    if isinstance(own, np.ndarray) and own.ndim:
+        given = list(own.flat)
+    elif isinstance(own, Iterable) and np.iterable(own):
+        given = list(own)
+    else:
+        given = [own]
     if not given or not all(isinstance(axes, Axes) for axes in given):
         raise InputError(
             f"ax = {own!r} is not allowed; give matplotlib Axes, or a sequence of them"

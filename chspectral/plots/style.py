@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import io
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
@@ -14,15 +14,26 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .. import checks
+from ..arrays import Attributes
 from ..files.hdf5.access import PathLike
 from ..files.hdf5.writing import save_bytes
 
+Look = dict[str, Any]
+"""Keywords for one of matplotlib's artists. Each keyword has a type of its own."""
+
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
-BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = (
-    "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9",
-)  # fmt: skip
+BLUE = "#0072B2"
+VERMILION = "#D55E00"
+GREEN = "#009E73"
+ORANGE = "#E69F00"
+PURPLE = "#CC79A7"
+SKY = "#56B4E9"
 GREY = "#666666"
-PALE_BLUE, PALE_ORANGE, PALE_GREEN, PALE_GREY = "#BCDCF2", "#FBE2B0", "#8FD3B6", "#EDEDED"
+PALE_BLUE = "#BCDCF2"
+PALE_ORANGE = "#FBE2B0"
+PALE_GREEN = "#8FD3B6"
+PALE_GREY = "#EDEDED"
+PALE_VERMILION = "#FBE9DF"
 PALETTE = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY)
 FORMATS = ("png", "pdf", "svg", "jpg", "eps")
 _NUMBER_LABELS = {
@@ -103,23 +114,35 @@ def plain(text: object) -> str:
     return str(text).replace("$", r"\$")
 
 
-def equalities(values: Mapping[Any, Any]) -> str:
-    names = (f"${_SYMBOLS[n]}$" if n in _SYMBOLS else plain(n) for n in values)
-    numbers = (f"{value:.6g}".replace("-", "−") for value in values.values())
-    return ",  ".join(map("{} = {}".format, names, numbers))
+def equalities(values: Attributes) -> str:
+    """Numbers for a title, as in "v = 1,  a = −2"."""
+    parts = []
+    for name, value in values.items():
+        symbol = f"${_SYMBOLS[name]}$" if name in _SYMBOLS else plain(name)
+        number = f"{value:.6g}".replace("-", "−")
+        parts.append(f"{symbol} = {number}")
+    return ",  ".join(parts)
 
 
-def is_standard(attrs: Mapping[Any, Any]) -> bool:
+def is_logarithmic(parameter: object) -> bool:
+    """Whether a parameter's axis is. Only eps ranges over decades."""
+    return parameter == "eps"
+
+
+def is_standard(attrs: Attributes) -> bool:
     return bool(attrs.get("equation", "standard") == "standard")
 
 
-def recorded_numbers(attrs: Mapping[Any, Any]) -> dict[str, float]:
+def recorded_numbers(attrs: Attributes) -> dict[str, float]:
     """The model's numbers and parameters in a header, but for D and L where they are 1."""
-    values = {n: attrs[n] for n in _SYMBOLS if n in attrs and (n not in "DL" or attrs[n] != 1)}
+    values = {name: attrs[name] for name in _SYMBOLS if name in attrs}
+    for unit in ("D", "L"):
+        if values.get(unit) == 1:
+            del values[unit]
     return values | json.loads(attrs.get("parameters", "{}"))
 
 
-def model_title(attrs: Mapping[Any, Any], varied: Iterable[Any] = ()) -> str:
+def model_title(attrs: Attributes, varied: Iterable[Any] = ()) -> str:
     """The parameters that a dataset holds fixed, and whether its equation is a changed one."""
     values = recorded_numbers(attrs)
     skipped = set(varied)
@@ -128,6 +151,7 @@ def model_title(attrs: Mapping[Any, Any], varied: Iterable[Any] = ()) -> str:
 
 
 def label(axes: Axes, x: str, y: str) -> None:
+    """Each of `x` and `y` is a key of LABELS, or else the label itself."""
     axes.set(xlabel=LABELS.get(x, plain(x)), ylabel=LABELS.get(y, plain(y)))
 
 
@@ -142,12 +166,12 @@ def label_plane(axes: Axes, x: str, y: str) -> None:
 
 
 def write(
-    axes: Axes, text: str, at: tuple[float, float], offset: Iterable[float] = (0, 0), **style: Any
+    axes: Axes, text: str, at: tuple[float, float], offset: Iterable[float] = (0, 0), **look: Any
 ) -> None:
     """Name a curve or a region where it lies, `offset` points away."""
-    style = {"ha": "center", "va": "center", **style}
+    look = {"ha": "center", "va": "center", **look}
     right, up = offset
-    note = axes.annotate(text, at, (right, up), textcoords="offset points", **style)
+    note = axes.annotate(text, at, (right, up), textcoords="offset points", **look)
     note.set_in_layout(False)
 
 

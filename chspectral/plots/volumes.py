@@ -1,4 +1,9 @@
-"""The interface between the phases of a field in three dimensions."""
+"""The interface between the phases of a field in three dimensions, drawn by ray marching.
+
+The box is scaled to a longest side of 1, and seen in parallel projection. A ray from each pixel
+steps through it until the field changes sign. The pixel is shaded by the field's gradient there,
+which is normal to the interface.
+"""
 
 from __future__ import annotations
 
@@ -12,31 +17,48 @@ from scipy.ndimage import map_coordinates
 from ..arrays import Array
 from ..files.runs.snapshots import Snapshot
 from ..spectral import fourier
+from .style import Look
 
 SIDE_COLOURS = ("#4a8fc5", "#d6604d")
 """The interface as seen from the phase below its level, and from that above."""
-_POINTS = (96, 256)
+FEWEST_POINTS = 96
+MOST_POINTS = 256
+"""Along a side. With fewer the surface shows facets, and more would take too much memory."""
+UNIFORM = 1e-12
+"""A field with no greater range has no interface: only its rounding errors would be drawn."""
 _PIXELS = 560
-_TURN, _TILT = np.radians(32), np.radians(24)
+"""Along the image's longer side."""
+
+# The view: the directions in the box that point right, into the page and up.
+_TURN = np.radians(32)
+_TILT = np.radians(24)
 _RIGHT = np.array([np.cos(_TURN), np.sin(_TURN), 0])
 _AWAY = np.array([-np.sin(_TURN) * np.cos(_TILT), np.cos(_TURN) * np.cos(_TILT), -np.sin(_TILT)])
 _UP = np.cross(_RIGHT, _AWAY)
+_LIGHT = 0.35 * (_UP - _RIGHT) - 0.87 * _AWAY
+"""Towards the lamp, which is over the viewer's left shoulder."""
 
 
 def sampled(snapshot: Snapshot) -> Array:
     """The field on a grid that is fine enough to draw, and small enough to hold."""
-    least, most = _POINTS
-    shape = [min(n, most) for n in snapshot.shape]
-    if shape == list(snapshot.shape):
+    shape = tuple(min(points, MOST_POINTS) for points in snapshot.shape)
+    if shape == tuple(snapshot.shape):
         series = np.concatenate(list(snapshot.bands()))
     else:
-        rows, bands = 0, []
-        for band in snapshot.bands():
-            bands.append(fourier.resample(band, (2 * len(band), *shape[1:])))
-            if (rows := rows + len(band)) >= most // 2:
-                break
-        series = np.concatenate(bands)
-    return fourier.to_grid(series, tuple(max(n, least) for n in shape))
+        series = _truncated_series(snapshot, shape)
+    return fourier.to_grid(series, tuple(max(points, FEWEST_POINTS) for points in shape))
+
+
+def _truncated_series(snapshot: Snapshot, shape: tuple[int, ...]) -> Array:
+    """The low modes, read in bands of a few wavenumbers along η. Each is two points of a grid."""
+    bands = []
+    wavenumbers = 0
+    for band in snapshot.bands():
+        bands.append(fourier.resample(band, (2 * len(band), *shape[1:])))
+        wavenumbers += len(band)
+        if 2 * wavenumbers >= MOST_POINTS:
+            break
+    return np.concatenate(bands)
 
 
 def draw_interface(axes: Axes, values: Array, sides: list[float], names: list[str]) -> None:
@@ -44,54 +66,103 @@ def draw_interface(axes: Axes, values: Array, sides: list[float], names: list[st
     level = 0.0 if values.min() < 0 < values.max() else float(values.mean())
     box = np.array(sides) / max(sides)
     corners = np.array(list(itertools.product(*((0, side) for side in box))))
-    across, up = corners @ _RIGHT, corners @ _UP
+    across = corners @ _RIGHT
+    up = corners @ _UP
     extent = (across.min(), across.max(), up.min(), up.max())
-    if np.ptp(values) > 1e-12:  # else rounding would be drawn
-        axes.imshow(_traced(values - level, box, extent), origin="lower", extent=extent, zorder=1)
-    hidden = corners[(corners @ _AWAY).argmax()]
-    for ends in map(np.array, itertools.combinations(corners, 2)):
-        if np.count_nonzero(ends[0] != ends[1]) == 1:
-            is_behind = (ends == hidden).all(axis=1).any()
-            grey, order = ("0.7", 0) if is_behind else ("0.2", 2)
-            axes.plot(ends @ _RIGHT, ends @ _UP, color=grey, zorder=order, lw=0.6, clip_on=False)
+    if np.ptp(values) > UNIFORM:
+        image = _image(_Field(values - level, box), *extent)
+        axes.imshow(image, origin="lower", extent=extent, zorder=1)
+    _draw_edges(axes, corners)
+    _name_sides(axes, box, names)
+    axes.set(xlim=(across.min(), across.max()), ylim=(up.min(), up.max()), aspect="equal")
+    axes.set_axis_off()
+    shown_level = round(level, 12) + 0  # adding zero turns −0 into 0
+    axes.set_title(f"the surface $C$ = {shown_level:.3g}")
+
+
+def _draw_edges(axes: Axes, corners: Array) -> None:
+    """The three edges that meet at the farthest corner lie behind the surface."""
+    farthest = corners[(corners @ _AWAY).argmax()]
+    for first, second in itertools.combinations(corners, 2):
+        if np.count_nonzero(first != second) != 1:  # a diagonal
+            continue
+        ends = np.array([first, second])
+        is_behind = (ends == farthest).all(axis=1).any()
+        look: Look = {"color": "0.7", "zorder": 0} if is_behind else {"color": "0.2", "zorder": 2}
+        axes.plot(ends @ _RIGHT, ends @ _UP, lw=0.6, clip_on=False, **look)
+
+
+def _name_sides(axes: Axes, box: Array, names: list[str]) -> None:
     middles = np.array([[0.5, 0, 0], [1, 0.5, 0], [0, 0, 0.5]]) * box
-    for name, middle, offset in zip(names, middles, [(-3, -9), (8, -7), (-9, 0)], strict=True):
+    offsets = [(-3, -9), (8, -7), (-9, 0)]
+    for name, middle, offset in zip(names, middles, offsets, strict=True):
         place = (middle @ _RIGHT, middle @ _UP)
         axes.annotate(name, place, offset, textcoords="offset points", ha="center", va="center")
-    axes.set(xlim=extent[:2], ylim=extent[2:], aspect="equal")
-    axes.set_axis_off()
-    axes.set_title(f"the surface $C$ = {round(level, 12) + 0:.3g}")
 
 
-def _traced(values: Array, box: Array, extent: tuple[float, ...]) -> Array:
-    """Follow a ray from each pixel to the first change of sign, and shade it by the slope there."""
-    scale = _PIXELS / max(extent[1] - extent[0], extent[3] - extent[2])
+class _Field:
+    """Periodic samples in a box, interpolated linearly. Points are rows of (η, y, z)."""
+
+    def __init__(self, values: Array, box: Array) -> None:
+        self._values = values
+        self.box = box
+        self.spacing = box / values.shape
+
+    def at(self, points: Array) -> Array:
+        return map_coordinates(self._values, (points / self.spacing).T, order=1, mode="grid-wrap")
+
+    def normals(self, points: Array) -> Array:
+        """Unit vectors along the gradient, by central differences; zero where it vanishes."""
+        steps = np.diag(self.spacing)
+        rises = np.array([self.at(points + step) - self.at(points - step) for step in steps]).T
+        gradient = rises / self.spacing
+        return gradient / (np.linalg.norm(gradient, axis=1)[:, None] + 1e-300)
+
+
+def _image(field: _Field, left: float, right: float, bottom: float, top: float) -> Array:
+    """The surface on which `field` is zero, as RGBA. It is clear where a ray meets none."""
+    per_unit = _PIXELS / max(right - left, top - bottom)
     across, up = np.meshgrid(
-        *(np.arange(low + 0.5 / scale, high, 1 / scale) for low, high in (extent[:2], extent[2:]))
+        np.arange(left + 0.5 / per_unit, right, 1 / per_unit),
+        np.arange(bottom + 0.5 / per_unit, top, 1 / per_unit),
     )
     origins = across.reshape(-1, 1) * _RIGHT + up.reshape(-1, 1) * _UP
-    walls = np.array([-origins / _AWAY, (box - origins) / _AWAY])
-    near, far = walls.min(axis=0).max(axis=1), walls.max(axis=0).min(axis=1)
-    spacing = box / values.shape
+    return _march(field, origins).reshape(*across.shape, 4)
 
-    def field(points: Array) -> Array:
-        return map_coordinates(values, (points / spacing).T, order=1, mode="grid-wrap")
 
-    image, rays = np.zeros((len(origins), 4)), np.flatnonzero(near < far)
-    depth, step = near[rays], max(spacing.min(), 1 / _POINTS[1])
-    last = field(origins[rays] + depth[:, None] * _AWAY)
+def _march(field: _Field, origins: Array) -> Array:
+    """The colour of each ray, which passes through origin + depth × _AWAY. All step together."""
+    # A ray is in the box while it is between all three pairs of walls.
+    to_walls = np.array([-origins / _AWAY, (field.box - origins) / _AWAY])
+    entering = to_walls.min(axis=0).max(axis=1)
+    leaving = to_walls.max(axis=0).min(axis=1)
+    step = max(field.spacing.min(), 1 / MOST_POINTS)
+
+    colours = np.zeros((len(origins), 4))
+    rays = np.flatnonzero(entering < leaving)  # those still under way
+    depth = entering[rays]
+    value = field.at(origins[rays] + depth[:, None] * _AWAY)
     while len(rays):
-        ahead = np.minimum(depth + step, far[rays])
-        value = field(origins[rays] + ahead[:, None] * _AWAY)
-        hit = (value > 0) != (last > 0)
-        reach = depth[hit] + (ahead - depth)[hit] * last[hit] / (last - value)[hit]
-        points = origins[rays[hit]] + reach[:, None] * _AWAY
-        slope = np.array([field(points + d) - field(points - d) for d in np.diag(spacing)]).T
-        normal = slope / spacing / (np.linalg.norm(slope / spacing, axis=1)[:, None] + 1e-300)
-        lit = np.abs(normal @ (0.35 * (_UP - _RIGHT) - 0.87 * _AWAY))
-        shade = (0.35 + 0.75 * lit) * (1 - 0.4 * np.tanh(2 * (reach - near[rays[hit]])))
-        colours = np.array([to_rgb(c) for c in SIDE_COLOURS])[(last[hit] > 0).astype(int)]
-        image[rays[hit]] = np.column_stack([(colours * shade[:, None]).clip(0, 1), shade > 0])
-        going = ~hit & (ahead < far[rays])
-        rays, depth, last = rays[going], ahead[going], value[going]
-    return image.reshape(*across.shape, 4)
+        next_depth = np.minimum(depth + step, leaving[rays])
+        next_value = field.at(origins[rays] + next_depth[:, None] * _AWAY)
+        hit = (next_value > 0) != (value > 0)
+        # The zero of the straight line through the two values.
+        advance = (next_depth - depth)[hit] * value[hit] / (value - next_value)[hit]
+        crossing = depth[hit] + advance
+        normals = field.normals(origins[rays[hit]] + crossing[:, None] * _AWAY)
+        colours[rays[hit]] = _shaded(normals, crossing - entering[rays[hit]], value[hit] > 0)
+        going = ~hit & (next_depth < leaving[rays])
+        rays = rays[going]
+        depth = next_depth[going]
+        value = next_value[going]
+    return colours
+
+
+def _shaded(normals: Array, depth_in_box: Array, is_from_above: Array) -> Array:
+    """RGBA for points of the surface: brighter if they face the lamp, and dimmer deep inside."""
+    lighting = 0.35 + 0.75 * np.abs(normals @ _LIGHT)
+    brightness = lighting * (1 - 0.4 * np.tanh(2 * depth_in_box))
+    from_below, from_above = map(to_rgb, SIDE_COLOURS)
+    colours = np.where(is_from_above[:, None], from_above, from_below)
+    opacity = np.where(brightness > 0, 1.0, 0.0)  # clear where the field is NaN
+    return np.column_stack([(colours * brightness[:, None]).clip(0, 1), opacity])

@@ -10,8 +10,8 @@ from support import DATA
 import chspectral as ch
 from chspectral.paper.figures import redraw
 from chspectral.paper.figures.figure import pack
-from chspectral.plots.choosing import bounding_curves
 from chspectral.plots.maps import SHADES, draw_map
+from chspectral.plots.preparing import bounding_curves
 from chspectral.plots.regions import Regions
 
 ATTRS = {"kind": "map", "v": 1.0, "eps": 5e-4, "D": 1.0, "L": 1.0}

@@ -8,7 +8,7 @@ from PIL import Image
 from support import DATA, succeed
 
 import chspectral as ch
-from chspectral.plots.curves import BETWEEN, rounded
+from chspectral.plots.paths import BETWEEN, rounded
 from chspectral.plots.pictures import PICTURES
 
 VOLUMES = ("slices", "interface")  # which tests/files/test_volumes.py draws

@@ -10,8 +10,8 @@ import xarray as xr
 from ...arrays import Array
 from ...model import Model
 from ...plots.branches import draw_branch
-from ...plots.choosing import with_kinds
-from ...plots.curves import name_path
+from ...plots.preparing import with_kinds
+from ...plots.paths import name_path
 from ...plots.runs import draw_spacetime
 from ...plots.sheet import Sheet
 from ...plots.style import BLUE, GREY, PALE_GREEN, VERMILION, label, write

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from ...model import Model
-from ...plots.choosing import bounding_curves
+from ...plots.preparing import bounding_curves
 from ...plots.maps import agreement, draw_map
 from ...plots.regions import Regions
 from ...plots.sheet import Sheet
