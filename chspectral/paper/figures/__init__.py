@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import csv
 import io
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import xarray as xr
 from matplotlib.figure import Figure
@@ -40,69 +41,127 @@ FIGURES: tuple[type[PaperFigure], ...] = (
 )
 """In the paper's order."""
 
-Row = tuple[int, str, str, str]
-"""The figure, the claim, what was computed, and the verdict."""
-_ENDINGS = ("h5", "png", "pdf")
+
+class Row(NamedTuple):
+    """A line in the table of claims."""
+
+    figure: int
+    claim: str
+    computed: str
+    verdict: str
+
+
+class _Findings(NamedTuple):
+    """The words that go with one figure."""
+
+    caption: str
+    rows: list[Row]
+
+
+class _Folder:
+    """The files that are written for the figures with these `numbers`."""
+
+    def __init__(self, path: Path, numbers: list[int], overwrite: bool) -> None:
+        self._path = path
+        self._numbers = numbers
+        self._overwrite = overwrite
+        # A selection has its own table and captions, so as not to replace those of the whole set.
+        is_whole_set = len(numbers) == len(FIGURES)
+        selection = "" if is_whole_set else "".join(f"-{number}" for number in numbers)
+        self._claims = path / f"claims{selection}.csv"
+        self._captions = path / f"captions{selection}.md"
+
+    def _file(self, number: int, ending: str) -> Path:
+        return self._path / f"{number:02d}-{FIGURES[number - 1].name}.{ending}"
+
+    def require_writable(self) -> None:
+        for number in self._numbers:
+            for ending in ("h5", "png", "pdf"):
+                check_writable(self._file(number, ending), overwrite=self._overwrite)
+        check_writable(self._claims, overwrite=self._overwrite)
+        check_writable(self._captions, overwrite=self._overwrite)
+
+    def save_data(self, number: int, data: xr.Dataset) -> None:
+        save_dataset(data, self._file(number, "h5"), overwrite=self._overwrite)
+
+    def save_drawing(self, number: int, drawing: Figure) -> None:
+        save_figure(drawing, self._file(number, "png"), overwrite=self._overwrite)
+        drawing.set_layout_engine("none")  # laying out again takes longer than drawing
+        save_figure(drawing, self._file(number, "pdf"), overwrite=self._overwrite)
+
+    def save_claims(self, rows: list[Row]) -> None:
+        text = io.StringIO()
+        csv.writer(text).writerows([Row._fields, *rows])
+        save_bytes(self._claims, text.getvalue().encode(), overwrite=self._overwrite)
+
+    def save_captions(self, findings: dict[int, _Findings]) -> None:
+        page = "\n".join(
+            f"![Figure {number}]({self._file(number, 'png').name})\n\n"
+            f"**Figure {number}.** {findings[number].caption}\n"
+            for number in self._numbers
+        )
+        save_bytes(self._captions, page.encode(), overwrite=self._overwrite)
 
 
 def choose(words: Sequence[str]) -> list[int]:
     """The numbers of the figures that `words` name; all of them if there are no words."""
+    if not words:
+        return list(range(1, len(FIGURES) + 1))
+    return sorted({_number_of(word) for word in words})
+
+
+def _number_of(word: str) -> int:
+    if word.isdecimal():
+        return checks.integer("figure", int(word), 1, len(FIGURES))
     names = [figure.name for figure in FIGURES]
-    numbers = {
-        checks.integer("figure", int(word), 1, len(names))
-        if word.isdecimal()
-        else names.index(checks.choice("figure", word, names)) + 1
-        for word in words
-    }
-    return sorted(numbers or range(1, len(names) + 1))
+    return names.index(checks.choice("figure", word, names)) + 1
 
 
 def reproduce_figures(
-    numbers: list[int], folder: Path, quick: bool, overwrite: bool, ranks: Ranks, progress: bool
+    numbers: list[int], path: Path, quick: bool, overwrite: bool, ranks: Ranks, progress: bool
 ) -> list[Row]:
     """Write each figure with its data, the captions and the claims. Every rank must call this."""
-    stems = {n: f"{n:02d}-{FIGURES[n - 1].name}" for n in numbers}
-    some = "" if len(numbers) == len(FIGURES) else "".join(f"-{n}" for n in numbers)
-    table, legends = folder / f"claims{some}.csv", folder / f"captions{some}.md"
-    paths = [folder / f"{stem}.{ending}" for stem in stems.values() for ending in _ENDINGS]
-    ranks.on_root(
-        lambda: [check_writable(p, overwrite=overwrite) for p in (*paths, table, legends)]
-    )
-
-    captions: dict[int, str] = {}
-    rows: list[Row] = []
-    with (
-        one_thread(),
-        progress_bar(progress and ranks.is_root, "figures", 2 * len(numbers)) as show,
-    ):
-        shared = {}
-        for n in numbers:
-            if FIGURES[n - 1].is_shared:
-                shared[n] = FIGURES[n - 1](quick, ranks).compute()
-                show(len(shared) * len(numbers) / 2)
-        mine = numbers[ranks.rank :: ranks.size]
-        for done, n in enumerate(mine, 1):
-            figure = FIGURES[n - 1](quick)
-            data = shared[n] if n in shared else figure.compute()
-            data = data.assign_attrs(header("figure", figure=figure.name, quick=int(quick)))
-            save_dataset(data, folder / f"{stems[n]}.h5", overwrite=overwrite)
-            drawing, captions[n] = _drawn(figure, data), figure.caption(data)
-            for ending in _ENDINGS[1:]:
-                save_figure(drawing, folder / f"{stems[n]}.{ending}", overwrite=overwrite)
-                drawing.set_layout_engine("none")  # laying out again takes longer than drawing
-            for claim in figure.claims(data):
-                rows.append((n, *claim[:2], "confirmed" if claim.holds else "corrected"))
-            show(len(numbers) * (1 + done / len(mine)))
-    rows = sorted((row for share in ranks.allgather(rows) for row in share), key=lambda row: row[0])
-    text = io.StringIO()
-    csv.writer(text).writerows([("figure", "claim", "computed", "verdict"), *rows])
-    ranks.on_root(lambda: save_bytes(table, text.getvalue().encode(), overwrite=overwrite))
-    captions = {n: caption for share in ranks.allgather(captions) for n, caption in share.items()}
-    page = "\n".join(
-        f"![Figure {n}]({stems[n]}.png)\n\n**Figure {n}.** {captions[n]}\n" for n in numbers
-    )
-    ranks.on_root(lambda: save_bytes(legends, page.encode(), overwrite=overwrite))
+    folder = _Folder(path, numbers, overwrite)
+    ranks.on_root(folder.require_writable)
+    is_shown = progress and ranks.is_root
+    with one_thread(), progress_bar(is_shown, "figures", 2 * len(numbers)) as show:
+        own_findings = _make_share(numbers, folder, quick, ranks, show)
+    findings: dict[int, _Findings] = {}
+    for share in ranks.allgather(own_findings):
+        findings |= share
+    rows = [row for number in numbers for row in findings[number].rows]
+    ranks.on_root(lambda: folder.save_claims(rows))
+    ranks.on_root(lambda: folder.save_captions(findings))
     return rows
+
+
+def _make_share(
+    numbers: list[int], folder: _Folder, quick: bool, ranks: Ranks, show: Callable[[float], None]
+) -> dict[int, _Findings]:
+    """Compute the shared figures with all ranks, and then make this rank's share of the whole.
+
+    Each stage fills half of the progress bar, which is 2 len(numbers) long. Two figures are shared.
+    """
+    shared = {}
+    for number in numbers:
+        if FIGURES[number - 1].is_shared:
+            shared[number] = FIGURES[number - 1](quick, ranks).compute()
+            show(len(shared) * len(numbers) / 2)
+    findings = {}
+    mine = numbers[ranks.rank :: ranks.size]
+    for number in mine:
+        figure = FIGURES[number - 1](quick)
+        data = shared[number] if number in shared else figure.compute()
+        data = data.assign_attrs(header("figure", figure=figure.name, quick=int(quick)))
+        folder.save_data(number, data)
+        folder.save_drawing(number, _drawn(figure, data))
+        rows = [
+            Row(number, claim.statement, claim.computed, claim.verdict)
+            for claim in figure.claims(data)
+        ]
+        findings[number] = _Findings(figure.caption(data), rows)
+        show(len(numbers) * (1 + len(findings) / len(mine)))
+    return findings
 
 
 def _drawn(figure: PaperFigure, data: xr.Dataset) -> Figure:

@@ -7,30 +7,39 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
+from ...arrays import Array
 from ...model import SPINODAL, Model
 from ...plots.sheet import Sheet
 from ...plots.style import BLUE, GREY, PALE_BLUE, SKY, VERMILION, label, write
 from ...shooting import shoot
 from ..existence import path_over_period, period_map, psi_bounds, uniqueness_condition
-from .figure import ETA, Claim, PaperFigure, numbers
+from .figure import ETA, Claim, PaperFigure, model_numbers
 
 MODEL = Model(mean=0.1, f0=0.35, eps=0)
+"""In Case 1. I is the interval between its bounds on ψ."""
 DELTA = 0.01
+"""Paths from the ends of I run into the spinodal, and this softening lets them go on along it."""
+
+
+def _softened_path(start: float) -> Array:
+    path = path_over_period(MODEL, start, delta=DELTA)
+    assert path is not None  # nothing is singular once it is softened
+    return np.interp(ETA, path.eta, path.psi)
 
 
 class PeriodMap(PaperFigure):
-    name, summary = "period-map", "orbits across one period, which define the period map"
+    name = "period-map"
+    summary = "orbits across one period, which define the period map"
 
     def compute(self) -> xr.Dataset:
         starts = np.linspace(*psi_bounds(MODEL), 13)
-        paths = [path_over_period(MODEL, start, delta=DELTA) for start in starts]
         columns = {
-            "orbit": (("start", "eta"), [np.interp(ETA, path.eta, path.psi) for path in paths if path]),
+            "orbit": (("start", "eta"), [_softened_path(start) for start in starts]),
             "periodic": ("eta", shoot(MODEL)(ETA)),
             "nullcline": ("eta", MODEL.mean - MODEL.f0 / MODEL.v * np.sin(MODEL.k * ETA)),
         }
         return xr.Dataset(
-            columns, {"start": starts, "eta": ETA}, {**numbers(MODEL), "delta": DELTA}
+            columns, {"start": starts, "eta": ETA}, {**model_numbers(MODEL), "delta": DELTA}
         )
 
     def draw(self, data: xr.Dataset, sheet: Sheet) -> None:
@@ -66,20 +75,24 @@ class PeriodMap(PaperFigure):
 
 
 class Restriction(PaperFigure):
-    name, summary = "restriction", "the period map restricted to the inverse image of I"
+    name = "restriction"
+    summary = "the period map restricted to the inverse image of I"
 
     def compute(self) -> xr.Dataset:
         images = np.linspace(*psi_bounds(MODEL), 21 if self.quick else 81)
         starts, slopes = np.array([period_map(MODEL, y, inverse=True) for y in images]).T
         columns = {"image": ("start", images), "derivative": ("start", 1 / slopes)}
         return xr.Dataset(
-            columns, {"start": starts}, {**numbers(MODEL), "fixed": shoot(MODEL)(0.0)}
+            columns, {"start": starts}, {**model_numbers(MODEL), "fixed": shoot(MODEL)(0.0)}
         )
 
     def draw(self, data: xr.Dataset, sheet: Sheet) -> None:
+        """The graph of the map over J, which is the inner interval; I is the outer."""
         (axes,) = sheet.panels(1, (3.6, 3.4))
-        inner, outer = data["start"].values[[0, -1]], data["image"].values[[0, -1]]
-        fixed, upper = data.attrs["fixed"], data.isel(start=-data.sizes["start"] // 5)
+        inner = data["start"].values[[0, -1]]
+        outer = data["image"].values[[0, -1]]
+        fixed = data.attrs["fixed"]
+        upper = data.isel(start=-data.sizes["start"] // 5)  # where the graph is named
         axes.axvspan(*inner, color=PALE_BLUE, alpha=0.6, linewidth=0)
         axes.plot(data["start"], data["image"])
         axes.plot(outer, outer, "--", color=GREY, linewidth=1)

@@ -17,10 +17,16 @@ from ...problems.wave_stability import StabilityProblem
 from ...results.wave import Wave
 from ...studies.continuing import continue_branch, follow_branch
 from ..approximations import outer_solutions, stitched_profile
-from .figure import ETA, Claim, PaperFigure, gap, numbers, pack, profiles
+from .figure import ETA, Claim, PaperFigure, gap, model_numbers, pack, profiles
+
+STEEPEST_PLATEAU = 0.6
+"""The |ψ′| below which the stitched figure's wave counts as away from its interfaces. The outer
+solutions have slopes of about f0/2D = 0.5 at most, and an interface 1/√(2 eps) = 70."""
+ROUGHLY_EQUAL = 0.1
+"""For quantities of order 1, where the claim is only of a sign or of a likeness."""
 
 
-def _reach(model: Model, spikes: int) -> float:
+def _greatest_speed(model: Model, spikes: int) -> float:
     """The largest v, up to the paper's 1, on the whole branch through the wave at v = 0."""
     still = TravellingWaveProblem(model.replace(v=0)).solve(spikes=spikes)
     return float(continue_branch(still, "v", (0, 1)).values.max())
@@ -28,10 +34,11 @@ def _reach(model: Model, spikes: int) -> float:
 
 def _fastest(model: Model, spikes: int) -> tuple[Wave, float]:
     """The wave at the largest v that holds it, rounded down to two figures, and that limit."""
-    limit = _reach(model, spikes)
-    digit = 10.0 ** (math.floor(math.log10(limit)) - 1)
+    limit = _greatest_speed(model, spikes)
+    second_digit = 10.0 ** (math.floor(math.log10(limit)) - 1)
+    speed = round(math.floor(limit / second_digit) * second_digit, 12)
     still = TravellingWaveProblem(model.replace(v=0)).solve(spikes=spikes)
-    *_, last = follow_branch(still, "v", (0, round(math.floor(limit / digit) * digit, 12)))
+    *_, last = follow_branch(still, "v", (0, speed))
     return last.wave, limit
 
 
@@ -40,14 +47,16 @@ def _growth(wave: Wave) -> float:
 
 
 class Stitched(PaperFigure):
-    name, summary = "stitched", "one spike stitched together from the outer solutions"
+    name = "stitched"
+    summary = "one spike stitched together from the outer solutions"
 
     def compute(self) -> xr.Dataset:
         model = Model(mean=0.3, f0=1.0, v=0, eps=1e-4)
         stitched = stitched_profile(model, outer=True)
+        # The outer balance at η = 0, which lies on a plateau.
         beta = float(stitched(0) ** 3 - stitched(0) - model.f0 / model.k)
         wave = TravellingWaveProblem(model).solve("A1")
-        data = profiles({**numbers(model), "beta": beta}, stitched=stitched, wave=wave)
+        data = profiles({**model_numbers(model), "beta": beta}, stitched=stitched, wave=wave)
         return data.assign(outer=(("j", "eta"), outer_solutions(model, ETA, beta)))
 
     def draw(self, data: xr.Dataset, sheet: Sheet) -> None:
@@ -70,24 +79,26 @@ class Stitched(PaperFigure):
         )
 
     def claims(self, data: xr.Dataset) -> Iterator[Claim]:
-        wave, k = data["wave"].values, 2 * np.pi
-        flat = np.abs(np.gradient(wave, ETA)) < 0.6
+        wave = data["wave"].values
+        k = 2 * np.pi
+        flat = np.abs(np.gradient(wave, ETA)) < STEEPEST_PLATEAU
         ratio = np.polyfit(np.cos(k * ETA[flat]) / k, (wave**3 - wave)[flat], 1)[0]
         yield Claim(
             "Away from interfaces, psi^3 - psi = -(f0/Dk) cos(k eta) + beta",
             f"a fit to the wave's plateaus gives {ratio:+.2f} f0/Dk",
-            abs(ratio + 1) < 0.1,
+            abs(ratio + 1) < ROUGHLY_EQUAL,
         )
 
 
 class Guess(PaperFigure):
-    name, summary = "guess", "the tanh guess against the wave that it converges to"
+    name = "guess"
+    summary = "the tanh guess against the wave that it converges to"
 
     def compute(self) -> xr.Dataset:
         fastest, limit = _fastest(Model(mean=0.65, f0=0.1), 1)
         guess = stitched_profile(fastest.model)
         wave = TravellingWaveProblem(fastest.model).solve(guess, spikes=1)
-        return profiles({**numbers(wave.model), "limit": limit}, guess=guess, wave=wave)
+        return profiles({**model_numbers(wave.model), "limit": limit}, guess=guess, wave=wave)
 
     def draw(self, data: xr.Dataset, sheet: Sheet) -> None:
         (axes,) = sheet.panels(1, (4.4, 3))
@@ -105,28 +116,31 @@ class Guess(PaperFigure):
         )
 
     def claims(self, data: xr.Dataset) -> Iterator[Claim]:
+        """At what speeds this wave exists, and how good the guess is."""
         limit = data.attrs["limit"]
         yield Claim(
             "The one-spike wave at mean 0.65, f0 0.1 exists at v 1",
             f"followed from v 0, its branch gets no further than v = {limit:.4g}",
             limit >= 1,
         )
-        wave, guess = data["wave"].values[:-1], data["guess"].values[:-1]
+        wave = data["wave"].values[:-1]  # without the repeated end, so that it can be rolled
+        guess = data["guess"].values[:-1]
         apart = min(gap(np.roll(guess, shift), wave) for shift in range(len(wave)))
         yield Claim(
             f"Moved to v {data.attrs['v']:g}: the tanh guess is close to it, but for a shift",
             f"they differ by {apart:.3f} at most",
-            apart < 0.1,
+            apart < ROUGHLY_EQUAL,
         )
 
 
 class TwoSpikes(PaperFigure):
-    name, summary = "two-spikes", "a wave with two spikes"
+    name = "two-spikes"
+    summary = "a wave with two spikes"
 
     def compute(self) -> xr.Dataset:
         wave, limit = _fastest(Model(mean=0.65, f0=0.1), 2)
         facts = {"limit": limit, "growth_rate": _growth(wave)}
-        return profiles({**numbers(wave.model), **facts}, wave=wave)
+        return profiles({**model_numbers(wave.model), **facts}, wave=wave)
 
     def draw(self, data: xr.Dataset, sheet: Sheet) -> None:
         (axes,) = sheet.panels(1, (4.4, 3))
@@ -142,7 +156,8 @@ class TwoSpikes(PaperFigure):
         )
 
     def claims(self, data: xr.Dataset) -> Iterator[Claim]:
-        limit, rate = data.attrs["limit"], data.attrs["growth_rate"]
+        limit = data.attrs["limit"]
+        rate = data.attrs["growth_rate"]
         yield Claim(
             "The two-spike wave at mean 0.65, f0 0.1 exists at v 1",
             f"followed from v 0, its branch gets no further than v = {limit:.4g}",
@@ -154,17 +169,19 @@ class TwoSpikes(PaperFigure):
 
 
 class ManySpikes(PaperFigure):
-    name, summary = "many-spikes", "waves with 2, 3, 6 and 15 spikes"
+    name = "many-spikes"
+    summary = "waves with 2, 3, 6 and 15 spikes"
     MODEL = Model(mean=0.1, f0=0.1, v=0)
     COUNTS = (2, 3, 6, 15)
+    """The last needs thinner interfaces than the model's, to fit in the period."""
 
     def compute(self) -> xr.Dataset:
         parts = {}
         for count in self.COUNTS:
-            model = self.MODEL.replace(eps=1e-4) if count == 15 else self.MODEL
+            model = self.MODEL.replace(eps=1e-4) if count == self.COUNTS[-1] else self.MODEL
             wave = TravellingWaveProblem(model).solve(spikes=count)
             parts[f"n{count}"] = profiles(
-                {**numbers(model), "growth_rate": _growth(wave)}, wave=wave
+                {**model_numbers(model), "growth_rate": _growth(wave)}, wave=wave
             )
         return pack(**parts)
 
@@ -187,7 +204,8 @@ class ManySpikes(PaperFigure):
         ).format(*self._rates(data))
 
     def claims(self, data: xr.Dataset) -> Iterator[Claim]:
-        limits = [_reach(self.MODEL, count) for count in self.COUNTS[:3]]
+        """At what speeds these waves exist, their stability, and how many spikes fit."""
+        limits = [_greatest_speed(self.MODEL, count) for count in self.COUNTS[:-1]]
         yield Claim(
             "The waves of 2, 3 and 6 spikes at mean 0.1, f0 0.1 exist at v 1",
             "followed from v 0, their branches get no further than "
