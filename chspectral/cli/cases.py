@@ -7,7 +7,7 @@ import re
 import sys
 from collections.abc import Collection, Iterator
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 from .. import checks
 from ..errors import InputError, warn
@@ -22,9 +22,22 @@ else:
     import tomli as tomllib
 
 
+class _Entry(NamedTuple):
+    """A line of a case, with the title of the innermost table that holds it."""
+
+    table: str
+    key: str
+    value: object
+
+    @property
+    def setting(self) -> str:
+        """The key as the name of a setting, in whatever letter case."""
+        return self.key.strip().replace("-", "_").replace(" ", "_")
+
+
 def read_case(
     path: PathLike, known: Collection[str], other_formulas: Collection[str] = ()
-) -> dict[str, Any]:
+) -> dict[str, object]:
     """The settings in a case, under their `known` names. Tables only group, but for one.
 
     In `[parameters]`, a key is one of the formulas' own names unless it spells a setting that no
@@ -32,45 +45,61 @@ def read_case(
     """
     if not os.path.exists(path) and Path(path).as_posix() in example_files():
         raise InputError(f"{path} does not exist here; `chspectral examples --out .` copies it out")
-    text, guessed = read_text(path)
+    text, is_encoding_guessed = read_text(path)
+    entries = list(_entries(_parsed(text, path)))
+    in_formulas = _names_in_formulas(entries, other_formulas)
+    spellings = {name.lower() for name in known}
+    settings: dict[str, object] = {}
+    for entry in entries:
+        could_be_own = entry.key in in_formulas or entry.setting.lower() not in spellings
+        if entry.table == "parameters" and could_be_own:
+            _add_parameter(settings, entry, path)
+            continue
+        name = _known_name(entry, known, path)
+        if name in settings:
+            raise InputError(f"{path} sets {name} twice; keep one")
+        value = entry.value
+        if is_encoding_guessed and isinstance(value, str) and not value.isascii():
+            warn(f"{path} is not UTF-8, so {name} was read as Windows-1252 text: {value!r}")
+        if name == "initial" and isinstance(value, str):  # it is relative to the case
+            value = str(Path(path).parent / value)
+        settings[name] = value
+    return settings
+
+
+def _parsed(text: str, path: PathLike) -> dict[str, object]:
     try:
-        document = tomllib.loads(text)
+        return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(
             f"{path} is not valid TOML: {error}; write lines such as mean = 0.5, with a decimal "
             "point, and put names and ranges in quotes"
         ) from None
-    settings: dict[str, Any] = {}
-    entries, spellings = list(_entries(document)), {name.lower() for name in known}
-    formulas = [str(x) for _, key, x in entries if key.strip().lower() in FORMULAS]
-    used = set(re.findall(r"\w+", " ".join([*formulas, *other_formulas]))) - set(PARAMETERS)
-    for table, key, value in entries:
-        spelt = key.strip().replace("-", "_").replace(" ", "_")
-        if table == "parameters" and (key in used or spelt.lower() not in spellings):
-            if (
-                not isinstance(settings.setdefault("parameters", {}), dict)
-                or key in settings["parameters"]
-            ):
-                raise InputError(f"{path} sets {key} or parameters twice; keep one")
-            settings["parameters"][key] = value
-            continue
-        try:
-            name = checks.choice("key", spelt, known)
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from None
-        if name in settings:
-            raise InputError(f"{path} sets {name} twice; keep one")
-        if guessed and isinstance(value, str) and not value.isascii():
-            warn(f"{path} is not UTF-8, so {name} was read as Windows-1252 text: {value!r}")
-        settings[name] = value
-    if isinstance(settings.get("initial"), str):
-        settings["initial"] = str(Path(path).parent / settings["initial"])
-    return settings
 
 
-def _entries(table: dict[str, Any], title: str = "") -> Iterator[tuple[str, str, Any]]:
+def _entries(table: dict[str, object], title: str = "") -> Iterator[_Entry]:
     for key, value in table.items():
         if isinstance(value, dict):
             yield from _entries(value, key.strip().lower())
         else:
-            yield title, key, value
+            yield _Entry(title, key, value)
+
+
+def _names_in_formulas(entries: list[_Entry], other_formulas: Collection[str]) -> set[str]:
+    """The words of all the formulas, but for the names of the model's own numbers."""
+    formulas = [str(entry.value) for entry in entries if entry.key.strip().lower() in FORMULAS]
+    return set(re.findall(r"\w+", " ".join([*formulas, *other_formulas]))) - set(PARAMETERS)
+
+
+def _add_parameter(settings: dict[str, object], entry: _Entry, path: PathLike) -> None:
+    parameters = settings.setdefault("parameters", {})
+    if not isinstance(parameters, dict) or entry.key in parameters:
+        raise InputError(f"{path} sets {entry.key} or parameters twice; keep one")
+    parameters[entry.key] = entry.value
+
+
+def _known_name(entry: _Entry, known: Collection[str], path: PathLike) -> str:
+    try:
+        return checks.choice("key", entry.setting, known)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None

@@ -6,17 +6,18 @@ import difflib
 import functools
 import re
 import sys
-from collections.abc import Callable
-from contextlib import ExitStack
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
 
 import chspectral as ch
 
+from .. import checks
+from ..arrays import Attributes
 from ..errors import InputError
-from ..files.hdf5.parameter_names import name_beside
 from ..files.hdf5.writing import claim, encode, write_bytes
 from ..model import FORMULAS, PARAMETERS, Model
 from ..monitor import say
+from ..results.base import Result
 from ..results.profile import Profile
 from ..spectral.ranks import Ranks, run_once_notice
 from .options import CASE_KEYS, READING
@@ -26,12 +27,22 @@ from .report import Report
 UNSAVED = "Not saved; give --out FILE to keep it."
 
 
-def take(settings: Settings, *names: str) -> Settings:
+class Solved(NamedTuple):
+    """A result to save, with what to say of it in words and in JSON."""
+
+    result: Result
+    text: str
+    data: Mapping[str, object]
+
+
+def take(settings: Attributes, *names: str) -> Settings:
+    """Those of `names` that were given."""
     return {name: settings[name] for name in names if name in settings}
 
 
 def require(settings: Settings, *names: str) -> None:
-    if missing := [name for name in names if name not in settings]:
+    missing = [name for name in names if name not in settings]
+    if missing:
         flags = " and ".join(f"--{name}" for name in missing)
         raise InputError(f"{' and '.join(missing)} must be given; use {flags}, or a case file")
 
@@ -45,16 +56,24 @@ def physics_from(settings: Settings) -> Settings:
     """The formulas and their parameters. One that no formula uses is likely a misspelt setting."""
     physics = take(settings, *FORMULAS, "parameters")
     used = set(re.findall(r"\w+", " ".join(physics.get(name, "") for name in FORMULAS)))
-    for name in sorted(physics.get("parameters", {}).keys() - used - set(PARAMETERS)):
-        near = difflib.get_close_matches(name, [*used, *CASE_KEYS], 1, 0.5)
+    unused = physics.get("parameters", {}).keys() - used - set(PARAMETERS)
+    if unused:
+        name = min(unused)
+        near = difflib.get_close_matches(name, [*used, *CASE_KEYS], n=1, cutoff=0.5)
         hint = f"did you mean {near[0]!r}? " if near else ""
         raise InputError(f"no formula uses the parameter {name!r}: {hint}use it, or remove it")
     return physics
 
 
+def reading_choices(settings: Settings) -> Settings:
+    """The settings that say how to read --initial."""
+    return take(settings, *(option.name for option in READING))
+
+
 def initial_from(settings: Settings) -> Profile | None:
     """The profile in --initial, if any. Says on standard error what it read."""
-    choices, model = take(settings, *(option.name for option in READING)), model_from(settings)
+    model = model_from(settings)
+    choices = reading_choices(settings)
     if "initial" not in settings:
         if choices:
             raise InputError(f"--{next(iter(choices))} says how to read a file; give --initial too")
@@ -63,73 +82,54 @@ def initial_from(settings: Settings) -> Profile | None:
     return ch.read_profile(settings["initial"], mean=model.mean, report=say, **box, **choices)
 
 
+def scan_from(settings: Settings) -> str | None:
+    """The wavenumber against which --scan asks for the growth rate, if it was given."""
+    if "scan" not in settings:
+        return None
+    return checks.choice("scan", settings["scan"], ("bloch", "transverse"))
+
+
 def exclusive(settings: Settings, name: str, *others: str) -> None:
-    clashes = [other for other in others if settings.get(other, False) is not False]
-    if settings.get(name, False) is not False and clashes:
+    """Refuse the setting `name` together with any of the `others`."""
+
+    def is_given(key: str) -> bool:  # a value of 0 counts, but a switch that is off does not
+        return settings.get(key, False) is not False
+
+    clashes = [other for other in others if is_given(other)]
+    if is_given(name) and clashes:
         raise InputError(f"--{name} and --{clashes[0]} cannot be combined; give one of them")
 
 
 def with_output_note(
-    text: str, data: dict[str, Any], settings: Settings, status: int = 0
+    text: str, data: Mapping[str, object], settings: Settings, status: int = 0
 ) -> Report:
+    """A report that ends by saying where the result was saved, or that it was not."""
     out = settings.get("out")
-    return Report(f"{text}\n{f'Saved {out}' if out else UNSAVED}", {**data, "out": out}, status)
+    note = f"Saved {out}" if out else UNSAVED
+    return Report(f"{text}\n{note}", {**data, "out": out}, status)
 
 
 def run_once(work: Callable[[], Report], ranks: Ranks) -> Report:
+    """Do on one rank work that cannot be shared, and say so if there are others."""
     if ranks.size > 1 and ranks.is_root:
         print(run_once_notice(ranks.size), file=sys.stderr)
     return ranks.on_root(work)
 
 
-def solved_once(solve: Callable[[Settings], tuple[Any, str, Settings]]) -> Callable[..., Report]:
+def solved_once(solve: Callable[[Settings], Solved]) -> Callable[[Settings, Ranks], Report]:
     """A command that one rank carries out, holding its output from before the work begins."""
 
-    def on_root(settings: Settings) -> Report:
-        with ExitStack() as stack:
-            path = None
-            if "out" in settings:
-                path = stack.enter_context(claim(settings["out"], **take(settings, "overwrite")))
-            result, text, data = solve(settings)
-            if path is not None:
-                write_bytes(path, encode(result.to_dataset()).getbuffer())
-        return with_output_note(text, data, settings, 0 if getattr(result, "complete", True) else 4)
+    def solve_and_save(settings: Settings) -> Report:
+        if "out" in settings:
+            with claim(settings["out"], **take(settings, "overwrite")) as path:
+                solved = solve(settings)
+                write_bytes(path, encode(solved.result.to_dataset()).getbuffer())
+        else:
+            solved = solve(settings)
+        return with_output_note(solved.text, solved.data, settings)
 
     @functools.wraps(solve)
     def command(settings: Settings, ranks: Ranks) -> Report:
-        return run_once(lambda: on_root(settings), ranks)
+        return run_once(lambda: solve_and_save(settings), ranks)
 
     return command
-
-
-def so_far(trace: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
-    """The branch that `trace` gives; after Ctrl-C, as much of it as there is."""
-    try:
-        return trace(*arguments, **options)
-    except KeyboardInterrupt as interruption:
-        if not hasattr(interruption, "branch"):
-            raise
-        return interruption.branch
-
-
-def _bifurcation_data(point: ch.Bifurcation | ch.OrbitPoint, parameter: str) -> dict[str, Any]:
-    facts = {
-        "kind": point.kind,
-        **{n: getattr(point, n) for n in ("frequency", "bloch", "period") if hasattr(point, n)},
-        "rms": point.rms,
-        "unstable": [point.unstable_before, point.unstable_after],
-    }
-    return {name_beside(parameter, facts): point.model.numbers[parameter], **facts}
-
-
-def branch_report(result: ch.Branch | ch.OrbitBranch, settings: Settings) -> Report:
-    points = [_bifurcation_data(point, result.parameter) for point in result.bifurcations]
-    data = {
-        "parameter": result.parameter,
-        "points": len(result),
-        "ends": result.ends,
-        "complete": result.complete,
-        "stability_to": result.stability_to,
-        "bifurcations": points,
-    }
-    return with_output_note(repr(result), data, settings, 0 if result.complete else 4)

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import itertools
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -16,6 +16,7 @@ from ..plots.sheet import Sheet
 from ..plots.style import model_title, save_figure, styled
 from ..plots.waves import draw_eigenvalues, draw_profile
 from ..results.base import table
+from ..results.cross_validation import CrossValidation
 from ..results.run import Run
 from ..results.spectrum import Spectrum
 from ..spectral.ranks import Ranks
@@ -24,16 +25,46 @@ from .parser import Settings
 from .report import Report, wants_progress
 
 FILES = ("run.h5", "wave.h5", "reduced.h5", "demo.png")
+DECAY_TIMES = [4, 6]
+"""Between these the run's decay towards the wave is measured: after the faster modes have died, and
+before the distance has sunk to the error of the steps."""
+
+
+class _Check(NamedTuple):
+    """Two things that should agree. `key` names their difference in the JSON."""
+
+    key: str
+    words: str
+    difference: float
+    allowed: float
+
+    @property
+    def passes(self) -> bool:
+        return self.difference <= self.allowed
+
+    def row(self) -> tuple[str, ...]:
+        verdict = "ok" if self.passes else "FAILED"
+        return self.words, f"{self.difference:.1e}", f"{self.allowed:.0e}", verdict
 
 
 def demo(settings: Settings, ranks: Ranks) -> Report:
     return run_once(lambda: _demo(settings), ranks)
 
 
+def _default_folder(overwrite: bool) -> Path:
+    """demo-output; or, if that must be kept, the first of demo-output-2, -3, … that is free."""
+    folder = Path("demo-output")
+    number = 1
+    while folder.exists() and not overwrite:
+        number += 1
+        folder = Path(f"demo-output-{number}")
+    return folder
+
+
 def _demo(settings: Settings) -> Report:
+    """Compute and save a run, a wave with its spectrum, a reduced wave, and a picture."""
     overwrite = settings.get("overwrite", False)
-    names = (Path("demo-output" + (f"-{n}" if n > 1 else "")) for n in itertools.count(1))
-    folder = Path(settings.get("out") or next(p for p in names if overwrite or not p.exists()))
+    folder = Path(settings.get("out") or _default_folder(overwrite))
     for name in FILES:
         check_writable(folder / name, overwrite=overwrite)
 
@@ -53,50 +84,68 @@ def _demo(settings: Settings) -> Report:
     spectrum.save(folder / "wave.h5", overwrite=overwrite)
     reduced.save(folder / "reduced.h5", overwrite=overwrite)
     save_figure(_figure(run, spectrum), folder / "demo.png", overwrite=overwrite)
+    return _report(wave, spectrum, _checks(run, wave, spectrum, reduced), folder)
 
-    gaps = ch.analysis.distance_to_wave(run, wave).sel(t=[4, 6], method="nearest")
-    decay = float(np.diff(np.log(gaps))[0] / np.diff(gaps["t"])[0])
-    checks = {
-        "run_against_wave": (
-            "run at t = 10 against the A1 wave",
-            np.abs(run.final(wave.eta) - wave.values).max(),
-            1e-6,
-        ),
-        "decay_against_eigenvalue": (
+
+def _checks(run: Run, wave: ch.Wave, spectrum: Spectrum, reduced: CrossValidation) -> list[_Check]:
+    """Each allowance leaves room for rounding to differ between machines."""
+    apart = np.abs(run.final(wave.eta) - wave.values).max()
+    distances = ch.analysis.distance_to_wave(run, wave).sel(t=DECAY_TIMES, method="nearest")
+    decay = float(np.diff(np.log(distances))[0] / np.diff(distances["t"])[0])
+    drift = np.abs(run.mass - wave.model.mean).max()
+    return [
+        _Check("run_against_wave", "run at t = 10 against the A1 wave", apart, allowed=1e-6),
+        _Check(
+            "decay_against_eigenvalue",
             "run's decay rate against the eigenvalue",
             abs(decay - spectrum.growth_rate),
-            1e-2,
+            allowed=1e-2,
         ),
-        "mass_drift": ("drift in the run's mass", np.abs(run.mass - model.mean).max(), 1e-13),
-        "residual": ("wave's residual", wave.residual, 1e-9),
-        "identity_defect": ("wave's defect in the identity", wave.identity_defect, 1e-11),
-        "eigenvalue_error": ("leading eigenvalue at a higher resolution", spectrum.errors[0], 1e-6),
-        "reduced_against_shooting": (
+        _Check("mass_drift", "drift in the run's mass", drift, allowed=1e-13),
+        _Check("residual", "wave's residual", wave.residual, allowed=1e-9),
+        _Check(
+            "identity_defect", "wave's defect in the identity", wave.identity_defect, allowed=1e-11
+        ),
+        _Check(
+            "eigenvalue_error",
+            "leading eigenvalue at a higher resolution",
+            spectrum.errors[0],
+            allowed=1e-6,
+        ),
+        _Check(
+            "reduced_against_shooting",
             "reduced model (mean 0.7, f0 0.12) against shooting",
             reduced.difference,
-            1e-9,
+            allowed=1e-9,
         ),
-    }
-    rows = [
-        (name, f"{gap:.1e}", f"{most:.0e}", "ok" if gap <= most else "FAILED")
-        for name, gap, most in checks.values()
     ]
-    text = [
-        f"At {model}:",
+
+
+def _report(wave: ch.Wave, spectrum: Spectrum, checks: list[_Check], folder: Path) -> Report:
+    """The wave's numbers and the table of checks. The status is 1 if any has failed."""
+    lines = [
+        f"At {wave.model}:",
         f"  the A1 wave has rms {wave.rms:.9f} and growth rate {spectrum.growth_rate:.6f};",
         f"  it is {spectrum.verdict}.\n",
-        table(("check", "difference", "allowed", ""), rows),
+        table(("check", "difference", "allowed", ""), [check.row() for check in checks]),
         f"\nSaved {', '.join(FILES)} in {folder}",
     ]
-    data = {"rms": wave.rms, "growth_rate": spectrum.growth_rate, "verdict": spectrum.verdict}
-    data |= {key: gap for key, (_, gap, _) in checks.items()}
-    return Report(
-        "\n".join(text), {**data, "out": folder}, int(any(row[-1] != "ok" for row in rows))
-    )
+    data = {
+        "rms": wave.rms,
+        "growth_rate": spectrum.growth_rate,
+        "verdict": spectrum.verdict,
+        **{check.key: check.difference for check in checks},
+        "out": folder,
+    }
+    status = 0 if all(check.passes for check in checks) else 1
+    return Report("\n".join(lines), data, status)
 
 
 def _figure(run: Run, spectrum: Spectrum) -> Figure:
-    sheet, data, points = Sheet(), run.to_dataset(), np.linspace(0, 1, 41)
+    """The run, the wave that it ends on, and that wave's eigenvalues."""
+    sheet = Sheet()
+    data = run.to_dataset()
+    points = np.linspace(0, 1, 41)
     with styled():
         history, profiles, plane = sheet.panels(3, (8, 2.9), model_title(data.attrs))
         draw_spacetime(history, data)

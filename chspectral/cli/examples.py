@@ -21,6 +21,7 @@ def examples(settings: Settings, ranks: Ranks) -> Report:
 
 
 def _copy(folder: Path, overwrite: bool) -> Report:
+    """Copy all of the examples into `folder`, or none if any is in the way."""
     sources = example_files()
     if not sources:
         raise InputError("this installation has lost its examples; install chspectral again")

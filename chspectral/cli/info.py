@@ -20,25 +20,32 @@ from ..spectral.ranks import Ranks
 from .parser import Settings
 from .report import Report
 
+_ONLY_IN_JSON = ("format", "kind", "status", "initial", "flat_axes", "unseeded", "seed_doubt")
+"""Attributes that the title gives already, or that serve the program and not its reader."""
+
 
 def info(settings: Settings, ranks: Ranks) -> Report:
     if "file" not in settings:
         return _installation()
     path = settings["file"]
-    if is_dedalus_output(path):
-        return _dedalus_output(Path(path))
+    return _dedalus_output(Path(path)) if is_dedalus_output(path) else _our_file(path)
+
+
+def _our_file(path: str) -> Report:
+    """The header, the variables' shapes, and how far a run or a map has got."""
     data = read_header(path)
     with reading(path), own_hdf5(path) as file:
         shapes = {name: item.shape for name, item in file.items() if isinstance(item, h5py.Dataset)}
-        if data["kind"] == "run" and len(file["t"]):
-            data["last_snapshot"] = file["t"][-1]
         if data["kind"] == "run":
+            if len(file["t"]):
+                data["last_snapshot"] = file["t"][-1]
             data["energy_omits"] = energy_omits(data)
-        if data["kind"] == "map":
+        elif data["kind"] == "map":
             data["outcomes"] = dict(Counter(file["outcome"].asstr()[()].ravel().tolist()))
         title = f"{path}: a chspectral {data['kind']}, {data['status']}"
-    hidden = ("format", "kind", "status", "initial", "flat_axes", "unseeded", "seed_doubt")
-    facts = {name: value for name, value in data.items() if name not in hidden and value != ""}
+    facts = {
+        name: value for name, value in data.items() if name not in _ONLY_IN_JSON and value != ""
+    }
     facts["variables"] = ", ".join(f"{name}{list(shape)}" for name, shape in shapes.items())
     return Report(describe(title, facts), {**data, "variables": shapes})
 

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from . import values
 
 
 class Option(NamedTuple):
+    """A setting. `parse` takes its name and what was given, and returns the checked value."""
+
     name: str
-    parse: Callable[[str, Any], Any]
+    parse: Callable[[str, object], object]
     help: str
 
     @property
@@ -34,7 +36,8 @@ FORMULAS = (
 )
 PARAMETERS = Option("parameters", values.named_numbers, "the formulas' own numbers, as a=1,b=2")
 PHYSICS = (*FORMULAS, PARAMETERS)
-MODEL = (MEAN, F0, V, EPS, *UNITS, *PHYSICS)
+NUMBERS = (MEAN, F0, V, EPS, *UNITS)
+MODEL = (*NUMBERS, *PHYSICS)
 MODES = Option("modes", values.mode_counts, "the number of Fourier modes (default: automatic)")
 OVERWRITE = Option("overwrite", values.switch, "replace existing output")
 SAVING = (Option("out", values.text, "the HDF5 file to write"), OVERWRITE)
@@ -58,7 +61,22 @@ WHICH_WAVE = (
     Option("initial", values.text, "start Newton from the profile in this file"),
     *READING,
 )
+PERTURBATIONS = (
+    Option("bloch", values.number, "the perturbations' Bloch number, in units of k"),
+    Option("transverse", values.number, "the perturbations' wavenumber in y"),
+    Option("scan", values.text, "bloch or transverse: the growth rate against that number"),
+)
+COUNTED_BLOCH = Option(
+    "bloch", values.bloch, "count perturbations of this Bloch number too, or with worst all of them"
+)
+VARIED = Option(
+    "parameter",
+    values.text,
+    "the parameter to vary: f0 (default), or any other, your own included",
+)
+UNTIL_UNSTABLE = Option("until_unstable", values.switch, "stop each way at the first instability")
 
+# The options of each command.
 EVOLVE = (
     *MODEL,
     T_END,
@@ -88,9 +106,7 @@ WAVE = (
     *MODEL,
     *WHICH_WAVE,
     Option("all", values.switch, "list all the coexisting waves that can be found"),
-    Option("bloch", values.number, "the perturbations' Bloch number, in units of k"),
-    Option("transverse", values.number, "the perturbations' wavenumber in y"),
-    Option("scan", values.text, "bloch or transverse: the growth rate against that number"),
+    *PERTURBATIONS,
     Option("count", values.whole, "how many stable eigenvalues to give (default 8)"),
     MODES,
     METHOD,
@@ -106,22 +122,15 @@ REDUCED = (
     MODES,
     *SAVING,
 )
-PERIODS = Option(
-    "bloch", values.bloch, "count perturbations of this Bloch number too, or with worst all of them"
-)
 BRANCH = (
     *MODEL,
     *WHICH_WAVE,
-    Option(
-        "parameter",
-        values.text,
-        "the parameter to vary: f0 (default), or any other, your own included",
-    ),
+    VARIED,
     Option("bounds", values.pair, "its range, as low:high (required)"),
     Option("switch", values.whole, "give instead the other branch through the nth branch point"),
     Option("hopf", values.whole, "give instead the orbits that are born at the nth Hopf point"),
-    Option("until_unstable", values.switch, "stop each way at the first instability"),
-    PERIODS,
+    UNTIL_UNSTABLE,
+    COUNTED_BLOCH,
     *SAVING,
 )
 ORBIT = (
@@ -131,16 +140,17 @@ ORBIT = (
     Option("period", values.number, "a guess at the period; under forcing in time, the period"),
     Option("seed", values.whole, "the seed of the noise, without --initial (default 0)"),
     Option("tol", values.number, "the relative error allowed in the period (default 1e-8)"),
-    *(option for option in WAVE if option.name in ("bloch", "transverse", "scan")),
+    *PERTURBATIONS,
     Option("bounds", values.pair, "give instead the branch of orbits over this range, as low:high"),
-    *(option for option in BRANCH if option.name in ("parameter", "until_unstable")),
+    VARIED,
+    UNTIL_UNSTABLE,
     Option("modes", values.whole, "the fewest Fourier modes to use (default: automatic)"),
     *SAVING,
 )
 CURVES = (
     Option("mean", values.pair, "the range of the mean, as low:high (default 0:1)"),
     Option("f0", values.pair, "the range of f0, as low:high (default 0:3)"),
-    PERIODS,
+    COUNTED_BLOCH,
     V,
     EPS,
     *UNITS,
@@ -148,7 +158,7 @@ CURVES = (
     *SAVING,
 )
 MAP = (
-    *(o._replace(parse=values.numbers, help=f"{o.help}; may be a range") for o in MODEL[:6]),
+    *(Option(number.name, values.numbers, f"{number.help}; may be a range") for number in NUMBERS),
     Option("seed", values.wholes, "the seed of the initial noise (default 0); may be a range"),
     *FORMULAS,
     PARAMETERS._replace(parse=values.named_ranges, help=f"{PARAMETERS.help}; may be ranges"),
@@ -159,7 +169,8 @@ MAP = (
     *SAVING,
     *RESUMING,
 )
-CASE_KEYS = tuple(dict.fromkeys(o.name for o in EVOLVE + WAVE + BRANCH + ORBIT + MAP))
+CASE_KEYS = tuple(dict.fromkeys(option.name for option in EVOLVE + WAVE + BRANCH + ORBIT + MAP))
+"""All that a case may hold, since one case can serve several commands."""
 _FILE = ("initial", *(option.name for option in READING))
 RIVALS = {
     "kind": ("spikes", *_FILE, "all"),

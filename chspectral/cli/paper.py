@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import textwrap
+from collections.abc import Sequence
+from itertools import zip_longest
 from pathlib import Path
 
 from ..paper.figures import FIGURES, choose, reproduce_figures
@@ -11,21 +13,34 @@ from ..spectral.ranks import Ranks
 from .parser import Settings
 from .report import Report, wants_progress
 
+_HEADINGS = ("fig", "claim", "computed in this run", "verdict")
+_WIDTHS = (3, 40, 42, 9)
+
 
 def reproduce(settings: Settings, ranks: Ranks) -> Report:
+    """Compute the chosen figures, and report on their claims; or with --list only name them."""
     if settings.get("list"):
-        rows = [(n, figure.name, figure.summary) for n, figure in enumerate(FIGURES, 1)]
-        return Report(table(("figure", "name", ""), rows), {"figures": [row[1] for row in rows]})
-    numbers, folder = choose(settings["figures"]), Path(settings.get("out", "figures"))
-    quick, overwrite = settings.get("quick", False), settings.get("overwrite", False)
+        return _list_of_figures()
+    numbers = choose(settings["figures"])
+    folder = Path(settings.get("out", "figures"))
+    quick = settings.get("quick", False)
+    overwrite = settings.get("overwrite", False)
     claims = reproduce_figures(numbers, folder, quick, overwrite, ranks, wants_progress())
     lines = [f"Saved {len(numbers)} figure(s) in {folder}: PNG, PDF, data and captions.\n"]
-    widths = (3, 40, 42, 9)
-    for row in [("fig", "claim", "computed in this run", "verdict"), *claims]:
-        cells = [textwrap.wrap(str(cell), width) for cell, width in zip(row, widths, strict=True)]
-        for depth in range(max(map(len, cells))):
-            parts = ["".join(cell[depth : depth + 1]) for cell in cells]
-            lines.append("  ".join(map(str.ljust, parts, widths)).rstrip())
-    keys = ("figure", "claim", "computed", "verdict")
-    data = {"out": folder, "claims": [dict(zip(keys, row, strict=True)) for row in claims]}
+    for row in (_HEADINGS, *claims):
+        lines += _wrapped(row)
+    data = {"out": folder, "claims": [claim._asdict() for claim in claims]}
     return Report("\n".join(lines), data)
+
+
+def _list_of_figures() -> Report:
+    rows = [(number, figure.name, figure.summary) for number, figure in enumerate(FIGURES, 1)]
+    names = [figure.name for figure in FIGURES]
+    return Report(table(("figure", "name", ""), rows), {"figures": names})
+
+
+def _wrapped(row: Sequence[object]) -> list[str]:
+    """The lines of one row of the table, with each cell wrapped within its column."""
+    cells = [textwrap.wrap(str(cell), width) for cell, width in zip(row, _WIDTHS, strict=True)]
+    lines = zip_longest(*cells, fillvalue="")
+    return ["  ".join(map(str.ljust, parts, _WIDTHS)).rstrip() for parts in lines]

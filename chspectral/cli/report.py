@@ -5,21 +5,24 @@ from __future__ import annotations
 import json
 import math
 import os
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import NamedTuple
 
 from ..terminal import at_terminal
 
 
 class Report(NamedTuple):
+    """The `text` to print, the `data` that --json prints in its place, and the exit `status`."""
+
     text: str
-    data: dict[str, Any]
+    data: Mapping[str, object]
     status: int = 0
 
     def as_json(self) -> str:
         return json.dumps(_plain(self.data), indent=1, allow_nan=False)
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     """Complex numbers become [real, imaginary], and NaN becomes null."""
     if hasattr(value, "tolist"):
         value = value.tolist()

@@ -7,7 +7,7 @@ import json
 import os
 from collections import Counter
 from collections.abc import Callable
-from contextlib import suppress
+from typing import TYPE_CHECKING
 
 import chspectral as ch
 
@@ -15,7 +15,7 @@ from ..equations.phases.energy import free_energy_of
 from ..errors import InputError
 from ..files.hdf5.format import as_current, model_of, planned_times, read_header
 from ..files.hdf5.parameter_names import map_axes, name_beside
-from ..model import FORMULAS, PARAMETERS
+from ..model import FORMULAS, PARAMETERS, Model
 from ..monitor import say
 from ..results.base import describe
 from ..spectral.ranks import Ranks
@@ -24,17 +24,25 @@ from .common import (
     initial_from,
     model_from,
     physics_from,
+    reading_choices,
     require,
     run_once,
     take,
     with_output_note,
 )
-from .options import READING
 from .parser import Settings
 from .report import Report, wants_progress
 
+if TYPE_CHECKING:
+    import xarray as xr
+    from mpi4py import MPI
+
+DEFAULT_T_END = 10.0
+
 _SAVING = ("overwrite", "resume", "wall_time")
 _MAP_SETTINGS = (*PARAMETERS, "seed", "t_end", "tol", "noise", "confirm")
+_BOX = ("modes", "periods", "width", "depth")
+_STEPPING = ("scheme", "tol", "dt", "max_step", "stops")
 
 
 def _with_stored(settings: Settings, ranks: Ranks, read: Callable[[str], Settings]) -> Settings:
@@ -43,7 +51,8 @@ def _with_stored(settings: Settings, ranks: Ranks, read: Callable[[str], Setting
         return settings
     out = settings["out"]
     stored = ranks.on_root(lambda: read(out) if os.path.isfile(out) else {})
-    if settings.get("t_end", stored.get("t_end")) != stored.get("t_end"):
+    has_new_end = "t_end" in settings and settings["t_end"] != stored.get("t_end")
+    if has_new_end:
         for name in ("snapshots", "diagnostics"):  # as many again, over the new length
             if stored.get(name) is not None:
                 stored[name] = max(2, len(stored[name]))
@@ -52,67 +61,69 @@ def _with_stored(settings: Settings, ranks: Ranks, read: Callable[[str], Setting
 
 
 def _stored_run(path: str) -> Settings:
+    """The settings with which the run in a file was begun."""
     stored = read_header(path)
     if stored["kind"] != "run":
         raise InputError(f"{path} holds a {stored['kind']}, not a run; choose another name")
-    names = ("t_end", "seed", "noise", "scheme", "tol", "dt", "periods", "width", "modes")
     if "rate" in stored or "own_forcing" in as_current(stored) or stored.get("until"):
         raise InputError(f"{path} needs code from the script that began it; resume it from there")
-    settings = vars(model_of(stored)) | take(stored, *names, "depth", "max_step", "stops")
+    settings = vars(model_of(stored)) | take(stored, "t_end", "seed", "noise", *_BOX, *_STEPPING)
     if "y_modes" in stored:
         settings["modes"] = tuple(take(stored, "modes", "y_modes", "z_modes").values())
-    if settings["scheme"].endswith("adaptive"):
+    if settings["scheme"].endswith("adaptive"):  # as files name stock Dedalus's adaptive steps
         settings |= {"scheme": None, "method": "dedalus"}
     return {**settings, **planned_times(path)}
 
 
 def _own_run(settings: Settings) -> str | None:
     """--initial, if it is a finished run of this box, whose ranks can each read their share."""
-    if (
-        "width" in settings
-        and "initial" in settings
-        and not take(settings, *(o.name for o in READING))
-    ):
-        with suppress(InputError):
-            stored, box = read_header(settings["initial"]), take(settings, "width", "depth")
-            if stored["status"] == "finished" and take(stored, "width", "depth") == box:
-                say(f"Read {settings['initial']}: variable C; its last snapshot")
-                return str(settings["initial"])
-    return None
+    if "width" not in settings or "initial" not in settings or reading_choices(settings):
+        return None
+    path = str(settings["initial"])
+    try:
+        stored = read_header(path)
+    except InputError:  # it is not one of our files
+        return None
+    has_this_box = take(stored, "width", "depth") == take(settings, "width", "depth")
+    if stored["status"] != "finished" or not has_this_box:
+        return None
+    say(f"Read {path}: variable C; its last snapshot")
+    return path
 
 
 def evolve(settings: Settings, ranks: Ranks) -> Report:
+    """All the ranks share a box of two or three dimensions. A line is run by one."""
     settings = _with_stored(settings, ranks, _stored_run)
-    model, is_shared = model_from(settings), "width" in settings
+    model = model_from(settings)
+    if "width" in settings:
+        return _evolve(model, settings, ranks, comm=None)
+    alone = load_mpi().COMM_SELF if ranks.size > 1 else None
+    return run_once(lambda: _evolve(model, settings, Ranks(), alone), ranks)
 
-    def work() -> Report:
-        comm = None if is_shared or ranks.size == 1 else load_mpi().COMM_SELF
-        problem = ch.EvolutionProblem(
-            model, **take(settings, "modes", "periods", "width", "depth", "mesh"), comm=comm
-        )
-        names = ("seed", "noise", "snapshots", "tol", "scheme", "dt", "method", *_SAVING)
-        readers = ranks if is_shared else Ranks()
-        run = problem.solve(
-            settings.get("t_end", 10.0),
-            initial=readers.on_root(lambda: _own_run(settings) or initial_from(settings)),
-            output=settings.get("out"),
-            progress=wants_progress(),
-            **take(settings, *names, "diagnostics", "max_step", "stops"),
-        )
-        data = {
-            "model": dataclasses.asdict(model),
-            "t_end": run.times[-1],
-            "steps": run.steps,
-            "modes": run.shape[0],
-            "tail": run.tail,
-            "mass_drift": abs(run.mass - model.mean).max(),
-            "energy": run.energy[-1],
-            "energy_omits": _energy_omits(run),
-            "rms": run.final_rms,
-        }
-        return with_output_note(repr(run), data, settings)
 
-    return work() if is_shared else run_once(work, ranks)
+def _evolve(model: Model, settings: Settings, ranks: Ranks, comm: MPI.Comm | None) -> Report:
+    """Run on `ranks`, whose communicator is `comm`, or if that is None the whole job's."""
+    problem = ch.EvolutionProblem(model, **take(settings, *_BOX, "mesh"), comm=comm)
+    run = problem.solve(
+        settings.get("t_end", DEFAULT_T_END),
+        initial=ranks.on_root(lambda: _own_run(settings) or initial_from(settings)),
+        output=settings.get("out"),
+        progress=wants_progress(),
+        **take(settings, "seed", "noise", "snapshots", "diagnostics", "method"),
+        **take(settings, *_STEPPING, *_SAVING),
+    )
+    data = {
+        "model": dataclasses.asdict(model),
+        "t_end": run.times[-1],
+        "steps": run.steps,
+        "modes": run.shape[0],
+        "tail": run.tail,
+        "mass_drift": abs(run.mass - model.mean).max(),
+        "energy": run.energy[-1],
+        "energy_omits": _energy_omits(run),
+        "rms": run.final_rms,
+    }
+    return with_output_note(repr(run), data, settings)
 
 
 def _energy_omits(run: ch.Run) -> str:
@@ -122,6 +133,7 @@ def _energy_omits(run: ch.Run) -> str:
 
 
 def _stored_map(path: str) -> Settings:
+    """The settings with which the map in a file was begun. Its axes hold the ranges."""
     with ch.open(path) as dataset:
         axes = map_axes(dataset)
     stored = as_current(read_header(path))
@@ -135,26 +147,33 @@ def _stored_map(path: str) -> Settings:
 
 
 def map(settings: Settings, ranks: Ranks) -> Report:
+    """Make a flow-pattern map. Its JSON holds the outcomes, and each axis under its own name."""
     settings = _with_stored(settings, ranks, _stored_map)
     require(settings, "mean", "f0")
-    names = (*_MAP_SETTINGS, *_SAVING)
     result = ch.flow_map(
-        **take(settings, *names),
+        **take(settings, *_MAP_SETTINGS, *_SAVING),
         **physics_from(settings),
         output=settings.get("out"),
         progress=wants_progress(),
     )
-    outcome = result["outcome"]
-    counts = dict(sorted(Counter(outcome.values.ravel().tolist()).items()))
-    sizes = " × ".join(f"{size} {name}" for name, size in outcome.sizes.items())
-    text = describe(f"Map of {outcome.size} runs ({sizes}) on {ranks.size} rank(s)", counts)
-    text += f"\n  A1 and A2 are stable to {result.attrs['stability_to']}"
-    if "many_periods" in result:
-        verdicts = result["many_periods"]
-        text += f"\n  on many periods {int((verdicts == 'stable').sum())} points are stable"
-        text += f", and {int((verdicts == 'unstable').sum())} unstable"
-    if "failed" in counts:
-        text += f"\n  the first failure: {result['reason'].values[outcome.values == 'failed'][0]}"
-    report = with_output_note(text, {"counts": counts, "outcome": outcome.values}, settings)
+    outcomes = result["outcome"].values
+    counts = dict(sorted(Counter(outcomes.ravel().tolist()).items()))
+    text = _map_summary(result, counts, ranks)
+    report = with_output_note(text, {"counts": counts, "outcome": outcomes}, settings)
     axes = {name_beside(name, report.data): values for name, values in map_axes(result).items()}
-    return report._replace(data=report.data | axes)
+    return report._replace(data={**report.data, **axes})
+
+
+def _map_summary(result: xr.Dataset, counts: dict[str, int], ranks: Ranks) -> str:
+    outcome = result["outcome"]
+    sizes = " × ".join(f"{size} {name}" for name, size in outcome.sizes.items())
+    lines = [describe(f"Map of {outcome.size} runs ({sizes}) on {ranks.size} rank(s)", counts)]
+    lines.append(f"  A1 and A2 are stable to {result.attrs['stability_to']}")
+    if "many_periods" in result:
+        stable = int((result["many_periods"] == "stable").sum())
+        unstable = int((result["many_periods"] == "unstable").sum())
+        lines.append(f"  on many periods {stable} points are stable, and {unstable} unstable")
+    if "failed" in counts:
+        reasons = result["reason"].values[outcome.values == "failed"]
+        lines.append(f"  the first failure: {reasons[0]}")
+    return "\n".join(lines)

@@ -1,9 +1,11 @@
-"""Settings, whether they come as a flag's text or as a value in a case file."""
+"""Settings, whether they come as a flag's text or as a value in a case file.
+
+Each public function takes the name of a setting, for its errors, and gives the checked value.
+"""
 
 from __future__ import annotations
 
 import re
-from typing import Any
 
 import numpy as np
 
@@ -11,10 +13,26 @@ from .. import checks
 from ..errors import InputError
 from ..files.profiles.text import parse_number
 
+RANGE_DIGITS = 14
+"""A range's values are rounded to this many, just short of a double's own. Then 0:1:11 holds 0.3
+itself, and results can be selected by label."""
+_AMBIGUOUS_COMMA = re.compile(r"\s*[+-]?[1-9]\d{0,2},\d{3}\s*")
+_INTEGER = re.compile(r"\s*[+-]?[0-9]{1,30}\s*")
+_ASSIGNED_NAME = re.compile(r"[,;\s]*\b([A-Za-z]\w*)\s*=")
 
-def number(name: str, value: Any) -> float:
+
+def _as_list(value: object) -> list[object]:
+    return value if isinstance(value, list) else [value]
+
+
+def _items(value: object) -> list[object]:
+    """The items of a list, or of a text with commas between them."""
+    return list(value.split(",")) if isinstance(value, str) else _as_list(value)
+
+
+def number(name: str, value: object) -> float:
     if isinstance(value, str):
-        if re.fullmatch(r"\s*[+-]?[1-9]\d{0,2},\d{3}\s*", value):
+        if _AMBIGUOUS_COMMA.fullmatch(value):
             raise InputError(
                 f"{name} = {value!r} could have a decimal comma or a thousands separator; "
                 "write it with a point, or without the comma"
@@ -24,67 +42,67 @@ def number(name: str, value: Any) -> float:
     return checks.finite(name, value)
 
 
-def bloch(name: str, value: Any) -> float | str:
+def bloch(name: str, value: object) -> float | str:
     """A Bloch number, or the word worst."""
     return "worst" if str(value).lower() == "worst" else number(name, value)
 
 
-def whole(name: str, value: Any) -> int:
+def whole(name: str, value: object) -> int:
     if isinstance(value, str):
-        value = (
-            int(value) if re.fullmatch(r"\s*[+-]?[0-9]{1,30}\s*", value) else number(name, value)
-        )
+        # Digits alone do not pass through a float, which would round a long seed.
+        value = int(value) if _INTEGER.fullmatch(value) else number(name, value)
     return checks.integer(name, value, 0)
 
 
-def switch(name: str, value: Any) -> bool:
+def switch(name: str, value: object) -> bool:
     spellings = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
     return spellings[checks.choice(f"value for {name}", str(value).strip(), spellings)]
 
 
-def text(name: str, value: Any) -> str:
+def text(name: str, value: object) -> str:
     if not isinstance(value, str) or not value.strip() or "\0" in value:
         raise InputError(f"{name} = {value!r} is not a name; give some text, in quotes in a case")
     return value
 
 
-def label(name: str, value: Any) -> str:
+def label(name: str, value: object) -> str:
     """A name or a number, or several with commas between."""
-    items = value if isinstance(value, list) else [value]
-    return ",".join(str(item) if type(item) is int else text(name, item) for item in items)
+    words = [str(item) if type(item) is int else text(name, item) for item in _as_list(value)]
+    return ",".join(words)
 
 
-def numbers(name: str, value: Any) -> list[float]:
+def numbers(name: str, value: object) -> list[float]:
     """One number, a list such as 1,2,5, or a range start:stop:count."""
-    if not (isinstance(value, str) and ":" in value):
-        items = value.split(",") if isinstance(value, str) else value
-        return [number(name, item) for item in (items if isinstance(items, list) else [items])]
+    if isinstance(value, str) and ":" in value:
+        return _range(name, value)
+    return [number(name, item) for item in _items(value)]
+
+
+def _range(name: str, value: str) -> list[float]:
+    """The evenly spaced values of start:stop:count, with both ends."""
     parts = value.split(":")
     if len(parts) != 3:
         raise InputError(f"{name} = {value!r} is not a range; write start:stop:count, as 0:1:21")
-    start, stop = number(name, parts[0]), number(name, parts[1])
-    count = checks.integer(
-        f"the count in {name} = {value}", number(name, parts[2]), 1, checks.MAX_MAP_POINTS
-    )
-    if start > stop or (start == stop) != (count == 1):
+    start, stop, given_count = (number(name, part) for part in parts)
+    count = checks.integer(f"the count in {name} = {value}", given_count, 1, checks.MAX_MAP_POINTS)
+    is_sound = start == stop if count == 1 else start < stop
+    if not is_sound:
         raise InputError(
             f"the range {name} = {value} is reversed or empty; write start:stop:count with "
             "start < stop and a count of 2 or more"
         )
-    # Rounding makes 0:1:11 hold 0.3 itself, so that results can be selected by label.
-    scale = max(abs(start), abs(stop))
+    negligible = 10.0**-RANGE_DIGITS * max(abs(start), abs(stop))
     spaced = np.linspace(start, stop, count)
-    return [0.0 if abs(x) < 1e-14 * scale else float(f"{x:.14g}") for x in spaced]
+    return [0.0 if abs(x) < negligible else float(f"{x:.{RANGE_DIGITS}g}") for x in spaced]
 
 
-def wholes(name: str, value: Any) -> list[int]:
+def wholes(name: str, value: object) -> list[int]:
     if isinstance(value, str) and ":" in value:
         return [whole(name, item) for item in numbers(name, value)]
-    items = value.split(",") if isinstance(value, str) else value
-    return [whole(name, item) for item in (items if isinstance(items, list) else [items])]
+    return [whole(name, item) for item in _items(value)]
 
 
-def pair(name: str, value: Any) -> tuple[float, float]:
+def pair(name: str, value: object) -> tuple[float, float]:
     """Bounds, as low:high or a list of two."""
     ends = value.split(":") if isinstance(value, str) else value
     if not isinstance(ends, list) or len(ends) != 2:
@@ -92,39 +110,41 @@ def pair(name: str, value: Any) -> tuple[float, float]:
     return checks.interval(name, [number(name, end) for end in ends])
 
 
-def count_or_times(name: str, value: Any) -> int | list[float]:
+def count_or_times(name: str, value: object) -> int | list[float]:
     is_list = isinstance(value, list) or (isinstance(value, str) and re.search("[:,]", value))
     return numbers(name, value) if is_list else whole(name, value)
 
 
-def mode_counts(name: str, value: Any) -> int | tuple[int, ...]:
+def mode_counts(name: str, value: object) -> int | tuple[int, ...]:
     """One count, or one for each axis."""
     counts = wholes(name, value.lower().replace("x", ",") if isinstance(value, str) else value)
     return counts[0] if len(counts) == 1 else tuple(counts)
 
 
-def formula(name: str, value: Any) -> str:
+def formula(name: str, value: object) -> str:
     """The model checks the text."""
     return value if isinstance(value, str) else repr(number(name, value))
 
 
-def assignments(name: str, value: Any) -> dict[str, Any]:
+def assignments(name: str, value: object) -> dict[str, object]:
     """A table, or texts such as a=1,b=0:1:5. A later text overrides an earlier table."""
-    table: dict[str, Any] = {}
-    for part in value if isinstance(value, list) else [value]:
+    table: dict[str, object] = {}
+    for part in _as_list(value):
         if isinstance(part, dict):
             table |= part
             continue
-        before, *pieces = re.split(r"[,;\s]*\b([A-Za-z]\w*)\s*=", str(part))
-        if before.strip() or not pieces or len(set(pieces[::2])) < len(pieces[::2]):
+        before, *pieces = _ASSIGNED_NAME.split(str(part))
+        keys = pieces[::2]
+        texts = pieces[1::2]
+        if before.strip() or not keys or len(set(keys)) < len(keys):
             raise InputError(f"{name} = {part!r} is not allowed; give each name once, as a=1,b=2")
-        table |= zip(pieces[::2], pieces[1::2], strict=True)
+        table |= zip(keys, texts, strict=True)
     return table
 
 
-def named_numbers(name: str, value: Any) -> dict[str, float]:
+def named_numbers(name: str, value: object) -> dict[str, float]:
     return {key: number(key, x) for key, x in assignments(name, value).items()}
 
 
-def named_ranges(name: str, value: Any) -> dict[str, list[float]]:
+def named_ranges(name: str, value: object) -> dict[str, list[float]]:
     return {key: numbers(key, x) for key, x in assignments(name, value).items()}
