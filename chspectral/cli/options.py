@@ -52,7 +52,11 @@ READING = (
     Option("variable", values.text, "the array or Dedalus task in --initial that holds the values"),
     Option("column", values.label, "the column of --initial that holds them, by name or from 1"),
     Option("positions", values.label, "the columns or variables of positions, as x,y; or none"),
-    Option("block", values.label, "which of several profiles to take, from 1; -1 is the last"),
+    Option(
+        "block",
+        values.label,
+        "which of several profiles to take, from 1; -1 is the last; all joins them",
+    ),
     Option("skip", values.whole, "how many lines to leave out at the top of --initial"),
 )
 WHICH_WAVE = (
@@ -74,27 +78,35 @@ VARIED = Option(
     values.text,
     "the parameter to vary: f0 (default), or any other, your own included",
 )
-UNTIL_UNSTABLE = Option("until_unstable", values.switch, "stop each way at the first instability")
+UNTIL_UNSTABLE = Option(
+    "until_unstable", values.switch, "stop each way at the first bifurcation or unstable point"
+)
 
 # The options of each command.
 EVOLVE = (
     *MODEL,
     T_END,
     Option("seed", values.whole, "the seed of the initial noise (default 0)"),
-    NOISE,
+    NOISE._replace(help="the peak of the initial noise (default 0.1, or none with --initial)"),
     Option("initial", values.text, "start from the profile in this file, or Dedalus's folder"),
     *READING,
     Option("periods", values.whole, "the number of forcing periods in the box (default 1)"),
     Option("width", values.number, "the box's extent in y, for a run in two dimensions"),
     Option("depth", values.number, "its extent in z, for three dimensions; needs --width"),
     Option("mesh", values.mode_counts, "in 3D: the ranks along eta and y, as 2x2 (default: slabs)"),
-    MODES,
+    MODES._replace(
+        help="the number of Fourier modes, or one for each axis, as 128x64 (default: automatic)"
+    ),
     Option("snapshots", values.count_or_times, "how many snapshots, or their times as a,b,c"),
     Option(
         "diagnostics", values.count_or_times, "the same, for mass, energy and domain size alone"
     ),
     Option("tol", values.number, "the error allowed in a step (default 1e-8; 2D 1e-6; 3D 1e-4)"),
-    Option("scheme", values.text, "Rodas5P, BDF, ETDRK4, or one of Dedalus's, such as SBDF1"),
+    Option(
+        "scheme",
+        values.text,
+        "Rodas5P (1D only), BDF+ETDRK4, BDF or ETDRK4; with --dt, one of Dedalus's, such as SBDF1",
+    ),
     Option("dt", values.number, "a fixed time step, in place of --tol"),
     Option("max_step", values.number, "the longest step allowed"),
     Option("stops", values.numbers, "times on which a step must end, as a,b,c"),
@@ -187,15 +199,24 @@ RIVALS = {
 
 TASK = Option("task", values.text, "for Dedalus's snapshots: the task that holds the concentration")
 PLOT = (
-    Option("out", values.text, "the picture to write: .png (default), .pdf, .svg or .gif"),
+    Option(
+        "out", values.text, "the picture to write: .png (default), .pdf, .svg, .jpg, .eps or .gif"
+    ),
     Option(
         "what",
         values.text,
         "for a run: spacetime, snapshots, diagnostics, animation, or in 3D slices or interface; "
-        "for a branch: diagram or gallery; "
-        "for a spectrum: spectrum or profile; for a map: map, points (no curves) or periods",
+        "for a branch of waves: diagram or gallery; "
+        "for a wave's spectrum or scan: spectrum or dispersion (whichever it holds), or profile; "
+        "for an orbit's: multipliers or dispersion, or spacetime; "
+        "for an orbit alone: spacetime or snapshots; "
+        "for a map: map, points (no curves) or periods",
     ),
-    Option("frame", values.text, "for a run: moving (default) or lab"),
+    Option(
+        "frame",
+        values.text,
+        "for a run: moving (default) or lab; for Dedalus's snapshots, the frame that they are in",
+    ),
     TASK,
     OVERWRITE,
 )
@@ -204,7 +225,7 @@ EXPORT = (
     Option(
         "what",
         values.text,
-        "profile (default for runs and waves), table, or paraview (default in 3D)",
+        "profile (default for runs, waves and orbits), table, or paraview (default in 3D)",
     ),
     TASK,
     OVERWRITE,

@@ -34,7 +34,7 @@ class Operand(NamedTuple):
 
 CASE = Operand("case", "?", "a TOML file of settings, which flags override")
 FILE = Operand("file", None, "one of our HDF5 files, or Dedalus's snapshots")
-OPTIONAL_FILE = Operand("file", "?", "one of our HDF5 files")
+OPTIONAL_FILE = Operand("file", "?", FILE.help)
 FIGURES = Operand("figures", "*", "the numbers or names of the figures (default: all)")
 
 
