@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from . import values
 
 
 class Option(NamedTuple):
+    """A setting. `parse` takes its name and what was given, and returns the checked value."""
+
     name: str
-    parse: Callable[[str, Any], Any]
+    parse: Callable[[str, object], object]
     help: str
 
     @property
@@ -34,7 +36,8 @@ FORMULAS = (
 )
 PARAMETERS = Option("parameters", values.named_numbers, "the formulas' own numbers, as a=1,b=2")
 PHYSICS = (*FORMULAS, PARAMETERS)
-MODEL = (MEAN, F0, V, EPS, *UNITS, *PHYSICS)
+NUMBERS = (MEAN, F0, V, EPS, *UNITS)
+MODEL = (*NUMBERS, *PHYSICS)
 MODES = Option("modes", values.mode_counts, "the number of Fourier modes (default: automatic)")
 OVERWRITE = Option("overwrite", values.switch, "replace existing output")
 SAVING = (Option("out", values.text, "the HDF5 file to write"), OVERWRITE)
@@ -49,7 +52,11 @@ READING = (
     Option("variable", values.text, "the array or Dedalus task in --initial that holds the values"),
     Option("column", values.label, "the column of --initial that holds them, by name or from 1"),
     Option("positions", values.label, "the columns or variables of positions, as x,y; or none"),
-    Option("block", values.label, "which of several profiles to take, from 1; -1 is the last"),
+    Option(
+        "block",
+        values.label,
+        "which of several profiles to take, from 1; -1 is the last; all joins them",
+    ),
     Option("skip", values.whole, "how many lines to leave out at the top of --initial"),
 )
 WHICH_WAVE = (
@@ -58,25 +65,48 @@ WHICH_WAVE = (
     Option("initial", values.text, "start Newton from the profile in this file"),
     *READING,
 )
+PERTURBATIONS = (
+    Option("bloch", values.number, "the perturbations' Bloch number, in units of k"),
+    Option("transverse", values.number, "the perturbations' wavenumber in y"),
+    Option("scan", values.text, "bloch or transverse: the growth rate against that number"),
+)
+COUNTED_BLOCH = Option(
+    "bloch", values.bloch, "count perturbations of this Bloch number too, or with worst all of them"
+)
+VARIED = Option(
+    "parameter",
+    values.text,
+    "the parameter to vary: f0 (default), or any other, your own included",
+)
+UNTIL_UNSTABLE = Option(
+    "until_unstable", values.switch, "stop each way at the first bifurcation or unstable point"
+)
 
+# The options of each command.
 EVOLVE = (
     *MODEL,
     T_END,
     Option("seed", values.whole, "the seed of the initial noise (default 0)"),
-    NOISE,
+    NOISE._replace(help="the peak of the initial noise (default 0.1, or none with --initial)"),
     Option("initial", values.text, "start from the profile in this file, or Dedalus's folder"),
     *READING,
     Option("periods", values.whole, "the number of forcing periods in the box (default 1)"),
     Option("width", values.number, "the box's extent in y, for a run in two dimensions"),
     Option("depth", values.number, "its extent in z, for three dimensions; needs --width"),
     Option("mesh", values.mode_counts, "in 3D: the ranks along eta and y, as 2x2 (default: slabs)"),
-    MODES,
+    MODES._replace(
+        help="the number of Fourier modes, or one for each axis, as 128x64 (default: automatic)"
+    ),
     Option("snapshots", values.count_or_times, "how many snapshots, or their times as a,b,c"),
     Option(
         "diagnostics", values.count_or_times, "the same, for mass, energy and domain size alone"
     ),
     Option("tol", values.number, "the error allowed in a step (default 1e-8; 2D 1e-6; 3D 1e-4)"),
-    Option("scheme", values.text, "Rodas5P, BDF, ETDRK4, or one of Dedalus's, such as SBDF1"),
+    Option(
+        "scheme",
+        values.text,
+        "Rodas5P (1D only), BDF+ETDRK4, BDF or ETDRK4; with --dt, one of Dedalus's, such as SBDF1",
+    ),
     Option("dt", values.number, "a fixed time step, in place of --tol"),
     Option("max_step", values.number, "the longest step allowed"),
     Option("stops", values.numbers, "times on which a step must end, as a,b,c"),
@@ -88,9 +118,7 @@ WAVE = (
     *MODEL,
     *WHICH_WAVE,
     Option("all", values.switch, "list all the coexisting waves that can be found"),
-    Option("bloch", values.number, "the perturbations' Bloch number, in units of k"),
-    Option("transverse", values.number, "the perturbations' wavenumber in y"),
-    Option("scan", values.text, "bloch or transverse: the growth rate against that number"),
+    *PERTURBATIONS,
     Option("count", values.whole, "how many stable eigenvalues to give (default 8)"),
     MODES,
     METHOD,
@@ -106,22 +134,15 @@ REDUCED = (
     MODES,
     *SAVING,
 )
-PERIODS = Option(
-    "bloch", values.bloch, "count perturbations of this Bloch number too, or with worst all of them"
-)
 BRANCH = (
     *MODEL,
     *WHICH_WAVE,
-    Option(
-        "parameter",
-        values.text,
-        "the parameter to vary: f0 (default), or any other, your own included",
-    ),
+    VARIED,
     Option("bounds", values.pair, "its range, as low:high (required)"),
     Option("switch", values.whole, "give instead the other branch through the nth branch point"),
     Option("hopf", values.whole, "give instead the orbits that are born at the nth Hopf point"),
-    Option("until_unstable", values.switch, "stop each way at the first instability"),
-    PERIODS,
+    UNTIL_UNSTABLE,
+    COUNTED_BLOCH,
     *SAVING,
 )
 ORBIT = (
@@ -131,16 +152,17 @@ ORBIT = (
     Option("period", values.number, "a guess at the period; under forcing in time, the period"),
     Option("seed", values.whole, "the seed of the noise, without --initial (default 0)"),
     Option("tol", values.number, "the relative error allowed in the period (default 1e-8)"),
-    *(option for option in WAVE if option.name in ("bloch", "transverse", "scan")),
+    *PERTURBATIONS,
     Option("bounds", values.pair, "give instead the branch of orbits over this range, as low:high"),
-    *(option for option in BRANCH if option.name in ("parameter", "until_unstable")),
+    VARIED,
+    UNTIL_UNSTABLE,
     Option("modes", values.whole, "the fewest Fourier modes to use (default: automatic)"),
     *SAVING,
 )
 CURVES = (
     Option("mean", values.pair, "the range of the mean, as low:high (default 0:1)"),
     Option("f0", values.pair, "the range of f0, as low:high (default 0:3)"),
-    PERIODS,
+    COUNTED_BLOCH,
     V,
     EPS,
     *UNITS,
@@ -148,7 +170,7 @@ CURVES = (
     *SAVING,
 )
 MAP = (
-    *(o._replace(parse=values.numbers, help=f"{o.help}; may be a range") for o in MODEL[:6]),
+    *(Option(number.name, values.numbers, f"{number.help}; may be a range") for number in NUMBERS),
     Option("seed", values.wholes, "the seed of the initial noise (default 0); may be a range"),
     *FORMULAS,
     PARAMETERS._replace(parse=values.named_ranges, help=f"{PARAMETERS.help}; may be ranges"),
@@ -159,7 +181,8 @@ MAP = (
     *SAVING,
     *RESUMING,
 )
-CASE_KEYS = tuple(dict.fromkeys(o.name for o in EVOLVE + WAVE + BRANCH + ORBIT + MAP))
+CASE_KEYS = tuple(dict.fromkeys(option.name for option in EVOLVE + WAVE + BRANCH + ORBIT + MAP))
+"""All that a case may hold, since one case can serve several commands."""
 _FILE = ("initial", *(option.name for option in READING))
 RIVALS = {
     "kind": ("spikes", *_FILE, "all"),
@@ -176,15 +199,24 @@ RIVALS = {
 
 TASK = Option("task", values.text, "for Dedalus's snapshots: the task that holds the concentration")
 PLOT = (
-    Option("out", values.text, "the picture to write: .png (default), .pdf, .svg or .gif"),
+    Option(
+        "out", values.text, "the picture to write: .png (default), .pdf, .svg, .jpg, .eps or .gif"
+    ),
     Option(
         "what",
         values.text,
         "for a run: spacetime, snapshots, diagnostics, animation, or in 3D slices or interface; "
-        "for a branch: diagram or gallery; "
-        "for a spectrum: spectrum or profile; for a map: map, points (no curves) or periods",
+        "for a branch of waves: diagram or gallery; "
+        "for a wave's spectrum or scan: spectrum or dispersion (whichever it holds), or profile; "
+        "for an orbit's: multipliers or dispersion, or spacetime; "
+        "for an orbit alone: spacetime or snapshots; "
+        "for a map: map, points (no curves) or periods",
     ),
-    Option("frame", values.text, "for a run: moving (default) or lab"),
+    Option(
+        "frame",
+        values.text,
+        "for a run: moving (default) or lab; for Dedalus's snapshots, the frame that they are in",
+    ),
     TASK,
     OVERWRITE,
 )
@@ -193,7 +225,7 @@ EXPORT = (
     Option(
         "what",
         values.text,
-        "profile (default for runs and waves), table, or paraview (default in 3D)",
+        "profile (default for runs, waves and orbits), table, or paraview (default in 3D)",
     ),
     TASK,
     OVERWRITE,
