@@ -104,7 +104,7 @@ def test_starting_on_a_fold():
 
 def test_the_same_bifurcations_without_a_dense_solver(monkeypatch):
     wave = wave_at("A2", mean=0.8, f0=1)
-    for module in ("linear", "eigen"):
+    for module in ("linear.systems", "spectra.eigen"):
         monkeypatch.setattr(f"chspectral.solvers.{module}.DENSE_MODES", 0)
     monkeypatch.setattr("chspectral.solvers.spectra.eigen.DENSE_LIMIT", 0)
     monkeypatch.delattr("chspectral.equations.evaluate.line.assemble")
