@@ -28,17 +28,45 @@ def plane(**options):
     return problem.solve(1e-3, snapshots=3, scheme="SBDF3", dt=1e-4, **options)
 
 
-def stop_after_two_steps(path):
+@pytest.fixture(scope="module")
+def unbroken():
+    return plane()
+
+
+@pytest.fixture(scope="module")
+def streamed(tmp_path_factory):
+    """The file of a run that was written as it went."""
+    path = tmp_path_factory.mktemp("streamed") / "run.h5"
+    plane(output=path)
+    return path
+
+
+@pytest.fixture(scope="module")
+def stopped_folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("stopped")
     for _ in range(3):
         with pytest.raises(ch.WallTimeError):
-            plane(output=path, resume=True, wall_time=1e-9)
+            plane(output=folder / "run.h5", resume=True, wall_time=1e-9)
+    return folder
+
+
+@pytest.fixture
+def stopped(stopped_folder, tmp_path):
+    """The test's own copy of a run that was stopped after two steps, with its parts beside it."""
+    shutil.copytree(stopped_folder, tmp_path, dirs_exist_ok=True)
+    return tmp_path / "run.h5"
 
 
 @pytest.mark.parametrize("name", ["C", "mass", "energy", "t"])
 @pytest.mark.parametrize("is_streamed", [True, False])
-def test_a_zeroed_chunk_is_refused_by_us_and_by_h5py(tmp_path, name, is_streamed):
+def test_a_zeroed_chunk_is_refused_by_us_and_by_h5py(
+    tmp_path, streamed, unbroken, name, is_streamed
+):
     path = tmp_path / "run.h5"
-    plane(output=path) if is_streamed else plane().save(path)
+    if is_streamed:
+        shutil.copy(streamed, path)
+    else:
+        unbroken.save(path)
     zero_a_chunk(path, name)
     with h5py.File(path) as file, pytest.raises(OSError):
         file[name][()]
@@ -47,9 +75,8 @@ def test_a_zeroed_chunk_is_refused_by_us_and_by_h5py(tmp_path, name, is_streamed
 
 
 @pytest.mark.parametrize("name", ["field", "earlier_fields", "series", "times", "part"])
-def test_a_checkpoint_with_a_hole_does_not_resume(tmp_path, name):
-    path = tmp_path / "run.h5"
-    stop_after_two_steps(path)
+def test_a_checkpoint_with_a_hole_does_not_resume(tmp_path, stopped, name):
+    path = stopped
     if name == "part":
         zero_a_chunk(next(tmp_path.glob("run.h5.parts/*")), "C")
     else:
@@ -85,9 +112,8 @@ def test_no_zeroed_sector_changes_a_number_or_a_word(tmp_path):
     assert refused > len(content) / SECTOR / 2
 
 
-def test_a_write_that_is_lost_leaves_the_run_unfinished(tmp_path, monkeypatch):
-    path, pwrite = tmp_path / "run.h5", os.pwrite
-    stop_after_two_steps(path)
+def test_a_write_that_is_lost_leaves_the_run_unfinished(stopped, unbroken, monkeypatch):
+    path, pwrite = stopped, os.pwrite
 
     def lose_the_snapshots(handle, content, offset):
         is_snapshot = 0 < len(content) - 8 * 64**2 < 100 and content[:1] == b"\x78"  # zlib's mark
@@ -97,7 +123,7 @@ def test_a_write_that_is_lost_leaves_the_run_unfinished(tmp_path, monkeypatch):
         patch.setattr(os, "pwrite", lose_the_snapshots)
         plane(output=path, resume=True)
     assert ch.open(path).attrs["status"] != "finished"
-    assert gap(plane(output=path, resume=True).final.values, plane().final.values) < 1e-13
+    assert gap(plane(output=path, resume=True).final.values, unbroken.final.values) < 1e-13
 
 
 @pytest.mark.parametrize("version", [1, 2])
