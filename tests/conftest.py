@@ -1,3 +1,5 @@
+import compileall
+import gc
 import os
 
 import pytest
@@ -14,6 +16,45 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+FIRST = (
+    "tests/spectral/",
+    "tests/problems/test_evolution.py",
+    "tests/problems/test_two_dimensions.py",
+    "tests/problems/test_three_dimensions.py",
+    "tests/paper/test_reproduce.py",
+    "tests/test_mpi.py",
+    "tests/test_runs.py",
+    "tests/test_clusters.py",
+    "tests/files/test_resume.py",
+    "tests/test_launchers.py",
+)
+"""The tests that compile most kernels, so that ranks do not each do so, and then the long MPI jobs.
+
+Idle workers take tests from the end of a queue. So these jobs stay with one worker and do not
+fight each other for cores, and the suite ends on short tests that are easily shared out.
+"""
+
+
+def pytest_sessionstart(session):
+    """Save each child process compiling the package, where Python is told to keep no bytecode."""
+    import chspectral
+
+    if not hasattr(session.config, "workerinput"):
+        compileall.compile_dir(chspectral.__path__[0], quiet=2)
+
+
+def pytest_collection_modifyitems(items):
+    def place(item):
+        matches = (n for n, prefix in enumerate(FIRST) if item.nodeid.startswith(prefix))
+        return next(matches, len(FIRST))
+
+    items.sort(key=place)
+
+
+def pytest_collection_finish():
+    """The libraries and the tests are no garbage, so the collector need not search them again."""
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")

@@ -28,6 +28,10 @@ ENVIRONMENT = {
     "OMPI_MCA_btl": "self,vader",
     "OMPI_MCA_pml": "ob1",
 }
+NO_GRACE = {"OMPI_MCA_odls_base_sigkill_timeout": "0"}
+"""For a job that is meant to fail, when Open MPI would otherwise wait up to two seconds."""
+COLLECTION_INTERVAL = 50_000
+"""New objects between a child's searches for garbage, which otherwise slow its imports."""
 COMMAND = ["-m", "chspectral"]
 EAGER = (
     "import sys, chspectral.monitor as m, chspectral.cli as c; "
@@ -58,6 +62,9 @@ def gap(first, second):
 
 
 def start(*words, ranks=1, cwd=None, env=None):
+    if words[0] == "-c":
+        script = f"import gc; gc.set_threshold({COLLECTION_INTERVAL})\n{words[1]}"
+        words = ("-c", script, *words[2:])
     launcher = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
     return subprocess.Popen(
         [*launcher, sys.executable, *map(str, words)],

@@ -5,7 +5,7 @@ import subprocess
 import sys
 
 import pytest
-from support import ENVIRONMENT, MILD, gap, python, succeed
+from support import ENVIRONMENT, MILD, NO_GRACE, gap, python, succeed
 
 import chspectral as ch
 
@@ -135,7 +135,7 @@ if rank == 1:
         raise ch.OutputError("this rank's own")
 world.Barrier()
 """
-    status, _, err = python("-c", PRELUDE + script, ranks=2)
+    status, _, err = python("-c", PRELUDE + script, ranks=2, env=NO_GRACE)
     assert status != 0 and "terminated" in err
 
 

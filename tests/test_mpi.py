@@ -6,7 +6,7 @@ import signal
 from pathlib import Path
 
 import pytest
-from support import COMMAND, EAGER, finish, gap, python, start, succeed, wait_for
+from support import COMMAND, EAGER, NO_GRACE, finish, gap, python, start, succeed, wait_for
 
 import chspectral as ch
 
@@ -35,21 +35,25 @@ assert (abs(own.final.rms - line.final.rms) < 1e-13) == (MPI.COMM_WORLD.rank == 
 """
 
 
+@pytest.fixture(scope="module")
+def on_one_rank():
+    """The runs that SCRIPT saves."""
+    plane = ch.EvolutionProblem(MODEL, width=0.7, periods=2)
+    small = ch.EvolutionProblem(MODEL, width=0.7, modes=(36, 26))
+    return {
+        "tuned": plane.solve(0.03, seed=5, tol=1e-4),
+        "stock": small.solve(1e-3, scheme="SBDF3", dt=2e-5),
+        "line": ch.EvolutionProblem(MODEL).solve(0.1),
+    }
+
+
 @pytest.mark.parametrize(("ranks", "shared_bytes"), [(2, 4e7), (3, 0)])
-def test_any_number_of_ranks_gives_the_same_runs(tmp_path, ranks, shared_bytes):
+def test_any_number_of_ranks_gives_the_same_runs(tmp_path, on_one_rank, ranks, shared_bytes):
     setting = f"from chspectral.spectral import distribution as d; d.SHARED_BYTES = {shared_bytes}"
     status, _, err = python("-c", setting + SCRIPT, ranks=ranks, cwd=tmp_path)
     assert status == 0, err
     assert err.count("runs once") == 1
-    tuned = ch.EvolutionProblem(MODEL, width=0.7, periods=2).solve(0.03, seed=5, tol=1e-4)
-    stock = ch.EvolutionProblem(MODEL, width=0.7, modes=(36, 26)).solve(
-        1e-3, scheme="SBDF3", dt=2e-5
-    )
-    for name, run in (
-        ("tuned", tuned),
-        ("stock", stock),
-        ("line", ch.EvolutionProblem(MODEL).solve(0.1)),
-    ):
+    for name, run in on_one_rank.items():
         saved = ch.open(tmp_path / f"{name}.h5")
         assert gap(saved["C"], run.to_dataset()["C"]) < 1e-10
         assert gap(saved["energy"], run.energy) < 1e-10
@@ -82,7 +86,7 @@ def test_a_one_dimensional_command_runs_once(tmp_path):
 
 
 def test_too_many_ranks_is_one_clear_error():
-    status, _, err = python(*COMMAND, *PLANE, "--modes", "8,8", ranks=5)
+    status, _, err = python(*COMMAND, *PLANE, "--modes", "8,8", ranks=5, env=NO_GRACE)
     assert status == 2
     assert err.count("5 ranks are too many") == 1
     assert "Traceback" not in err
@@ -98,7 +102,7 @@ class Faulty(ch.EvolutionProblem):
         return super().forcing(eta)
 Faulty(ch.Model(mean=0.1, f0=2), width=1).solve(100)
 """
-    status, _, err = python("-c", script, ranks=2)
+    status, _, err = python("-c", script, ranks=2, env=NO_GRACE)
     assert status != 0 and "only rank 1 fails" in err
 
 

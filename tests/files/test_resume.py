@@ -4,7 +4,7 @@ import h5py
 import numpy as np
 import pytest
 import xarray as xr
-from support import COMMAND, EAGER, MILD, finish, gap, python, start, succeed, wait_for
+from support import COMMAND, EAGER, MILD, NO_GRACE, finish, gap, python, start, succeed, wait_for
 
 import chspectral as ch
 
@@ -128,7 +128,8 @@ def test_a_killed_map_resumes_on_two_ranks(tmp_path, cli):
     process.kill()
     finish(process)
     assert 2 < points_done(path) < 144
-    status, _, err = python(*COMMAND, *MAP, "--out", path, "--resume", "--wall-time", 0.1, ranks=2)
+    briefly = ["--out", path, "--resume", "--wall-time", 0.1]
+    status, _, err = python(*COMMAND, *MAP, *briefly, ranks=2, env=NO_GRACE)
     assert status == 75 and err.count("wall time") == 1
     assert "on 2 rank" in succeed(*COMMAND, "map", "--out", path, "--resume", ranks=2)
     cli(*MAP, "--out", tmp_path / "whole.h5")
