@@ -39,7 +39,11 @@ _RESERVED = {
     *("special", "curve", "modes", "sign_changes", "unstable_before", "unstable_after"),
     *("multipliers", "marks", "shooting", "tangent", "period_error", "orbit_rms", "many_periods"),
 }
-"""What equations, models and datasets already use."""
+"""What equations, models and results already use.
+
+This can never grow, since a name that one release accepts must work in all later ones. A new
+variable of a dataset is kept apart from a parameter by `files.hdf5.parameter_names`.
+"""
 _NUMBERS = frozenset(PARAMETERS)
 _USUAL_RANGE = (-1e30, 1e30)
 _RANGES = {"mean": (-1e3, 1e3), "eps": (0, 1e30), "D": (1e-30, 1e30), "L": (1e-15, 1e15)}

@@ -54,3 +54,11 @@ def test_model_is_frozen_and_checked():
     ):
         with pytest.raises(ch.InputError, match=next(iter(bad))):
             model.replace(**bad)
+
+
+def test_every_kind_of_result_can_be_loaded_and_drawn():
+    from chspectral.files.result_kinds import RESULT_KINDS
+    from chspectral.loading import LOADERS
+    from chspectral.plots.pictures import PICTURES
+
+    assert LOADERS.keys() == RESULT_KINDS.keys() == PICTURES.keys() | {"figure"}

@@ -14,26 +14,15 @@ from ..errors import InputError
 from .hdf5.access import PathLike
 from .hdf5.opening import as_dataset
 from .hdf5.writing import save_bytes
+from .result_kinds import kind_of
 from .runs.run_dataset import diagnostics_of
 from .runs.run_energy import energy_omits
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_TABLE_AXES = {
-    "run": "t",
-    "spectrum": "index",
-    "waves": "wave",
-    "branch": "point",
-    "curves": "point",
-    "floquet": "index",
-    "orbit_branch": "point",
-}
-"""For each kind of result, the axis that runs down its table."""
 MOST_ROWS = 2**26
 """The text is built in memory, and this many rows already take gigabytes."""
-_PROFILE_FIRST = ("run", "wave", "reduced", "profile", "orbit")
-"""The kinds that are exported as a profile, unless their table is asked for."""
 
 
 def export_csv(
@@ -52,7 +41,7 @@ def export_csv(
     """
     dataset = as_dataset(source)
     kind = dataset.attrs.get("kind")
-    default = "profile" if kind in _PROFILE_FIRST else "table"
+    default = kind_of(dataset.attrs).export
     what = checks.choice("export", what or default, ("profile", "table"))
     chosen = _profile(dataset) if what == "profile" else _table(dataset)
     if not chosen.data_vars or not chosen.dims:
@@ -86,6 +75,7 @@ def _profile(dataset: xr.Dataset) -> xr.Dataset:
 def _table(dataset: xr.Dataset) -> xr.Dataset:
     """The variables that have one value for each row of this kind of result's table."""
     kind = dataset.attrs.get("kind", "")
+    layout = kind_of(dataset.attrs)
     if kind == "map":
         return dataset
     if kind == "orbit":
@@ -99,5 +89,5 @@ def _table(dataset: xr.Dataset) -> xr.Dataset:
         curve_of_point = dataset["curve"].values
         for name in ("name", "bifurcation"):  # stored once for each curve
             dataset = dataset.assign({name: ("point", dataset[name].values[curve_of_point])})
-    axis = _TABLE_AXES.get(kind) or dataset.attrs.get("against")
+    axis = layout.table_axis or dataset.attrs.get("against")
     return dataset[[name for name, data in dataset.data_vars.items() if data.dims == (axis,)]]

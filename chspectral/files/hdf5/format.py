@@ -18,6 +18,7 @@ from ... import __version__
 from ...arrays import Attributes
 from ...errors import ChspectralError, InputError
 from ...model import FORMULAS, OWN_FORCING, PARAMETERS, Model
+from ..result_kinds import RESULT_KINDS
 from .access import PathLike, look_afresh, own_hdf5
 
 FORMAT_VERSION = 3
@@ -35,24 +36,6 @@ CHECKED: dict[str, bool | str | int] = {
 
 So any reader of HDF5 refuses a hole. At level 0 nothing is compressed, and sizes are known ahead.
 """
-VARIABLES = {
-    "run": ("C", "t", "eta", "mass", "energy"),
-    "profile": ("C", "eta"),
-    "wave": ("psi", "eta"),
-    "reduced": ("psi", "eta"),
-    "spectrum": ("eigenvalue", "eigenfunction"),
-    "dispersion": ("growth_rate",),
-    "waves": ("psi", "eta", "rms", "unstable"),
-    "branch": ("psi", "eta", "rms", "unstable", "special"),
-    "orbit": ("C", "t", "eta", "leg"),
-    "floquet": ("C", "t", "eta", "leg", "multiplier"),
-    "floquet_curve": ("C", "t", "eta", "leg", "growth_rate"),
-    "orbit_branch": ("C", "eta", "period", "rms", "unstable", "special"),
-    "curves": ("curve", "name"),
-    "map": ("outcome", "mean", "f0"),
-    "figure": (),
-}
-"""The kinds of file, and the variables that each must have."""
 _DECLARED = "as declared"
 """How the attribute `equation` begins if a subclass has its own `declare`, and so no text."""
 _LONGEST_REASON = 160
@@ -175,7 +158,7 @@ def read_header(path: PathLike) -> Header:
                 f"{path} has format version {attributes['format_version']}, and this chspectral "
                 f"reads up to {FORMAT_VERSION}; upgrade chspectral"
             )
-        for name in VARIABLES[attributes["kind"]]:
+        for name in RESULT_KINDS[attributes["kind"]].variables:
             variable = file[name]  # which raises if it is lacking
             if variable.is_virtual:
                 _check_parts(path, variable, opened)

@@ -15,17 +15,12 @@ from typing import TYPE_CHECKING
 
 from ...arrays import Array, Attributes
 from ...model import PARAMETERS
+from ..result_kinds import kind_of
 
 if TYPE_CHECKING:
     import xarray as xr
 
 _PREFIX = "parameter."
-_NAMING_ATTRIBUTES = {
-    "branch": ("parameter",),
-    "orbit_branch": ("parameter",),
-    "curves": ("x", "y"),
-}
-"""For each kind of dataset, the attributes that say which parameters vary along its points."""
 
 
 def qualified(parameter: str) -> str:
@@ -62,8 +57,7 @@ def values_of(dataset: xr.Dataset, parameter: str) -> Array:
 
 def varied_parameters(attributes: Attributes) -> list[str]:
     """The parameters that vary along a branch or curves. For other kinds of dataset, none."""
-    keys = _NAMING_ATTRIBUTES.get(str(attributes.get("kind")), ())
-    return [attributes[key] for key in keys if key in attributes]
+    return [attributes[key] for key in kind_of(attributes).varied if key in attributes]
 
 
 def map_axes(dataset: xr.Dataset) -> dict[str, Array]:
