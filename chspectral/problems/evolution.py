@@ -326,6 +326,6 @@ def _on_rank_0_alone(job: Ranks, write: Callable[[], Path]) -> Path:
 
 
 def _opened(path: Path, model: Model) -> Run:
-    from ..files.hdf5.opening import open_result
+    from ..files.hdf5 import opening
 
-    return Run.from_dataset(open_result(path), model)
+    return Run.from_dataset(opening.open(path), model)

@@ -17,8 +17,8 @@ import xarray as xr
 from .. import checks
 from ..arrays import Array
 from ..errors import InputError
+from ..files.hdf5 import opening
 from ..files.hdf5.access import PathLike
-from ..files.hdf5.opening import open_result
 from ..files.hdf5.parameter_names import map_axes, qualified
 from ..files.hdf5.writing import check_same_job, claim, encode, write_bytes
 from ..model import Model
@@ -234,7 +234,7 @@ def _claim_output(
 
 def _take_up(grid: MapGrid, path: Path) -> None:
     """Give `grid` the outcomes in a file, which must hold the same map."""
-    with open_result(path) as dataset:
+    with opening.open(path) as dataset:
         fixed_parameters = json.loads(dataset.attrs.get("parameters", "{}"))
         stored = _as_settings(fixed_parameters | map_axes(dataset))
         requested = {**grid.request, **_as_settings(grid.axes)}

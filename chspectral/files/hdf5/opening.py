@@ -23,7 +23,7 @@ from .older_holes import check_for_older_holes
 from .open_files import HeldFile
 
 
-def open_result(
+def open(
     path: PathLike, *, model: Model | None = None, task: str | None = None, frame: str | None = None
 ) -> xr.Dataset:
     """Open one of our files, or snapshots from Dedalus's file handler. Data load when used.
@@ -111,4 +111,4 @@ def as_dataset(source: object) -> xr.Dataset:
         return source
     if hasattr(source, "to_dataset"):
         return source.to_dataset()
-    return open_result(file_name(source))
+    return open(file_name(source))

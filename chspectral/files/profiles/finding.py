@@ -19,9 +19,9 @@ from ...arrays import Array
 from ...errors import warn
 from ..dedalus.output import open_dedalus
 from ..dedalus.sets import is_dedalus_output
+from ..hdf5 import opening
 from ..hdf5.access import PathLike, unlocked
 from ..hdf5.format import existing_file, reading
-from ..hdf5.opening import open_netcdf, open_result
 from ..hdf5.parameter_names import without_parameters
 from .choosing import REAL_KINDS, chosen_variable, samples_of_variables
 from .clues import FEWEST_POINTS, is_ruler
@@ -93,10 +93,10 @@ def _hdf5_as_dataset(path: PathLike) -> xr.Dataset | None:
         arrays = [item for item in file.values() if isinstance(item, h5py.Dataset)]
         is_netcdf = any("_Netcdf4Dimid" in data.attrs for data in arrays)
     if is_ours:
-        return open_result(path)
+        return opening.open(path)
     if is_netcdf:
         with reading(path):
-            return open_netcdf(path)
+            return opening.open_netcdf(path)
     return None
 
 
