@@ -24,12 +24,12 @@ from ..runner.event import Until
 from ..runner.initial import State
 from ..runner.recording import GiveStart, Recording
 from ..runner.request import Noise, Request, fingerprint, start_of_rank_0
-from ..runner.run_setup import Domain
+from ..runner.run_setup import RunSetup
 from ..runner.schedule import (
     DEFAULT_TOL,
     Schedule,
-    Snapshots,
-    Stepping,
+    StepSettings,
+    Times,
     choose_schedule,
     choose_stepping,
 )
@@ -106,7 +106,7 @@ class EvolutionProblem(Problem):
     @built_in
     def declare(self) -> InitialValueProblem:
         """A new Dedalus IVP, whose one variable is C."""
-        shape = self._fixed_shape or self._domain().modes_for(DEFAULT_TOL[len(self._sides)])
+        shape = self._fixed_shape or self._setup().modes_for(DEFAULT_TOL[len(self._sides)])
         with dedalus_lock:
             declaration = self._declaration(self._sides, self.equation)
             comm = self._ranks.comm
@@ -130,9 +130,9 @@ class EvolutionProblem(Problem):
     ) -> InitialValueProblem:
         return self._with(modes=shape[0], _across=shape[1:], _mesh=mesh).declare()
 
-    def _domain(self) -> Domain:
+    def _setup(self) -> RunSetup:
         frozen: EvolutionProblem = self._with()  # later changes to the problem must not reach a run
-        return Domain(
+        return RunSetup(
             self.compiled(), self._ranks, self._fixed_shape, frozen._declared_on, self._mesh
         )
 
@@ -143,8 +143,8 @@ class EvolutionProblem(Problem):
         seed: int | None = None,
         initial: State | None = None,
         noise: float | None = None,
-        snapshots: Snapshots | None = None,
-        diagnostics: Snapshots | None = None,
+        snapshots: Times | None = None,
+        diagnostics: Times | None = None,
         tol: float | None = None,
         scheme: str | None = None,
         dt: float | None = None,
@@ -191,8 +191,8 @@ class EvolutionProblem(Problem):
 
         # Each rank checks its own arguments.
         with job.sharing_errors():
-            domain = self._domain()
-            stock = self._uses_dedalus(method, domain.equation)
+            setup = self._setup()
+            stock = self._uses_dedalus(method, setup.equation)
             stepping = choose_stepping(scheme, tol, dt, dimensions, stock).limited(max_step, stops)
             schedule = choose_schedule(t_end, snapshots, diagnostics, stepping, dimensions)
             watch = Watch(output, resume, wall_time, job)
@@ -200,7 +200,7 @@ class EvolutionProblem(Problem):
             _require_function(until)
 
         # They settle on one run.
-        request = self._request(domain.equation, stepping, schedule, until)
+        request = self._request(setup.equation, stepping, schedule, until)
         if job.size > 1:
             self._require_agreement(job, request, schedule, output, resume)
         added_noise, has_initial = start_of_rank_0(job, added_noise, initial)
@@ -211,26 +211,26 @@ class EvolutionProblem(Problem):
             request = request._replace(stepping=stepping)
 
         # If it fits, they start it.
-        shape = domain.modes or domain.modes_for(stepping.tol)
-        check_room(shape, stepping.scheme, len(schedule.snapshots), output, domain.ranks)
-        start, mark = _start(domain, stepping, initial, added_noise, has_initial)
+        shape = setup.modes or setup.modes_for(stepping.tol)
+        check_room(shape, stepping.scheme, len(schedule.snapshots), output, setup.ranks)
+        start, mark = _start(setup, stepping, initial, added_noise, has_initial)
         asked = request.with_start(added_noise, mark)
         with one_thread(), watch:
             if output is None:
-                return Recording(domain, stepping, schedule, asked, until).run(
+                return Recording(setup, stepping, schedule, asked, until).run(
                     start, watch, progress
                 )
             from ..runner.file_recording import FileRecording
 
-            recording = FileRecording(domain, stepping, schedule, asked, until)
+            recording = FileRecording(setup, stepping, schedule, asked, until)
             write = functools.partial(
                 recording.write, start, watch, progress, output, resume, overwrite
             )
             path = write() if dimensions > 1 else _on_rank_0_alone(job, write)
-            return _opened(path, domain.equation.model)
+            return _opened(path, setup.equation.model)
 
     def _request(
-        self, equation: Equation, stepping: Stepping, schedule: Schedule, until: Until | None
+        self, equation: Equation, stepping: StepSettings, schedule: Schedule, until: Until | None
     ) -> Request:
         return Request(
             equation=equation,
@@ -311,10 +311,10 @@ def _require_function(until: object) -> None:
 
 
 def _start(
-    domain: Domain, stepping: Stepping, initial: State | None, noise: Noise, has_initial: bool
+    setup: RunSetup, stepping: StepSettings, initial: State | None, noise: Noise, has_initial: bool
 ) -> tuple[GiveStart, Array | None]:
     """What gives the fields at t = 0; and their fingerprint, if they come from the user."""
-    start = domain.start(initial, noise.seed, noise.amplitude, stepping)
+    start = setup.start(initial, noise.seed, noise.amplitude, stepping)
     mark = fingerprint(start.box, start.state) if has_initial else None
     return [start].pop, mark  # once it is popped, only the run holds it
 

@@ -18,8 +18,8 @@ from ..results.orbit import Orbit
 from ..results.points import Bifurcation
 from ..runner.initial import State
 from ..runner.recurrence import orbit_of_run
-from ..runner.run_setup import Domain
-from ..runner.schedule import Stepping
+from ..runner.run_setup import RunSetup
+from ..runner.schedule import StepSettings
 from ..solvers.continuation.parameter_range import LOGARITHMIC, ParameterRange
 from ..solvers.orbits import branch_starts
 from ..solvers.orbits.branch_following import OrbitWalker
@@ -108,7 +108,7 @@ class PeriodicOrbitProblem(EvolutionProblem):
         start = (guess, seed, DEFAULT_NOISE if guess is None else 0.0)
         fewest = self.modes or 0
         if guess is not None and period is not None:
-            state = Domain(equation).start(*start, Stepping("Rodas5P", ROUGH)).state
+            state = RunSetup(equation).start(*start, StepSettings("Rodas5P", ROUGH)).state
             with suppress(ConvergenceError):
                 one_leg = state[None], np.zeros(1)
                 return Orbit(*orbit_near(equation, *one_leg, period, tol, ROUGH, fewest))

@@ -72,7 +72,7 @@ class FileRecording(Recording):
     # Beginning, or taking up what the file holds
 
     def _plan_to_resume(self, path: Path) -> Plan:
-        request = {**model_attributes(self._domain.equation.model), **self._request}
+        request = {**model_attributes(self._setup.equation.model), **self._request}
         return self._ranks.on_root(lambda: plan_for(path, request, self._schedule))
 
     def _first_integrator(self, start: Start, path: Path, watch: Watch) -> Integrator:
@@ -82,7 +82,7 @@ class FileRecording(Recording):
         if action is not Action.BEGIN and any(start.further.evolves):
             action = on_root(lambda: action_with_further_fields(path, self._plan, self._request))
         if action is Action.BEGIN:
-            integrator = Integrator(self._domain, self._stepping, start)
+            integrator = Integrator(self._setup, self._stepping, start)
         else:
             self._further = on_root(lambda: stored_series(path, start.further.names))
             if action is Action.CARRY_ON:
@@ -98,7 +98,7 @@ class FileRecording(Recording):
         self._diagnostics = list(map(tuple, saved.get("diagnostics", ())))
         self._has_met_event = bool(saved.get("has_ended"))
         self._keep_to_own_energy(with_extra=bool(saved.get("energy_with_extra")))
-        return restored(self._domain, self._stepping, box, saved)
+        return restored(self._setup, self._stepping, box, saved)
 
     def _extended(self, first: Box, path: Path) -> Integrator:
         """A finished run has no checkpoint, but its last snapshot holds the whole state."""
@@ -106,17 +106,17 @@ class FileRecording(Recording):
         self._keep_to_own_energy(with_extra=energy_omits(stored) == self._free_energy.omits)
         box, state = self._writer.reopen(first.resized)
         self._has_parts = True
-        further = self._domain.insight.declared_fields(box)
+        further = self._setup.insight.declared_fields(box)
         if stored["format_version"] >= FIRST_VERSION:
             further.present = [box.local(self._further[name][-1]) for name in further.names]
-        return extending(self._domain, self._stepping, Start(box, state, further), stored)
+        return extending(self._setup, self._stepping, Start(box, state, further), stored)
 
     def _keep_to_own_energy(self, *, with_extra: bool) -> None:
         """An older run may have left `extra` out of its energy, and must go on doing so.
 
         Its diagnostics cannot be measured again.
         """
-        self._free_energy = energy_of_equation(self._domain.equation, with_extra=with_extra)
+        self._free_energy = energy_of_equation(self._setup.equation, with_extra=with_extra)
 
     # Writing
 
@@ -153,7 +153,7 @@ class FileRecording(Recording):
     def _outline(self, integrator: Integrator, status: str) -> Outline:
         """Gives the run's dataset without C, for a grid of any shape."""
         details = {**self._details(integrator), **self._plan.inherited}
-        attributes = header("run", self._domain.equation.model, **details, status=status)
+        attributes = header("run", self._setup.equation.model, **details, status=status)
         series = np.array(self._series)
         diagnostics = np.array(self._diagnostics)
         return lambda shape: run_dataset(attributes, series, shape, diagnostics, self._further)

@@ -13,7 +13,7 @@ from ..equations.estimates.scales import scales_of
 from ..equations.evaluate.space import Space
 from ..solvers.stepping.step_control import Clock, StepFailed, Stepper
 from .conditions import Conditions
-from .schedule import Stepping, steps_to_span
+from .schedule import StepSettings, steps_to_span
 
 SAME_LANDING = 1e-10
 """Two lengths of step are one, if the times at which they land differ by this share of dt.
@@ -39,7 +39,7 @@ def fixed_step(
     state: Array,
     clock: Clock,
     until: float,
-    stepping: Stepping,
+    stepping: StepSettings,
     conditions: Conditions,
     ceiling: float,
 ) -> Array:

@@ -26,7 +26,7 @@ from ..spectral.box import Box
 from ..system import dedalus_lock
 from . import poles
 from .discretisation import Discretisation
-from .schedule import Stepping
+from .schedule import StepSettings
 from .seeds import Look, look_at
 
 if TYPE_CHECKING:
@@ -81,7 +81,7 @@ class Insight(ABC):
         """The growth rates about a state, if they can be known."""
 
     @abstractmethod
-    def require_no_pole(self, space: Space, state: Array, t: float, stepping: Stepping) -> None:
+    def require_no_pole(self, space: Space, state: Array, t: float, stepping: StepSettings) -> None:
         """Raise if the rate is known to have a pole at `t` that the steps cannot pass."""
 
     @abstractmethod
@@ -122,7 +122,7 @@ class CompiledInsight(Insight):
         coefficients = discretised.quickest.mean_coefficients(state, t)
         return look_at(discretised.space, state, coefficients, discretised.is_free)
 
-    def require_no_pole(self, space: Space, state: Array, t: float, stepping: Stepping) -> None:
+    def require_no_pole(self, space: Space, state: Array, t: float, stepping: StepSettings) -> None:
         poles.require_passable(space, state, t, stepping)
 
     def undefined_after(self, t: float) -> Expression | None:
@@ -153,7 +153,7 @@ class StockInsight(Insight):
     def look(self, discretised: Discretisation, state: Array, t: float) -> None:
         return None
 
-    def require_no_pole(self, space: Space, state: Array, t: float, stepping: Stepping) -> None:
+    def require_no_pole(self, space: Space, state: Array, t: float, stepping: StepSettings) -> None:
         """None can be measured."""
 
     def undefined_after(self, t: float) -> None:

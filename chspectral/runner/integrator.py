@@ -35,8 +35,8 @@ from .fixed_steps import fixed_step, largest_credible_rms
 from .lookout import Lookout
 from .resolution import HOLD, Resolution, Shape
 from .retaking import Fields, StepStart, retaken
-from .run_setup import Domain, Start
-from .schedule import Stepping
+from .run_setup import RunSetup, Start
+from .schedule import StepSettings
 from .seeds import Look, SeedWatch, flat_axes
 from .steppers import stepper_for
 
@@ -60,31 +60,31 @@ class Integrator:
     """
 
     def __init__(
-        self, domain: Domain, stepping: Stepping, start: Start, clock: Clock | None = None
+        self, setup: RunSetup, stepping: StepSettings, start: Start, clock: Clock | None = None
     ) -> None:
         """Given a `clock`, it takes up a run, and `saving` supplies the rest."""
-        equation = domain.equation
+        equation = setup.equation
         scales = scales_of(equation)
-        self._domain = domain
+        self._setup = setup
         self._stepping = stepping
         self.state = start.state
         self.further = start.further
         self.first_step = FIRST_STEP * min(scales.eps, equation.model.k**-2) / scales.D
         self.clock = clock or Clock(h=self.first_step, field_size=0.0)
 
-        self._timeline = domain.insight.timeline(start.box)
+        self._timeline = setup.insight.timeline(start.box)
         self._has_limits = stepping.has_own_limits or self._timeline.has_features
         self._last_break = math.nan
         self._last_start = StepStart(self.state, self.further.present, self.clock)
 
         is_flat = flat_axes(equation, start.box, self.state)
-        self.resolution = Resolution(domain, stepping, is_flat, self.further)
-        self.lookout = Lookout(domain, stepping, self.clock, self.resolution)
+        self.resolution = Resolution(setup, stepping, is_flat, self.further)
+        self.lookout = Lookout(setup, stepping, self.clock, self.resolution)
         self._set_up_on(start.box)
         self._conditions.require_of_start(self.state, self.clock.t)
         self.ceiling = math.inf
         if stepping.dt is not None:
-            forcing_size = domain.insight.forcing_size()
+            forcing_size = setup.insight.forcing_size()
             self.ceiling = largest_credible_rms(self.space, self.state, forcing_size)
         if clock is None:
             self.begin()
@@ -92,15 +92,15 @@ class Integrator:
     def _set_up_on(self, box: Box) -> None:
         """Make afresh all that depends on the modes."""
         self._discretised = Discretisation(
-            self._domain.equation, box, self._stepping.scheme, self.resolution.is_flat
+            self._setup.equation, box, self._stepping.scheme, self.resolution.is_flat
         )
         self.space = self._discretised.space
         self._conditions = Conditions(self._discretised, self.resolution)
         self.stepper = self._new_stepper(self._stepping)
         self._stand_in: Stepper | None = None
 
-    def _new_stepper(self, stepping: Stepping) -> Stepper:
-        insight = self._domain.insight
+    def _new_stepper(self, stepping: StepSettings) -> Stepper:
+        insight = self._setup.insight
         return stepper_for(
             stepping, self._discretised, insight, self.clock, self._timeline, self.further
         )
@@ -131,7 +131,7 @@ class Integrator:
     def profile(self, state: Array | None = None) -> Profile:
         """The whole field, on every rank."""
         series = self.space.box.gather(self.state if state is None else state)
-        return Profile(series, *self._domain.sides)
+        return Profile(series, *self._setup.sides)
 
     # One step
 
@@ -189,7 +189,7 @@ class Integrator:
     def _require_no_pole(self, t: float) -> None:
         """Each break is examined once, though many steps may head for it."""
         if t != self._last_break:
-            self._domain.insight.require_no_pole(self.space, self.state, t, self._stepping)
+            self._setup.insight.require_no_pole(self.space, self.state, t, self._stepping)
             self._last_break = t
 
     def _advance(self, until: float) -> Array:
@@ -212,9 +212,8 @@ class Integrator:
 
     def _fixed_step(self, until: float) -> Array:
         clock = self.clock
-        if (
-            clock.t == 0 and self._timeline.has_breaks
-        ):  # only adaptive steps can resolve a pole at 0
+        # Only adaptive steps can resolve a pole at 0.
+        if clock.t == 0 and self._timeline.has_breaks:
             self._require_no_pole(0.0)
         return fixed_step(
             self.stepper, self.state, clock, until, self._stepping, self._conditions, self.ceiling
@@ -239,7 +238,7 @@ class Integrator:
 
     def _blow_up(self, failure: ConvergenceError) -> BlowUpError:
         last = self.profile() if self.space.box.may_gather else None
-        return blow_up(failure, self._domain, self.clock.t, last, self.seeds.doubt_in_words)
+        return blow_up(failure, self._setup, self.clock.t, last, self.seeds.doubt_in_words)
 
     # Changing the modes
 

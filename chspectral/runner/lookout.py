@@ -15,8 +15,8 @@ from ..solvers.stepping.stock import FurtherFields
 from .discretisation import Discretisation
 from .mean_watch import MeanWatch
 from .resolution import Resolution
-from .run_setup import Domain
-from .schedule import Stepping
+from .run_setup import RunSetup
+from .schedule import StepSettings
 from .seeds import OVERSHOOT, Look, SeedWatch, may_quench
 
 CALM_LOOKS = 64
@@ -34,10 +34,10 @@ class Lookout:
     """
 
     def __init__(
-        self, domain: Domain, stepping: Stepping, clock: Clock, resolution: Resolution
+        self, setup: RunSetup, stepping: StepSettings, clock: Clock, resolution: Resolution
     ) -> None:
-        equation = domain.equation
-        self._insight = domain.insight
+        equation = setup.equation
+        self._insight = setup.insight
         self._stepping = stepping
         self._clock = clock
         self._resolution = resolution

@@ -24,8 +24,8 @@ from .ending import Ending, Undecided
 from .initial import State
 from .integrator import Integrator
 from .locking import run_until_locked, run_without_a_beat
-from .run_setup import Domain
-from .schedule import Stepping
+from .run_setup import RunSetup
+from .schedule import StepSettings
 from .trajectory import gap, rms_of
 from .wave_watch import WaveWatch
 
@@ -50,9 +50,9 @@ def run_to_outcome(
         beat: The period of any forcing in time, if the formulas do not settle it.
         wait: The time until which the run is not watched, if time does not enter the equation.
     """
-    domain = Domain(equation)
-    stepping = Stepping("Rodas5P", tol)
-    run = Integrator(domain, stepping, domain.start(*start, stepping))
+    setup = RunSetup(equation)
+    stepping = StepSettings("Rodas5P", tol)
+    run = Integrator(setup, stepping, setup.start(*start, stepping))
     if timing.is_timed(run.space.equation):
         ending = _ending_of_timed_run(run, beat, t_end, tol, poll)
     else:

@@ -16,7 +16,7 @@ from ..arrays import Array
 from ..equations.compile.tape_plan import INSTANT
 from ..equations.evaluate.space import Space
 from ..errors import ConvergenceError
-from .schedule import Stepping
+from .schedule import StepSettings
 
 PROBE = 1024
 """The power p is measured this many instants from the pole, whose time is known to half of one."""
@@ -26,7 +26,7 @@ BEARABLE = 30.0
 """In `tol`. The steps that close in on a pole add up to an error of this order anyway."""
 
 
-def require_passable(space: Space, state: Array, t: float, stepping: Stepping) -> None:
+def require_passable(space: Space, state: Array, t: float, stepping: StepSettings) -> None:
     """Raise if the steps on either side of a break at `t` would lose too much of a pole there."""
     instant = INSTANT * (t or stepping.dt or 0.0)
     gap = stepping.dt or instant

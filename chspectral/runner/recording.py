@@ -18,9 +18,9 @@ from .cost import shape_in_words
 from .event import Event, Until
 from .integrator import Integrator
 from .request import Setting
-from .run_setup import Domain, Start
+from .run_setup import RunSetup, Start
 from .saving import summary_of
-from .schedule import Schedule, Stepping
+from .schedule import Schedule, StepSettings
 
 TOLERATED_TAIL = 10
 """In `tol`. Fixed modes draw a warning only if the tail has been more than this."""
@@ -40,19 +40,19 @@ class Recording:
 
     def __init__(
         self,
-        domain: Domain,
-        stepping: Stepping,
+        setup: RunSetup,
+        stepping: StepSettings,
         schedule: Schedule,
         request: Mapping[str, Setting],
         until: Until | None = None,
     ) -> None:
-        self._domain = domain
-        self._ranks = domain.ranks
+        self._setup = setup
+        self._ranks = setup.ranks
         self._stepping = stepping
         self._schedule = schedule
         self._request = request
         self._until = until
-        self._free_energy = energy_of_equation(domain.equation)
+        self._free_energy = energy_of_equation(setup.equation)
         self._series: list[tuple[float, ...]] = []
         """The time, the mass and the energy at each snapshot."""
         self._diagnostics: list[tuple[float, ...]] = []
@@ -64,10 +64,10 @@ class Recording:
         self._has_met_event = False
 
     def run(self, start: GiveStart, watch: Watch, progress: bool) -> Run:
-        integrator = Integrator(self._domain, self._stepping, start())
+        integrator = Integrator(self._setup, self._stepping, start())
         self._advance(integrator, watch, progress)
         return Run(
-            self._domain.equation.model,
+            self._setup.equation.model,
             self._details(integrator),
             np.array(self._series),
             self._fields,
@@ -145,7 +145,7 @@ class Recording:
             **self._request,
             **summary_of(integrator),
             "energy_omits": self._free_energy.omits,
-            "own_equation": None if self._domain.equation.origin.is_from_model else 1,
+            "own_equation": None if self._setup.equation.origin.is_from_model else 1,
             "rms": math.sqrt(_variance(integrator.space.box, integrator.state)),
         }
 
@@ -164,7 +164,7 @@ class Recording:
             warn(doubt)
 
     def _advised_modes(self, integrator: Integrator) -> int | tuple[int, ...]:
-        for_interfaces = self._domain.modes_for(max(self._stepping.tol, FINEST_ADVISED_TAIL))
+        for_interfaces = self._setup.modes_for(max(self._stepping.tol, FINEST_ADVISED_TAIL))
         for_tails = integrator.resolution.needed_modes.tolist()
         modes = tuple(map(max, for_tails, for_interfaces, integrator.space.box.shape))
         return modes[0] if len(modes) == 1 else modes

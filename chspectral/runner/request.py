@@ -16,7 +16,7 @@ from ..spectral.agreement import as_path, warn_if_overruled
 from ..spectral.box import Box
 from ..spectral.ranks import Ranks
 from .initial import State
-from .schedule import Stepping
+from .schedule import StepSettings
 
 Setting = str | float | Array | None
 """A value in a file's header. One that is None is left out of the file."""
@@ -33,7 +33,7 @@ class Request(NamedTuple):
     """What is asked of a run, but for its start and the times that it keeps."""
 
     equation: Equation
-    stepping: Stepping
+    stepping: StepSettings
     t_end: float
     modes: int | None
     """Those along η, if the user has fixed them."""

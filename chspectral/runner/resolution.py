@@ -24,8 +24,8 @@ from ..solvers.stepping.stock import FurtherFields
 from ..spectral import fourier
 from ..spectral.box import Box
 from ..spectral.native import kernel
-from .run_setup import Domain
-from .schedule import Stepping
+from .run_setup import RunSetup
+from .schedule import StepSettings
 from .seeds import may_quench
 
 # A rough start
@@ -77,13 +77,13 @@ class Resolution:
     """
 
     def __init__(
-        self, domain: Domain, stepping: Stepping, is_flat: list[bool], further: FurtherFields
+        self, setup: RunSetup, stepping: StepSettings, is_flat: list[bool], further: FurtherFields
     ) -> None:
-        self._domain = domain
+        self._setup = setup
         self._tol = stepping.tol
         self._further = further
         self._axes = tuple(range(len(is_flat)))
-        self.may_change = domain.modes is None and stepping.dt is None
+        self.may_change = setup.modes is None and stepping.dt is None
         self.is_flat = is_flat
         self.worst_tails = [0.0] * len(is_flat)
         self.needed_modes = np.zeros(len(is_flat), int)
@@ -112,7 +112,7 @@ class Resolution:
         """
         tails = self._tails(box, self._with_further(state, self._further.present))
         if max(tails) > clock.tail_limit(self._tol):
-            scales = scales_of(self._domain.equation)
+            scales = scales_of(self._setup.equation)
             axes = zip(box.shape, box.sides, strict=True)
             k = min(TAIL_WAVENUMBER * modes / side for modes, side in axes)
             decay_rate = scales.D * scales.eps * k**4
@@ -185,14 +185,14 @@ class Resolution:
 
     def is_runaway(self, shape: Shape) -> bool:
         """Whether so many modes are far more than interfaces need, and costly too."""
-        usual = self._domain.modes_for(self._tol)
+        usual = self._setup.modes_for(self._tol)
         return math.prod(shape) > max(RUNAWAY * math.prod(usual), DENSE_MODES)
 
     # Dropping modes
 
     @functools.cached_property
     def _fewest(self) -> Shape:
-        return self._domain.modes_for(ROUGHEST_TAIL)
+        return self._setup.modes_for(ROUGHEST_TAIL)
 
     def coarser(self, space: Space, state: Array, clock: Clock) -> Shape | None:
         """Fewer modes, without those that hold much less than the last step may have got wrong."""
@@ -217,7 +217,7 @@ class Resolution:
 
     def _negligible(self, box: Box, state: Array, clock: Clock) -> float:
         """The size below which a coefficient may be dropped."""
-        if may_quench(self._domain.equation):  # the least of seeds may yet be the one that grows
+        if may_quench(self._setup.equation):  # the least of seeds may yet be the one that grows
             return clock.least_error
         _, previous = clock.earlier[0]
         change = state - previous

@@ -23,7 +23,7 @@ from ..files.hdf5.format import planned_times, read_header
 from ..files.hdf5.writing import check_same_job
 from ..files.runs.further_fields import FIRST_VERSION
 from ..spectral.ranks import Ranks
-from .schedule import DOUBLING, SAME_TIME, Schedule, Stepping
+from .schedule import DOUBLING, SAME_TIME, Schedule, StepSettings
 
 FIRST_WITH_SAME_START = 3
 """The first format whose runs put an initial state, and noise, on the modes that they do now."""
@@ -56,7 +56,7 @@ def new_run(schedule: Schedule) -> Plan:
     return Plan(Action.BEGIN, schedule, inherited={}, stored={})
 
 
-def stepping_as_begun(stepping: Stepping, path: PathLike | None, job: Ranks) -> Stepping:
+def stepping_as_begun(stepping: StepSettings, path: PathLike | None, job: Ranks) -> StepSettings:
     """A run that names no scheme goes on with the one that was the default when it began."""
     scheme = job.on_root(lambda: _scheme_in(path))
     possible_defaults = ("RK443", "ETDRK4") if stepping.dt else (DOUBLING, "ETDRK4")

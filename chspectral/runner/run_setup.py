@@ -32,7 +32,7 @@ from .initial import State, check_mean, is_function, last_further_fields
 from .insight import Declare, Insight, insight_into
 from .noise import noise, noise_modes
 from .projection import USUAL_FACTOR
-from .schedule import Stepping
+from .schedule import StepSettings
 from .seeds import may_quench
 from .spreading import Spread, spread
 
@@ -53,7 +53,7 @@ class Start(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Domain:
+class RunSetup:
     """A run's setting: all that it has besides its steps, its times and its start."""
 
     equation: Equation
@@ -86,7 +86,7 @@ class Domain:
         return allowed(shape, self.ranks.size)
 
     def start(
-        self, initial: State | None, seed: int, amplitude: float, stepping: Stepping
+        self, initial: State | None, seed: int, amplitude: float, stepping: StepSettings
     ) -> Start:
         """The fields at t = 0. C is `initial`, or else the mean, with noise of this `amplitude`.
 

@@ -19,8 +19,8 @@ from ..spectral.box import Box
 from .integrator import Integrator
 from .mean_watch import MeanWatch
 from .request import Setting
-from .run_setup import Domain, Start
-from .schedule import Stepping
+from .run_setup import RunSetup, Start
+from .schedule import StepSettings
 from .seeds import SeedWatch
 
 FIRST_WITH_WATCHES = 3
@@ -70,13 +70,13 @@ def _history_of(integrator: Integrator) -> list[EarlierStep]:
     return [EarlierStep([state], t, 0.0) for t, state in integrator.clock.earlier]
 
 
-def restored(domain: Domain, stepping: Stepping, box: Box, saved: Attributes) -> Integrator:
+def restored(setup: RunSetup, stepping: StepSettings, box: Box, saved: Attributes) -> Integrator:
     """What a checkpoint of an older format lacks starts as it would in a new run."""
     clock = _filled(Clock(h=0.0), saved)
-    further = domain.insight.declared_fields(box)
+    further = setup.insight.declared_fields(box)
     if saved["further_fields"]:
         further.present = saved["further_fields"]
-    integrator = Integrator(domain, stepping, Start(box, saved["field"], further), clock)
+    integrator = Integrator(setup, stepping, Start(box, saved["field"], further), clock)
     integrator.lookout.seeds = _filled(SeedWatch(), saved)
     integrator.lookout.mean_watch = _filled(MeanWatch(mean_seen_at=clock.t), saved)
     resolution = integrator.resolution
@@ -130,13 +130,15 @@ def summary_of(integrator: Integrator) -> dict[str, Setting]:
     }
 
 
-def extending(domain: Domain, stepping: Stepping, start: Start, header: Attributes) -> Integrator:
+def extending(
+    setup: RunSetup, stepping: StepSettings, start: Start, header: Attributes
+) -> Integrator:
     """The integrator at the end of a finished run, with no memory of its last steps."""
     dimensions = start.state.ndim
     clock = Clock(
         h=0.0, t=header["t_end"], field_size=0.0, steps=header["steps"], rejected=header["rejected"]
     )
-    integrator = Integrator(domain, stepping, start, clock)
+    integrator = Integrator(setup, stepping, start, clock)
     clock.h = integrator.first_step
     integrator.lookout.mean_watch = MeanWatch(mean_seen_at=clock.t, mean_growth=0.0)
     integrator.resolution.worst_tails = [header["tail"]] * dimensions

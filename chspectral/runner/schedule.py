@@ -33,12 +33,12 @@ SLIVER = 1e-6
 SAME_TIME = 1e-12
 """Times that differ by less than this share of themselves, or of the run, differ by rounding."""
 
-Snapshots = int | Sequence[float] | Array
+Times = int | Sequence[float] | Array
 """A count of evenly spaced times, or the times themselves."""
 
 
 @dataclass(frozen=True)
-class Stepping:
+class StepSettings:
     """A scheme, with a fixed `dt` or else adaptive. `tol` also sets the resolution."""
 
     scheme: str
@@ -66,7 +66,7 @@ class Stepping:
                 f"{checks.MAX_FIXED_STEPS:.0e}; use a larger one, or leave it out"
             )
 
-    def limited(self, max_step: float | None, stops: ArrayLike | None) -> Stepping:
+    def limited(self, max_step: float | None, stops: ArrayLike | None) -> StepSettings:
         """With the user's own limits on the steps."""
         if max_step is None and stops is None:
             return self
@@ -108,7 +108,7 @@ class Schedule:
 
 def choose_stepping(
     scheme: str | None, tol: float | None, dt: float | None, dimensions: int, stock: bool
-) -> Stepping:
+) -> StepSettings:
     """From the arguments of `solve`, with their defaults. `stock` rules out the tuned schemes."""
     if tol is not None and dt is not None:
         raise InputError(
@@ -118,8 +118,8 @@ def choose_stepping(
     tol = DEFAULT_TOL[dimensions] if tol is None else checks.within("tol", tol, 1e-13, 1e-2)
     dt = None if dt is None else checks.positive("dt", dt)
     if scheme is None:
-        return Stepping(_default_scheme(dt, dimensions, stock), tol, dt)
-    return Stepping(_checked_scheme(scheme, dt, dimensions, stock), tol, dt)
+        return StepSettings(_default_scheme(dt, dimensions, stock), tol, dt)
+    return StepSettings(_checked_scheme(scheme, dt, dimensions, stock), tol, dt)
 
 
 def _default_scheme(dt: float | None, dimensions: int, stock: bool) -> str:
@@ -157,9 +157,9 @@ def steps_to_span(span: float, dt: float) -> int:
 
 def choose_schedule(
     t_end: float,
-    snapshots: Snapshots | None,
-    diagnostics: Snapshots | None,
-    stepping: Stepping,
+    snapshots: Times | None,
+    diagnostics: Times | None,
+    stepping: StepSettings,
     dimensions: int,
 ) -> Schedule:
     """From the arguments of `solve`, with their defaults. The last time is always `t_end`."""
@@ -172,7 +172,7 @@ def choose_schedule(
 
 
 def _snapshot_times(
-    t_end: float, snapshots: Snapshots | None, dt: float | None, dimensions: int
+    t_end: float, snapshots: Times | None, dt: float | None, dimensions: int
 ) -> Array:
     """Those given; or by default even ones, which fall on whole steps so that each stays `dt`."""
     if dt is not None and t_end / dt > checks.MAX_FIXED_STEPS:
@@ -190,7 +190,7 @@ def _snapshot_times(
     return np.append(np.arange(0, steps, stride) * dt, t_end)
 
 
-def _diagnostic_times(t_end: float, diagnostics: Snapshots | None, snapshots: Array) -> Array:
+def _diagnostic_times(t_end: float, diagnostics: Times | None, snapshots: Array) -> Array:
     """The times to measure. One within rounding of a snapshot's is that, to spare a step."""
     if diagnostics is None:
         return np.empty(0)
@@ -199,12 +199,12 @@ def _diagnostic_times(t_end: float, diagnostics: Snapshots | None, snapshots: Ar
     return np.unique(np.where(nearest <= times * (1 + SAME_TIME), nearest, times))
 
 
-def _is_list(times: Snapshots | None) -> TypeGuard[Sequence[float] | Array]:
+def _is_list(times: Times | None) -> TypeGuard[Sequence[float] | Array]:
     """As opposed to a count, or the default."""
     return not (times is None or isinstance(times, int)) and np.ndim(times) > 0
 
 
-def _times(t_end: float, given: Snapshots, name: str) -> Array:
+def _times(t_end: float, given: Times, name: str) -> Array:
     """From a count or a list. `name` is what the errors call one of them."""
     if not _is_list(given):
         return np.linspace(0, t_end, checks.integer(f"{name}s", given, 2, checks.MAX_SNAPSHOTS))

@@ -12,11 +12,11 @@ from ..solvers.stepping.stock import FurtherFields, StepDoubling, StockScheme
 from ..solvers.stepping.switching import Switching
 from .discretisation import Discretisation
 from .insight import Insight
-from .schedule import DOUBLING, SWITCHING, Stepping
+from .schedule import DOUBLING, SWITCHING, StepSettings
 
 
 def stepper_for(
-    stepping: Stepping,
+    stepping: StepSettings,
     discretised: Discretisation,
     insight: Insight,
     clock: Clock,
