@@ -22,7 +22,7 @@ from collections.abc import Callable, Sequence
 from ..arrays import Array
 from .ending import Periodic, Unlocked
 from .integrator import Integrator
-from .trajectory import STEPS_REMEMBERED, Moment, Trajectory, gap, rms_of
+from .trajectory import STEPS_REMEMBERED, Moment, Trajectory, gap, rms_of, shorten_slide
 
 LONGEST_LAG = 16
 """In beats. A run that repeats only after more is reported as not locked."""
@@ -91,6 +91,7 @@ def _run_and_record(
         poll()
         if longest_step is not None:
             clock.h = min(clock.h, longest_step)
+        shorten_slide(run)
         run.step(until)
         history.append(Moment(clock.t, run.state))
 

@@ -26,7 +26,7 @@ from .integrator import Integrator
 from .locking import run_until_locked, run_without_a_beat
 from .run_setup import RunSetup
 from .schedule import StepSettings
-from .trajectory import gap, rms_of
+from .trajectory import gap, rms_of, shorten_slide
 from .wave_watch import WaveWatch
 
 
@@ -81,6 +81,7 @@ def _ending_of_untimed_run(
         poll()
         state_before = run.state
         t_before = clock.t
+        shorten_slide(run)
         run.step(t_end)
         if clock.t == t_before:  # it prepared for a better step instead, perhaps on other modes
             cycles.restart()

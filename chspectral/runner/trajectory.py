@@ -10,9 +10,11 @@ import numpy as np
 
 from ..arrays import Array
 from ..solvers.orbits.legs import gaps
+from ..solvers.stepping.rosenbrock import Rosenbrock
 from ..spectral import fourier
-from ..spectral.drift import drift_speed
+from ..spectral.drift import drift_speed, leading_mode
 from ..spectral.native import kernel
+from .integrator import Integrator
 
 STEPS_REMEMBERED = 20_000
 """The most recent states that a watch on a run keeps. This bounds its memory."""
@@ -21,6 +23,23 @@ SLIVER = 1e-3
 
 Such a step lies next to a state that was interpolated, whose error would pass for motion.
 """
+LONGEST_SLIDE = 1 / 4
+"""In one step, as a share of the wavelength that marks the pattern. At ½ its direction is lost."""
+HARMLESS_SLIDE = 1 / 64
+"""As a share of the box. That is short enough for up to 16 spikes, so they need not be counted."""
+
+
+def shorten_slide(run: Integrator) -> None:
+    """Keep the next step from sliding the pattern so far that its turns cannot be counted.
+
+    A pattern that drifts rigidly, as under faint forcing, stands still in the stepper's riding
+    frame. One step could then take it round the box many times.
+    """
+    assert isinstance(run.stepper, Rosenbrock)
+    boxes_per_time = abs(run.stepper.frame_speed) / run.space.box.sides[0]
+    if boxes_per_time * run.clock.h > HARMLESS_SLIDE:
+        waves_per_time = boxes_per_time * leading_mode(run.state[None])
+        run.clock.h = min(run.clock.h, LONGEST_SLIDE / waves_per_time)
 
 
 class Moment(NamedTuple):

@@ -174,9 +174,8 @@ def test_a_wave_from_shooting_is_saved_on_enough_points_to_determine_it():
     assert gap(finer, shot(np.arange(len(finer)) / len(finer))) < 1e-9
 
 
-@pytest.mark.xfail(strict=True, reason="the rough run's steps stride over whole turns")
-def test_a_map_under_faint_forcing_gives_the_least_period_or_none():
+def test_a_map_under_faint_forcing_gives_the_least_period():
     """The pattern all but rests in the laboratory, so it slips back by L in the time L/v."""
-    point = ch.flow_map(mean=0, f0=0.01).squeeze()
-    assert np.isnan(point["period"]) or point["period"] == pytest.approx(1, rel=0.01)
-    assert np.isnan(point["drift"]) or point["drift"] == pytest.approx(-1, rel=0.01)
+    points = ch.flow_map(mean=[0, 0.1], f0=[0.005, 0.01], v=[1, -3])
+    assert gap(points["period"] * abs(points["v"]), 1) < 0.01
+    assert gap(points["drift"] / points["v"], -1) < 0.01

@@ -275,10 +275,15 @@ class Rosenbrock:
             return new, error, change
         return self._krylov_step(Rate(*rate), state, t, h)
 
+    @property
+    def frame_speed(self) -> float:
+        """That of the last attempt."""
+        return float(self._work.numbers[sums.SPEED])
+
     def stages(self, state: Array, t: float, h: float) -> tuple[float, Array, Array]:
         """The speed of a step's frame, its eight stages in that frame, and the new state."""
         new = self.attempt(state, t, h)[0]
-        return float(self._work.numbers[sums.SPEED]), -self._work.rows[:STAGES], new
+        return self.frame_speed, -self._work.rows[:STAGES], new
 
     def _rate_with(self, scalars: Array, time_derivative: Array) -> _PlainRate:
         """The fields of a `Rate`, in their order."""
