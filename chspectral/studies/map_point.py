@@ -40,7 +40,7 @@ BLOCH_NUMBERS = (1 / 2, 1 / 4, 1 / 32, 3 / 8, 1 / 8)
 Period doubling comes first, then the middle of the range, then long waves, then the gaps between.
 """
 QUICK_MULTIPLIER_TOL = 1e-2
-"""The loosest that `FloquetProblem` allows. It serves for a multiplier far from the unit circle."""
+"""The loosest that `StabilityProblem` allows. It serves for a multiplier far from the unit circle."""
 CLEAR_OF_THE_CIRCLE = 10
 """A multiplier nearer to the unit circle than this many times its own error is found again."""
 
@@ -150,9 +150,10 @@ def _add_orbit(
     start = (Profile(ending.state, equation.model.L), seed, 0.0)
     tol = CONFIRMED_ORBIT_TOL if confirm else DELICATE_ORBIT_TOL
     orbit = Orbit(*orbit_of_run(equation, start, None, tol, known=ending, poll=poll))
-    row |= {"period": orbit.period, "drift": orbit.drift, "reason": ""}
+    row |= {"period": orbit.period, "drift": orbit.drift, "reason": "; ".join(ending.doubts)}
     if _is_unstable_with_several_spikes(orbit):
-        row["reason"] = "the orbit beside the run is unstable on one period"
+        doubts = (*ending.doubts, "the orbit beside the run is unstable on one period")
+        row["reason"] = "; ".join(doubts)
     if confirm:
         row |= {"period_error": orbit.period_error, "orbit_rms": orbit.rms}
         row |= _orbit_on_many_periods(orbit, poll)
