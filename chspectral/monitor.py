@@ -12,9 +12,6 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 
 from .terminal import can_redraw
-from .watch import Watch
-
-__all__ = ["Watch", "progress_bar", "reporting", "say", "tick"]
 
 REDRAW_SECONDS = 0.2
 """A live line is redrawn this often, which looks smooth and takes no time from the work."""

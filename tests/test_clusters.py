@@ -127,7 +127,7 @@ with pytest.raises(SystemExit, match="carries on with --resume"):
 
 def test_a_rank_that_leaves_alone_for_a_signal_ends_the_job():
     script = """
-from chspectral.monitor import Watch
+from chspectral.watch import Watch
 from chspectral.spectral.ranks import Ranks
 if rank == 1:
     with Watch("run.h5", False, None, Ranks.of()):

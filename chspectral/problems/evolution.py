@@ -17,7 +17,6 @@ from ..equations.declare import declaring, statements
 from ..equations.equation import Equation
 from ..errors import InputError
 from ..model import FORMULAS, Model, checked_model
-from ..monitor import Watch
 from ..results.run import Run
 from ..runner.cost import allowed, check_room
 from ..runner.event import Until
@@ -38,6 +37,7 @@ from ..spectral.distribution import checked_mesh
 from ..spectral.native import one_thread
 from ..spectral.ranks import Ranks, run_once_notice
 from ..system import dedalus_lock, load_mpi
+from ..watch import Watch
 from .base import FromModel, Problem, built_in
 
 if TYPE_CHECKING:

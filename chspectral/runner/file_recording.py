@@ -11,14 +11,14 @@ from ..arrays import Array
 from ..equations.evaluate.space import energy_of_equation
 from ..errors import BlowUpError
 from ..files.hdf5.access import PathLike
-from ..files.hdf5.format import header, model_attributes
+from ..files.hdf5.format import header, is_older_format, model_attributes
 from ..files.hdf5.writing import claim
-from ..files.runs.further_fields import FIRST_VERSION, stored_series
+from ..files.runs.further_fields import stored_series
 from ..files.runs.run_dataset import records_of, run_dataset
 from ..files.runs.run_energy import energy_omits
 from ..files.runs.run_writer import Outline, RunWriter
-from ..monitor import Watch
 from ..spectral.box import Box
+from ..watch import Watch
 from .integrator import Integrator
 from .recording import GiveStart, Recording
 from .resuming import Action, Plan, action_with_further_fields, new_run, plan_for
@@ -107,7 +107,7 @@ class FileRecording(Recording):
         box, state = self._writer.reopen(first.resized)
         self._has_parts = True
         further = self._setup.insight.declared_fields(box)
-        if stored["format_version"] >= FIRST_VERSION:
+        if not is_older_format(stored):
             further.present = [box.local(self._further[name][-1]) for name in further.names]
         return extending(self._setup, self._stepping, Start(box, state, further), stored)
 

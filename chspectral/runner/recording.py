@@ -10,10 +10,11 @@ import numpy as np
 from ..arrays import Array
 from ..equations.evaluate.space import energy_of_equation
 from ..errors import ResolutionWarning, warn
-from ..monitor import Watch, progress_bar
+from ..monitor import progress_bar
 from ..results.run import Run
 from ..spectral import fourier
 from ..spectral.box import Box
+from ..watch import Watch
 from .cost import shape_in_words
 from .event import Event, Until
 from .integrator import Integrator

@@ -19,14 +19,11 @@ import numpy as np
 from ..arrays import Array, Attributes
 from ..errors import InputError, warn
 from ..files.hdf5.access import PathLike
-from ..files.hdf5.format import planned_times, read_header
+from ..files.hdf5.format import is_older_format, planned_times, read_header
 from ..files.hdf5.writing import check_same_job
-from ..files.runs.further_fields import FIRST_VERSION
 from ..spectral.ranks import Ranks
 from .schedule import DOUBLING, SAME_TIME, Schedule, StepSettings
 
-FIRST_WITH_SAME_START = 3
-"""The first format whose runs put an initial state, and noise, on the modes that they do now."""
 SAME_SIZE = 1e-6
 """Modes below a `tol` of 1e-4 add less than this share to the rms of an initial state."""
 
@@ -101,7 +98,7 @@ def plan_for(path: Path, request: Attributes, asked: Schedule) -> Plan:
 
 def action_with_further_fields(path: Path, plan: Plan, request: Attributes) -> Action:
     """For a run in which fields besides C evolve. An older file lacks them, so it begins again."""
-    if plan.stored["format_version"] >= FIRST_VERSION:
+    if not is_older_format(plan.stored):
         return plan.action
     lack = f"{path} holds C, but not the other fields of its equation"
     if plan.action is Action.EXTEND:
@@ -150,7 +147,7 @@ def _to_compare(request: Attributes, stored: Attributes) -> Attributes:
 
 def _is_same_older_start(stored: Attributes, request: Attributes) -> bool:
     """Formats 1 and 2 may have put the same start on other modes, so only its size can be told."""
-    if stored["format_version"] >= FIRST_WITH_SAME_START:
+    if not is_older_format(stored):  # those put the start on other modes than runs do now
         return False
     if "initial" not in stored or request["initial"] is None:
         return False

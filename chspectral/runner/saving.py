@@ -13,6 +13,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from ..arrays import Array, Attributes
+from ..files.hdf5.format import is_older_format
 from ..solvers.stepping.step_control import Clock
 from ..solvers.stepping.stock import StockScheme
 from ..spectral.box import Box
@@ -22,9 +23,6 @@ from .request import Setting
 from .run_setup import RunSetup, Start
 from .schedule import StepSettings
 from .seeds import SeedWatch
-
-FIRST_WITH_WATCHES = 3
-"""The first format whose header says what the watch on seeds knew."""
 
 Record = TypeVar("Record", Clock, SeedWatch, MeanWatch)
 
@@ -148,7 +146,7 @@ def extending(
     seeds.doubt_began, seeds.doubt = header.get("seed_doubt", (math.nan, -math.inf))
     # A seed may have decayed below the rounding of the snapshot, which then only looks flat. So
     # the header decides; but of an older run that had no noise, only the snapshot can tell.
-    if header["format_version"] >= FIRST_WITH_WATCHES or header["noise"]:
+    if not is_older_format(header) or header["noise"]:
         seeds.was_seeded = "unseeded" not in header
         integrator.keep_flat(np.broadcast_to(header.get("flat_axes", 0), dimensions).tolist())
     integrator.begin()

@@ -22,11 +22,12 @@ from ..files.hdf5.access import PathLike
 from ..files.hdf5.parameter_names import map_axes, qualified
 from ..files.hdf5.writing import check_same_job, claim, encode, write_bytes
 from ..model import Model
-from ..monitor import Watch, progress_bar
+from ..monitor import progress_bar
 from ..problems.evolution import DEFAULT_NOISE
 from ..spectral.agreement import as_path, require_one_request
 from ..spectral.native import one_thread
 from ..spectral.ranks import Ranks
+from ..watch import Watch
 from .map_grid import STANDARD_AXES, MapGrid, Range
 from .map_point import Row, RunSettings
 from .task_sharing import share_tasks

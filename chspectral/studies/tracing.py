@@ -11,11 +11,12 @@ from .. import checks
 from ..errors import ConvergenceError, warn
 from ..files.hdf5.access import PathLike
 from ..files.hdf5.writing import claim, encode, write_bytes
-from ..monitor import Watch, progress_bar
+from ..monitor import progress_bar
 from ..results.base import Result
 from ..solvers.continuation.ends import Cause, End
 from ..solvers.continuation.following import Walker
 from ..spectral.native import one_thread
+from ..watch import Watch
 
 P = TypeVar("P")
 R = TypeVar("R", bound=Result)

@@ -13,7 +13,6 @@ import pytest
 from support import MILD, gap
 
 import chspectral as ch
-from chspectral import monitor
 from chspectral.files.hdf5 import open_files
 
 PROBLEM = ch.EvolutionProblem(MILD, modes=64)
@@ -106,7 +105,7 @@ def test_parts_do_not_pile_up(tmp_path, monkeypatch):
         counts.append(len(list(tmp_path.glob("*.parts/*"))))
         return True, 0
 
-    monkeypatch.setattr(monitor.Watch, "poll", poll)
+    monkeypatch.setattr("chspectral.watch.Watch.poll", poll)
     options = {**OPTIONS, "snapshots": 40}
     run = PROBLEM.solve(output=path, **options)
     assert len(counts) >= 40 and 2 < max(counts) <= 5

@@ -80,7 +80,7 @@ def test_files_of_format_1():
 
 
 def test_a_branch_saves_as_it_goes(tmp_path, monkeypatch):
-    monkeypatch.setattr("chspectral.monitor.Watch.poll", lambda self: (True, 0))
+    monkeypatch.setattr("chspectral.watch.Watch.poll", lambda self: (True, 0))
     path, seen = tmp_path / "branch.h5", []
 
     def look(point):

@@ -16,11 +16,9 @@ from ...arrays import Array
 from ...errors import InputError, warn
 from ...spectral import fourier
 from ..hdf5.access import own_hdf5
-from ..hdf5.format import FIRST_FULL_VERSION, has_declared_equation, is_older_format, reading
+from ..hdf5.format import has_declared_equation, is_older_format, reading
 from .snapshots import in_standard_order
 
-FIRST_VERSION = FIRST_FULL_VERSION
-"""The first format that holds further fields."""
 _PREFIX = "field."
 
 
