@@ -14,7 +14,7 @@ from .files.hdf5.format import model_of
 from .files.hdf5.opening import as_dataset
 from .files.hdf5.parameter_names import values_of, varied_parameters
 from .problems.base import Problem
-from .problems.restoring import Stored, equation_of, wave_in
+from .problems.restoring import equation_of, wave_in
 from .results.base import Result
 from .results.branch import Branch
 from .results.cross_validation import CrossValidation
@@ -29,6 +29,7 @@ from .results.run import Run
 from .results.shot import ShotWave
 from .results.spectrum import Spectrum
 from .results.waves import Waves
+from .runner.initial import Stored
 from .spectral import fourier
 from .studies.census import leading_spectrum
 
@@ -37,6 +38,8 @@ Loader = Callable[[xr.Dataset, type[Problem] | None], Result | xr.Dataset]
 
 def load(path: Stored, *, problem: type[Problem] | None = None) -> Any:
     """The result that was saved, with its equation. A map or a figure's data is a dataset.
+
+    Only the file knows its type, so a type checker takes it for any.
 
     Args:
         path: One of our files, or its dataset.
@@ -63,6 +66,7 @@ def _solving(build: Callable[[xr.Dataset, Equation], Result]) -> Loader:
 
 
 def _reduced(dataset: xr.Dataset, equation: Equation) -> Result:
+    """A wave from shooting, or a comparison of shooting with the Fourier basis."""
     model = model_of(dataset.attrs)
 
     def shot(form: str, name: str, residual: float) -> ShotWave:
@@ -73,6 +77,18 @@ def _reduced(dataset: xr.Dataset, equation: Equation) -> Result:
         return shot(dataset.attrs["form"], "psi", dataset.attrs["residual"])
     shots = {form: shot(form, f"shooting_{form}", np.nan) for form in ("X", "psi")}
     return CrossValidation(wave_in(dataset, equation), shots)
+
+
+def _spectrum(dataset: xr.Dataset, equation: Equation) -> Result:
+    return Spectrum.from_dataset(dataset, wave_in(dataset, equation))
+
+
+def _dispersion(dataset: xr.Dataset, equation: Equation) -> Result:
+    return Dispersion.from_dataset(dataset, wave_in(dataset, equation))
+
+
+def _waves(dataset: xr.Dataset, equation: Equation) -> Result:
+    return Waves.from_dataset(dataset, equation, leading_spectrum)
 
 
 def _curves(dataset: xr.Dataset, equation: Equation) -> Result:
@@ -87,13 +103,9 @@ LOADERS: dict[str, Loader] = {
     "run": lambda dataset, _: Run.from_dataset(dataset),
     "wave": _solving(wave_in),
     "reduced": _solving(_reduced),
-    "spectrum": _solving(
-        lambda data, equation: Spectrum.from_dataset(data, wave_in(data, equation))
-    ),
-    "dispersion": _solving(
-        lambda data, equation: Dispersion.from_dataset(data, wave_in(data, equation))
-    ),
-    "waves": _solving(lambda data, equation: Waves.from_dataset(data, equation, leading_spectrum)),
+    "spectrum": _solving(_spectrum),
+    "dispersion": _solving(_dispersion),
+    "waves": _solving(_waves),
     "branch": _solving(Branch.from_dataset),
     "curves": _solving(_curves),
     "orbit": _solving(Orbit.from_dataset),

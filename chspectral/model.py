@@ -29,6 +29,8 @@ FORMULAS = {
 """With their defaults, which make the standard equation."""
 OWN_FORCING = "standard, with own forcing"
 """What files call the equation when only a subclass's `forcing` differs."""
+DECLARED = "as declared"
+"""How that name begins if a subclass has its own `declare`, and so no text."""
 _NAMES = ("C", *COORDINATES, "t", "m", "k", *PARAMETERS)
 """What any formula may use."""
 _RESERVED = {

@@ -87,10 +87,6 @@ class Equation(ABC):
         return self.origin.bulk
 
     @property
-    def is_lowered(self) -> bool:
-        return isinstance(self, CompiledEquation)
-
-    @property
     @abstractmethod
     def program(self) -> Program:
         """What the solvers run. Raises InputError if there is none."""

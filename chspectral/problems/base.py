@@ -4,26 +4,32 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
 from .. import checks
 from ..arrays import Array
-from ..equations.bulk import GENERAL_BULK, STANDARD_BULK
+from ..equations.bulk import GENERAL_BULK, STANDARD_BULK, Bulk
 from ..equations.compile.compiling import compiled
 from ..equations.declare import declaring, statements
 from ..equations.declare.declaring import Declaration
 from ..equations.equation import Equation, Origin, StockEquation, not_periodic
+from ..equations.model_values import model_values
 from ..equations.sampling import POINTS, periodic_series
 from ..errors import InputError, warn
 from ..formulas.calculus import Values, evaluate
-from ..model import Model
+from ..model import DECLARED, Model
+
+if TYPE_CHECKING:
+    from dedalus.core.problems import ProblemBase
 
 P = TypeVar("P", bound="Problem")
 F = TypeVar("F")
 _STANDARD = Model(mean=0, f0=0)
 _built_in: set[object] = set()
+_NOT_ETA = frozenset({"C", "t", "y", "z"})
+"""A forcing that names none of these is a fixed source."""
 
 
 def built_in(hook: F) -> F:
@@ -46,8 +52,8 @@ class Problem:
     """An equation that is declared to Dedalus, and solved by compiling that declaration.
 
     Attributes:
-        model: The physics.
-        modes: The modes asked for, or None.
+        model: The equation's numbers and formulas.
+        modes: The number of Fourier modes that was asked for, or None.
     """
 
     equation = FromModel(statements.evolution)
@@ -64,26 +70,22 @@ class Problem:
         Args:
             eta: The points at which to give it.
         """
-        formula, model = self.model.formula("forcing"), self.model
-        if others := formula.names & {"C", "t", "y", "z"}:
+        formula = self.model.formula("forcing")
+        others = formula.names & _NOT_ETA
+        if others:
             raise InputError(
-                f"forcing = {model.forcing!r} depends on {min(others)}, not on eta alone"
+                f"forcing = {self.model.forcing!r} depends on {min(others)}, not on eta alone"
             )
-        values: dict[str, Values] = {
-            **model.numbers,
-            "k": model.k,
-            "m": model.mean,
-            "eta": np.asarray(eta, float),
-        }
+        values: dict[str, Values] = {**model_values(self.model), "eta": np.asarray(eta, float)}
         return evaluate(formula, lambda symbol: values[symbol.name]) + np.zeros(np.shape(eta))
 
     @built_in
     def symbols(self) -> dict[str, Any]:
         """The constants that `equation` may name."""
-        return {**self.model.numbers, "k": self.model.k, "m": self.model.mean}
+        return model_values(self.model)
 
     @built_in
-    def declare(self) -> Any:
+    def declare(self) -> ProblemBase:
         """A new Dedalus problem for `equation`."""
         raise NotImplementedError
 
@@ -109,8 +111,10 @@ class Problem:
         return compiled(declaration, twin._origin(declaration), declaring.initial_value_problem)
 
     def _overrides(self, hook: str) -> bool:
+        """Whether the user has replaced one of: equation, forcing, symbols and declare."""
         if hook != "equation":
             return getattr(getattr(self, hook), "__func__", None) not in _built_in
+        # Reading the attribute would give the text, whoever wrote it.
         owner = next(x for x in (self, *type(self).__mro__) if hook in vars(x))
         return not isinstance(vars(owner)[hook], FromModel)
 
@@ -118,18 +122,31 @@ class Problem:
     def _is_redeclared(self) -> bool:
         return self._overrides("equation") or self._overrides("declare")
 
+    @property
+    def _has_fixed_source(self) -> bool:
+        return self.model.formula("forcing").names.isdisjoint(_NOT_ETA)
+
     def _declaration(self, sides: tuple[float, ...], text: str) -> Declaration:
+        """All that Dedalus is told. A subclass's forcing goes as a series, not as a formula."""
         self._check_formulas(len(sides))
-        series, names = None, self.model.formula("forcing").names
-        is_sampled = self._overrides("symbols") and names.isdisjoint({"C", "t", "y", "z"})
-        if is_sampled or self._overrides("forcing"):
-            if (series := periodic_series(self.forcing, self.model.L, POINTS[-1])) is None:
-                raise not_periodic("forcing(eta)", "eta", self.model.L)
-            series = np.r_[0, series[1:], [0] * (len(series) < 2)].astype(complex)
+        # Its `symbols` may give f0 or k another meaning, which must not reach the forcing.
+        has_own_symbols = self._overrides("symbols") and self._has_fixed_source
+        series = self._forcing_series() if has_own_symbols or self._overrides("forcing") else None
         return Declaration(self.model, text, self.symbols(), series, sides)
 
+    def _forcing_series(self) -> Array:
+        """Without its mean, which has no effect; and with at least the first harmonic."""
+        sampled = periodic_series(self.forcing, self.model.L, POINTS[-1])
+        if sampled is None:
+            raise not_periodic("forcing(eta)", "eta", self.model.L)
+        series = np.zeros(max(len(sampled), 2), complex)
+        series[1 : len(sampled)] = sampled[1:]
+        return series
+
     def _check_formulas(self, dimensions: int) -> None:
+        """Refuse a formula that would be ignored, or that this box cannot hold."""
         model = self.model
+        lacking = (("y", "width"), ("z", "depth"))[dimensions - 1 :]
         for name, text in model.changes.items():
             hook = "forcing" if name == "forcing" else "equation"
             if self._overrides(hook):
@@ -137,7 +154,7 @@ class Problem:
                     f"the model sets {name} = {text!r}, but {type(self).__name__} has its own "
                     f"`{hook}`, which would ignore that; change the equation in one place only"
                 )
-            for coordinate, side in (("y", "width"), ("z", "depth"))[dimensions - 1 :]:
+            for coordinate, side in lacking:
                 if coordinate in model.formula(name).names:
                     raise InputError(
                         f"{name} = {text!r} depends on {coordinate}, which this problem lacks; "
@@ -149,15 +166,18 @@ class Problem:
             raise InputError(f"mobility = {model.mobility!r} is negative; give a positive one")
 
     def _origin(self, declaration: Declaration) -> Origin:
+        """How the equation is remade, what it is called, and what is known of it."""
         is_from_model = not (self._is_redeclared or self._overrides("symbols"))
         changes = self.model.changes.keys()
-        is_additive = self.model.formula("forcing").names.isdisjoint({"C", "t", "y", "z"})
-        has_standard_bulk = is_from_model and changes <= {"forcing"} and is_additive
-        is_standard = has_standard_bulk and not changes and declaration.forcing is None
-        bulk = STANDARD_BULK if has_standard_bulk else GENERAL_BULK
+        if is_from_model and changes <= {"forcing"} and self._has_fixed_source:
+            bulk: Bulk = STANDARD_BULK
+            is_standard = not changes and declaration.forcing is None
+        else:
+            bulk = GENERAL_BULK
+            is_standard = False
         text = declaration.text
         if self._overrides("declare"):
-            text = f"as declared by {type(self).__module__}.{type(self).__qualname__}"
+            text = f"{DECLARED} by {type(self).__module__}.{type(self).__qualname__}"
         return Origin(self._compiled_at, text, is_from_model, bulk, is_standard)
 
     def _require_steady(self) -> None:
@@ -177,6 +197,7 @@ class Problem:
         return False
 
     def _with(self: P, **attributes: object) -> P:
+        """A copy with other attributes. A subclass's `__init__` is not run again."""
         twin = copy.copy(self)
         vars(twin).update(attributes)
         return twin

@@ -19,9 +19,10 @@ from ..results.orbit import Orbit
 from ..results.shot import ShotWave
 from ..results.spectrum import Spectrum
 from ..results.wave import Wave
+from ..runner.initial import Stored
 from .orbit_stability import OrbitStability
 from .reduced import ReducedProblem
-from .restoring import Stored, as_wave, orbit_in
+from .restoring import as_wave, orbit_in
 from .wave_stability import Linearised, WaveStability
 
 SpectrumT = TypeVar("SpectrumT", default=Spectrum)
@@ -43,6 +44,10 @@ class StabilityProblem(Linearised, Generic[SpectrumT, CurveT]):
         wave: A wave or an orbit, or its dataset or path.
         modes: The number of Fourier modes, which is even. Left out, it is chosen and checked. For
             an orbit it is the fewest to use.
+
+    Attributes:
+        wave: The wave that is perturbed, if it was given one.
+        orbit: The orbit that is perturbed, if it was given one.
     """
 
     @overload

@@ -12,12 +12,13 @@ from typing_extensions import Unpack
 
 from ..errors import InputError
 from ..files.hdf5.access import PathLike
-from ..problems.restoring import Stored, orbit_in
+from ..problems.restoring import orbit_in
 from ..results.branch import Branch
 from ..results.orbit import Orbit
 from ..results.orbit_branch import OrbitBranch, OrbitPoint
 from ..results.points import Bifurcation, BranchPoint
 from ..results.wave import Wave
+from ..runner.initial import Stored
 from ..solvers.spectra.bloch_choice import Bloch
 from . import orbit_walkers, wave_walkers
 from .tracing import Tracing, both_ways, one_way

@@ -17,7 +17,7 @@ import numpy as np
 from ... import __version__
 from ...arrays import Attributes
 from ...errors import ChspectralError, InputError
-from ...model import FORMULAS, OWN_FORCING, PARAMETERS, Model
+from ...model import DECLARED, FORMULAS, OWN_FORCING, PARAMETERS, Model
 from ..result_kinds import RESULT_KINDS
 from .access import PathLike, look_afresh, own_hdf5
 
@@ -36,8 +36,6 @@ CHECKED: dict[str, bool | str | int] = {
 
 So any reader of HDF5 refuses a hole. At level 0 nothing is compressed, and sizes are known ahead.
 """
-_DECLARED = "as declared"
-"""How the attribute `equation` begins if a subclass has its own `declare`, and so no text."""
 _LONGEST_REASON = 160
 """How many characters of a reader's own message are quoted, to keep ours to a few lines."""
 
@@ -73,7 +71,7 @@ def is_older_format(attributes: Attributes) -> bool:
 
 def has_declared_equation(attributes: Attributes) -> bool:
     """Whether the equation came from a subclass's own `declare`."""
-    return str(attributes.get("equation")).startswith(_DECLARED)
+    return str(attributes.get("equation")).startswith(DECLARED)
 
 
 def as_current(attributes: Attributes) -> Header:

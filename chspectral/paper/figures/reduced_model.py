@@ -42,7 +42,7 @@ def _response_over_printed(v: float) -> float:
     kappa = v / (3 * model.mean**2 - 1)
     printed = kappa * (k * np.cos(k * ETA) - kappa * np.sin(k * ETA)) / (k**2 + kappa**2)
     response = shoot(model)(ETA) - model.mean
-    return response @ printed / (model.f0 * printed @ printed)
+    return float(response @ printed / (model.f0 * printed @ printed))
 
 
 class Cusp(PaperFigure):
