@@ -106,6 +106,8 @@ def test_a_full_disk_loses_nothing(tmp_path, cli, unbroken, limit):
     """A limit on the size of files stands in: the larger stops the last copy, the other a part."""
     path = tmp_path / "run.h5"
     cap = f"import resource; resource.setrlimit(resource.RLIMIT_FSIZE, ({limit}, {limit})); "
+    # Merging follows the timing, and might otherwise make one part nearly as large as the whole.
+    cap += "from chspectral.files.runs import run_writer; run_writer.MERGED_BYTES = 5e4; "
     status, _, err = python("-c", cap + EAGER, *RUN, "--out", path)
     assert (status, err.count("\n")) == (1, 1), err
     assert "--resume" in err
