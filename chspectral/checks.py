@@ -16,6 +16,7 @@ from numbers import Integral, Real
 from typing import Any
 
 from .errors import InputError
+from .remedies import stated
 
 MAX_MODES = 65_536
 """The most modes along one axis."""
@@ -43,6 +44,11 @@ _HINT_LIKENESS = 0.5
 """How alike, from 0 to 1, an option must be to a misspelt word for us to suggest it."""
 
 
+def _value_of(name: str, shown: str) -> str:
+    """The command needs its flag only for a name that it spells otherwise, as it does t_end."""
+    return stated(name, shown) if "_" in name else f"{name} = {shown}"
+
+
 def finite(name: str, value: Any) -> float:
     """`value`, if it is a finite real number, or an array of no dimensions that holds one."""
     if type(value) is float and abs(value) < LARGEST_FINITE:
@@ -59,14 +65,16 @@ def finite(name: str, value: Any) -> float:
 def positive(name: str, value: object) -> float:
     number = finite(name, value)
     if number <= 0:
-        raise InputError(f"{name} = {number:g} is not positive; give a value above 0")
+        raise InputError(_value_of(name, f"{number:g}") + " is not positive; give a value above 0")
     return number
 
 
 def within(name: str, value: object, low: float, high: float) -> float:
     number = finite(name, value)
     if not low <= number <= high:
-        raise InputError(f"{name} = {number:g} is out of range; give {low:g} to {high:g}")
+        raise InputError(
+            _value_of(name, f"{number:g}") + f" is out of range; give {low:g} to {high:g}"
+        )
     return number
 
 
@@ -75,7 +83,9 @@ def integer(name: str, value: Any, low: int, high: float = math.inf) -> int:
     whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
     if isinstance(value, bool) or not whole or not low <= value <= high:
         span = f"of {low} or more" if high == math.inf else f"from {low} to {high}"
-        raise InputError(f"{name} = {value!r} is not allowed; give a whole number {span}")
+        raise InputError(
+            _value_of(name, repr(value)) + f" is not allowed; give a whole number {span}"
+        )
     return int(value)
 
 

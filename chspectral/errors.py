@@ -29,7 +29,7 @@ class BlowUpError(ConvergenceError):
 
     Attributes:
         state: The last good profile.
-        time: When it held.
+        time: The time of that profile.
     """
 
     def __init__(self, message: str, state: Any = None, time: float | None = None) -> None:
@@ -53,7 +53,9 @@ class ResolutionWarning(UserWarning):
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn, pointing at the first caller outside this package."""
     package = str(Path(__file__).parent)
-    frame, level = inspect.currentframe(), 1
+    frame = inspect.currentframe()
+    level = 1
     while frame and frame.f_back and frame.f_code.co_filename.startswith(package):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     warnings.warn(message, category, stacklevel=level)

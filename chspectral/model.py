@@ -15,6 +15,7 @@ from .errors import InputError
 from .formulas import parsing
 from .formulas.algebra import Expression
 from .formulas.operators import COORDINATES
+from .remedies import tool
 
 SPINODAL = 1 / math.sqrt(3)
 """In the standard equation, the uniform state is unstable where |C| is below this."""
@@ -251,7 +252,7 @@ def checked_model(model: object, *, full: bool = False) -> Model:
         raise InputError(f"model = {model!r} is not a Model; give ch.Model(mean=..., f0=...)")
     if full and model.eps == 0:
         raise InputError(
-            "eps = 0, but the full model needs eps > 0; for eps = 0 use ReducedProblem"
+            "eps = 0, but the full model needs eps > 0; for eps = 0 use " + tool("ReducedProblem")
         )
     return model
 

@@ -28,6 +28,7 @@ from . import checks
 from .arrays import Array
 from .errors import ConvergenceError, NoSolutionError
 from .model import SPINODAL, Model, standard_model
+from .remedies import needing_python, tool
 
 ABOVE = 0
 INSIDE = 1
@@ -158,7 +159,7 @@ def shoot(model: Model, *, form: str = "X") -> Solution:
         raise _no_solution(model)
     raise ConvergenceError(
         f"shooting in {form} did not close its orbit at {model}, which is very near breakdown; "
-        "try form='X'"
+        + needing_python("try form='X'")
     )
 
 
@@ -203,7 +204,7 @@ def _no_solution(model: Model) -> NoSolutionError:
     return NoSolutionError(
         f"the reduced model has no smooth solution at {model}: ψ reaches ±1/√3, where it is "
         f"singular, once |f0| passes {breakdown_forcing(model):.5g}; lower |f0|, or use the full "
-        "model (TravellingWaveProblem)"
+        "model (" + tool("TravellingWaveProblem") + ")"
     )
 
 
@@ -274,7 +275,8 @@ class _Shooter(ABC):
             evaluations += 1
             if evaluations > MOST_EVALUATIONS:
                 raise ConvergenceError(
-                    f"the reduced model is too stiff to shoot at {model}; use ReducedProblem"
+                    f"the reduced model is too stiff to shoot at {model}; use "
+                    + tool("ReducedProblem")
                 )
             psi, factor = self._psi_and_factor(y[0])
             excess = psi - model.mean

@@ -138,5 +138,5 @@ def _is_held(number: int) -> bool:
 def leave_for(number: int, when: str) -> NoReturn:
     """Raise what ends the program for this signal. `when` completes the message."""
     if number == signal.SIGINT:
-        raise KeyboardInterrupt(f"interrupted {when}")
-    raise SystemExit(f"terminated {when}")
+        raise KeyboardInterrupt("interrupted " + when)
+    raise SystemExit("terminated " + when)

@@ -10,6 +10,7 @@ from typing import NoReturn
 
 from . import checks
 from .errors import InputError, WallTimeError
+from .remedies import keyword, named
 from .signal_handlers import HeldSignals, Peers, leave_for
 
 CHECKPOINT_SECONDS = 1.0
@@ -35,8 +36,9 @@ class Watch:
     ) -> None:
         if output is None and (resume or wall_time is not None):
             raise InputError(
-                f"{'resume' if resume else 'wall_time'} needs a file to work with; "
-                "give output= (--out)"
+                named("resume" if resume else "wall_time")
+                + " needs a file to work with; give "
+                + keyword("output")
             )
         limit = math.inf if wall_time is None else checks.positive("wall_time", wall_time)
         self._output = output
@@ -90,7 +92,9 @@ class Watch:
 
     def stop(self, reason: int, reached: str) -> NoReturn:
         """Act on a reason that `poll` gave. Call it while the watch is open."""
-        advice = f"{reached}; {self._output} is saved, and carries on with --resume (resume=True)"
+        advice = f"{reached}; {self._output} is saved, and carries on with " + keyword(
+            "resume", True
+        )
         if reason == _WALL_TIME:
-            raise WallTimeError(f"the wall time ran out {advice}")
+            raise WallTimeError("the wall time ran out " + advice)
         leave_for(reason, advice)

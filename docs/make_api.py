@@ -64,7 +64,7 @@ class Reference:
     def __init__(self, root: Path = PAGE.parents[1]) -> None:
         self.package: Any = griffe.load("chspectral", search_paths=[root], try_relative_path=False)
         self.unexplained: list[str] = []
-        public = {name: _target(self.package[name]) for name in ch.__all__}
+        public = {name: _target(self.package[name]) for name in dir(ch)}
         errors = {n: x for n, x in public.items() if x.module.name == "errors"}
         modules = {n: x for n, x in public.items() if x.is_module}
         rest = {n: x for n, x in public.items() if n not in errors | modules}

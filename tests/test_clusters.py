@@ -119,7 +119,7 @@ for victim, width in [(0, 0.5), (1, 0.5), (0, None)]:
     assert ch.open("run.h5").attrs["status"] == "finished"
     world.Barrier()
 MapGrid.run = signalling(MapGrid.run, 1)
-with pytest.raises(SystemExit, match="carries on with --resume"):
+with pytest.raises(SystemExit, match="carries on with resume=True"):
     ch.flow_map(mean=np.linspace(0.8, 0.9, 500), f0=0.1, eps=0.01, output="map.h5")
 """
     succeed("-c", PRELUDE + script, ranks=2, cwd=tmp_path)

@@ -7,7 +7,7 @@ import pytest
 from support import ROOT
 
 LAYERS = [
-    "errors arrays processes signal_handlers",
+    "errors remedies arrays processes signal_handlers",
     "checks terminal",
     "formulas",
     "model system",

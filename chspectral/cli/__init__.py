@@ -14,9 +14,11 @@ from contextlib import nullcontext
 
 from .. import errors
 from ..monitor import reporting, say
+from ..remedies import message_of
 from ..spectral.ranks import Ranks
 from ..terminal import at_terminal
-from .parser import CASE, COMMANDS, Settings, build_parser, parse
+from .parser import CASE as CASE
+from .parser import COMMANDS, Settings, build_parser, parse
 from .report import is_quiet
 from .wording import for_shell
 
@@ -52,10 +54,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     ranks = Ranks()
     failures = Ranks()
     name: str | None = None
-    settings: Settings = {}
 
-    def worded(message: object) -> str:  # the parser's own messages need no change
-        return for_shell(str(message), name, settings) if name else str(message)
+    def worded(said: BaseException | str) -> str:
+        return for_shell(said if isinstance(said, str) else message_of(said), name)
 
     def show_warning(message: Warning | str, *details: object, **more: object) -> None:
         say(f"chspectral: warning: {worded(message)}")
@@ -113,8 +114,6 @@ def _run(name: str | None, settings: Settings, ranks: Ranks) -> int:
         report = getattr(module, name)(settings, ranks)
     if ranks.is_root:
         text = report.as_json() if as_json else report.text
-        if command.operand is CASE and not as_json:  # a result may say why it stopped
-            text = "\n".join(for_shell(line, name, settings) for line in text.splitlines())
         encoding = sys.stdout.encoding or "utf-8"
         print(text.encode(encoding, "replace").decode(encoding), flush=True)
     return int(report.status)

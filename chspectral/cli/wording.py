@@ -1,80 +1,44 @@
-"""The library's messages speak Python. Here they are put into flags and commands."""
+"""Saying a message in flags and commands. `remedies` explains how it carries them."""
 
 from __future__ import annotations
 
-import re
-
-from .parser import COMMANDS, Settings
+from ..remedies import Either, Message, Part, Setting, Tool
+from .parser import COMMANDS
 
 FLAGS = {option.name: option.flag for command in COMMANDS.values() for option in command.options}
 FLAGS["output"] = "--out"
 TOOLS = {
-    "EvolutionProblem": "evolve",
     "TravellingWaveProblem": "wave",
     "ReducedProblem": "reduced",
-    "PeriodicOrbitProblem": "orbit",
     "find_waves": "wave --all",
     "continue_branch": "branch",
-    "neutral_curves": "curves",
-    "flow_map": "map",
 }
-"""The command that does the work of each class or function."""
-PHRASES = {
-    r"an EvolutionProblem": "a run",
-    r"(?<=Problem)\(model\)\.solve\(\.\.\.\)": "",
-    r"'A1', 'A2', 'A3',": "--kind A1, A2 or A3, or",
-    r"a guess of your own": "a guess with --initial",
-    r"a value in parameters": "a value with --parameters",
-    r" and continue_bifurcation": "",
-    r"max_points = (\d+)": r"\1 points",
-    r"model=, (?=task=)": "",
-    r"ch\.open\(path, frame=[^)]*\), or ": "",
-}
-"""What needs more than a name changed."""
-_NAME = rf"(?<![\w-])({'|'.join(FLAGS)})"
-_KEYWORD = re.compile(rf"{_NAME}=(?:'([^']*)'|[\[(]([^\])]*)[\])]|([\w.+-]*\w))?")
-_MENTION = re.compile(
-    rf"(?<=[Ll]eave ){_NAME}(?= out\b)"
-    rf"|(?:(?<=give )|(?<=such as )|(?<=try )|(?<=set )){_NAME}(?: =(?= )|(?=,))"
-    rf"|(?=\w+_){_NAME}\b(?: =(?= ))?"
-)
-"""A setting that is named as one to give or to leave out, or that is spelt as only Python does."""
-_TWICE = re.compile(r"(--[\w-]+(?: [\w.]+)?)(?: or \1| \(\1\))(?![\w-])")
-_VERBATIM = re.compile(r"(?<![\w=])'[^']*'|\S*/\S+")
-_PYTHON = re.compile(r"\bch\.\w|\.\w+\(|(?<![\w-])[a-z_]{2,}=|\wProblem\b|\w_branch\b|use shoot\b")
+"""The command that does the work of each class or function that a message may name."""
 
 
-def for_shell(message: str, command: str, settings: Settings) -> str:
-    """`message` as `command` should say it. Settings, quotations and paths are left alone."""
-    given = [value for value in settings.values() if isinstance(value, str)]
-    for name in settings.get("parameters", {}):  # which may be spelt as one of Python's arguments
-        given += [name, *re.findall(rf"\b{re.escape(name)} = \d+", message)]
-    texts = sorted({*given, *_VERBATIM.findall(message)}, key=len, reverse=True)
-    own = [text for text in texts if _translated(text) != text or _PYTHON.search(text)]
-    for index, text in enumerate(own):
-        message = message.replace(text, f"\0{index}\0")
-    fault, *remedies = message.split("; ")
-    message = "; ".join([_translated(fault), *(_remedy(x, command) for x in remedies)])
-    return re.sub("\0([0-9]+)\0", lambda found: own[int(found[1])], message)
+def for_shell(message: str, command: str | None) -> str:
+    """`message` as `command` should say it. Plain text, which may be the user's own, is kept."""
+    return "".join(_worded(part, command) for part in Message(message).parts)
 
 
-def _remedy(text: str, command: str) -> str:
-    """Choices that need Python are dropped. If there is no other, it says so."""
-    choices = _translated(text, command).split(", or ")
-    usable = [choice for choice in choices if not _PYTHON.search(choice)]
-    return ", or ".join(usable) if usable else f"in Python, {text}"
+def _worded(part: Part, command: str | None) -> str:
+    match part:
+        case Setting(name=name, value=value) if name in FLAGS:
+            return _flag(name, value)
+        case Tool(in_python=name) if TOOLS[name] == command:
+            return f"Python's {name}"  # naming this command would send the user round in a circle
+        case Tool(in_python=name):
+            return f"`chspectral {TOOLS[name]}`"
+        case Either(in_shell=words):
+            return for_shell(words, command)
+        case Setting(in_python=words):
+            return words
+    return str(part)
 
 
-def _translated(text: str, tried: str | None = None) -> str:
-    for phrase, words in PHRASES.items():
-        text = re.sub(phrase, words, text)
-    for tool, other in TOOLS.items():
-        if other != tried:  # naming that would send the user round in a circle
-            text = re.sub(rf"\b{tool}\b", f"`chspectral {other}`", text)
-    text = _MENTION.sub(lambda found: FLAGS["".join(found.groups(""))], _KEYWORD.sub(_flag, text))
-    return _TWICE.sub(r"\1", text)
-
-
-def _flag(keyword: re.Match[str]) -> str:
-    value = "".join(keyword.groups("")[1:]).replace(" ", "")
-    return FLAGS[keyword[1]] + ("" if value in ("", "True") else f" {value}")
+def _flag(name: str, value: object) -> str:
+    if value is None or value is True:
+        return FLAGS[name]
+    if isinstance(value, tuple | list):
+        value = ",".join(map(str, value))
+    return f"{FLAGS[name]} {value}"

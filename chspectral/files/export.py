@@ -11,6 +11,7 @@ import xarray as xr
 
 from .. import checks
 from ..errors import InputError
+from ..remedies import only_in_python
 from .hdf5.access import PathLike
 from .hdf5.opening import as_dataset
 from .hdf5.writing import save_bytes
@@ -49,8 +50,9 @@ def export_csv(
     rows = math.prod(chosen.sizes.values())
     if rows > MOST_ROWS:
         raise InputError(
-            f"this {what} has {rows} rows, past the limit of {MOST_ROWS} for CSV; select a part "
-            "of it with .isel(...), or export it for ParaView, as a .vtkhdf file"
+            f"this {what} has {rows} rows, past the limit of {MOST_ROWS} for CSV; "
+            + only_in_python("select a part of it with .isel(...), or ")
+            + "export it for ParaView, as a .vtkhdf file"
         )
     frame = chosen.to_dataframe().reset_index()
     _split_complex_columns(frame)

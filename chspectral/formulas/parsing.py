@@ -9,6 +9,7 @@ import math
 from collections.abc import Collection, Mapping
 
 from ..errors import InputError
+from ..remedies import either, keyword, message_of
 from .algebra import Expression, call, of, substituted, total
 from .calculus import CHOICE, JUMPS, SLOPES, STEP, evaluate
 from .grouping import grouped
@@ -48,7 +49,7 @@ def parse(
             raise OverflowError
         return expression
     except InputError as error:
-        reason = str(error)
+        reason: str = message_of(error)
     except SyntaxError:
         reason = "it is not a formula; match its brackets, and write products with *, as in 2*C"
     except (ArithmeticError, ValueError):
@@ -56,7 +57,7 @@ def parse(
     except (RecursionError, MemoryError):
         reason = "it is too long or too deeply nested; shorten it"
     shown = text if len(text) < _LONGEST_QUOTED else f"{text[:_LONGEST_QUOTED]}…"
-    raise InputError(f"{label} = {shown!r}: {reason}")
+    raise InputError(f"{label} = {shown!r}: " + reason)
 
 
 @functools.lru_cache(maxsize=256)
@@ -186,5 +187,7 @@ def _known(what: str, name: str, known: Collection[str]) -> str:
     else:
         alike += difflib.get_close_matches(name, known, n=1, cutoff=0.5)
     hint = f"did you mean {alike[0]!r}? " if alike else ""
-    remedy = ", or give it a value in parameters" if what == "name" else ""
-    raise InputError(f"unknown {what} {name!r}: {hint}choose from {', '.join(known)}{remedy}")
+    remedy = ""
+    if what == "name":
+        remedy = ", or give it a value " + either("in parameters", "with " + keyword("parameters"))
+    raise InputError(f"unknown {what} {name!r}: {hint}choose from {', '.join(known)}" + remedy)

@@ -12,6 +12,7 @@ from matplotlib.ticker import LogLocator, NullFormatter
 from ..arrays import Array
 from ..errors import InputError
 from ..files.hdf5.parameter_names import parameter_of
+from ..remedies import needing_python
 from . import waves
 from .fields import colour_bar
 from .maps import SHADES, cell_edges
@@ -91,7 +92,7 @@ def period_map(result: xr.Dataset, sheet: Sheet) -> None:
     if result["outcome"].ndim != 2:
         raise InputError(
             f"periods are drawn over two parameters, but this map varies {result['outcome'].ndim}; "
-            "choose a plane with .sel(...)"
+            + needing_python("choose a plane with .sel(...)")
         )
     cells = _Cells(result)
     title = model_title(result.attrs, cells.parameters)

@@ -20,6 +20,7 @@ from ..equations.sampling import POINTS, periodic_series
 from ..errors import InputError, warn
 from ..formulas.calculus import Values, evaluate
 from ..model import DECLARED, Model
+from ..remedies import either
 
 if TYPE_CHECKING:
     from dedalus.core.problems import ProblemBase
@@ -158,7 +159,7 @@ class Problem:
                 if coordinate in model.formula(name).names:
                     raise InputError(
                         f"{name} = {text!r} depends on {coordinate}, which this problem lacks; "
-                        f"only an EvolutionProblem with a {side} has it"
+                        "only " + either("an EvolutionProblem", "a run") + f" with a {side} has it"
                     )
         mobility = model.formula("mobility")
         is_number = mobility.names <= model.numbers.keys() and mobility.number != 1

@@ -12,6 +12,7 @@ from ..equations.equation import CompiledEquation, Equation
 from ..equations.proofs import properties
 from ..errors import ConvergenceError, InputError, ResolutionWarning, warn
 from ..model import Model
+from ..remedies import keyword, message_of, named
 from ..results.wave import Wave
 from ..solvers.resolution import modes_holding_all_above, unresolved
 from ..solvers.waves import steady
@@ -112,7 +113,7 @@ class BoundaryValueProblem(Problem):
                 raise
             self._warn_too_few(fourier.tail(start), needed)
             raise ConvergenceError(
-                f"{error}; {modes} modes are too few, use modes={needed}"
+                message_of(error) + f"; {modes} modes are too few, use " + keyword("modes", needed)
             ) from None
         steady.require_wave(equation, state)
         tail = unresolved(equation, state)
@@ -124,7 +125,7 @@ class BoundaryValueProblem(Problem):
     def _warn_too_few(self, tail: float, needed: int) -> None:
         warn(
             f"{self.modes} modes are too few: the spectral tail is {tail:.1e}; "
-            f"use modes={needed}, or leave modes out",
+            "use " + keyword("modes", needed) + ", or leave " + named("modes") + " out",
             ResolutionWarning,
         )
 

@@ -14,6 +14,7 @@ from ..equations.proofs import properties, timing
 from ..errors import ConvergenceError, InputError
 from ..model import Model
 from ..monitor import tick
+from ..remedies import keyword, only_in_python, tool
 from ..results.orbit import Orbit
 from ..results.points import Bifurcation
 from ..runner.initial import State
@@ -140,7 +141,8 @@ class PeriodicOrbitProblem(EvolutionProblem):
         if len(differences) != 1 or point.model.replace(**differences) != self.model:
             raise InputError(
                 f"the Hopf point is at {point.model}, where its orbit has no size; give a model "
-                "that differs from that in just one number, or use switch_branch(point)"
+                "that differs from that in just one number"
+                + only_in_python(", or use switch_branch(point)")
             )
         ((name, value),) = differences.items()
         there = equation.at(point.model)
@@ -179,7 +181,8 @@ def _checked_period(equation: Equation, period: float | None, guess: object) -> 
     if equation.program and properties.is_homogeneous(equation):
         raise InputError(
             f"at {equation.model} nothing depends on eta, so any pattern that travels repeats in "
-            "time: it is a wave in another frame. Give a forcing, or use TravellingWaveProblem"
+            "time: it is a wave in another frame. Give a forcing, or use "
+            + tool("TravellingWaveProblem")
         )
     if not timing.is_timed(equation):
         return period
@@ -190,7 +193,8 @@ def _checked_period(equation: Equation, period: float | None, guess: object) -> 
         if not isinstance(guess, Orbit):
             raise InputError(
                 f"the formulas of {equation.model} depend on t, but not only through sines and "
-                "cosines with a common period; if they are periodic all the same, give period="
+                "cosines with a common period; if they are periodic all the same, give "
+                + keyword("period")
             )
         period = guess.period
     if beat and math.isclose(period / beat, round(period / beat), rel_tol=WHOLE_MULTIPLE):

@@ -12,6 +12,7 @@ from ..equations.equation import CompiledEquation, Equation
 from ..equations.evaluate.line import Line
 from ..errors import ConvergenceError
 from ..model import FORMULAS, Model, checked_model, standard_model
+from ..remedies import only_in_python
 from ..results.cross_validation import CrossValidation
 from ..results.shot import shoot
 from ..results.wave import Wave
@@ -140,10 +141,10 @@ def _on_twice_the_modes(state: Array) -> Array:
 def _near_cusp(equation: Equation) -> ConvergenceError:
     is_standard = equation.origin.is_standard
     spinodal = "±1/√3" if is_standard else "the spinodal"
-    remedy = "lower the forcing, or use shoot" if is_standard else "lower the forcing"
+    alternative = only_in_python(", or use shoot") if is_standard else ""
     return ConvergenceError(
         f"no smooth reduced solution could be resolved at {equation.model}: ψ comes too near "
-        f"{spinodal}, where it forms a cusp; {remedy}"
+        f"{spinodal}, where it forms a cusp; lower the forcing" + alternative
     )
 
 

@@ -18,6 +18,7 @@ from ..files.hdf5.parameter_names import varied_parameters
 from ..formulas import parsing
 from ..formulas.operators import COORDINATES
 from ..model import FORMULAS, PARAMETERS, Model
+from ..remedies import only_in_python, tool
 from ..results.orbit import Orbit
 from ..results.wave import Wave
 from ..runner.initial import Stored, is_stored
@@ -168,13 +169,18 @@ def as_wave(source: object, purpose: str) -> Wave:
         dataset = as_dataset(source)
         if "psi" in dataset and dataset["psi"].dims == ("eta",):
             return wave_in(dataset, equation_of(dataset.attrs))
-        found = f"a {dataset.attrs.get('kind', 'dataset')}; ch.load gives any waves in it, or"
+        found = f"a {dataset.attrs.get('kind', 'dataset')}; " + only_in_python(
+            "ch.load gives any waves in it, or "
+        )
     else:
         wave = getattr(source, "wave", None) or getattr(source, "spectral", None) or source
         if isinstance(wave, Wave):
             return wave
-        found = f"a {type(source).__name__};"
+        found = f"a {type(source).__name__}; "
     raise InputError(
-        f"{purpose} needs one wave, not {found} "
-        "get one from TravellingWaveProblem(model).solve(...)"
+        f"{purpose} needs one wave, not "
+        + found
+        + "get one from "
+        + tool("TravellingWaveProblem")
+        + only_in_python("(model).solve(...)")
     )

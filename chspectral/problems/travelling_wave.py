@@ -17,6 +17,7 @@ from ..equations.estimates.scales import scales_of
 from ..equations.proofs import properties
 from ..errors import ConvergenceError, InputError, NoSolutionError
 from ..model import FORMULAS, Model, checked_model
+from ..remedies import either, keyword, message_of, named, stated, tool
 from ..results.wave import Wave
 from ..runner.initial import State, as_series
 from ..solvers.waves import candidates, named_waves, spike_shapes
@@ -29,6 +30,10 @@ from .boundary_value import BoundaryValueProblem, wave_equation
 
 ROUGHEST_TAIL = 1e-5
 """No wave with interfaces is of any use on fewer modes than hold them to this."""
+_OWN_GUESS = either("a guess of your own", "a guess with " + keyword("initial"))
+_BY_NAME = either(
+    "'A1', 'A2', 'A3', spikes=N", keyword("kind") + " A1, A2 or A3, or " + keyword("spikes") + " N"
+)
 
 
 class TravellingWaveProblem(BoundaryValueProblem):
@@ -72,8 +77,9 @@ class TravellingWaveProblem(BoundaryValueProblem):
             wave = self._solve(equation, guess, spikes, self._uses_dedalus(method, equation))
             if spikes is not None and wave.spikes != spikes:
                 raise ConvergenceError(
-                    f"the wave found has {wave.spikes} spikes, not {spikes}; try spikes={spikes} "
-                    "with no guess"
+                    f"the wave found has {wave.spikes} spikes, not {spikes}; try "
+                    + keyword("spikes", spikes)
+                    + " with no guess"
                 )
             return wave
 
@@ -106,7 +112,7 @@ class TravellingWaveProblem(BoundaryValueProblem):
             if spike_shapes.count(equation, state):
                 spike_shapes.require_room(equation, "spiked")
             raise ConvergenceError(
-                f"{error}. Start nearer a wave, or ask for one by name: 'A1', 'A2', 'A3', spikes=N"
+                message_of(error) + ". Start nearer a wave, or ask for one by name: " + _BY_NAME
             ) from None
 
     def _fixes_mean(self, equation: Equation) -> bool:
@@ -131,7 +137,7 @@ class TravellingWaveProblem(BoundaryValueProblem):
             cause = f"{wave.modes} modes" if guide is equation else "this equation"
             raise ConvergenceError(
                 f"with {cause}, the {kind} wave turned into another kind; "
-                "leave modes out, or give a guess of your own"
+                "leave " + named("modes") + " out, or give " + _OWN_GUESS
             )
         return wave
 
@@ -155,14 +161,20 @@ class TravellingWaveProblem(BoundaryValueProblem):
                         return wave
         raise ConvergenceError(
             f"no {count}-spike wave was found at {self.model}, where at most about {most} spikes "
-            "fit; try v = 0 or a smaller eps, or see find_waves for the waves that exist"
+            "fit; try "
+            + stated("v", "0")
+            + " or a smaller eps, or see "
+            + tool("find_waves")
+            + " for the waves that exist"
         )
 
 
 def _misguided(error: NoSolutionError) -> ConvergenceError:
     return ConvergenceError(
-        f"the standard equation supplies the first guess, and there {error}. "
-        "Give a guess of your own"
+        "the standard equation supplies the first guess, and there "
+        + message_of(error)
+        + ". Give "
+        + _OWN_GUESS
     )
 
 

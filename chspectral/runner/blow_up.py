@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from ..errors import BlowUpError, ConvergenceError
+from ..remedies import message_of
 from ..results.profile import Profile
 from ..solvers.stepping.step_control import StepFailed
 from .run_setup import RunSetup
@@ -20,7 +21,7 @@ def blow_up(
         last: That state, unless it is too large to gather.
         doubt: What the watch on seeds had to say by then, if anything.
     """
-    message = f"the run blew up after t = {t:.6g}: {failure}"
+    message = f"the run blew up after t = {t:.6g}: " + message_of(failure)
     if isinstance(failure, StepFailed):  # other failures name their own cause
         message += _likely_cause(setup, t, last)
     if doubt:

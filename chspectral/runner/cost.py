@@ -14,6 +14,7 @@ from typing import NamedTuple
 from .. import checks
 from ..errors import InputError
 from ..monitor import say
+from ..remedies import keyword
 from ..spectral.ranks import Ranks
 from .memory import GroupId, group_limits, node_memory, process_limits
 
@@ -103,10 +104,11 @@ def check_room(
 def _check_snapshots(snapshots: int, field: int, modes: str, output: Output | None) -> None:
     limit = checks.MAX_OUTPUT_BYTES if output else checks.MAX_MEMORY_BYTES
     if snapshots * field > limit:
-        remedy = "for a file; ask for fewer" if output else "in memory; give output=, or fewer"
+        to_a_file = "in memory; give " + keyword("output") + ", or fewer"
+        remedy = "for a file; ask for fewer" if output else to_a_file
         raise InputError(
             f"{snapshots} snapshots of {modes} points need about {_size(snapshots * field)}, past "
-            f"the limit of {_size(limit)} {remedy}"
+            f"the limit of {_size(limit)} " + remedy
         )
 
 
@@ -123,7 +125,7 @@ def _check_process(needed: float, modes: str, output: Output | None) -> None:
             raise InputError(
                 f"{modes} modes need up to {_size(needed)} of memory in each process, and "
                 f"`{limit.name}` allows {_size(limit.allowed)}, of which {_size(limit.used)} is in "
-                f"use; raise that limit, or use more ranks, {_ways_to_need_less(output)}"
+                "use; raise that limit, or use more ranks, " + _ways_to_need_less(output)
             )
 
 
@@ -140,7 +142,7 @@ def _check_node(
     if needed > there:
         raise InputError(
             f"{modes} modes need up to {_size(needed)} of memory on a node with {_size(there)}; "
-            f"use more nodes, {_ways_to_need_less(output)}"
+            f"use more nodes, " + _ways_to_need_less(output)
         )
     for group, limit in limits.items():
         members = [groups for groups in neighbours if group in groups]
@@ -149,13 +151,19 @@ def _check_node(
             raise InputError(
                 f"{modes} modes need up to {_size(needed)} of memory where the job or its "
                 f"container is allowed {_size(limit)} (by a cgroup); ask for more memory, or use "
-                f"more nodes, {_ways_to_need_less(output)}"
+                f"more nodes, " + _ways_to_need_less(output)
             )
 
 
 def _ways_to_need_less(output: Output | None) -> str:
-    ways = "fewer modes, a larger eps or a smaller box, or scheme='ETDRK4', which needs least"
-    return ways if output else f"{ways}; give output= to keep the snapshots on the disk"
+    ways = (
+        "fewer modes, a larger eps or a smaller box, or "
+        + keyword("scheme", "ETDRK4")
+        + ", which needs least"
+    )
+    if output:
+        return ways
+    return ways + "; give " + keyword("output") + " to keep the snapshots on the disk"
 
 
 def _check_disk(needed: float, output: Output) -> None:
@@ -169,7 +177,9 @@ def _check_disk(needed: float, output: Output) -> None:
     if needed > room:
         raise InputError(
             f"this run needs {_size(needed)} of disk, and {folder} has room for {_size(room)}; "
-            "make room, or ask for fewer snapshots, with diagnostics= for the times between"
+            "make room, or ask for fewer snapshots, with "
+            + keyword("diagnostics")
+            + " for the times between"
         )
 
 

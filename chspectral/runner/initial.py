@@ -14,6 +14,7 @@ from ..arrays import Array
 from ..errors import InputError, warn
 from ..files.profiles.samples import repeats_its_end
 from ..model import Model
+from ..remedies import either, stated
 from ..results.profile import Profile
 from ..results.run import Run
 from ..spectral import fourier
@@ -100,11 +101,11 @@ def _other_box(across: tuple[float, ...]) -> InputError:
     if len(across) == 1:
         return InputError(
             f"the profile is two-dimensional, with width {across[0]:g}; "
-            "use it in an EvolutionProblem of that width"
+            "use it in " + either("an EvolutionProblem", "a run") + " of that width"
         )
     return InputError(
         f"the profile is three-dimensional, with width {across[0]:g} and depth {across[1]:g}; "
-        "use it in an EvolutionProblem of that box"
+        "use it in " + either("an EvolutionProblem", "a run") + " of that box"
     )
 
 
@@ -167,7 +168,9 @@ def check_mean(mean: float, model: Model) -> None:
     if shift > MEAN_SLACK:
         raise InputError(
             f"the initial state has mean {mean:.8g}, but the model has mean = {model.mean:.8g}, "
-            f"and the mean is conserved; set mean = {mean:.8g}, or shift the state"
+            f"and the mean is conserved; set "
+            + stated("mean", f"{mean:.8g}")
+            + ", or shift the state"
         )
     if shift > SILENT_SHIFT:
         warn(f"the initial state's mean, {mean:.8g}, was shifted to the model's {model.mean:.8g}")

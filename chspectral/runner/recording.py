@@ -11,6 +11,7 @@ from ..arrays import Array
 from ..equations.evaluate.space import energy_of_equation
 from ..errors import ResolutionWarning, warn
 from ..monitor import progress_bar
+from ..remedies import keyword
 from ..results.run import Run
 from ..spectral import fourier
 from ..spectral.box import Box
@@ -157,7 +158,8 @@ class Recording:
         if tail > max(TOLERATED_TAIL * limit, HARMLESS_TAIL):
             warn(
                 f"{shape_in_words(integrator.space.box.shape)} modes are too few: the spectral "
-                f"tail reached {tail:.1e}; use modes={self._advised_modes(integrator)}",
+                f"tail reached {tail:.1e}; use "
+                + keyword("modes", self._advised_modes(integrator)),
                 ResolutionWarning,
             )
         doubt = integrator.seeds.doubt_in_words

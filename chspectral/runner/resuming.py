@@ -21,6 +21,7 @@ from ..errors import InputError, warn
 from ..files.hdf5.access import PathLike
 from ..files.hdf5.format import is_older_format, planned_times, read_header
 from ..files.hdf5.writing import check_same_job
+from ..remedies import keyword, named
 from ..spectral.ranks import Ranks
 from .schedule import DOUBLING, SAME_TIME, Schedule, StepSettings
 
@@ -121,7 +122,9 @@ def _inherited(stored: Attributes, request: Attributes) -> dict[str, Array]:
 def _require_finished(path: Path, stored: Attributes, asked: Schedule) -> None:
     if stored["status"] != "finished":
         raise InputError(
-            f"cannot resume {path} with other parameters: t_end is {stored['t_end']} there and "
+            f"cannot resume {path} with other parameters: "
+            + named("t_end")
+            + f" is {stored['t_end']} there and "
             f"{asked.t_end} here. Finish it with the first, and then resume it to the later end"
         )
 
@@ -131,7 +134,7 @@ def _require_last_snapshot(path: Path, last: float, t_end: float) -> None:
     if not math.isclose(last, t_end, rel_tol=SAME_TIME):
         raise InputError(
             f"{path} ends at t = {last:g}, short of its run's end at {t_end:g}, so it cannot be "
-            "extended; use the whole run's file, or start a new run with initial="
+            "extended; use the whole run's file, or start a new run with " + keyword("initial")
         )
 
 

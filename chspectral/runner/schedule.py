@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..arrays import Array
 from ..errors import InputError
+from ..remedies import named, stated
 from ..solvers.stepping.stock import SCHEMES
 
 SWITCHING = "BDF+ETDRK4"
@@ -32,6 +33,8 @@ SLIVER = 1e-6
 """A span that exceeds a whole number of fixed steps by this share of one does so by rounding."""
 SAME_TIME = 1e-12
 """Times that differ by less than this share of themselves, or of the run, differ by rounding."""
+
+_LEAVE_SCHEME_OUT = "leave " + named("scheme") + " out"
 
 Times = int | Sequence[float] | Array
 """A count of evenly spaced times, or the times themselves."""
@@ -62,7 +65,8 @@ class StepSettings:
         steps = t_end / self.max_step
         if steps > checks.MAX_FIXED_STEPS:
             raise InputError(
-                f"max_step = {self.max_step:g} needs {steps:.1e} steps, past the limit of "
+                stated("max_step", f"{self.max_step:g}")
+                + f" needs {steps:.1e} steps, past the limit of "
                 f"{checks.MAX_FIXED_STEPS:.0e}; use a larger one, or leave it out"
             )
 
@@ -75,7 +79,9 @@ class StepSettings:
             longest = checks.positive("max_step", max_step)
         if self.dt is not None and self.dt > longest:
             raise InputError(
-                f"dt = {self.dt:g} is longer than max_step = {longest:g}; give one of them"
+                f"dt = {self.dt:g} is longer than "
+                + stated("max_step", f"{longest:g}")
+                + "; give one of them"
             )
         listed = [] if stops is None else np.ravel(np.asarray(stops, object)).tolist()
         checks.integer("the number of stops", len(listed), 0, checks.MAX_SNAPSHOTS)
@@ -134,19 +140,24 @@ def _checked_scheme(scheme: str, dt: float | None, dimensions: int, stock: bool)
     """The user's scheme, unless it does not suit the step, the equation or the box."""
     scheme = checks.choice("scheme", scheme, TUNED_SCHEMES + SCHEMES)
     if scheme in SCHEMES and dt is None:
-        raise InputError(f"scheme = {scheme!r} takes a fixed step; give dt, such as dt = 1e-4")
+        raise InputError(
+            f"scheme = {scheme!r} takes a fixed step; give "
+            + named("dt")
+            + ", such as "
+            + stated("dt", "1e-4")
+        )
     if scheme in ("BDF", SWITCHING) and dt is not None:
         raise InputError(
-            f"scheme = {scheme!r} chooses its own steps; give tol in place of dt = {dt:g}, "
-            "or leave scheme out"
+            f"scheme = {scheme!r} chooses its own steps; give tol in place of dt = {dt:g}, or "
+            + _LEAVE_SCHEME_OUT
         )
     if scheme in TUNED_SCHEMES and stock:
         raise InputError(
             f"scheme = {scheme!r} is a tuned scheme, but this problem must be solved by stock "
-            f"Dedalus; leave scheme out, or choose from {', '.join(SCHEMES)}"
+            "Dedalus; " + _LEAVE_SCHEME_OUT + f", or choose from {', '.join(SCHEMES)}"
         )
     if scheme == "Rodas5P" and dimensions > 1:
-        raise InputError("scheme = 'Rodas5P' is for one dimension; leave scheme out")
+        raise InputError("scheme = 'Rodas5P' is for one dimension; " + _LEAVE_SCHEME_OUT)
     return scheme
 
 

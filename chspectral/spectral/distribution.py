@@ -16,6 +16,7 @@ import numpy as np
 
 from .. import checks
 from ..errors import InputError
+from ..remedies import named
 from ..system import load_dedalus, load_mpi
 from .fourier import AXES
 from .ranks import Ranks
@@ -61,7 +62,7 @@ def checked_mesh(mesh: object, dimensions: int, count: int) -> tuple[int, ...]:
     if math.prod(counts) != count:
         raise InputError(
             f"mesh = {counts} needs {math.prod(counts)} ranks, and there are {count}; "
-            "launch that many, or leave mesh out"
+            "launch that many, or leave " + named("mesh") + " out"
         )
     return counts
 

@@ -13,6 +13,7 @@ from typing_extensions import Unpack
 from ..errors import InputError
 from ..files.hdf5.access import PathLike
 from ..problems.restoring import orbit_in
+from ..remedies import needing_python
 from ..results.branch import Branch
 from ..results.orbit import Orbit
 from ..results.orbit_branch import OrbitBranch, OrbitPoint
@@ -163,5 +164,6 @@ def _require_one_period(bloch: Bloch | None) -> None:
     if bloch:
         raise InputError(
             f"bloch = {bloch!r} is not allowed: along a branch of orbits, stability is on one "
-            "period; at any point, use StabilityProblem(point.orbit).solve(bloch=...)"
+            "period; "
+            + needing_python("at any point, use StabilityProblem(point.orbit).solve(bloch=...)")
         )

@@ -40,7 +40,7 @@ BLOCH_NUMBERS = (1 / 2, 1 / 4, 1 / 32, 3 / 8, 1 / 8)
 Period doubling comes first, then the middle of the range, then long waves, then the gaps between.
 """
 QUICK_MULTIPLIER_TOL = 1e-2
-"""The loosest that `StabilityProblem` allows. It serves for a multiplier far from the unit circle."""
+"""The loosest that is allowed. It serves for a multiplier far from the unit circle."""
 CLEAR_OF_THE_CIRCLE = 10
 """A multiplier nearer to the unit circle than this many times its own error is found again."""
 

@@ -12,6 +12,7 @@ from ..errors import ConvergenceError, InputError, NoSolutionError
 from ..model import Model
 from ..monitor import progress_bar
 from ..problems.travelling_wave import TravellingWaveProblem
+from ..remedies import only_in_python, tool
 from ..results.curve import Curve, Curves
 from ..results.points import ContinuedWave, CurvePoint, Setup
 from ..solvers.continuation.parameter_range import ParameterRange
@@ -81,7 +82,10 @@ def _checked_window(
     if not properties.is_homogeneous(unforced) or properties.is_homogeneous(corner):
         raise InputError(
             f"f0 is not the amplitude of the forcing at {corner.model}, so the neutral curves have "
-            "no meaning; use continue_branch and continue_bifurcation in your own parameters"
+            "no meaning; use "
+            + tool("continue_branch")
+            + only_in_python(" and continue_bifurcation")
+            + " in your own parameters"
         )
     ranges = (
         ParameterRange.checked(corner, "mean", means),

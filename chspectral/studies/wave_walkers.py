@@ -11,6 +11,7 @@ from ..equations.equation import Equation
 from ..errors import ConvergenceError, InputError
 from ..model import checked_model
 from ..problems.restoring import as_wave
+from ..remedies import only_in_python
 from ..results.points import Bifurcation, BranchPoint, ContinuedWave, Setup
 from ..solvers.continuation.following import PathWalker, Walker
 from ..solvers.continuation.parameter_range import ParameterRange
@@ -69,7 +70,8 @@ def _refuse_a_fork(family: BoundedFamily) -> None:
     if family.forks_at(family.origin, tangent):
         raise InputError(
             f"the wave at {family.describe(family.origin)} lies on a branch point, where two "
-            "branches cross; start from a wave beside it, or give the bifurcation to switch_branch"
+            "branches cross; start from a wave beside it"
+            + only_in_python(", or give the bifurcation to switch_branch")
         ) from None
 
 

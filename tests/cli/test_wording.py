@@ -1,15 +1,17 @@
 """What the command says names flags and commands, never the Python behind them."""
 
+import pickle
 import re
 import shutil
 from pathlib import Path
 
 import pytest
-from support import DATA
+from support import DATA, ROOT
 
 import chspectral as ch
 from chspectral.cli.parser import COMMANDS
 from chspectral.cli.wording import for_shell
+from chspectral.remedies import keyword, message_of, needing_python, only_in_python, tool
 
 AT = "--mean 0.5 --f0 1.5"
 CLASSES_AND_FUNCTIONS = [name for name in ch.__all__ if re.search(".[A-Z_]", name)]
@@ -67,15 +69,25 @@ def test_a_case_is_told_of_keys_and_not_of_flags(cli):
 
 
 @pytest.mark.parametrize(
-    ("message", "said"),
+    ("message", "in_python", "said"),
     [
-        ("a cusp; lower the forcing, or use shoot", "a cusp; lower the forcing"),
-        ("too stiff; use ReducedProblem", "too stiff; in Python, use ReducedProblem"),
-        ("not closed; try form='X'", "not closed; in Python, try form='X'"),
-        ("'skip=3' is a header; give skip=1 or --skip 1", "'skip=3' is a header; give --skip 1"),
-        ("/runs/f0=2/t_end/a.h5 exists", "/runs/f0=2/t_end/a.h5 exists"),
-        ("no MPI; launch with `srun --mpi=pmix`", "no MPI; launch with `srun --mpi=pmix`"),
+        ("lower it" + only_in_python(", or use shoot"), "lower it, or use shoot", "lower it"),
+        ("use " + tool("ReducedProblem"), "use ReducedProblem", "use Python's ReducedProblem"),
+        (needing_python("try form='X'"), "try form='X'", "in Python, try form='X'"),
+        ("'skip=3' or " + keyword("skip", 1), "'skip=3' or skip=1", "'skip=3' or --skip 1"),
+        (keyword("modes", (8, 16)), "modes=(8, 16)", "--modes 8,16"),
+        (keyword("comm"), "comm=", "comm="),
+        ("/runs/f0=2/t_end/a.h5", "/runs/f0=2/t_end/a.h5", "/runs/f0=2/t_end/a.h5"),
     ],
 )
-def test_a_remedy_is_one_that_can_be_followed(message, said):
-    assert for_shell(message, "reduced", {}) == said
+def test_a_remedy_is_one_that_can_be_followed(message, in_python, said):
+    from_another_rank = pickle.loads(pickle.dumps(ch.InputError(message)))
+    assert str(from_another_rank) == in_python
+    assert for_shell(message_of(from_another_rank), "reduced") == said
+
+
+def test_only_the_command_spells_its_flags():
+    flags = {option.flag for command in COMMANDS.values() for option in command.options}
+    for path in (ROOT / "chspectral").rglob("*.py"):
+        if path.parent.name != "cli":
+            assert flags.isdisjoint(re.findall(r"--[\w-]+", path.read_text("utf-8"))), path

@@ -60,7 +60,7 @@ def all_names():
     names |= {name.swapcase() for name in (*PARAMETERS, *FORMULAS, "parameters", "rms", "psi", "C")}
     names |= {"tau1", "data0", "linearised1", "beta", "x", "e", "inf", "nan", "np", "numpy"}
     names |= {"counts", "concentration", "bloch_growth_rate", "values", "dims", "attrs", "stored"}
-    names |= {"Bogdanov", "phony_dim_0", "checkpoint", "tasks", "scales", "level_0"}
+    names |= {"Bogdanov", "phony_dim_0", "checkpoint", "tasks", "scales", "level_0", "cls"}
     return sorted(filter(is_accepted, names))
 
 

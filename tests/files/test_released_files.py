@@ -8,7 +8,7 @@ import xarray as xr
 from support import DATA, MILD, gap
 
 import chspectral as ch
-from chspectral.files.hdf5.format import VARIABLES
+from chspectral.files.result_kinds import RESULT_KINDS
 
 
 @pytest.fixture
@@ -49,7 +49,7 @@ def test_a_subclasss_wave_loads_but_is_not_taken_for_the_standard_one(old):
 
 
 @pytest.mark.parametrize("version", [2, 3])
-@pytest.mark.parametrize("kind", sorted(VARIABLES.keys() - {"map", "figure"}))
+@pytest.mark.parametrize("kind", sorted(RESULT_KINDS.keys() - {"map", "figure"}))
 def test_results_load_whole(kind, version):
     path = DATA / f"format_{version}" / f"{kind}.h5"
     again, stored = ch.load(path).to_dataset(), ch.open(path).load()

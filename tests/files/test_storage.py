@@ -10,8 +10,9 @@ from hypothesis import strategies as st
 from support import DATA, ETA, MILD, gap, ripple
 
 import chspectral as ch
-from chspectral.files.hdf5.format import FORMAT_VERSION, VARIABLES
+from chspectral.files.hdf5.format import FORMAT_VERSION
 from chspectral.files.hdf5.writing import claim
+from chspectral.files.result_kinds import RESULT_KINDS
 from chspectral.system import load_dedalus
 
 
@@ -171,7 +172,12 @@ NEW_IN_2 = {"profile", "orbit", "floquet", "floquet_curve", "orbit_branch"}
 
 @pytest.mark.parametrize(
     ("version", "kind"),
-    [(v, k) for v in range(1, FORMAT_VERSION + 1) for k in VARIABLES if v > 1 or k not in NEW_IN_2],
+    [
+        (v, k)
+        for v in range(1, FORMAT_VERSION + 1)
+        for k in RESULT_KINDS
+        if v > 1 or k not in NEW_IN_2
+    ],
 )
 def test_files_of_every_version_open_whole(version, kind):
     path = DATA / f"format_{version}" / f"{kind}.h5"

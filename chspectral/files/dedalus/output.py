@@ -15,6 +15,7 @@ from ... import checks
 from ...arrays import Array
 from ...errors import InputError, warn
 from ...model import Model
+from ...remedies import either, keyword
 from ..hdf5.access import PathLike
 from ..hdf5.format import header
 from ..profiles.positions import regridded
@@ -105,7 +106,7 @@ def _choose_task(path: PathLike, tasks: dict[str, Task], asked: str | None) -> s
         return candidates[0]
     raise InputError(
         f"{path} has the tasks {', '.join(tasks) or '(none)'} and none is named C; name the "
-        "concentration with task= or --task, or for a profile with variable= or --variable"
+        "concentration with " + keyword("task") + ", or for a profile with " + keyword("variable")
     )
 
 
@@ -179,7 +180,8 @@ def _frame(path: PathLike, axes: tuple[str, ...], frame: str | None, model: Mode
         return "moving"
     warn(
         f"{path} does not record its frame, and its {axes[0]} is read as eta = x − vt; say which "
-        "it is with ch.open(path, frame='moving' or 'lab'), or plot's --frame"
+        "it is with "
+        + either("ch.open(path, frame='moving' or 'lab')", "plot's " + keyword("frame"))
     )
     return "unknown"
 

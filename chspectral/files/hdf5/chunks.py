@@ -29,6 +29,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError, OutputError
+from ...remedies import keyword
 from ...spectral.ranks import Ranks
 from .format import CHECKED
 from .skeleton import Skeleton, hole, write_at
@@ -130,8 +131,9 @@ def _confirm(scratch: Path, path: Path, receipts: list[_Receipt]) -> None:
             if zlib.crc32(os.pread(file.fileno(), length, offset)) != crc:
                 raise OutputError(
                     f"cannot write {path}: what one rank wrote is not what another reads back; "
-                    "what was saved before is intact, so carry on with --resume, on one node or "
-                    "with a copy on another file system"
+                    "what was saved before is intact, so carry on with "
+                    + keyword("resume", True)
+                    + ", on one node or with a copy on another file system"
                 )
 
 

@@ -18,6 +18,7 @@ from ... import __version__
 from ...arrays import Attributes
 from ...errors import ChspectralError, InputError
 from ...model import DECLARED, FORMULAS, OWN_FORCING, PARAMETERS, Model
+from ...remedies import needing_python
 from ..result_kinds import RESULT_KINDS
 from .access import PathLike, look_afresh, own_hdf5
 
@@ -94,7 +95,9 @@ def model_of(attributes: Attributes) -> Model:
     if missing:
         raise InputError(
             f"this dataset does not record {', '.join(missing)}; "
-            "for Dedalus snapshots, give them with ch.open(path, model=ch.Model(...))"
+            + needing_python(
+                "for Dedalus snapshots, give them with ch.open(path, model=ch.Model(...))"
+            )
         )
     current = as_current(attributes)
     given = {name: current[name] for name in (*PARAMETERS, *FORMULAS, "parameters")}

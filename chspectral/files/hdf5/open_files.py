@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from xarray.backends import FileManager
 
 from ...errors import InputError
+from ...remedies import only_in_python
 from .access import OwnFile, Unlocked
 
 if TYPE_CHECKING:
@@ -116,7 +117,8 @@ class HeldFile(FileManager):
     def _lost(self) -> InputError:
         return InputError(
             f"{self.path} has been changed, replaced or removed since it was opened, so these "
-            "numbers are gone; open it again, or next time .load() the dataset first"
+            "numbers are gone; open it again"
+            + only_in_python(", or next time .load() the dataset first")
         )
 
     def __getstate__(self) -> dict[str, object]:

@@ -13,6 +13,7 @@ from xarray.core import indexing
 
 from ...errors import InputError
 from ...model import Model
+from ...remedies import keyword, only_in_python
 from ..dedalus.output import open_dedalus
 from ..dedalus.sets import is_dedalus_output
 from ..runs.parts import Index, Parts
@@ -41,7 +42,12 @@ def open(
     if not (model is None and task is None and frame is None):
         read_header(path)
         raise InputError(
-            f"{path} records its own model; model=, task= and frame= are for Dedalus's files"
+            f"{path} records its own model; "
+            + only_in_python("model=, ")
+            + keyword("task")
+            + " and "
+            + keyword("frame")
+            + " are for Dedalus's files"
         )
     return _open_own(path)
 

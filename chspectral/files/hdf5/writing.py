@@ -26,6 +26,7 @@ import numpy as np
 from ...arrays import Attributes
 from ...errors import ChspectralError, InputError, OutputError, warn
 from ...model import OWN_FORCING
+from ...remedies import Message, keyword, named
 from .access import PathLike, look_afresh
 from .format import (
     CHECKED,
@@ -83,7 +84,10 @@ def check_writable(path: PathLike, *, overwrite: bool = False) -> Path:
     if os.path.exists(path) and not overwrite:
         raise InputError(
             f"{path} exists, and is never replaced unasked; choose another name, or use "
-            "--overwrite (overwrite=True), or --resume (resume=True) for a run or a map"
+            + keyword("overwrite", True)
+            + ", or "
+            + keyword("resume", True)
+            + " for a run or a map"
         )
     target = Path(path).resolve()
     try:
@@ -165,7 +169,9 @@ def output_errors(path: Path) -> Iterator[None]:
     except OSError as error:
         raise OutputError(
             f"cannot write {path}: {error.strerror or error}; what was saved before is intact, "
-            "so make room and try again (a run or a map carries on with --resume)"
+            "so make room and try again (a run or a map carries on with "
+            + keyword("resume", True)
+            + ")"
         ) from None
 
 
@@ -228,15 +234,17 @@ def check_same_job(path: Path, kind: str, request: Attributes, **beyond_header: 
     if stored["kind"] != kind:
         raise InputError(f"{path} holds a {stored['kind']}, not a {kind}; choose another name")
     unrecorded = _unrecorded_settings(stored, request)
-    differences = [
-        f"{name} is {_brief(stored.get(name))} there and {_brief(value)} here"
-        for name, value in request.items()
-        if name not in unrecorded and not _same(stored.get(name), value)
-    ]
+    differences = Message()
+    for name, value in request.items():
+        if name not in unrecorded and not _same(stored.get(name), value):
+            differences += "; " if differences else ""
+            differences += named(name) if "_" in name else name  # as the command spells it
+            differences += f" is {_brief(stored.get(name))} there and {_brief(value)} here"
     if differences:
         raise InputError(
-            f"cannot resume {path} with other parameters: {'; '.join(differences)}. "
-            "Repeat the first ones, or choose another output"
+            f"cannot resume {path} with other parameters: "
+            + differences
+            + ". Repeat the first ones, or choose another output"
         )
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from ... import checks
 from ...arrays import Array
 from ...errors import warn
+from ...remedies import keyword
 from .clues import is_ordered
 from .columns import Column, find, named, samples_of_columns
 from .layouts import samples_of_table
@@ -55,7 +56,7 @@ def chosen_variable(everything: list[Column], candidates: list[Column], request:
     if len(candidates) != 1:
         raise request.refusal(
             f"has the variables {listed([c.name for c in everything]) or '(none)'}; "
-            "name the one that holds the values with variable= or --variable"
+            "name the one that holds the values with " + keyword("variable")
         )
     return candidates[0]
 
@@ -86,7 +87,8 @@ def _check_usable(variable: Column, request: Request) -> None:
     if values.dtype.kind not in REAL_KINDS or values.size > checks.MAX_GRID_POINTS:
         raise request.refusal(
             f": {variable.name or 'its array'} is not a whole array of real numbers, at most "
-            f"{checks.MAX_GRID_POINTS} of them; save one, or name another with variable="
+            f"{checks.MAX_GRID_POINTS} of them; save one, or name another with "
+            + keyword("variable")
         )
 
 
@@ -150,7 +152,9 @@ def _point_by_point(
     if axes and axes[0].values.shape != shape:
         raise request.refusal(
             f": {axes[0].name} has shape {axes[0].values.shape} and {chosen.name} {shape}; "
-            "give one position for each value, or positions='none' if they are evenly spaced"
+            "give one position for each value, or "
+            + keyword("positions", "none")
+            + " if they are evenly spaced"
         )
     alike = [other for other in others if other.values.shape == shape]
     if chosen.name and not alike:
@@ -190,7 +194,8 @@ def _order_of_axes(chosen: Column, vectors: list[Array], request: Request) -> tu
     if vectors and request.positions is None:
         warn(
             f"{request.name}: {chosen.name} has axes of equal length, and its first is taken as "
-            "eta, as meshgrid's is not; transpose it if need be, and give positions='x,y' to "
-            "confirm"
+            "eta, as meshgrid's is not; transpose it if need be, and give "
+            + keyword("positions", "x,y")
+            + " to confirm"
         )
     return own_order

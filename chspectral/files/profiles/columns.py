@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
+from ...remedies import keyword
 from .clues import (
     FEWEST_POINTS,
     are_scattered_positions,
@@ -173,7 +174,11 @@ def _plain_curve(columns: list[Column], request: Request, word: str) -> _Curve |
         return None  # a true header, over a profile that only rises or falls
     raise request.refusal(
         f": its {word} {place.name} is named as the values, but runs over one period as positions "
-        f"do; give positions={place.number} if it holds positions, or positions='none' if values"
+        "do; give "
+        + keyword("positions", place.number)
+        + " if it holds positions, or "
+        + keyword("positions", "none")
+        + " if values"
     )
 
 
@@ -201,10 +206,12 @@ def _values_among(columns: list[Column], request: Request, word: str) -> Column:
     key = "column" if word == "row" else word
     field = "" if request.sides[1] else ", or set width for a two-dimensional field"
     is_wide = word == "column" and len(columns) >= FEWEST_POINTS
-    rows = "; block= takes a row" if is_wide else ""
+    rows = "; " + keyword("block") + " takes a row" if is_wide else ""
     raise request.refusal(
-        f"has the {word}s {_listing(columns)}; name the one that holds the values with {key}= or "
-        f"--{key}{field} (with decimal commas, separate columns by ;){rows}"
+        f"has the {word}s {_listing(columns)}; name the one that holds the values with "
+        + keyword(key)
+        + f"{field} (with decimal commas, separate columns by ;)"
+        + rows
     )
 
 
@@ -242,8 +249,11 @@ def _axes_among(
     is_in_doubt = not is_sure or candidates or any(resembles_positions(c.values) for c in others)
     if others and is_in_doubt:
         raise request.refusal(
-            f"has no one {word} that plainly holds positions; name it with positions= or "
-            f"--positions, or name the {word} of values, with positions='none' if evenly spaced"
+            f"has no one {word} that plainly holds positions; name it with "
+            + keyword("positions")
+            + f", or name the {word} of values, with "
+            + keyword("positions", "none")
+            + " if evenly spaced"
         )
     return []
 
@@ -276,7 +286,7 @@ def _arranged(values: Column, axes: list[Column], request: Request) -> Samples:
     if not _form_grid(axes):
         raise request.refusal(
             f": {' and '.join(axis.name for axis in axes)} do not form a whole grid, with each "
-            "point once; complete it, or name the positions with positions= or --positions"
+            "point once; complete it, or name the positions with " + keyword("positions")
         )
     grids = [np.unique(axis.values) for axis in axes]
     order = np.lexsort([axis.values for axis in reversed(axes)])

@@ -17,6 +17,7 @@ from xarray.backends import ScipyBackendEntrypoint
 
 from ...arrays import Array
 from ...errors import warn
+from ...remedies import needing_python, only_in_python
 from ..dedalus.output import open_dedalus
 from ..dedalus.sets import is_dedalus_output
 from ..hdf5 import opening
@@ -103,14 +104,17 @@ def _hdf5_as_dataset(path: PathLike) -> xr.Dataset | None:
 def _samples_of_dataset(dataset: xr.Dataset, request: Request) -> Samples:
     """The chosen variable over its axes of space, at one place along any other axis."""
     if dataset.attrs.get("frame") == "lab":
-        raise request.refusal("is in the lab frame; convert it with ch.analysis.to_moving_frame")
+        raise request.refusal(
+            "is in the lab frame; " + needing_python("convert it with ch.analysis.to_moving_frame")
+        )
     data = _chosen_data(dataset, request)
     space = _axes_of_space(data, is_ours="kind" in dataset.attrs)
     others = [name for name in data.dims if name not in space]
     if not space or len(others) > 1 or not data.size or data.dtype.kind not in REAL_KINDS:
         raise request.refusal(
             f"holds {data.name} over {dict(data.sizes)}, and no single real profile over eta; give "
-            "a wave or a run that has snapshots, or select one profile with .isel(...)"
+            "a wave or a run that has snapshots"
+            + only_in_python(", or select one profile with .isel(...)")
         )
     if others:
         is_finished = dataset.attrs.get("status", "finished") == "finished"

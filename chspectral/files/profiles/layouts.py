@@ -12,6 +12,7 @@ import re
 import numpy as np
 
 from ...arrays import Array
+from ...remedies import keyword
 from .clues import (
     FEWEST_POINTS,
     counts_up,
@@ -57,7 +58,11 @@ def samples_of_table(table: Table, request: Request) -> Samples:
     if table.may_have_header and is_list and not _is_leading_zero_a_value(samples.values, request):
         raise request.refusal(
             "starts with a bare 0, which may be a value, or the header or index that pandas "
-            "writes; give skip=0 (--skip 0) to keep it, or remove it, as skip=1 does for a line"
+            "writes; give "
+            + keyword("skip", 0)
+            + " to keep it, or remove it, as "
+            + keyword("skip", 1)
+            + " does for a line"
         )
     return samples
 
@@ -132,7 +137,7 @@ def _rows_as_columns(table: Table, columns: list[Column], request: Request) -> l
     if has_index and request.positions is None and not is_ordered_ruler(matrix[0]):
         raise request.refusal(
             "has a first column that may only number its rows; remove it, or if it is data "
-            "name the row of positions with positions= or --positions"
+            "name the row of positions with " + keyword("positions")
         )
     labels = table.labels or [""] * len(matrix)
     rows = [Column(labels[i] or str(i + 1), i + 1, row) for i, row in enumerate(matrix)]
@@ -166,8 +171,11 @@ def _field(table: Table, columns: list[Column], request: Request) -> Samples:
     if not request.says_no_positions and any(map(_may_be_border, edges)):
         raise request.refusal(
             "has a first row or column that looks like positions; name the column of values with "
-            "column= or --column, or for a field give positions=1 (the first column holds eta) or "
-            "positions='none'"
+            + keyword("column")
+            + ", or for a field give "
+            + keyword("positions", 1)
+            + " (the first column holds eta) or "
+            + keyword("positions", "none")
         )
     header = _header_numbers(table, columns)
     across = header if is_ordered(header) else None

@@ -17,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import InputError
+from ...remedies import keyword
 from .clues import is_ordered
 from .request import Request
 from .text import cells_of, delimiter_of, parse_cell
@@ -238,9 +239,7 @@ def _fault(line: Line, count: int, request: Request, is_first: bool = False) -> 
     """The refusal of a line, among rows of `count` numbers. Only the first can be skipped."""
     remedy = "correct it, or start the line with # to leave it out"
     if is_first:
-        remedy = (
-            f"correct it, or if it is a heading give skip={line.number} or --skip {line.number}"
-        )
+        remedy = "correct it, or if it is a heading give " + keyword("skip", line.number)
     cell = _bad_cell(line) or line.label
     if cell:
         what = f"{cell[:30]!r} is not a finite number"
@@ -248,4 +247,4 @@ def _fault(line: Line, count: int, request: Request, is_first: bool = False) -> 
         what = f"it has a gap, or numbers in {len(line.pattern)} columns where others have {count}"
         if "," in line.text:
             remedy += " (with decimal commas, separate columns by ;)"
-    return request.refusal(f", line {line.number}: {what}; {remedy}")
+    return request.refusal(f", line {line.number}: {what}; " + remedy)

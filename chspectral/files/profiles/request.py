@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from ...errors import InputError
+from ...remedies import keyword
 
 VALUE_NAMES = ("c", "psi", "concentration")
 ETA_NAMES = ("eta", "x")
@@ -45,7 +46,7 @@ class Request:
     def refusal(self, reason: str) -> InputError:
         """The error whose message is the source's name, continued by `reason`."""
         space = "" if reason[0] in ",:" else " "
-        return InputError(f"{self.name}{space}{reason}")
+        return InputError(self.name + space + reason)
 
     def pick(self, labels: Sequence[str], what: str, default: str | None = None) -> int:
         """The index of the one that `block` chooses, among several with these `labels`."""
@@ -55,12 +56,15 @@ class Request:
         number = whole_number(self.block or default or "")
         if number is None or not 1 <= abs(number) <= count:
             raise self.refusal(
-                f"holds {count} {what} ({listed(labels)}); choose one with block= or --block, "
-                f"from 1 to {count}, or -1 for the last"
+                f"holds {count} "
+                + what
+                + f" ({listed(labels)}); choose one with "
+                + keyword("block")
+                + f", from 1 to {count}, or -1 for the last"
             )
         self.block = None
         index = number - 1 if number > 0 else count + number
-        self.notes.append(f"number {index + 1} of {count} {what} ({labels[index]})")
+        self.notes.append(f"number {index + 1} of {count} " + what + f" ({labels[index]})")
         return index
 
 

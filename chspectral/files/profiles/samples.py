@@ -13,6 +13,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import warn
+from ...remedies import keyword
 from ...spectral import fourier
 from .clues import (
     FEWEST_POINTS,
@@ -157,18 +158,23 @@ def _unplaced(lines: Array, axis: int, request: Request) -> Array:
     if is_list_in_doubt and _hides_positions(lines, request.sides[0]):
         raise request.refusal(
             "holds only evenly rising positions, or positions and values in one list; save the "
-            "values beside their positions, or give positions='none' if all are values"
+            "values beside their positions, or give "
+            + keyword("positions", "none")
+            + " if all are values"
         )
     repeated = repeats_its_end(lines, request.mean)
     if repeated is None and is_list_in_doubt:
         raise request.refusal(
             f"starts and ends with the same value, {lines[0]:g}, and may or may not repeat the "
-            "periodic end point; add a column of positions, or give positions='none' if it does not"
+            "periodic end point; add a column of positions, or give "
+            + keyword("positions", "none")
+            + " if it does not"
         )
     if repeated is None and is_in_doubt:
         warn(
             f"{request.name} has equal edges in {fourier.AXES[axis]}, which are taken to be one "
-            "cell apart; if the last repeats the first, remove it, and if not give positions='none'"
+            "cell apart; if the last repeats the first, remove it, and if not give "
+            + keyword("positions", "none")
         )
     if repeated:
         request.notes.append(f"the repeated end in {fourier.AXES[axis]} dropped")
@@ -176,7 +182,9 @@ def _unplaced(lines: Array, axis: int, request: Request) -> Array:
     if is_list_in_doubt and _has_stray_end(lines):
         raise request.refusal(
             "is far smoother without its first or last number, which may be a header, a time "
-            "or the periodic end point; remove it, or give positions='none' to keep all"
+            "or the periodic end point; remove it, or give "
+            + keyword("positions", "none")
+            + " to keep all"
         )
     return lines
 

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
+from ...remedies import keyword
 from .clues import FEWEST_POINTS, is_grid, is_ordered, is_smoother
 from .lines import Block, Line, read_blocks
 from .request import ETA_NAMES, VALUE_NAMES, Request, bare
@@ -73,7 +74,9 @@ def _chosen_blocks(blocks: list[Block], request: Request) -> list[Block]:
         request.block = None
         return blocks
     groups = _grouped(blocks)
-    what = "blocks, which block='all' would join" if request.block is None else "blocks"
+    what = "blocks"
+    if request.block is None:
+        what += ", which " + keyword("block", "all") + " would join"
     return groups[request.pick([str(group[0]) for group in groups], what)]
 
 
@@ -183,7 +186,10 @@ def _without_numeric_header(table: Table, first: Line, request: Request) -> Tabl
         is_in_doubt = has_rows_to_spare and first.cells == [str(height - 1)]
     if is_in_doubt:
         raise request.refusal(
-            f", line {first.number}: {first.text!r} may be a header or data; give skip="
-            f"{first.number} (--skip {first.number}) to leave it out, or skip=0 to keep it"
+            f", line {first.number}: {first.text!r} may be a header or data; give "
+            + keyword("skip", first.number)
+            + " to leave it out, or "
+            + keyword("skip", 0)
+            + " to keep it"
         )
     return table._replace(may_have_header=first.cells[0] == "0")

@@ -10,6 +10,7 @@ import numpy as np
 from ...arrays import Array
 from ...errors import ConvergenceError, ResolutionWarning, warn
 from ...model import Model
+from ...remedies import keyword, named
 from ...spectral import fourier
 from .ordering import leading
 
@@ -56,7 +57,11 @@ def confirmed(solve: Solve, model: Model, count: int, enough: int, modes: int | 
     if len(ladder) > 2:
         warn(
             f"{modes} modes are too few: the eigenvalues move by up to {errors.max():.1e} at a "
-            f"higher resolution; use modes={ladder[-1]}, or leave modes out",
+            "higher resolution; use "
+            + keyword("modes", ladder[-1])
+            + ", or leave "
+            + named("modes")
+            + " out",
             ResolutionWarning,
         )
     return Confirmed(values, functions, errors, modes)

@@ -17,6 +17,7 @@ from ...equations.bulk import STANDARD_BULK
 from ...equations.equation import Equation
 from ...equations.proofs import properties
 from ...errors import ConvergenceError, NoSolutionError
+from ...remedies import tool
 from ...spectral import fourier
 from . import spike_shapes, strong_forcing
 from .settling import is_stable
@@ -40,7 +41,8 @@ def find(equation: Equation, kind: str) -> Array:
         raise ConvergenceError(
             f"no {kind} wave was found at {equation.model}: its branch does reach these "
             f"parameters, but there it changes sign {crossings} times and is of another kind; "
-            "find_waves lists the waves that exist"
+            + tool("find_waves")
+            + " lists the waves that exist"
         )
     return state
 

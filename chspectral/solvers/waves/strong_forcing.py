@@ -17,6 +17,7 @@ from ...equations.equation import Equation
 from ...equations.proofs import properties
 from ...errors import ConvergenceError, NoSolutionError
 from ...model import SPINODAL
+from ...remedies import tool
 from ...spectral import fourier
 from ..continuation.parameter_range import speed_unit
 from ..continuation.path import Point
@@ -195,5 +196,5 @@ def _stable_spike(equation: Equation) -> Array:
 def _has_no_fold(equation: Equation) -> ConvergenceError:
     return ConvergenceError(
         f"no A3 wave was found at {equation.model}: A1 fades into A2 without the fold that "
-        "begins A3; see find_waves for the waves that exist"
+        "begins A3; see " + tool("find_waves") + " for the waves that exist"
     )

@@ -8,6 +8,7 @@ from ...arrays import Array
 from ...equations.equation import Equation
 from ...equations.proofs import properties
 from ...errors import ConvergenceError
+from ...remedies import tool
 from ...spectral import fourier
 from ..continuation.path import Point
 from ..resolution import least_modes
@@ -72,5 +73,7 @@ def ended_in_fold(
         where = f"f0 = {model.f0 * z[0] / route.target:.7g}"
     return ConvergenceError(
         f"no {kind} wave was found at {model}: its branch ends in a fold at {where}; "
-        f"choose {name} on the other side of that, or see find_waves for the waves that exist"
+        f"choose {name} on the other side of that, or see "
+        + tool("find_waves")
+        + " for the waves that exist"
     )
