@@ -10,11 +10,10 @@ The run *returns* to the section whenever its height rises through zero.
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ..arrays import Array
+from ..solvers.secant import Secant
 from .integrator import Integrator
 from .trajectory import Moment
 
@@ -31,18 +30,6 @@ CROSSING_ITERATIONS = 5
 """Each costs a step. The height is nearly linear within a step, so the secant method needs few."""
 SHORTEST_TRIAL = 1e-6
 """As a share of the step. It keeps an iterate that overshoots from asking for no step at all."""
-
-
-class Sample(NamedTuple):
-    """A function's `value` at `x`."""
-
-    x: float
-    value: float
-
-
-def secant_root(older: Sample, newer: Sample) -> float:
-    """Where the line through two samples is zero. Their values must differ."""
-    return newer.x - newer.value * (newer.x - older.x) / (newer.value - older.value)
 
 
 class Section:
@@ -74,14 +61,14 @@ class Section:
         rise = self._last_height - height_before
         state_after = run.previewer()
         state = run.state
-        older = Sample(0.0, height_before)
-        newer = Sample(whole_step, self._last_height)
+        step = whole_step
+        height = Secant(height_before)
+        height.record(self._last_height, whole_step)
         for _ in range(CROSSING_ITERATIONS):
-            if abs(newer.value) <= CROSSING_TOL * rise or older.value == newer.value:
+            if abs(height.value) <= CROSSING_TOL * rise or not height.slope:
                 break
-            step = secant_root(older, newer)
-            step = min(max(step, SHORTEST_TRIAL * whole_step), whole_step)
-            state = state_after(step)
-            older = newer
-            newer = Sample(step, self._height(state))
-        return Moment(t_before + newer.x, state)
+            trial = min(max(step + height.move_to_root, SHORTEST_TRIAL * whole_step), whole_step)
+            state = state_after(trial)
+            height.record(self._height(state), trial - step)
+            step = trial
+        return Moment(t_before + step, state)

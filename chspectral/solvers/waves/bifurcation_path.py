@@ -19,6 +19,7 @@ from ...errors import ConvergenceError
 from ..continuation.ends import Cause
 from ..continuation.path import EndOfPath, Point, StepLimits
 from ..continuation.vectors import norm, padded, unit
+from ..secant import Secant
 from ..spectra.bloch_choice import Bloch
 from ..spectra.bloch_growth import NEAR_ZERO, SAMPLES, Stability
 from .bifurcations import ONE_PERIOD, OTHER_BLOCH
@@ -208,9 +209,8 @@ class BifurcationPath:
 
     def point(self, guess: Array, normal: Array) -> Point:
         """Hold the coordinate along `normal`, and move across the contour by the secant method."""
-        slope = self._last.slope
+        secant = Secant(slope=self._last.slope)
         q = self._last.bloch
-        last_test = 0.0
         move = 0.0
         for _ in range(MOST_TRIALS):
             rows = np.array([padded(row, len(guess)) for row in (normal, self._last.across)])
@@ -219,16 +219,16 @@ class BifurcationPath:
             along, across = self._family.directions(solve, len(z))
             q = self._criterion.bloch(stability, q)
             test = self._criterion.test(stability, self._last, q)
-            if abs(move) > SHORTEST_SECANT and len(z) == len(guess):  # new modes shift the test
-                slope = (test - last_test) / move
-            slope = slope or self._slope(z, across, test, q)
-            move = -test / slope if slope else math.inf
+            has_same_modes = len(z) == len(guess)  # new ones would shift the test
+            shows_slope = abs(move) > SHORTEST_SECANT and has_same_modes
+            secant.record(test, move if shows_slope else 0.0)
+            secant.slope = secant.slope or self._slope(z, across, test, q)
+            move = secant.move_to_root
             if abs(move) < ON_CONTOUR:
                 return self._settled(z, stability, (along, across), test, q)
             if not abs(move) < self.steps.longest:
                 break
             guess = z + move * across
-            last_test = test
         raise ConvergenceError(f"the bifurcation was lost near {self.describe(z)}")
 
     def _settled(
