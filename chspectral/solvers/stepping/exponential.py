@@ -35,8 +35,8 @@ from ...equations.estimates.scales import damping, scales_of
 from ...equations.evaluate.space import Space
 from ...equations.proofs import properties
 from . import exponential_sums as sums
-from .riding_frame import TINY, speed_limit
-from .step_control import FRAME_BAND, Attempt
+from .riding_frame import FRAME_BAND, TINY, speed_limit
+from .step_control import Attempt
 
 NODES = (0.0, 0.5, 0.5, 1.0)
 """The share of the step at which each stage lies."""

@@ -13,7 +13,7 @@ Rodas5P and ETDRK4 take the c that makes F + c C_η least,
 
     c = −⟨F C_η⟩ / ⟨C_η²⟩,
 
-over the modes within `step_control.FRAME_BAND`. BDF measures c from its last step.
+over the modes within FRAME_BAND. BDF measures c from its last step.
 """
 
 from __future__ import annotations
@@ -21,6 +21,9 @@ from __future__ import annotations
 from ...equations.equation import Equation
 from ...equations.proofs import properties
 
+FRAME_BAND = 4.0
+"""c is judged where eps k² is below this. In higher modes C_t is mostly stiffness acting on the
+last step's error."""
 FASTEST_FRAME = 2.0
 """In |v|. A pattern's speed is usually between 0, if locked, and |v|, if left behind. A much higher
 c is a poor fit to a field that is changing its shape, and would make the source slide fast."""

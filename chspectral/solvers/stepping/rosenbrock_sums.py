@@ -13,8 +13,7 @@ from typing import NamedTuple
 from ...arrays import Array
 from ...equations.evaluate.line import Terms, Transform
 from ...spectral.native import call, kernel
-from .riding_frame import TINY
-from .step_control import FRAME_BAND
+from .riding_frame import FRAME_BAND, TINY
 
 VISIBLE = 20.0
 """In `tol`. A stiff mode that is smaller than this takes only the Jacobian's diagonal.

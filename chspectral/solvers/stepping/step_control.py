@@ -71,11 +71,6 @@ FINEST_ROUNDING = 1e-15
 """The least error for a small field. A formula such as (1 + C)³ − 1 rounds as if it were large."""
 SMALL_FIELD = 1e-2
 """For a field whose rms has never reached this, `tol` is a share of that rms."""
-FRAME_BAND = 4.0
-"""The speed of the riding frame (see `riding_frame`) is judged where eps k² is below this.
-
-In higher modes C_t is mostly stiffness acting on the last step's error.
-"""
 
 Attempt = tuple[Array, float, float]
 """The new state, and the rms of its estimated error and of the change made."""

@@ -16,7 +16,7 @@ from ...equations.estimates.scales import scales_of
 from ...equations.evaluate.line import Line
 from ..linear.linearisation import UNIFORM, PeriodicLinearisation
 from ..linear.operator import Linearisation
-from ..stepping.step_control import FRAME_BAND
+from ..stepping.riding_frame import FRAME_BAND
 
 
 class SteadySystem(Protocol):
