@@ -113,7 +113,7 @@ def _spike_centre(model: Model, kind: str) -> float:
         sine = 0.0
     if abs(sine) > 1:
         raise InputError(
-            f"at {model} the forcing is too weak to hold a sharp well, so the identity gives it "
+            f"at {model} the forcing is too weak to hold a sharp spike, so the identity gives it "
             "no place; raise |f0|, lower |v|, or give centre="
         )
     # For a positive mean, A1 sits nearer the trough of f0 cos kη, and A3 nearer its crest.
@@ -188,6 +188,6 @@ def stitched_profile(
 
     widest = train.spacing / 2
     if excess_mean(0) * excess_mean(widest) > 0:
-        raise InputError(f"{spikes} tanh wells cannot have the mean of {model}; use a smaller eps")
+        raise InputError(f"{spikes} tanh spikes cannot have the mean of {model}; use a smaller eps")
     half_width = brentq(excess_mean, 0, widest)
     return lambda eta: profile(eta, half_width)

@@ -148,7 +148,7 @@ def of_any_bulk(equation: Equation, kind: str) -> Array:
     if properties.is_homogeneous(equation):
         if kind == "A3":
             raise ConvergenceError(
-                f"nothing holds a well in place at {equation.model}, so A3 has no meaning"
+                f"nothing holds a spike in place at {equation.model}, so A3 has no meaning"
             )
         return _stable_spike(equation)
     route = main_route(equation, kind)
@@ -181,7 +181,7 @@ def _nearest_stable_spike(equation: Equation, kind: str, route: Route) -> tuple[
 
 
 def _stable_spike(equation: Equation) -> Array:
-    failure = ConvergenceError("no run from one well settled on a stable wave with one well")
+    failure = ConvergenceError("no run from one spike settled on a stable wave with one spike")
     for centre in SPIKE_CENTRES:
         try:
             state = settled(equation, spike_shapes.guess(equation, 1, centre))
