@@ -104,6 +104,25 @@ def test_each_layer_imports_only_from_those_below(graph):
     assert not upward(graph)
 
 
+def test_results_reach_a_solver_through_one_door(graph):
+    plain_data = {
+        "ends",
+        "parameter_range",
+        "vectors",
+        "margins",
+        "bloch_choice",
+        "legs",
+        "__init__",
+    }
+    doors = {
+        module
+        for module, targets in graph.items()
+        for target in targets
+        if module[0] == "results" and target[0] == "solvers" and target[-1] not in plain_data
+    }
+    assert doors == {("results", "on_demand")}
+
+
 def mock_graph(folder, sources):
     """The imports of a small package, whose files are empty but for those in `sources`."""
     names = "__init__ model plots/__init__ plots/style plots/maps solvers/__init__ solvers/newton"
