@@ -57,6 +57,7 @@ class _Savable(Protocol):
 
 
 RunLike = _Savable | xr.Dataset | PathLike
+"""A run, its dataset, or the path of its file."""
 
 
 def _read(run: RunLike) -> Snapshots:

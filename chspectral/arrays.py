@@ -6,5 +6,6 @@ from typing import Any
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+"""A NumPy array."""
 Attributes = Mapping[Any, Any]
 """Those of a dataset or a file. As in xarray, only a name's documentation tells its type."""

@@ -90,6 +90,10 @@ class Model:
         extra: Any other terms. These may also use the derivatives dx, dy, dz and lap.
         parameters: Values for the formulas' own names, which are case-sensitive. Each is also an
             attribute of the model.
+
+    Example:
+        model = ch.Model(mean=0.5, f0=1.5, extra="-r*(C - m)", parameters={"r": 0.1})
+        print(model.replace(r=0.2).numbers["r"])  # 0.2
     """
 
     mean: float

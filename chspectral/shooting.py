@@ -108,6 +108,11 @@ def cubic_root(x: float, region: int) -> float:
 class Solution:
     """A periodic solution of the reduced model, callable at any points."""
 
+    model: Model
+    form: str
+    region: int
+    residual: float
+
     def __init__(
         self, model: Model, form: str, function: Callable[[Array], Array], residual: float
     ) -> None:

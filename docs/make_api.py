@@ -27,8 +27,13 @@ HEAD = """# Python interface
 
 <!-- Made from the docstrings by `python docs/make_api.py`. Edit those, not this page. -->
 
-Everything is reached from `import chspectral as ch`. The names on this page keep working from
-release to release; all others are private. [The model](model.md) explains the terms."""
+Everything is reached from one import. The names on this page keep working from release to release;
+all others are private. [The model](model.md) explains the terms.
+
+```python
+import chspectral as ch
+```"""
+TYPES = "These names stand for types on this page, and are not exported."
 INTRODUCTIONS = {
     "Model": "",
     "Problems": "A subclass may override what all share: see [your own equation](own-problems.md).",
@@ -55,6 +60,14 @@ PRIVATE = {
     *("OrbitPoint.bounds", "OrbitPoint.equation", "OrbitPoint.marks", "OrbitPoint.shooting"),
 }
 """Members that other parts of the package use, and that are not promised to users."""
+SPELLED = {
+    "End": "str",
+    "SpectrumT": "Spectrum | FloquetSpectrum",
+    "CurveT": "Dispersion | FloquetCurve",
+}
+"""Types that a user knows by another name."""
+POINTS = {"Branch": "BranchPoint", "OrbitBranch": "OrbitPoint"}
+"""What the type variable P stands for, in each kind of branch."""
 Argument = tuple[str, str]
 
 
@@ -64,6 +77,7 @@ class Reference:
     def __init__(self, root: Path = PAGE.parents[1]) -> None:
         self.package: Any = griffe.load("chspectral", search_paths=[root], try_relative_path=False)
         self.unexplained: list[str] = []
+        self._other_types: dict[str, Any] = {}
         public = {name: _target(self.package[name]) for name in dir(ch)}
         errors = {n: x for n, x in public.items() if x.module.name == "errors"}
         modules = {n: x for n, x in public.items() if x.is_module}
@@ -81,15 +95,14 @@ class Reference:
             blocks += [f"## {title}", *self._section(title, items)]
         for name, module in modules.items():
             blocks += [f"## `ch.{name}`", *self._module(module)]
-        blocks += ["## Errors", self._errors(errors)]
+        blocks += ["## Errors", self._errors(errors), "## Types", TYPES, self._glossary()]
         self.text = "\n\n".join(filter(None, blocks)) + "\n"
 
     def _find_results(self, item: Any) -> None:
         """Add the classes that `item` gives back, and those that they give in turn."""
         members = _members(item) if item.is_class else [item]
         types = [x.annotation for x in members] + list(getattr(item, "bases", ()))
-        for part in (p for t in types if isinstance(t, griffe.Expr) for p in t.iterate()):
-            path = getattr(part, "canonical_path", "")
+        for path in (path for annotation in types for path in _our_names(annotation)):
             if not re.match(r"chspectral\.(results|studies)\.(?!(base|any_branch)\.)", path):
                 continue
             found = _target(self.package[path.partition(".")[2]])
@@ -119,14 +132,46 @@ class Reference:
                 yield self._table(item, [x for x in members if x not in long])
                 for method in long:
                     yield from self._in_full(f"{name}.{method.name}", method)
+                yield self._example(item)
 
     def _in_full(self, name: str, item: Any) -> Iterator[str]:
-        returned = re.findall(r"\w+", str(getattr(item, "returns", "")))
-        results = [_link(x) for x in returned if x in {c.name for c in self._classes.values()}]
-        call = f"**`{_signature(name, item)}`**" + f" → {' or '.join(results)}" * bool(results)
+        call = f"**`{_signature(name, item)}`**"
+        if item.is_function:
+            call += f" → {self._type(item, item.returns)}"
         raised = [f"Raises `{n}` {text[0].lower()}{text[1:]}" for n, text in _items(item, "raises")]
         yield _wrapped(" ".join([f"{call}.", self._summary(item), *raised]))
         yield _bullets(self._arguments(item))
+
+    def _example(self, item: Any) -> str:
+        """The code under "Example:", which the tests of the manual run."""
+        notes = _parts(item, "admonition")
+        code = "\n".join(note.description for note in notes if note.kind == "example")
+        if not code:
+            self.unexplained.append(f"{item.path}, by an example")
+        return f"```python\n{code}\n```"
+
+    def _type(self, item: Any, annotation: Any, owner: str = "") -> str:
+        """The type in words, with a link from each of our own names to where it is explained."""
+        if annotation is None:
+            self.unexplained.append(f"{item.path}, by a type")
+            return ""
+        spelled = SPELLED | {"P": POINTS.get(owner, "")}
+        for path in _our_names(annotation):
+            found = _target(self.package[path.partition(".")[2]])
+            if found.path not in self._classes and found.name not in spelled:
+                self._other_types[found.name] = found
+        text = re.sub(r"\w+", lambda word: spelled.get(word[0], word[0]), str(annotation))
+        text = text.replace(" | ", " or ").replace("[", r"\[").replace("]", r"\]")
+        links = {name: f"[{name}](#types)" for name in self._other_types}
+        links |= {x.name: _link(x.name) for x in self._classes.values()}
+        return re.sub(r"\w+", lambda word: links.get(word[0], word[0]), text)
+
+    def _glossary(self) -> str:
+        rows = []
+        for name, item in sorted(self._other_types.items()):
+            first_paragraph, *_ = self._summary(item).split("\n\n")
+            rows.append((f"`{name}`", first_paragraph))
+        return _rows(("type", "is"), rows)
 
     def _table(self, owner: Any, members: list[Any], given: Iterable[Argument] = ()) -> str:
         rows, prefix = [], "" if owner.is_module else "."
@@ -139,13 +184,13 @@ class Reference:
             if member.is_function:
                 name = _signature(name, member)
                 own = [x for x in self._arguments(member) if x not in given]
-                text += "".join(f" `{argument}`: {meaning}" for argument, meaning in own)
-            rows.append((f"`{name}`", text))
-        return _rows(("function" if owner.is_module else "member", "meaning"), rows)
+                text += "".join(f" {argument}: {meaning}" for argument, meaning in own)
+            rows.append((f"`{name}`", self._type(member, member.annotation, owner.name), text))
+        return _rows(("function" if owner.is_module else "member", "gives", "meaning"), rows)
 
     def _module(self, module: Any) -> Iterator[str]:
         functions = [_target(module[name]) for name in module.exports]
-        counts = Counter(x for function in functions for x in _items(function, "parameters"))
+        counts = Counter(x for function in functions for x in self._arguments(function))
         common = [argument for argument, count in counts.items() if count > len(functions) / 3]
         yield _wrapped(_prose(module))
         yield _bullets(common)
@@ -167,15 +212,27 @@ class Reference:
         return text
 
     def _arguments(self, item: Any) -> list[Argument]:
+        """The name of each with its type, and its meaning."""
         arguments = _items(item, "parameters")
         explained = {name.lstrip("*") for name, _ in arguments}
         real = {parameter.name for parameter in item.parameters} - {"self", "cls"}
         self.unexplained += [f"{item.path}({name})" for name in sorted(real ^ explained)]
-        return arguments
+        return [
+            (f"`{name}` ({self._type(item, item.parameters[name].annotation)})", text)
+            for name, text in arguments
+            if name.lstrip("*") in real
+        ]
 
 
 def _target(item: Any) -> Any:
     return item.final_target if item.is_alias else item
+
+
+def _our_names(annotation: Any) -> list[str]:
+    """The full names of what a type mentions from our package."""
+    parts = annotation.iterate() if isinstance(annotation, griffe.Expr) else ()
+    paths = [getattr(part, "canonical_path", "") for part in parts]
+    return [path for path in paths if path.startswith("chspectral.")]
 
 
 def _place(name: str) -> int:
@@ -254,13 +311,7 @@ def _wrapped(text: str, indent: str = "") -> str:
 
 
 def _bullets(arguments: list[Argument]) -> str:
-    joined: list[Argument] = []
-    for name, text in arguments:
-        if text == "Likewise.":
-            earlier, text = joined.pop()
-            name = f"{earlier}`, `{name}"
-        joined.append((name, text))
-    return "\n".join(_wrapped(f"- `{name}`: {text}", "  ") for name, text in joined)
+    return "\n".join(_wrapped(f"- {name}: {text}", "  ") for name, text in arguments)
 
 
 def _rows(headings: tuple[str, ...], rows: list[Any]) -> str:

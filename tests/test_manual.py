@@ -3,6 +3,7 @@
 import ast
 import re
 import shlex
+import subprocess
 import sys
 from decimal import Decimal
 from pathlib import Path
@@ -104,6 +105,29 @@ def test_the_commands_run(page, cli):
             elif "chspectral" in words:  # too long a job, or one for a launcher
                 assert parse(words[words.index("chspectral") + 1 :])[0]
         check_output(shown, printed)
+
+
+def test_the_examples_pass_a_type_checker(tmp_path):
+    for page in PAGES:
+        blocks = [code for code, _ in examples(page, "python")]
+        # Each example of the reference stands alone. Those of another page are one script.
+        scripts = [blocks[0] + x for x in blocks] if page.stem == "api" else ["\n".join(blocks)]
+        for number, script in enumerate(scripts):
+            name = f"{page.stem.replace('-', '_')}_{number}.py"
+            (tmp_path / name).write_text(script, encoding="utf-8")
+    wrong = "import chspectral as ch\nch.StabilityProblem(ch.shoot(ch.Model(mean=1, f0=1))).solve()"
+    (tmp_path / "wrong.py").write_text(f"{wrong}.multipliers\n")
+    command = [sys.executable, "-m", "mypy", "--allow-untyped-defs", "--check-untyped-defs"]
+    found = subprocess.run([*command, tmp_path], cwd=ROOT, capture_output=True, text=True).stdout
+    (error,) = [line for line in found.splitlines() if ": error:" in line]
+    assert 'wrong.py:2: error: "Spectrum" has no attribute "multipliers"' in error
+
+
+def test_the_map_of_the_code_names_real_files():
+    page = (ROOT / "docs" / "code-map.md").read_text(encoding="utf-8")
+    names = set(re.findall(r"`([\w/]+\.pyi?)`", page))
+    assert len(names) > 40
+    assert not [name for name in names if not (ROOT / "chspectral" / name).exists()]
 
 
 def test_a_wrong_number_would_be_caught():

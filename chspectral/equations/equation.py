@@ -63,7 +63,7 @@ class Origin(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Equation(ABC):
-    """One that is compiled, or one that only stock Dedalus can solve."""
+    """An equation with its numbers: a compiled one, or one that only stock Dedalus can solve."""
 
     model: Model
     sides: tuple[float, ...]

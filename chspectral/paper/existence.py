@@ -128,7 +128,7 @@ def slope_at(model: Model, psi: Array, eta: ArrayLike, delta: float) -> Slope:
 
 
 class Return(NamedTuple):
-    """Where the period map takes a start, and the map's derivative there."""
+    """A named pair: the period map's `value` at a start, and its `derivative` there."""
 
     value: float
     derivative: float

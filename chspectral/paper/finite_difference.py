@@ -45,7 +45,7 @@ MOST_TRIAL_STEPS = 20
 
 
 class GridWave(NamedTuple):
-    """A wave's values on a grid, and the count of Newton steps that found it."""
+    """A named triple: a grid `eta`, a wave's values `psi` on it, and Newton's `iterations`."""
 
     eta: Array
     psi: Array

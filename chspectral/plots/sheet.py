@@ -14,6 +14,7 @@ from ..errors import InputError
 from .style import canvas
 
 OwnAxes = Axes | Iterable[Axes]
+"""One of matplotlib's Axes, or one for each panel."""
 
 
 def letter(index: int) -> str:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 
@@ -39,7 +39,7 @@ def built_in(hook: F) -> F:
     return hook
 
 
-class FromModel:
+class _FromModel:
     """An `equation` that is written from the model. On the class, it is the standard one."""
 
     def __init__(self, write: Callable[[Model], str]) -> None:
@@ -47,6 +47,11 @@ class FromModel:
 
     def __get__(self, problem: Problem | None, owner: type) -> str:
         return self._write(_STANDARD if problem is None else problem.model)
+
+
+def from_model(write: Callable[[Model], str]) -> str:
+    """It reads as text, so that to a type checker a subclass may put its own text in its place."""
+    return cast(str, _FromModel(write))
 
 
 class Problem:
@@ -57,7 +62,10 @@ class Problem:
         modes: The number of Fourier modes that was asked for, or None.
     """
 
-    equation = FromModel(statements.evolution)
+    model: Model
+    modes: int | None
+
+    equation: str = from_model(statements.evolution)
     """The equation, as text for Dedalus."""
 
     def __init__(self, model: Model, modes: int | None) -> None:
@@ -117,7 +125,7 @@ class Problem:
             return getattr(getattr(self, hook), "__func__", None) not in _built_in
         # Reading the attribute would give the text, whoever wrote it.
         owner = next(x for x in (self, *type(self).__mro__) if hook in vars(x))
-        return not isinstance(vars(owner)[hook], FromModel)
+        return not isinstance(vars(owner)[hook], _FromModel)
 
     @property
     def _is_redeclared(self) -> bool:

@@ -38,7 +38,7 @@ from ..spectral.native import one_thread
 from ..spectral.ranks import Ranks, run_once_notice
 from ..system import dedalus_lock, load_mpi
 from ..watch import Watch
-from .base import FromModel, Problem, built_in
+from .base import Problem, built_in, from_model
 
 if TYPE_CHECKING:
     from dedalus.core.problems import InitialValueProblem
@@ -59,18 +59,22 @@ class EvolutionProblem(Problem):
 
     Args:
         model: The equation and its parameters.
-        modes: Those along the whole box in η, or a count for each axis. By default they follow
-            the solution.
+        modes: The number of Fourier modes along the whole box in η, or a count for each axis. By
+            default they follow the solution.
         periods: The box's length in η, in periods of the forcing.
-        width: Its extent in y, for two or three dimensions.
-        depth: Its extent in z, for three.
+        width: The box's extent in y, for two or three dimensions.
+        depth: The box's extent in z, for three dimensions.
         comm: The MPI communicator whose ranks share a box of two or three dimensions; by default
             the whole job's.
         mesh: In three dimensions, how many ranks lie along η and along y. By default they form
             slabs, (1, ranks), as far as the modes allow, and pencils beyond that.
+
+    Example:
+        problem = ch.EvolutionProblem(ch.Model(mean=0.5, f0=1.5))
+        print(problem.solve(t_end=2).final.rms)  # 0.8226
     """
 
-    equation = FromModel(statements.evolution)
+    equation = from_model(statements.evolution)
 
     def __init__(
         self,
@@ -162,14 +166,14 @@ class EvolutionProblem(Problem):
 
         Args:
             t_end: The time to run to. It is always the last snapshot's.
-            seed: That of the noise; by default 0.
+            seed: The seed of the noise in the start; by default 0.
             initial: A function of η (and y, and z), an array, a profile, a run, a dataset or a
                 file, at any resolution. A profile is repeated over `periods`, and across y and z.
             noise: The peak of the noise in the start: by default 0.1, or none with `initial`.
             snapshots: A count (by default 201; 11 in two dimensions; 6 in three) or a list of
                 times, which are hit exactly.
-            diagnostics: The same, for times at which to keep only the mass, the energy and the
-                domain size.
+            diagnostics: A count or a list of times, at which to keep only the mass, the energy and
+                the domain size.
             tol: The rms error allowed in a step, which also sets the resolution: by default 1e-8;
                 1e-6 in two dimensions; 1e-4 in three.
             scheme: "Rodas5P" (one dimension), "BDF+ETDRK4", "BDF" or "ETDRK4"; or, with `dt`,

@@ -40,6 +40,7 @@ class OrbitStability:
     def spectrum(
         self, bloch: float, transverse: float, count: int, method: str, tol: float | None
     ) -> FloquetSpectrum:
+        """The leading multipliers. `StabilityProblem.solve` explains the arguments."""
         if checks.choice("method", method, ("tuned", "dedalus")) == "dedalus":
             raise InputError(
                 "method = 'dedalus' is not allowed: stock Dedalus finds no multipliers of an "

@@ -32,6 +32,7 @@ from .evolution import DEFAULT_NOISE, EvolutionProblem
 from .restoring import orbit_in
 
 Guess: TypeAlias = "Orbit | Bifurcation | State | None"
+"""An `Orbit`, a `Bifurcation` that is a Hopf point, a `State`, or None."""
 
 MOST_POINTS = 400
 """Along a branch towards the orbit that is wanted."""
@@ -58,6 +59,10 @@ class PeriodicOrbitProblem(EvolutionProblem):
     Args:
         model: The numbers and formulas.
         modes: The fewest Fourier modes to use. More are added where the accuracy needs them.
+
+    Example:
+        problem = ch.PeriodicOrbitProblem(ch.Model(mean=0.3, f0=0.8, eps=2e-3))
+        print(problem.solve(tol=1e-6).period)  # 1.31164
     """
 
     def __init__(self, model: Model, *, modes: int | None = None) -> None:

@@ -21,7 +21,7 @@ from ..solvers.resolution import least_modes
 from ..solvers.waves import steady
 from ..spectral import fourier
 from ..spectral.native import one_thread
-from .base import FromModel
+from .base import from_model
 from .boundary_value import BoundaryValueProblem, wave_equation
 
 STOCK_MODES = 512
@@ -44,9 +44,13 @@ class ReducedProblem(BoundaryValueProblem):
     Args:
         model: The equation and its parameters. Its eps is ignored.
         modes: The number of Fourier modes, which is even. Left out, it is chosen and checked.
+
+    Example:
+        problem = ch.ReducedProblem(ch.Model(mean=0.8, f0=0.5))
+        print(problem.solve().rms)  # 0.061922
     """
 
-    equation = FromModel(functools.partial(wave_equation, reduced=True))
+    equation = from_model(functools.partial(wave_equation, reduced=True))
 
     def __init__(self, model: Model, *, modes: int | None = None) -> None:
         super().__init__(checked_model(model).replace(eps=0), modes)

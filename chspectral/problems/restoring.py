@@ -91,6 +91,7 @@ class _Recorded:
         self._rate = rate
 
     def __call__(self, model: Model, sides: tuple[float, ...]) -> Equation:
+        """The equation, declared afresh from the rate that the file records."""
         if model != self._model or len(sides) > 1:
             raise InputError(
                 "this result comes from a subclass, and its file holds the equation only on a "
@@ -108,7 +109,7 @@ class _Recorded:
         formula = parsing.parse("the file's rate", str(self._rate), names, functions)
         plain = model.replace(**FORMULAS, eps=model.eps or 1)
         problem = EvolutionProblem(plain, periods=round(sides[0] / model.L))
-        problem.equation = f"dt(C) = {formula}"  # type: ignore[assignment]
+        problem.equation = f"dt(C) = {formula}"
         return replace(problem.compiled(), model=model, origin=origin)
 
 
@@ -163,6 +164,7 @@ def _header_of(source: Stored) -> Attributes:
 
 def as_wave(source: object, purpose: str) -> Wave:
     """A wave; or that of a result, a dataset or a file that has just one."""
+    found: str
     if is_stored(source):
         from ..files.hdf5.opening import as_dataset
 

@@ -48,7 +48,15 @@ class StabilityProblem(Linearised, Generic[SpectrumT, CurveT]):
     Attributes:
         wave: The wave that is perturbed, if it was given one.
         orbit: The orbit that is perturbed, if it was given one.
+
+    Example:
+        wave = ch.TravellingWaveProblem(ch.Model(mean=0.5, f0=1.5)).solve("A1")
+        problem = ch.StabilityProblem(wave)
+        print(problem.solve().growth_rate, problem.solve(bloch=0.5).growth_rate)  # -2.350, -0.929
     """
+
+    wave: Wave
+    orbit: Orbit
 
     @overload
     def __init__(
@@ -105,7 +113,7 @@ class StabilityProblem(Linearised, Generic[SpectrumT, CurveT]):
         Args:
             bloch: The perturbations are exp(i `bloch` k η) times a periodic function. With 0 they
                 have the forcing's period, and with 0.5 twice that.
-            transverse: Their wavenumber in y, for the wave or orbit as a stripe in two dimensions.
+            transverse: The perturbations' wavenumber in y, for a stripe in two dimensions.
             count: How many to give beyond the unstable ones, which are all given.
             method: "tuned" for the compiled solvers; or, for a wave, "dedalus" for stock Dedalus,
                 which is far slower.

@@ -25,7 +25,7 @@ from ..solvers.waves.sliding import slide_to_steady
 from ..solvers.waves.steady import WORKING
 from ..spectral import fourier
 from ..spectral.native import one_thread
-from .base import FromModel
+from .base import from_model
 from .boundary_value import BoundaryValueProblem, wave_equation
 
 ROUGHEST_TAIL = 1e-5
@@ -42,9 +42,13 @@ class TravellingWaveProblem(BoundaryValueProblem):
     Args:
         model: The equation and its parameters.
         modes: The number of Fourier modes, which is even. Left out, it is chosen and checked.
+
+    Example:
+        problem = ch.TravellingWaveProblem(ch.Model(mean=0.5, f0=1.5))
+        print(problem.solve("A1").rms, problem.solve("A3").rms)  # 0.82216, 0.72849
     """
 
-    equation = FromModel(wave_equation)
+    equation = from_model(wave_equation)
 
     def __init__(self, model: Model, *, modes: int | None = None) -> None:
         super().__init__(checked_model(model, full=True), modes)

@@ -36,7 +36,7 @@ from ..solvers.spectra.stock_eigen import stock_eigenpairs
 from ..spectral import fourier
 from ..spectral.native import one_thread
 from ..system import dedalus_lock
-from .base import FromModel, Problem, built_in
+from .base import Problem, built_in, from_model
 from .growth_scan import fastest_growth
 
 if TYPE_CHECKING:
@@ -59,7 +59,7 @@ class Linearised(Problem):
         wave: The wave that is perturbed.
     """
 
-    equation = FromModel(statements.stability)
+    equation = from_model(statements.stability)
     wave: Wave
     _bloch = 0.0
     _transverse = 0.0

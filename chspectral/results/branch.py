@@ -29,7 +29,13 @@ if TYPE_CHECKING:
 
 
 class Branch(AnyBranch[BranchPoint]):
-    """Points in order along a branch of waves, the bifurcations among them."""
+    """Points in order along a branch of waves, the bifurcations among them.
+
+    Example:
+        wave = ch.TravellingWaveProblem(ch.Model(mean=0.5, f0=1.5)).solve("A1")
+        branch = ch.continue_branch(wave, "f0", (1, 1.5))
+        print(branch.values.min(), len(branch.bifurcations))  # 1.4027 at its 1 fold
+    """
 
     @property
     def parameter(self) -> str:
@@ -47,6 +53,7 @@ class Branch(AnyBranch[BranchPoint]):
         return [point for point in self.points if isinstance(point, Bifurcation)]
 
     def to_dataset(self) -> xr.Dataset:
+        """A row for each point, with its wave."""
         points = self.points
         setup = points[0].setup
         names = ["rms", "unstable", "growth_rate", "sign_changes"]

@@ -27,6 +27,10 @@ class CrossValidation(Result):
     Attributes:
         spectral: The wave from `ReducedProblem`.
         shooting: The waves from `shoot`, under the keys "X" and "psi".
+
+    Example:
+        check = ch.cross_validate(ch.Model(mean=0.8, f0=0.5))
+        print(check.difference)  # below 1e-10
     """
 
     spectral: Wave

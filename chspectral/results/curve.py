@@ -34,8 +34,14 @@ class Curve(Result):
     Attributes:
         name: "NC1", "NC2" or "NC3" for a neutral curve, and otherwise its kind.
         kind: "fold", "hopf" or "bloch".
-        points: Its points, in order.
+        points: The curve's points, in order.
         ends: Why the curve stops, at its first point and at its last.
+
+    Example:
+        wave = ch.TravellingWaveProblem(ch.Model(mean=0.65, f0=0.1)).solve("A2")
+        hopf = ch.continue_branch(wave, "f0", (0.1, 0.2)).bifurcations[0]
+        curve = ch.continue_bifurcation(hopf, "mean", (0.64, 0.65))
+        print(curve["f0"].min())  # 0.15498
     """
 
     name: str
@@ -96,7 +102,12 @@ class Curve(Result):
 
 
 class Curves(list[Curve], Result):
-    """A list of curves in one plane."""
+    """A list of curves in one plane.
+
+    Example:
+        curves = ch.neutral_curves(ch.Model(mean=0, f0=0, eps=5e-3))
+        print(len({curve.name for curve in curves}))  # 3 names
+    """
 
     def __init__(self, curves: Iterable[Curve], setup: Setup) -> None:
         super().__init__(curves)

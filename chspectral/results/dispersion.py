@@ -29,6 +29,11 @@ class Dispersion(Result):
         worst: The wavenumber of fastest growth, refined between the samples.
         growth_rate: The highest growth rate. For a stable wave it and `worst` are 0: the limit of
             ever longer waves.
+
+    Example:
+        wave = ch.TravellingWaveProblem(ch.Model(mean=0.5, f0=1.5)).solve("A1")
+        curve = ch.StabilityProblem(wave).transverse_curve([2, 4, 6])
+        print(curve.growth_rates[0])  # -0.2535
     """
 
     wave: Wave

@@ -47,6 +47,11 @@ class FloquetSpectrum(Result):
             none: with a Bloch or transverse wavenumber, or forcing in time.
         bloch: The perturbations' Bloch number, in units of k.
         transverse: The perturbations' wavenumber in y.
+
+    Example:
+        orbit = ch.PeriodicOrbitProblem(ch.Model(mean=0.3, f0=0.8, eps=2e-3)).solve()
+        spectrum = ch.StabilityProblem(orbit).solve(bloch=0.5)
+        print(spectrum.unstable, abs(spectrum.multipliers[0]))  # 2, 1.0892
     """
 
     orbit: Orbit
@@ -147,6 +152,11 @@ class FloquetCurve(Result):
         worst: The wavenumber of fastest growth, refined between the samples.
         growth_rate: The highest growth rate. For a stable orbit it and `worst` are 0: the limit of
             ever longer waves.
+
+    Example:
+        orbit = ch.PeriodicOrbitProblem(ch.Model(mean=0.3, f0=0.8, eps=2e-3)).solve()
+        curve = ch.StabilityProblem(orbit).transverse_curve([20, 30])
+        print(curve.growth_rates[0])  # -10.5
     """
 
     orbit: Orbit

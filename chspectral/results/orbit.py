@@ -13,6 +13,7 @@ from ..equations.equation import Equation
 from ..equations.proofs import properties
 from ..equations.record import record
 from ..errors import InputError
+from ..model import Model
 from ..solvers.orbits.legs import Cycle, Leg, gaps
 from ..spectral import fourier
 from ..spectral.drift import leading_mode
@@ -39,13 +40,22 @@ class Orbit(Result):
     """A solution that is periodic in time, in the moving frame.
 
     Attributes:
-        model: Its numbers and formulas.
+        model: The orbit's numbers and formulas.
         equation: The compiled equation that it solves.
         period: The least period.
         error: An estimate of the period's relative error, from halving the steps and adding
             modes. Where the period is the forcing's, that of the Fourier coefficients instead.
         cycle: The steps that make it up.
+
+    Example:
+        orbit = ch.PeriodicOrbitProblem(ch.Model(mean=0.3, f0=0.8, eps=2e-3)).solve()
+        print(orbit.period, orbit.drift, orbit.at(0.5).mean)  # 1.3116359, -0.762407, 0.3
     """
+
+    model: Model
+    equation: Equation
+    period: float
+    error: float
 
     def __init__(self, cycle: Cycle, error: float) -> None:
         self.cycle = cycle

@@ -49,6 +49,11 @@ class OrbitPoint:
         marks: The fractions of the period at which the solver's legs begin.
         shooting: The solver's unknowns.
         tangent: Their direction along the branch.
+
+    Example:
+        orbit = ch.PeriodicOrbitProblem(ch.Model(mean=0.3, f0=0.8, eps=2e-3)).solve()
+        point = next(ch.follow_branch(orbit, "f0", (0.8, 0.81)))
+        print(point.period, point.unstable)  # 1.3116, 0
     """
 
     equation: Equation
@@ -91,7 +96,13 @@ class OrbitPoint:
 
 
 class OrbitBranch(AnyBranch[OrbitPoint]):
-    """Orbits in order along a branch, the bifurcations among them."""
+    """Orbits in order along a branch, the bifurcations among them.
+
+    Example:
+        orbit = ch.PeriodicOrbitProblem(ch.Model(mean=0.3, f0=0.8, eps=2e-3)).solve()
+        branch = ch.continue_branch(orbit, "f0", (0.8, 0.81))
+        print(branch.periods.max())  # 1.3238
+    """
 
     @property
     def parameter(self) -> str:

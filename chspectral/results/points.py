@@ -41,11 +41,19 @@ class ContinuedWave:
     """A wave met during continuation, with its stability.
 
     Attributes:
-        model: Its numbers and formulas.
+        model: The wave's numbers and formulas.
         unstable: The number of unstable eigenvalues, not counting those on the axis. Under
             `bloch="worst"` it is their number on one period, or 1 if only longer waves grow.
         setup: The ranges of the parameters, and which perturbations count.
+
+    Example:
+        wave = ch.TravellingWaveProblem(ch.Model(mean=0.5, f0=1.5)).solve("A1")
+        point = next(ch.follow_branch(wave, "f0", (1.5, 2)))
+        print(point.growth_rate, point.wave.rms)  # -2.35006, 0.82216
     """
+
+    model: Model
+    unstable: int
 
     def __init__(self, setup: Setup, model: Model, state: Array | None, unstable: int) -> None:
         """Each cached property may also be set, by whoever already knows it."""
@@ -126,8 +134,13 @@ class BranchPoint(ContinuedWave):
     """A point of a branch.
 
     Attributes:
-        kind: That of the bifurcation, if it is one; None at an ordinary point.
+        kind: The kind of bifurcation, if the point is one; None at an ordinary point.
         tangent: The branch's direction, in the parameter's coordinate and the coefficients.
+
+    Example:
+        wave = ch.TravellingWaveProblem(ch.Model(mean=0.5, f0=1.5)).solve("A1")
+        *_, last = ch.follow_branch(wave, "f0", (1.5, 2))
+        print(last.kind, last.model.f0, last.rms)  # None, 2.0, 0.8790
     """
 
     kind: str | None = None
@@ -150,10 +163,16 @@ class Bifurcation(BranchPoint):
 
     Attributes:
         frequency: The angular frequency of the neutral mode.
-        unstable_before: The number of unstable eigenvalues just before it, along the branch.
-        unstable_after: The number of unstable eigenvalues just after it.
+        unstable_before: The number of unstable eigenvalues on the branch just before this point.
+        unstable_after: The number of unstable eigenvalues on the branch just after this point.
+
+    Example:
+        wave = ch.TravellingWaveProblem(ch.Model(mean=0.65, f0=0.1)).solve("A2")
+        hopf = ch.continue_branch(wave, "f0", (0.1, 0.2)).bifurcations[0]
+        print(hopf.model.f0, hopf.frequency, hopf.unstable_after)  # 0.18338, 6.5238, 2
     """
 
+    frequency: float
     kind: str
 
     def __init__(
@@ -187,7 +206,15 @@ class CurvePoint(ContinuedWave):
 
     Attributes:
         frequency: The angular frequency of the neutral mode.
+
+    Example:
+        wave = ch.TravellingWaveProblem(ch.Model(mean=0.65, f0=0.1)).solve("A2")
+        hopf = ch.continue_branch(wave, "f0", (0.1, 0.2)).bifurcations[0]
+        point = ch.continue_bifurcation(hopf, "mean", (0.64, 0.65)).points[0]
+        print(point.model.mean, point.model.f0, point.frequency)  # 0.64, 0.15498, 7.011
     """
+
+    frequency: float
 
     def __init__(
         self,

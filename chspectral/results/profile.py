@@ -48,7 +48,15 @@ class Profile(Result):
         length: The period in η.
         width: The period in y, or None.
         depth: The period in z, or None.
+
+    Example:
+        profile = ch.EvolutionProblem(ch.Model(mean=0.5, f0=1.5)).solve(2).final
+        print(profile(0.25), profile.shifted(0.5)(0.75))  # -1.0027, -1.0027
     """
+
+    length: float
+    width: float | None
+    depth: float | None
 
     def __init__(
         self,

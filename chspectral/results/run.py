@@ -95,7 +95,17 @@ class Run(Result):
             leaves out.
         steps: How many steps the run took.
         is_on_disk: Whether the snapshots are read from a dataset.
+
+    Example:
+        run = ch.EvolutionProblem(ch.Model(mean=0.5, f0=1.5)).solve(2, snapshots=5)
+        print(run.times[-1], run.mass[-1], run.at(1.5).rms)  # 2.0, 0.5, 0.8236
     """
+
+    model: Model
+    times: Array
+    mass: Array
+    energy: Array
+    is_on_disk: bool
 
     def __init__(
         self,

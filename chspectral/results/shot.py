@@ -29,6 +29,10 @@ class ShotWave(shooting.Solution, Result):
         form: "X" or "psi", the variable that was integrated.
         region: 0 above the spinodal, 1 inside it and 2 below.
         residual: The larger of the mismatch across a period and the error in the mean.
+
+    Example:
+        wave = ch.shoot(ch.Model(mean=0.8, f0=0.5))
+        print(wave.region, wave.rms)  # 0, 0.061922
     """
 
     def to_dataset(self) -> xr.Dataset:

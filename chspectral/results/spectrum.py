@@ -26,7 +26,7 @@ MOST_PRINTED = 10
 
 
 class Eigenfunction:
-    """A complex perturbation u(η), with its Bloch factor, of unit rms."""
+    """A complex function of η, of unit rms: a perturbation, with its Bloch factor."""
 
     def __init__(self, coefficients: Array, wavenumbers: Array) -> None:
         largest = coefficients[np.abs(coefficients).argmax()]
@@ -53,6 +53,11 @@ class Spectrum(Result):
         bloch: The perturbations' Bloch number.
         transverse: The perturbations' wavenumber in y.
         modes: The number of Fourier modes used.
+
+    Example:
+        wave = ch.TravellingWaveProblem(ch.Model(mean=0.5, f0=1.5)).solve("A1")
+        spectrum = ch.StabilityProblem(wave).solve(count=4)
+        print(spectrum.unstable, spectrum.eigenvalues[0].real)  # 0, -2.35006
     """
 
     wave: Wave

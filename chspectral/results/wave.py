@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from ..arrays import Array
 from ..equations.equation import Equation
 from ..equations.record import record
+from ..model import Model
 from . import on_demand
 from .base import describe
 from .profile import Profile
@@ -22,10 +23,18 @@ class Wave(Profile):
     """A solution ψ(η) of the wave equation, callable at any points.
 
     Attributes:
-        model: Its numbers and formulas.
+        model: The wave's numbers and formulas.
         equation: The compiled equation that it solves.
         history: The size of the full Newton correction at each iteration.
+
+    Example:
+        wave = ch.TravellingWaveProblem(ch.Model(mean=0.5, f0=1.5)).solve("A1")
+        print(wave.spikes, wave.rms, wave(0.25))  # 1, 0.82216, -1.00288
     """
+
+    model: Model
+    equation: Equation
+    history: tuple[float, ...]
 
     def __init__(
         self,

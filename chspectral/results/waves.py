@@ -10,6 +10,7 @@ import numpy as np
 
 from ..equations.equation import Equation
 from ..equations.record import record
+from ..model import Model
 from ..spectral import fourier
 from .base import Column, Result, table
 from .perturbations import ONE_PERIOD
@@ -24,7 +25,12 @@ Analyse = Callable[[Wave], Spectrum]
 
 
 class CountedWave(Wave):
-    """A wave that knows its stability on one period, and works it out when first asked."""
+    """A wave that knows its stability on one period, and works it out when first asked.
+
+    Example:
+        largest = ch.find_waves(ch.Model(mean=0.5, f0=1.5, eps=5e-3))[0]
+        print(largest.unstable, largest.growth_rate)  # 0, -7.452
+    """
 
     def __init__(self, wave: Wave, kind: str, analyse: Analyse) -> None:
         super().__init__(wave.equation, wave.coefficients, wave.history, kind, wave.residual)
@@ -51,7 +57,13 @@ class Waves(list[CountedWave], Result):
 
     Attributes:
         model: The model that they share.
+
+    Example:
+        waves = ch.find_waves(ch.Model(mean=0.5, f0=1.5, eps=5e-3))
+        print(len(waves), waves[0].spikes)  # 1, 1
     """
+
+    model: Model
 
     def __init__(self, waves: Iterable[CountedWave], equation: Equation) -> None:
         super().__init__(waves)

@@ -21,6 +21,7 @@ from .event_spacing import Sample, Spacing, Step
 from .integrator import Integrator
 
 Until = Callable[[float, Profile], float]
+"""A function of the time and the profile, which gives a number."""
 
 SAME_VALUE = 1e-9
 """Ranks whose values differ by less than this differ by rounding."""

@@ -24,8 +24,9 @@ if TYPE_CHECKING:
     import xarray as xr
 
 Stored: TypeAlias = "xr.Dataset | str | os.PathLike[str]"
+"""A dataset, or the path of a file."""
 State: TypeAlias = "Profile | Run | Stored | Callable[..., ArrayLike] | ArrayLike"
-"""What `initial` and `guess` take: a result, a file, a function of position, or even samples."""
+"""A profile, a run, a dataset, a file, a function of position, or an array of even samples."""
 
 MEAN_SLACK = 1e-3
 """A mean this close to the model's is taken for rounding, and shifted onto it."""

@@ -86,6 +86,7 @@ def _run_and_record(
     history: deque[Moment],
     poll: Callable[[], None],
 ) -> None:
+    """Step to the time `until`, and add each state to the `history`."""
     clock = run.clock
     while clock.t < until:
         poll()

@@ -40,7 +40,7 @@ def continue_bifurcation(
     Args:
         point: One of a branch's `bifurcations`, of kind "fold", "hopf" or "bloch".
         parameter: The name of the second parameter.
-        bounds: Its bounds, while the branch's parameter keeps its own; or a dictionary that gives
+        bounds: The second parameter's bounds, while the branch's keeps its own; or a dictionary of
             a pair for each of the two names.
         bloch: The perturbations that `unstable` counts besides those of one period: a Bloch number,
             or "worst" for all. By default, those of the branch. A point of kind "bloch" keeps

@@ -47,6 +47,7 @@ class BranchInspector:
         return self._ordinary(point, self._read(point, start_of_step))
 
     def inspect(self, arc: Arc) -> list[tuple[float, BranchPoint]] | None:
+        """The step's bifurcations and its end, each with its share of the arc; None refuses it."""
         old = self._readings[-1]
         new = self._read(arc.end, old, arc.length)
         if arc.length > TRUSTED_STEP and self._may_hide_a_crossing(new):
@@ -85,6 +86,7 @@ class BranchInspector:
     def _bifurcation(
         self, step: ExaminedStep, event: Event, counts: tuple[int, int]
     ) -> Bifurcation:
+        """The result for an event. `counts` are those unstable on each side, as it was passed."""
         stability = step.stability(event.fraction)
         result = Bifurcation(
             self._setup,

@@ -26,7 +26,7 @@ from .tracing import Tracing, both_ways, one_way
 from .wave_walkers import Bounds
 
 Stop = Callable[[Any], object]
-"""It is given `BranchPoint`s or `OrbitPoint`s, whichever the branch has."""
+"""A function of a branch's point, a `BranchPoint` or an `OrbitPoint`, which is true to stop."""
 
 
 class _Options(TypedDict, total=False):
@@ -135,7 +135,7 @@ def switch_branch(
 
     Args:
         point: A wave's bifurcation of kind "branch" or "hopf", or an orbit's "period-doubling".
-        bounds: Those of the parameter; by default, those of the point's branch.
+        bounds: The parameter's lowest and highest values; by default, as on the point's branch.
         bloch: For waves, the perturbations that count besides those of one period: a Bloch number,
             or "worst" for all of them. By default, those of the point's branch.
         stop: Each way also ends at the first point for which `stop(point)` is true.

@@ -26,7 +26,7 @@ from ..results.perturbations import ONE_PERIOD
 from .map_point import COLUMNS, CONFIRMED_COLUMNS, Row, RunSettings, map_point
 
 Range = float | Sequence[float] | Array
-"""One value, or a list of them."""
+"""One number, or a list or an array of them."""
 
 PENDING = "pending"
 """The outcome of a point that has not been run."""

@@ -25,6 +25,7 @@ from ..spectral.native import one_thread
 from .branch_inspector import BranchInspector
 
 Bounds = tuple[float, float]
+"""A pair of numbers: the lowest value, and the highest."""
 
 EVEN_ONCE_CENTRED = 1e-6
 """A solved wave whose odd part is below this, once it is centred, is even."""

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from _typeshed import WriteableBuffer
 
 PathLike = str | os.PathLike[str]
+"""The name of a file: text, or a `pathlib.Path`."""
 
 
 class Unlocked(io.FileIO):

@@ -9,7 +9,7 @@ from ... import checks
 from ...errors import InputError
 
 Bloch: TypeAlias = float | Literal["worst"]
-"""Besides those of one period: those of one Bloch number, or of them all."""
+"""The perturbations that count besides those of one period: a Bloch number, or "worst" for all."""
 
 
 def checked_bloch(bloch: object) -> Bloch:
