@@ -92,14 +92,16 @@ EVOLVE = (
     *READING,
     Option("periods", values.whole, "the number of forcing periods in the box (default 1)"),
     Option("width", values.number, "the box's extent in y, for a run in two dimensions"),
-    Option("depth", values.number, "its extent in z, for three dimensions; needs --width"),
+    Option("depth", values.number, "the box's extent in z, for three dimensions; needs --width"),
     Option("mesh", values.mode_counts, "in 3D: the ranks along eta and y, as 2x2 (default: slabs)"),
     MODES._replace(
         help="the number of Fourier modes, or one for each axis, as 128x64 (default: automatic)"
     ),
     Option("snapshots", values.count_or_times, "how many snapshots, or their times as a,b,c"),
     Option(
-        "diagnostics", values.count_or_times, "the same, for mass, energy and domain size alone"
+        "diagnostics",
+        values.count_or_times,
+        "a count or times, at which to keep only the mass, energy and domain size",
     ),
     Option("tol", values.number, "the error allowed in a step (default 1e-8; 2D 1e-6; 3D 1e-4)"),
     Option(

@@ -20,6 +20,7 @@ from ..spectral.native import one_thread
 from .growth_scan import fastest_growth
 
 DEFAULT_TOL = 1e-4
+"""Four digits settle stability, and each further one costs about half as many steps again."""
 SAME_SIZE = 1e-4
 """Multipliers whose logarithms agree to this in their real parts may be a pair."""
 PEAK_ACCURACY = 3e-2

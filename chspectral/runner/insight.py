@@ -36,12 +36,13 @@ Declare: TypeAlias = "Callable[[tuple[int, ...], tuple[int, ...]], InitialValueP
 """Gives a new Dedalus problem on so many modes, and on a mesh of ranks."""
 
 NOISE_LIFE = 3.0
-"""In eps/D. By then any wave shorter than the noise's has decayed below rounding, or is growing."""
+"""In eps/D. Waves shorter than the noise's decay at 12 D/eps or faster in the standard equation, so
+by then they are below rounding. For another equation that is only a guide to when to look."""
 TIMES_IN_NOISE_LIFE = 9
 """Growth rates that change are sampled this often in that span. Briefer growth can be missed."""
 
 _UNEVENTFUL = Timeline([], {})
-"""That of every equation in which time does not enter. A short run would notice making one."""
+"""That of every equation in which time does not enter. It is shared, to save a short run's time."""
 
 
 class Insight(ABC):
@@ -70,7 +71,11 @@ class Insight(ABC):
 
     @abstractmethod
     def eps_of_noise(self, mean: float) -> float:
-        """The eps for which noise up to wavenumber 2/√eps seeds all that grows about `mean`."""
+        """The eps that sets the highest wavenumber, 2/√eps, in the noise with which a run starts.
+
+        In the standard equation nothing grows beyond 1/√eps, and the factor 2 leaves room for the
+        first harmonic of what does. Where growth rates are known, the same is ensured about `mean`.
+        """
 
     @abstractmethod
     def is_known_to_be_timed(self) -> bool:
@@ -105,7 +110,7 @@ class CompiledInsight(Insight):
         """The model's, unless shorter waves grow: the noise then reaches twice their wavenumber."""
         equation = self._equation
         eps = equation.model.eps
-        if equation.bulk.has_model_scales:
+        if equation.bulk.has_model_scales:  # the standard equation, under any forcing
             return eps
         times = [0.0]
         if not properties.has_steady_jacobian(equation):
@@ -113,6 +118,7 @@ class CompiledInsight(Insight):
             times = np.linspace(0, life, TIMES_IN_NOISE_LIFE).tolist()
         covered = 2 / math.sqrt(eps)
         highest = max(growing_about(equation, mean, [covered] * len(equation.sides), times))
+        # The model's own eps is kept wherever it will do, so that a seed gives the same noise.
         return float(highest**-2) if highest > covered else eps
 
     def is_known_to_be_timed(self) -> bool:
@@ -145,6 +151,7 @@ class StockInsight(Insight):
         return abs(self._equation.model.f0)
 
     def eps_of_noise(self, mean: float) -> float:
+        """The model's, since no growth rate is known."""
         return self._equation.model.eps
 
     def is_known_to_be_timed(self) -> bool:

@@ -9,7 +9,8 @@ still to move is the geometric series
 
     now² / (before − now).
 
-The run is locked when that is below `tol`, or when `now` is itself negligible.
+The run is locked when that is below `tol`, or when `now` is itself negligible. A *turn* is one
+lag's worth of the run, and the *drift* is the pattern's mean velocity through the forcing's frame.
 """
 
 from __future__ import annotations
@@ -25,7 +26,8 @@ from .integrator import Integrator
 from .trajectory import STEPS_REMEMBERED, Moment, Trajectory, gap, rms_of, shorten_slide
 
 LONGEST_LAG = 16
-"""In beats. A run that repeats only after more is reported as not locked."""
+"""In beats. A run that repeats only after more is reported as not locked. It allows for four period
+doublings; a longer lag needs two whole turns within t_end to be seen, and is seldom stable."""
 FEWEST_STEPS_IN_A_BEAT = 8
 """A smooth state would otherwise stride over the forcing."""
 CANDIDATE_MISMATCH = 30
@@ -92,7 +94,7 @@ def _run_and_record(
         poll()
         if longest_step is not None:
             clock.h = min(clock.h, longest_step)
-        shorten_slide(run)
+        shorten_slide(run)  # so that the drift can be measured from the states
         run.step(until)
         history.append(Moment(clock.t, run.state))
 
@@ -111,6 +113,7 @@ def _locked_lag(
         has_little_left = now**2 < tol * (before - now)
         is_negligible = now < tol * min(NEGLIGIBLE_MISMATCH, lag * beat * diffusion_rate)
         # Only the shortest candidate is judged, lest a multiple of the period should pass first.
+        # The price is that a doubling too slight to rule out the shorter lag is left unlocked.
         return lag if has_little_left or is_negligible else None
     return None
 
@@ -142,7 +145,11 @@ def _unlocked(
     beat: float | None,
     near_period: float | None,
 ) -> Unlocked:
-    """The ending at t_end, with the drift over the last half of the run."""
+    """The ending at t_end, with the drift over what is remembered of the last half of the run.
+
+    `state` is not the last one, but the last that has the forcing's phase of t = 0. A search for an
+    orbit must start from such a state.
+    """
     late = [moment for moment in history if moment.t >= run.clock.t / 2]
     drift = math.nan
     if len({moment.t for moment in late}) > 1:

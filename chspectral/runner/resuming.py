@@ -150,7 +150,7 @@ def _to_compare(request: Attributes, stored: Attributes) -> Attributes:
 
 def _is_same_older_start(stored: Attributes, request: Attributes) -> bool:
     """Formats 1 and 2 may have put the same start on other modes, so only its size can be told."""
-    if not is_older_format(stored):  # those put the start on other modes than runs do now
+    if not is_older_format(stored):
         return False
     if "initial" not in stored or request["initial"] is None:
         return False

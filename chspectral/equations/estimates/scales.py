@@ -143,8 +143,7 @@ def _sampled(equation: Equation, of_model: Scales) -> Scales:
     else:
         eps = float(_eps_without_growth(equation, diffusion_at_mean, k))
 
-    # Past the last sample, the index wraps round to the first.
-    stiff = np.searchsorted(k, STIFF_WAVENUMBER / math.sqrt(eps + _TINY)) % len(k)
+    stiff = min(int(np.searchsorted(k, STIFF_WAVENUMBER / math.sqrt(eps + _TINY))), len(k) - 1)
     decay = float(np.abs(diffusion_at_mean[:, stiff]).max())
     diffusivity = decay * eps / STIFF_DECAY
     return of_model._replace(eps=eps, D=float(diffusivity or model.D))

@@ -1,7 +1,8 @@
 """The piece of a path within one step, and finding things on it.
 
-A place on the arc is a fraction s of its chord. The solution there is predicted by the cubic
-through the two ends and their tangents, and corrected at right angles to the chord.
+A point of a path is a vector z, with the parameters first and then the solution. A place on the arc
+is a fraction s of its chord. The solution there is predicted by the cubic through the two ends and
+their tangents, and corrected at right angles to the chord.
 """
 
 from __future__ import annotations
@@ -17,11 +18,15 @@ from .vectors import norm, unit
 CLOSE_BY = 0.01
 """Within this fraction of a known point, its tangent predicts better than the cubic does."""
 NEAR_MISS = 1 / 20
-"""A point that is further than this share of the chord from the cubic is not on the arc."""
+"""As a share of the chord. Over a step that was accepted the cubic errs by much less, so a point
+that is further from it is not on the arc, and no solve is spent on finding that out."""
 PARALLEL = 0.1
 """Unit tangents within this of each other belong to one path, and not to two that cross."""
 SAME_POINT = 1e-5
 """Two solves of one point are closer than this, even on different modes."""
+ROOT_SHARE = 1 / 10
+"""Roots are placed to this share of the shortest step, so that two which a step can part are told
+apart. Each further digit would cost another solve."""
 EXACTLY = 1e-13
 """A parameter this near a value has been put there, and its side is only rounding."""
 
@@ -44,7 +49,7 @@ class Arc:
 
     @property
     def crosses_a_branch(self) -> bool:
-        """Whether the determinant changes sign, as it does at a branch point."""
+        """Whether the corrector's Jacobian changes its determinant's sign, as at a branch point."""
         return self.start.orientation * self.end.orientation < 0
 
     def at(self, fraction: float) -> Point:
@@ -77,7 +82,8 @@ class Arc:
         self, function: Callable[[float], float], low: float = 0.0, high: float = 1.0
     ) -> float:
         """The fraction at which `function` changes sign."""
-        return float(brentq(function, low, high, xtol=self.path.steps.shortest / 10 / self.length))
+        accuracy = ROOT_SHARE * self.path.steps.shortest / self.length
+        return float(brentq(function, low, high, xtol=accuracy))
 
     def fold(self, index: int = 0) -> float | None:
         """The fraction at which a parameter turns back, if it does."""
@@ -86,7 +92,7 @@ class Arc:
         return self.root(lambda s: self.at(s).tangent[index])
 
     def passes(self, point: Point) -> float | None:
-        """The fraction at which the arc runs through `point`, if it does."""
+        """The fraction at which the arc runs through `point`, the same way as it, if it does."""
         offset = self._resized(point.z) - self._origin
         fraction = float(offset @ self.chord) / self.length**2
         if not 0 < fraction <= 1:
@@ -108,6 +114,7 @@ class Arc:
             gap = self.at(s).z[index] - value
             return gap if abs(gap) > EXACTLY else 0.0
 
+        # No part of the arc is further from its start than the chord is long.
         is_within_reach = abs(excess(0)) < self.length
         fold = self.fold(index) if is_within_reach else None
         pieces = [(0.0, 1.0)] if fold is None else [(0.0, fold), (fold, 1.0)]

@@ -27,7 +27,8 @@ from .path import EndOfPath, Path, Point, distance, on_bound
 CROSSING_STEP = 2e-4
 """A branch point is crossed only by a step this short; a longer one may have changed branch."""
 FARTHEST = 0.15
-"""How far a point may lie from its prediction, as a fraction of the step."""
+"""How far a point may lie from its prediction, as a share of the step. On a smooth branch the miss
+shrinks with the step, so a larger one suggests that the corrector has found another branch."""
 LEAST_SWERVE = 0.6
 SWERVE_OVER_TURN = 1.1
 """A step on to another branch tends to turn against the bend, so that its tangent is further from

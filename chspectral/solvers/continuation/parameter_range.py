@@ -29,11 +29,13 @@ COARSEST_SCALE = 3
 """The scale is at most so many times below the natural size, and above it. A finer one would make
 every fold a hairpin, and a coarser one would let steps pass over bifurcations."""
 WIDE = 20
-"""Bounds that span twice so many units of the coordinate make it logarithmic far from zero."""
+"""Bounds that span twice so many units of the coordinate make it logarithmic far from zero.
+Crossing them in even steps would take hundreds of points."""
 ON_BOUND = 1e-12
 """A coordinate this near a bound's differs from it only by rounding."""
 BESIDE = 1e-2
-"""In the coordinate: where a family is tried, to see if what holds at its start holds nearby."""
+"""In the coordinate: where a family is tried, to see if what holds at its start holds nearby. It is
+well within a step, and far above rounding."""
 GOLDEN = 0.618
 """A share of a range that falls on no round value, at which a term might vanish."""
 

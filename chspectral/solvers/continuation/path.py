@@ -31,8 +31,9 @@ class StepLimits(NamedTuple):
     first: float = math.pi / 150
     """No round number, or steps would land on the branch points that round numbers give."""
     longest: float = 0.2
+    """A solution is of order one, so a longer step could hide a whole loop of the branch."""
     shortest: float = 1e-8
-    """Roots within a step are located to a tenth of this."""
+    """A path that needs less has stalled: the corrector's own error is then not far below it."""
     turn: float = 0.3
     """The most, in radians, between the tangents at the two ends of a step."""
 

@@ -25,16 +25,19 @@ AT_BIRTH = 1.5 * SMALL_AMPLITUDE
 CLEAR_OF_HOPF = 3 * SMALL_AMPLITUDE
 """A smaller orbit has a small alternation too, which then says nothing of a doubling."""
 SHRINKING = 0.1
-"""The least share of the tangent that must point at a birth."""
+"""The least share of the tangent that must point at a birth. An orbit may be small, and yet not be
+heading for one."""
 CLEARLY_FALLING = 1.2
 """The critical multiplier's log can be extrapolated if it fell by this factor in the last step."""
 LONG_PERIOD = 3.0
 ALL_BUT_STILL = 1e-3
 VAST_PERIOD = 1e4
 """An orbit lingers if its period is the first times the branch's shortest, and it slows to the
-second times its top speed; or if its period is the third times that shortest."""
+second times its top speed; or if its period is the third times that shortest. Both are needed,
+since a long orbit, or a slow stretch, is common on a branch that goes on."""
 STALLED_PARAMETER = 2e-4
-"""The period is running away once the parameter moves less than this for each e-fold of it."""
+"""The period is running away once the parameter moves less than this for each e-fold of it. The end
+is then known to about as much, and further orbits would only cost more."""
 NEAR_THE_CHORD = 0.1
 LEAST_NEARNESS = 1e-3
 """A step may close the branch if it passes the first orbit within that share of its length, plus

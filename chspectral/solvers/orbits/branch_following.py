@@ -34,11 +34,14 @@ LEAST_KEPT = 0.3
 """Between those, a step must keep this share of it. Otherwise it might pass through a birth, and
 come back along the same orbits in another phase."""
 SHORT_STEP = 1e-3
-"""A step this short is not split again: whatever it holds counts as one bifurcation."""
+"""A step this short is not split again: whatever it holds counts as one bifurcation. The
+multipliers along a branch are too rough to part two that are closer."""
 LEVEL = 1e-3
-"""With less of the tangent along the parameter, the branch may be turning back."""
+"""With less of the tangent along the parameter, the branch may be turning back, since the tangent
+is only about that accurate."""
 REAL_ANGLE = 1e-3
-"""A multiplier within this angle of the real axis is real."""
+"""A multiplier within this angle of the real axis is real. An error of 1e-6 parts a double one by
+its square root."""
 UNRESOLVED_LOG = -99
 """Stands for a multiplier so small that it was not carried."""
 STEPS_BEFORE_CLOSING = 5

@@ -19,11 +19,13 @@ from .shooting_jacobian import ShootingJacobian
 from .unknowns import OrbitUnknowns
 
 MOST_ITERATIONS = 60
+"""Most are cheap, on an old Jacobian. The limit on fresh ones, below, nearly always comes first."""
 LONGEST_STEP = 0.15
 """In z. A longer correction is cut to this, since the legs' ends are far from linear beyond it."""
 OLD_JACOBIAN_GAIN = 0.4
 OLD_JACOBIAN_CLOSING = 0.1
-"""An old Jacobian still serves if the correction, or else the legs' mismatch, falls so much."""
+"""An old Jacobian still serves if the correction, or else the legs' mismatch, falls so much in one
+iteration. Convergence that is any slower costs more than a fresh one does."""
 MISMATCH_OVER_GOAL = 100.0
 """An old Jacobian may understate the correction, so it is believed only if the mismatch is below
 this many times the goal."""
@@ -32,7 +34,8 @@ NOISE = 3.0
 SETTLED = 1e-2
 """After a smaller correction than this the meshes are kept, so that the legs' ends are smooth."""
 SETBACK = 3
-"""A fresh Jacobian whose correction is not the least so far counts as this many."""
+"""A fresh Jacobian whose correction is not the least so far counts as this many, so that a search
+which is going astray is given up early."""
 
 
 class _Patience(NamedTuple):

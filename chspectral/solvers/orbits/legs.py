@@ -36,7 +36,7 @@ FULLER_JACOBIAN = 10.0
 """The stepper couples the modes as for a tolerance this much smaller than a run's, so that errors
 fall regularly as steps are halved."""
 HEADROOM = 2.0
-"""New modes aim at a tail this many times below the limit."""
+"""New modes aim at a tail this many times below the limit, so that more are not needed at once."""
 AGAINST_ALIASING = 1.2
 """Aliasing has no decay to extrapolate, so the modes are raised by this factor at a time."""
 VELOCITY_STEP = 1e-4

@@ -32,7 +32,8 @@ left and a right eigenvector: hence the root."""
 SPARE_MODES = 4
 """Beyond twice the wavenumbers that can grow, and beyond those of the forcing."""
 COMPRESSION_STRIDE = 4
-"""Dead directions are dropped after each of the first so many steps, and then at this interval."""
+"""Dead directions are dropped after each of the first so many steps, and then at this interval.
+Most die at once, and later a decomposition costs more than it saves at every step."""
 MANY_LEGS = 4
 FEW_LEGS_SHARE = 1e-3
 """A direction is dead below tol. With fewer legs it is carried down to this share of that, as

@@ -29,7 +29,7 @@ from .shooting_jacobian import ShootingJacobian
 from .unknowns import PERIOD, STARTS
 
 ROUGH = 1e-5
-"""The usual first level."""
+"""The usual first level. Steps are then cheap, and still accurate enough to keep most orbits."""
 FINEST = 1e-13
 """The last, beyond which a step's error is rounding."""
 LEVEL_RATIO = 30
@@ -52,7 +52,8 @@ SKETCH_TOL = 1e-3
 SKETCH_TAIL = 1e-4
 """A Jacobian on steps and modes this rough nearly always serves. If not, it is replaced."""
 FIRST_TAIL = 10.0
-"""In the first level: the tail of the modes on which a guess starts, if that is below ROUGH."""
+"""A guess starts on modes whose tail is this many times the first level, if that is below ROUGH. On
+fewer, a delicate orbit may not exist."""
 FEW_COEFFICIENTS = 8
 """A guess with no more has no tail from which to extrapolate."""
 
@@ -62,7 +63,7 @@ RETURN = 1e-6
 RETURN_IN_ERRORS = 1000.0
 RETURN_IN_SIZE = 1e-2
 """It has come back if it is within the first, or so many times its own error; and in any case
-within that share of its size."""
+within that share of its size. Looser limits would halve an orbit that has only just doubled."""
 CLEAR_OF_THE_END = 0.99
 """A leg that begins later than this in the shortened period would be a stub."""
 

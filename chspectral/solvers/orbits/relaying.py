@@ -33,7 +33,8 @@ SURELY_STABLE = -2.0
 MOST_PASSING_E_FOLDS = 10.0
 """One leg will not do, even for a stable orbit, if perturbations grow by more on the way."""
 MISPLACED = 3.0
-"""One leg's start is moved once the orbit is this many times faster there than at its slowest."""
+"""One leg's start is moved once the orbit is this many times faster there than at its slowest.
+Moving it sooner would lay new legs at almost every step."""
 KNOWN_HEADING = 0.1
 """Moving the start loses the tangent's part in the starts, so this much must lie in the rest."""
 FEWEST_STEPS_IN_A_LEG = 2

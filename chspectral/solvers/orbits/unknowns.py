@@ -3,7 +3,7 @@
     z = (parameter, log of the period, the starts of the legs)
 
 The legs' coefficients are interleaved, so that a change of resolution only pads or trims z. They
-are divided by the root of the number of legs, so that its length does not depend on that. Under
+are divided by the root of the number of legs, so that its norm does not depend on that. Under
 forcing that is periodic in time the period is not free, and z holds the log of its ratio to the
 forcing's.
 """
@@ -67,7 +67,7 @@ class OrbitUnknowns:
         return self.equation_for(z[PARAMETER])
 
     def time_unit(self, equation: Equation) -> float:
-        """The forcing's period, if it has one."""
+        """The forcing's period, if its formulas give one; and otherwise 1."""
         period = timing.written_period(equation) if self.is_forced else None
         return period or 1.0
 

@@ -25,17 +25,19 @@ from ..linear.systems import factorise
 from .ordering import leading
 
 DENSE_LIMIT = 4096
-"""Beyond this a dense spectrum is not tried, even where it is the only way."""
+"""Beyond this a dense spectrum is not tried, even where it is the only way: it would take
+minutes."""
 NEAR_ENOUGH = 20.0
 """In the long waves' rate, D k². From a shift this near, their eigenvalues are well separated."""
 SCOUTING_SOLVE = 1e-5
 """The accuracy of the linear solves while walking left, when only a distance is wanted."""
 SCOUTING_TOLERANCE = 0.03
-"""That of ARPACK then."""
+"""That of ARPACK then. The share that is trusted, below, leaves room for five times this error."""
 SURELY_EMPTY = 0.85
 """The share of that rough distance to the nearest eigenvalue that is trusted to hold none."""
 WORTHWHILE_STEP = 0.2
-"""The walk ends where it could go no more than this share of the shift."""
+"""The walk ends where it could go no more than this share of the shift. Each step costs a new
+preconditioner, which so small a gain would not repay."""
 FULL_ACCURACY = 1e-11
 """That of both the solves and ARPACK, for the eigenvalues that are kept."""
 CHECKING_TOLERANCE = 1e-2

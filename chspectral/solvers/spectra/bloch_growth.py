@@ -45,9 +45,10 @@ NEARLY_REAL = 1e-6
 SCALED_MARGINS = 10.0
 """The margin for a scaled rate, whose division magnifies the error."""
 NEAR_ZERO = 1e3
-"""An eigenvalue on one period that is within this competes with the slow mode."""
+"""In margins. An eigenvalue on one period that is within this is as small as the slow mode's at the
+q that stands for long waves, and competes with it."""
 TRANSLATION = 1e4
-"""The zero of a free translation lies within this, as the wave itself is truncated."""
+"""In margins. The zero of a free translation lies within this, as the wave itself is truncated."""
 
 
 def _curve(rate: Callable[[float], float]) -> GrowthCurve:

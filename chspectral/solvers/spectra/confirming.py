@@ -15,7 +15,8 @@ from ...spectral import fourier
 from .ordering import leading
 
 CONFIRMED_TO = 1e-6
-"""How closely, relative to its size, an eigenvalue must hold at a higher resolution."""
+"""How closely, relative to its size, an eigenvalue must hold at a higher resolution. It is what the
+manual promises; rounding in the stiff modes can spoil a few digits more."""
 LEAST_SIZE = 0.1
 """In D k², the longest wave's rate. An eigenvalue near zero is judged as if it were this large."""
 MORE_MODES = 1.3

@@ -20,9 +20,11 @@ UNKNOWN = 0
 """The sides from which a neutral eigenvalue may have come. The last is for the branch's start."""
 
 WATCHED = 3
-"""So many eigenvalues on each side of the axis are watched for a crossing within a step."""
+"""So many eigenvalues on each side of the axis are watched for a crossing within a step: a complex
+pair, and one more."""
 OVERSHOOT = 1.3
-"""A rate that would reach zero within this many steps, at its last slope, is heading for zero."""
+"""A rate that would reach zero within this many steps, at its last slope, is heading for zero. It
+exceeds 1 to allow for a slope that steepens."""
 
 
 class UnstableCount(NamedTuple):

@@ -4,6 +4,10 @@ The waves form a surface over the two parameters, and the bifurcation is the zer
 *test function* of the critical eigenvalues. A point of the contour is found by holding the
 coordinate along it, and moving across it by the secant method. Each trial is a wave, corrected as
 on a branch, so no larger system is ever solved.
+
+Lengths are in the vector z = (parameters, coefficients), scaled to be of order one. A growth rate
+within a *margin* of zero is rounding. The *scaled* rate at the Bloch number q is σ / sin²(π q),
+which keeps its sign as q → 0, and has a pole there if an eigenvalue of one period is zero.
 """
 
 from __future__ import annotations
@@ -28,13 +32,18 @@ from .wave_family import BoundedFamily
 MOST_TRIALS = 12
 """The secant method needs three or four from a good prediction."""
 ON_CONTOUR = 1e-8
-"""A move across the contour that is shorter than this is not made."""
+"""A move across the contour that is shorter than this is not made. It is a tenth of the 1e-7 to
+which curves are promised; much shorter, and the test function's rounding would set it."""
 SHORTEST_SECANT = 1e-7
 """Over a shorter move, the change in the test function is mostly rounding."""
 DIFFERENCE_STEP = 1e-5
 """For the test function's derivatives. Eigenvalues have about ten good digits."""
 OWN_PEAK = 1e-7
-"""The onset's own peak is zero only to this times its slope, the accuracy of the curve."""
+"""The onset's own peak is zero only to this times its slope: ten times ON_CONTOUR, to be safe."""
+STEPS = StepLimits(longest=0.1, shortest=1e-5)
+"""Over a longer step the critical eigenvalue could be taken for its neighbour, so no move across
+the contour may be longer either. The shortest is DIFFERENCE_STEP: the tangent sees no finer
+detail."""
 
 
 class Onset(NamedTuple):
@@ -77,7 +86,7 @@ class _Eigenvalue(Criterion):
         self._spectrum = spectrum
 
     def _nearest(self, stability: Stability, last: Onset) -> Array:
-        """The indices of the two eigenvalues nearest the axis at the last frequency."""
+        """The indices of the two eigenvalues nearest ±i times the last frequency."""
         values = stability.spectra[self._spectrum]
         offsets = np.abs(values.imag) - last.frequency
         return np.argsort(np.abs(values.real + 1j * offsets))[:2]
@@ -98,7 +107,7 @@ class _Eigenvalue(Criterion):
         count = _unstable_in(spectra, stability.margin)
         if count or stability.bloch != "worst":
             return count
-        # With another zero on one period, the long waves' curvature has no meaning.
+        # The scaled rate has its pole here, so the plain rate is sampled instead, but for q = 0.
         return int(max(map(stability.growth, SAMPLES[1:])) > stability.margin)
 
 
@@ -117,7 +126,8 @@ class _Pair(_Eigenvalue):
 class _RealEigenvalue(_Eigenvalue):
     """One real eigenvalue crosses. Its product with the next stays smooth where those two collide.
 
-    The product's sign is taken from the number that are unstable, since the next may change.
+    The product's sign is taken from the number that are unstable, since the next nearest may become
+    another eigenvalue, on the other side of the axis.
     """
 
     def test(self, stability: Stability, last: Onset, q: float) -> float:
@@ -144,9 +154,9 @@ class _WorstBloch(Criterion):
         on_one_period = _unstable_in(list(stability.spectra), stability.margin)
         if on_one_period:
             return on_one_period
-        return int(
-            stability.worst.rate > max(OWN_PEAK * abs(last.slope), NEAR_ZERO * stability.margin)
-        )
+        # Dividing by sin²(π q) magnifies rounding, so a scaled rate needs many margins to count.
+        negligible = max(OWN_PEAK * abs(last.slope), NEAR_ZERO * stability.margin)
+        return int(stability.worst.rate > negligible)
 
 
 def _unstable_in(spectra: list[Array], margin: float) -> int:
@@ -173,7 +183,7 @@ class BifurcationPath:
         seed: The onset at the family's origin.
     """
 
-    steps = StepLimits(longest=0.1, shortest=1e-5)
+    steps = STEPS
     resized = staticmethod(padded)
 
     def __init__(

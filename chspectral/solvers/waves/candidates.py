@@ -37,8 +37,11 @@ MOST_FORKS = 8
 SIDE_BRANCH_STEPS = 500
 NAMED_BRANCH_STEPS = 600
 SPIKED_BRANCH_STEPS = 150
+"""These bound the cost of a search that can never be complete: the branch points to leave by, and
+the steps along each kind of branch. Larger ones might find more waves, and would take longer."""
 GUESS_ITERATIONS = 30
 GUESS_DAMPING = 0.01
+"""Newton's method gives up early on a guess, since most guesses have no wave near them."""
 
 OVERSHOOT = 1.5
 """A branch is followed to this times the strength that matters, since it may yet fold back."""

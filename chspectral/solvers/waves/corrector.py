@@ -25,10 +25,12 @@ from .steady_system import SteadySystem
 MOST_ITERATIONS = 7
 """A prediction that needs more was too far out, and a shorter step will cost less."""
 NEWTON_GAIN = 0.75
-"""Each of Newton's corrections must be below this share of the last."""
+"""Each of Newton's corrections must be below this share of the last. One that converges more slowly
+may be wandering to another branch."""
 MOST_CHORD_STEPS = 12
 CHORD_GAIN = 0.5
-"""Chord steps go on, up to that many, while each is below this share of the last."""
+"""Chord steps go on, up to that many, while each is below this share of the last. Slower or more
+than that, and a new Jacobian is the cheaper."""
 CHORD_GOAL = CONVERGED / 10
 """They end once the next would be this small, so that Newton's next correction is its last."""
 

@@ -33,9 +33,11 @@ RESOLVED = 1e-12
 WORKING = 1e-7
 """The tail while searching, where speed matters more."""
 NEARLY_EVEN = 1e-3
-"""A centred guess whose odd part is below this is taken to aim at an even wave."""
+"""A centred guess whose odd part is below this is taken to aim at an even wave. It lets through a
+rough run's errors; a wave that is truly lopsided is far more so."""
 AT_REST = 1e-9
-"""A pinned pattern's speed is zero if it is below this share of the equation's own speeds."""
+"""A pinned pattern's speed is zero if it is below this share of the equation's own speeds. Newton's
+method leaves it uncertain by somewhat less."""
 SPEED_FROM_TAIL = 100.0
 """Truncation alone can give it a share of up to this many times its spectral tail."""
 CHECKING_POINTS = 8
