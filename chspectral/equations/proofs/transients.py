@@ -2,6 +2,8 @@
 
 Time is cut into windows that each end at twice their start. Interval arithmetic bounds a function
 of time over each, and it has settled from the first window after which all the bounds agree.
+A factor has settled only once what it has left is small even when the other factors multiply it:
+1/(1 + t) dies away, but t/(1 + t) does not.
 """
 
 from __future__ import annotations
@@ -12,7 +14,7 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from ...formulas.algebra import Call, Expression, Node, Symbol, call, of, substituted, total
-from ...formulas.calculus import folded
+from ...formulas.calculus import JUMPS, folded
 from ...formulas.intervals import EVERYTHING, Interval, enclose
 from ...model import FORMULAS, Model
 from ..compile.tape_plan import FIELD
@@ -23,7 +25,14 @@ SETTLED = 1e-8
 WINDOWS = (0.0, *(2.0**n for n in range(-50, 101)))
 """Their edges, from 1e-15 to 1e30, which is as far as a model's numbers go."""
 REFINEMENTS = 8
-"""How often the window in which a function settles is halved, to find when."""
+"""How often the window in which a function settles is halved, to find when. The time found is never
+early; with 8 it is late by under 0.4%, which is all that a run is then too long."""
+
+UNIT_FIELD = Interval(-1.0, 1.0)
+"""Stands for the field where only the growth of a factor with time is in question."""
+
+_STEEP_AT_ZERO = ("log", "sqrt", *JUMPS)
+"""An argument that is nearly zero cannot be taken for zero in these."""
 
 Places = Mapping[str, Interval]
 
@@ -35,6 +44,22 @@ class Late(NamedTuple):
     since: float = 0.0
 
 
+class _Setting(NamedTuple):
+    """What is known around one part of a formula."""
+
+    places: Places
+    numbers: Mapping[str, float]
+    gain: float = 1.0
+    """A bound on the factors in t that multiply this part, and so magnify what it has left."""
+
+    def beside(self, factors: Expression) -> _Setting:
+        """The setting of a part that these `factors` multiply."""
+        _, timed = _apart(folded(factors, self.numbers), lambda base: "t" in base.names)
+        bounds = {**self.places, "t": Interval(0.0, WINDOWS[-1])}
+        values = enclose(timed, lambda symbol: bounds.get(symbol.name, UNIT_FIELD))
+        return self._replace(gain=self.gain * max(values.farthest, 1.0))
+
+
 def late_form(node: Node, places: Places, numbers: Mapping[str, float] | None = None) -> Late:
     """`node`, with each function of time that settles replaced by its final value.
 
@@ -43,40 +68,66 @@ def late_form(node: Node, places: Places, numbers: Mapping[str, float] | None = 
         places: Bounds on the coordinates.
         numbers: The values of any parameters, which otherwise stay as names.
     """
+    return _late(node, _Setting(places, numbers or {}))
+
+
+def _late(node: Node, setting: _Setting) -> Late:
     if "t" not in node.names or isinstance(node, Symbol):
         return Late(of(node))
     if isinstance(node, Call):
-        inner = late_form(node.argument, places, numbers)
+        inner = _late(node.argument, setting)
+        if not inner.formula and node.function in _STEEP_AT_ZERO:
+            return Late(of(node))
         return Late(folded(call(node.function, inner.formula), {}), inner.since)
-    terms = [_late_term(Expression([term]), places, numbers or {}) for term in of(node).terms]
+    terms = [_late_term(Expression([term]), setting) for term in of(node).terms]
     return Late(total(term.formula for term in terms), max(term.since for term in terms))
 
 
-def _late_term(term: Expression, places: Places, numbers: Mapping[str, float]) -> Late:
+def _late_term(term: Expression, setting: _Setting) -> Late:
     """The factors in t are tried together first, as t exp(−t) settles though t does not."""
-    ((rest, timed),) = term.split(lambda base: "t" in base.names and FIELD not in base.names)
-    whole = _final_value(timed, places, numbers) if timed.names else None
+    rest, timed = _apart(term, lambda base: "t" in base.names and FIELD not in base.names)
+    whole = _final_value(timed, setting.beside(rest)) if timed.names else None
     if whole is not None:
-        others = late_form(rest, places, numbers)
+        others = _late(rest, setting)
         return Late(others.formula * whole.formula, max(others.since, whole.since))
     ((product, weight),) = term.terms
     result = Late(of(weight))
     for base, exponent in product:
-        power = Expression([(((base, exponent),), 1.0)])
-        part = _final_value(power, places, numbers) if "t" in base.names else Late(power)
-        if part is None:
-            inner = late_form(base, places, numbers)
-            part = Late(inner.formula**exponent, inner.since)
+        companions = tuple(factor for factor in product if factor[0] != base)
+        part = _late_power(base, exponent, setting.beside(Expression([(companions, 1.0)])))
         result = Late(result.formula * part.formula, max(result.since, part.since))
     return result
 
 
-def _final_value(formula: Expression, places: Places, numbers: Mapping[str, float]) -> Late | None:
-    return _settled(folded(formula, numbers), tuple(places.items()))
+def _late_power(base: Node, exponent: float, setting: _Setting) -> Late:
+    power = Expression([(((base, exponent),), 1.0)])
+    if "t" not in base.names:
+        return Late(power)
+    final = _final_value(power, setting)
+    if final is not None:
+        return final
+    inner = _late(base, setting)
+    if not inner.formula and exponent < 1:  # a root or a pole is steep at zero too
+        return Late(power)
+    return Late(inner.formula**exponent, inner.since)
+
+
+def _apart(term: Expression, wanted: Callable[[Node], bool]) -> tuple[Expression, Expression]:
+    """Two factors of a formula, of which the second holds all that is `wanted`."""
+    pairs = term.split(wanted)
+    return pairs[0] if len(pairs) == 1 else (of(1.0), term)
+
+
+def _final_value(formula: Expression, setting: _Setting) -> Late | None:
+    if setting.gain == math.inf:
+        return None
+    return _settled(folded(formula, setting.numbers), tuple(setting.places.items()), setting.gain)
 
 
 @functools.lru_cache(maxsize=256)
-def _settled(formula: Expression, places: tuple[tuple[str, Interval], ...]) -> Late | None:
+def _settled(
+    formula: Expression, places: tuple[tuple[str, Interval], ...], gain: float
+) -> Late | None:
     """The number on which a formula settles, and from when; None unless that is proved."""
 
     def over(start: float, end: float) -> Interval:
@@ -96,9 +147,10 @@ def _settled(formula: Expression, places: tuple[tuple[str, Interval], ...]) -> L
         return max(values.high - limit, limit - values.low)
 
     gaps = list(map(gap, WINDOWS, WINDOWS[1:]))
-    # A function that was once huge, or unbounded, is judged by the size of its limit.
+    # Beside a change that was huge, or unbounded, a large remainder would pass for nothing.
+    # So the change counts for no more than the limit, or than the field's own size of 1.
     change = min(max(gaps), max(abs(limit), 1.0))
-    allowed = SETTLED * change
+    allowed = SETTLED * change / gain
     unsettled = [n for n, size in enumerate(gaps) if size > allowed]
     if not unsettled:
         return Late(of(limit))
@@ -124,7 +176,8 @@ def _settling_time(
 def late_model(model: Model, places: Places, mean: float | None = None) -> tuple[Model, float]:
     """The model whose formulas are those that `model`'s become, and the time from when they are.
 
-    A run's `mean` may have changed by then. The formulas keep the value that they were given.
+    A source may have moved the run's `mean` by then. The new model starts from that, but where a
+    formula names the mean, the original number is written in, so that the equation is the same.
     """
     numbers = model_values(model)
     has_moved = mean is not None and mean != model.mean
