@@ -17,7 +17,8 @@ from ..spectral.native import kernel
 from .integrator import Integrator
 
 STEPS_REMEMBERED = 20_000
-"""The most recent states that a watch on a run keeps. This bounds its memory."""
+"""How many of a run's latest states are kept while its outcome is sought. More would cost memory; a
+cycle that takes more steps than this cannot be recognised."""
 SLIVER = 1e-3
 """A step shorter than this share of the mean step gives no speed.
 
@@ -25,8 +26,6 @@ Such a step lies next to a state that was interpolated, whose error would pass f
 """
 LONGEST_SLIDE = 1 / 4
 """In one step, as a share of the wavelength that marks the pattern. At ½ its direction is lost."""
-HARMLESS_SLIDE = 1 / 64
-"""As a share of the box. That is short enough for up to 16 spikes, so they need not be counted."""
 
 
 def shorten_slide(run: Integrator) -> None:
@@ -37,9 +36,9 @@ def shorten_slide(run: Integrator) -> None:
     """
     assert isinstance(run.stepper, Rosenbrock)
     boxes_per_time = abs(run.stepper.frame_speed) / run.space.box.sides[0]
-    if boxes_per_time * run.clock.h > HARMLESS_SLIDE:
-        waves_per_time = boxes_per_time * leading_mode(run.state[None])
-        run.clock.h = min(run.clock.h, LONGEST_SLIDE / waves_per_time)
+    waves_per_time = boxes_per_time * leading_mode(run.state[None])
+    if waves_per_time * run.clock.h > LONGEST_SLIDE:
+        run.clock.h = LONGEST_SLIDE / waves_per_time
 
 
 class Moment(NamedTuple):
