@@ -1,9 +1,15 @@
 """How far a step in time may reach, from what the formulas say of their switches and pulses.
 
-An error estimate sees the rate at a few times only. It can be trusted over a step that is gradual
-(see `formulas.features`) and holds no *break*: a time at which a formula jumps, has a kink or is
-singular. So steps land on each break, and are cut until they are gradual. A switch that also
-depends on the field or on position has no one time, so steps creep up to it and edge across.
+An error estimate sees the rate at a few times only. It can be trusted over a step that
+
+- is *gradual*: no function's argument moves far enough for it to do something unseen, such as a
+  quarter turn for a sine (`formulas.features` has the rule for each function); and
+- holds no *break*: a time at which a formula jumps, has a kink or is singular.
+
+So steps land on each break, and are cut until they are gradual. A switch that also depends on the
+field or on position has no one time, so steps creep up to it and edge across.
+
+Two times that differ by less than an *instant*, `INSTANT` or about 1e-12 of their size, are one.
 """
 
 from __future__ import annotations
@@ -23,10 +29,18 @@ FieldRange = Callable[[Operator], Interval]
 """Gives bounds on any derivative of the field."""
 MOST_CELLS = 2000
 """A search for a zero that has split so many cells is on an argument that is all rounding."""
+FINEST_CELL = INSTANT / 4
+"""As a share of t. It places a zero well within the half instant that a step's end may be off."""
+SAME_BREAK = 2 * INSTANT
+"""A zero within this share of the search's start is the one on which the last step landed."""
 CROSSING_STEPS = 8
-"""The fewest in which time may carry a switch across all the values that the field has."""
+"""The fewest steps in which time may carry a switch such as step(C − t) across all the values that
+the field has. With 8, no step flips it on much more than an eighth of that range, so that the error
+estimate sees it coming. More would only cost steps."""
 BRIEFEST_PULSE = 1e-4
-"""As a share of t: no step is cut below this for such a switch. A field may ride along one."""
+"""No step is cut below this share of t (at t = 0, of the step) for such a switch. Without a floor,
+a field that stays on the switch would hold the run still; with it, t doubles in 7000 steps at
+worst. The price is that a briefer pulse may be missed, unless `max_step` is given."""
 _JUST_AFTER_ZERO = 1e-300
 
 
@@ -107,12 +121,13 @@ class Timeline:
 def _gradual_reach(feature: Feature, t: float, reach: Reach, others: Bounds) -> Reach:
     if feature.is_gradual(Interval(t, reach.time), others):
         return reach
-    if feature.steady_stretch is not None:
+    if feature.steady_stretch is not None:  # a sine's fixed limit, which `reach` has exceeded
         return Reach(t + feature.steady_stretch)
     # Beside its own singular point no stretch is gradual, and the error estimate must do alone.
     for end in (t, reach.time) if reach.is_break else (t,):
         if feature.is_beyond_judging(_instant_about(end), others):
             return reach
+    # The instant at t is gradual, so the halving ends even at t = 0.
     length = (reach.time - t) / 2
     while length > INSTANT * t and not feature.is_gradual(Interval(t, t + length), others):
         length /= 2
@@ -160,16 +175,16 @@ def _first_zero(feature: Feature, span: Interval) -> float | None:
             continue
         first = value(cell.low)
         last = value(cell.high)
-        if math.isnan(first) and math.isnan(last):  # a step must have switched this term off
+        if math.isnan(first) and math.isnan(last):  # some switch must have turned this term off
             continue
         slope = feature.slope_over(cell, _no_others)
         middle = (cell.low + cell.high) / 2
         if slope.low >= 0 or slope.high <= 0:
             if first > 0 >= last or first < 0 <= last:
                 return _bisected(value, cell)
-        elif cell.width > INSTANT / 4 * cell.high:
+        elif cell.width > FINEST_CELL * cell.high:
             pending += [Interval(middle, cell.high), Interval(cell.low, middle)]
-        elif middle > span.low * (1 + 2 * INSTANT):  # it touches zero, and not where we stand
+        elif middle > span.low * (1 + SAME_BREAK):  # it touches zero without crossing
             return middle
     return None
 

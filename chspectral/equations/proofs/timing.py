@@ -15,24 +15,30 @@ from ..estimates.harmonics import harmonics
 from ..evaluate.line import Line
 from .transients import late_form
 
-LARGEST_RATIO = 64
-"""Two frequencies are commensurate if their ratio is a fraction with no larger denominator."""
+LARGEST_DENOMINATOR = 64
+"""Two frequencies have a common period if their ratio is a fraction with no larger denominator. A
+longer period than 64 of the slower one's is too long to use, and is taken for none."""
 SAME_FREQUENCY = 1e-12
 """The relative gap that rounding can open between two ways of writing one frequency."""
 SAME_PHASE = 1e-9
-"""The relative error allowed in a period that a user has typed."""
+"""The relative error allowed in a period that a user has typed. The rate jumps by about this share
+where the period wraps round, so it must be below an orbit's usual tolerance of 1e-8. Ten digits
+suffice; `2*pi` is better."""
 SOON = 1e-9
-"""A share of the time that is well past the instant within which a break is placed."""
+"""What "just after t" means, as a share of t. A switch's time is known only to a share of 1e-12
+(`INSTANT`), so this is surely past one at t, yet too brief to hold another."""
 SAMPLE_PHASES = 0.0137 * 1.7 ** np.arange(16)
 """The times, in periods, at which a period that is not proved is put to the test. They fall at
 scattered phases of the first forty, so as to meet both fast and slow changes."""
 PERIOD_MISMATCH = 10 * SAME_PHASE
 """The share of the rate's swing by which it may differ a period later. An error of SAME_PHASE in
-the period moves a sine by 2π times that."""
+the period moves the slowest sine by 2π times that. Strong harmonics need a period that is more
+exact."""
 ROUNDING_IN_RATE = 1e-13
 """The share of its size by which it may differ besides, as it will where it hardly swings."""
 SPARE_MODES = 16
-"""Beyond those that hold the functions of position, for their products with the test's ripple."""
+"""Added to the modes that hold the functions of position. The test's ripple has two modes, so this
+holds its eighth power. Too few would only alias, and alike at both times."""
 
 _PERIODIC = ("sin", "cos", "tan")
 
@@ -116,7 +122,7 @@ def written_period(equation: Equation) -> float | None:
     lowest = min(found)
     denominators = []
     for frequency in found:
-        fraction = Fraction(frequency / lowest).limit_denominator(LARGEST_RATIO)
+        fraction = Fraction(frequency / lowest).limit_denominator(LARGEST_DENOMINATOR)
         if not math.isclose(frequency / lowest, fraction, rel_tol=SAME_FREQUENCY):
             return None
         denominators.append(fraction.denominator)

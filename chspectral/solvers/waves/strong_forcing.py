@@ -1,9 +1,11 @@
 """The waves A1 and A3, which have one spike.
 
 A1 is the wave of strong forcing, followed down towards its first fold. A3 is the wave that it meets
-there, followed back up. For the standard equation, forcing that is strong enough drives any state
-to A1, so that is where the search starts. Another equation may break under such forcing, so its
-search starts from the nearest stable spike that a run finds.
+there, followed back up. (A2 is the small ripple on a uniform state that weak forcing makes.)
+
+With the standard bulk, which is the quartic potential and a constant mobility, forcing that is
+strong enough drives any state to A1, so that is where the search starts. Another equation may break
+under such forcing, so its search starts from the nearest stable spike that a run finds.
 """
 
 from __future__ import annotations
@@ -28,8 +30,8 @@ from .settling import is_stable, settled
 from .weak_forcing import ended_in_fold
 
 EASY_EPS = 2e-4
-"""Times L². Waves over twice as sharp are found here first, where an interface moves in fewer
-steps, and are then sharpened in place."""
+"""Times L². A wave with under half this eps is found here first, where its interfaces are wider and
+a run moves them in fewer steps. It is then sharpened in place, by continuation in eps."""
 SHARP_FOLD = 1e-4
 """Where v is below this share of the forcing's rms, A1's fold is too sharp to go round."""
 DRAG = 3.0
@@ -37,10 +39,18 @@ DRAG = 3.0
 STRENGTHS_TRIED = 3
 """Each is twice the last, in case a run does not settle."""
 RUN_TAIL = 1e-5
-"""That of the interfaces in a run under strong forcing."""
+"""How small the highest modes must be in the run that finds the first wave. The run only gives
+Newton's method a guess, so five digits are plenty, and more modes would only slow it."""
+SOURCE_HARMONICS = 4
+"""That run holds this many times the source's modes: the cubic term triples them at once."""
+START_SIZE = 0.5
+"""Its start's largest coefficient, which is that of a sine from −1 to 1: about the two phases."""
 STRENGTH_FACTORS = (1, 1.3, 2, 0.7, 4, 0.5, 8)
+"""Multiples of the forcing at which to seek a stable spike of another equation. Stronger forcing
+holds a spike better, so it is favoured. From further off, a fold would probably bar the way
+back."""
 SPEED_FACTORS = (1, 0.5, 0)
-"""Where to look for a stable spike of another equation: nearest first, and mostly held harder."""
+"""The same for the speed, where there is no forcing to scale: a slower spike is easier to hold."""
 SPIKE_CENTRES = (0.4, 0.9)
 """Half a period apart, so one is near the place that holds it; and off any point of symmetry."""
 
@@ -71,7 +81,7 @@ def of_standard_bulk(equation: Equation, kind: str) -> Array:
 def _beyond_a1(route: Route, start: Point) -> Array:
     """A3, from a `start` on A1. At v = 0 the two meet at f0 = 0, half a period apart."""
     family = route.family
-    if family.even:
+    if family.even:  # the waves are mirror symmetric, so v = 0
         with suppress(FoldReached):
             unforced = homotopy.reach(family, start, 0)
             if np.abs(unforced[1:]).max() < PATTERNED:
@@ -97,7 +107,7 @@ def _sharpened(equation: Equation, kind: str) -> Array | None:
         route, easy = _eased(equation)
         broad = of_standard_bulk(route.family.equation_at(easy), kind)
         state = homotopy.carry(route, broad, easy)
-        # Outside the spinodal there is a third one-spike sheet, which this may have reached.
+        # Outside the spinodal a third wave has one spike too, and this may have reached it.
         if abs(equation.model.mean) < SPINODAL or (kind == "A1" and is_stable(equation, state)):
             return state
     return None
@@ -131,9 +141,10 @@ def _driven_wave(equation: Equation) -> Array:
     # The cubic term balances the forcing at this size, and its interfaces are that much thinner.
     size = max(1, (equation.forcing_rms / (model.D * model.k)) ** (1 / 3))
     for_interfaces = fourier.modes_for_interfaces(model.eps / size**2, model.L, RUN_TAIL)
-    for_harmonics = fourier.modes_holding(4 * len(equation.source))
+    for_harmonics = fourier.modes_holding(SOURCE_HARMONICS * len(equation.source))
     source = equation.source_on(max(for_interfaces, for_harmonics))
-    return settled(equation, np.r_[model.mean, source[1:] / np.abs(source).max() / 2])
+    ripple = START_SIZE * source[1:] / np.abs(source).max()
+    return settled(equation, np.r_[model.mean, ripple])
 
 
 def main_route(equation: Equation, kind: str = "A1") -> Route:
