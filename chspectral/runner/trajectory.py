@@ -36,6 +36,8 @@ def shorten_slide(run: Integrator) -> None:
     """
     assert isinstance(run.stepper, Rosenbrock)
     boxes_per_time = abs(run.stepper.frame_speed) / run.space.box.sides[0]
+    if boxes_per_time * len(run.state) * run.clock.h <= LONGEST_SLIDE:
+        return  # even the highest mode turns little
     waves_per_time = boxes_per_time * leading_mode(run.state[None])
     if waves_per_time * run.clock.h > LONGEST_SLIDE:
         run.clock.h = LONGEST_SLIDE / waves_per_time

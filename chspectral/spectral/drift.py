@@ -11,25 +11,13 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array
-from .native import kernel
 
 
-@kernel
 def leading_mode(history: Array) -> int:
     """The mode that marks the pattern best: of steepest slope, even when it is weakest."""
-    times, modes = history.shape
-    leader = 1
-    steepest = 0.0
-    for mode in range(1, modes):
-        least_power = np.inf
-        for row in range(times):
-            coefficient = history[row, mode]
-            least_power = min(least_power, coefficient.real**2 + coefficient.imag**2)
-        squared_slope = mode**2 * least_power
-        if squared_slope > steepest:
-            leader = mode
-            steepest = squared_slope
-    return leader
+    weakest = np.abs(history[:, 1:]).min(axis=0)
+    slopes = weakest * np.arange(1, history.shape[1])
+    return 1 + int(slopes.argmax())
 
 
 def drift_speed(times: Array, history: Array, length: float) -> float:
