@@ -26,8 +26,9 @@ from .wave_walkers import Bounds, continuable
 
 SAME_HEIGHT = 1e-3
 """Values of f0 closer than this share are taken for one bifurcation, found in two ways."""
-CLEAR_SHARE = 0.9
-"""The middle part of a stretch, away from its ends, at which both waves may be marginal."""
+CLEAR_SHARE = 0.7
+"""The middle share of a stretch's means, within which it is named. Nearer to its ends both waves
+may be marginal, and the two sides of a cusp come within SAME_HEIGHT of each other."""
 
 
 def neutral_curves(
@@ -116,7 +117,7 @@ def _name(survey: Survey, curve: TracedCurve, first: Cut, last: Cut) -> str:
     wave = min(WAVES, key=lambda name: misses[name])
     if misses[wave] > SAME_HEIGHT * f0:  # no first failure, as on NC1 beyond its cusp
         is_a2 = spike_shapes.could_be_a2(point.equation, point.profile.coefficients)
-        wave = "A2" if is_a2 and "A2" in survey.curves[curve] else "A1"
+        wave = "A2" if is_a2 else "A1"
     if wave == "A2":
         return "NC3" if _is_stable("A1", failures["A1"], point) else "NC2"
     if curve.whole.kind == "hopf" or _is_stable("A2", failures["A2"], point):
@@ -146,11 +147,13 @@ def _clear_point(
 ) -> tuple[float, CurvePoint]:
     """A point well within a stretch, and its mean: if possible, one that is already surveyed."""
     middle = (first.position + last.position) / 2
-    reach = CLEAR_SHARE * (last.position - first.position) / 2
-    known = [(x, mean) for mean in survey.means for x in curve.passes(0, mean)]
+    ends = [curve.place(cut.position)[0] for cut in (first, last)]
+    reach = CLEAR_SHARE * abs(ends[1] - ends[0]) / 2
+    means = [mean for mean in survey.means if abs(mean - sum(ends) / 2) <= reach]
+    known = [(x, mean) for mean in means for x in curve.passes(0, mean)]
     known.sort(key=lambda entry: abs(entry[0] - middle))
     for position, mean in [*known, (middle, None)]:
-        if abs(position - middle) <= reach:
+        if first.position < position < last.position:
             with suppress(ConvergenceError):
                 point = curve.solved(Cut(position))
                 return point.model.mean if mean is None else mean, point

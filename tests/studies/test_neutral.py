@@ -75,3 +75,15 @@ def test_a_curve_between_two_of_the_first_means_is_found():
     (curve,) = ch.neutral_curves(model, mean=(0, 1), f0=(0, 0.02))
     assert (curve.name, curve.kind, curve["f0"][0]) == ("NC2", "hopf", 0)
     assert 3 * curve["mean"][0] ** 2 == pytest.approx(1 - model.eps * model.k**2)
+
+
+@pytest.mark.parametrize(("eps", "mean"), [(8e-3, 0.388), (4e-3, 0.515)])
+def test_the_fold_at_which_a2_ends_beside_a_stable_a1_is_nc3(eps, mean):
+    """Here A2 is unstable under weak forcing, so that this fold is not its first failure."""
+    curves = ch.neutral_curves(ch.Model(mean=0, f0=0, eps=eps))
+    assert [curve.name for curve in curves].count("NC1") == 1
+    (fold,) = [curve for curve in curves if curve.name == "NC3" and curve.kind == "fold"]
+    model = fold[abs(fold["mean"] - mean).argmin()].model
+    below, above = (ch.find_waves(model.replace(f0=model.f0 + gap)) for gap in (-1e-4, 1e-4))
+    assert sorted(wave.kind for wave in below if not wave.unstable) == ["A1", "A2"]
+    assert [wave.kind for wave in above] == ["A1"]
