@@ -89,7 +89,7 @@ class Model:
         forcing: The periodic function whose derivative along η is the source of C.
         extra: Any other terms. These may also use the derivatives dx, dy, dz and lap.
         parameters: Values for the formulas' own names, which are case-sensitive. Each is also an
-            attribute of the model.
+            attribute of the model; a type checker knows them only as `model.numbers[name]`.
 
     Example:
         model = ch.Model(mean=0.5, f0=1.5, extra="-r*(C - m)", parameters={"r": 0.1})

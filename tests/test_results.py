@@ -40,6 +40,7 @@ def test_a_curve_gives_its_points_by_iteration(waves):
     curve = ch.continue_bifurcation(waves.bifurcations[0], "mean", (0.64, 0.65))
     assert [point.model.f0 for point in list(curve)] == curve["f0"].tolist()
     assert len(curve) > 1
+    assert curve[:2] == (curve[0], curve[1])
 
 
 def test_why_a_branch_ended_survives_a_file_and_a_pickle(waves, tmp_path):

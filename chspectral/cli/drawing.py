@@ -61,13 +61,16 @@ def _in_lab_frame(dataset: xr.Dataset, what: str) -> xr.Dataset:
     """Shifting reads each snapshot into memory, so a run is first thinned to what can be shown."""
     from ..plots.runs import MOST_FRAMES, MOST_ROWS, thinned
 
+    if "C" not in dataset:
+        kind = dataset.attrs["kind"]
+        raise InputError(f"--frame lab is for a run, and this file holds a {kind}; leave it out")
     if "z" in dataset.dims and what in ("", "slices", "interface"):
         most = 2  # the fewest that include the last, which alone is drawn
     elif "y" in dataset.dims:
         most = MOST_FRAMES
     else:
         most = MOST_ROWS
-    return ch.analysis.to_lab_frame(thinned(dataset, most) if "C" in dataset else dataset)
+    return ch.analysis.to_lab_frame(thinned(dataset, most))
 
 
 def export(settings: Settings, ranks: Ranks) -> Report:

@@ -30,7 +30,7 @@ UNITS = (
 )
 FORMULAS = (
     Option("potential", values.formula, "the free energy density (default '(C**2 - 1)**2/4')"),
-    Option("mobility", values.formula, "a factor on D, such as '1 - C**2' (default 1)"),
+    Option("mobility", values.formula, "a factor on D, such as '1 + C**2' (default 1)"),
     Option("forcing", values.formula, "what the source is the slope of (default 'f0*sin(k*eta)')"),
     Option("extra", values.formula, "any other terms, such as '-s*(C - m)' (default 0)"),
 )
@@ -202,7 +202,9 @@ RIVALS = {
 TASK = Option("task", values.text, "for Dedalus's snapshots: the task that holds the concentration")
 PLOT = (
     Option(
-        "out", values.text, "the picture to write: .png (default), .pdf, .svg, .jpg, .eps or .gif"
+        "out",
+        values.text,
+        "the picture to write: .png (default), .pdf, .svg, .jpg or .eps; .gif for an animation",
     ),
     Option(
         "what",

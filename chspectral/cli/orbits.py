@@ -6,6 +6,7 @@ import dataclasses
 
 import chspectral as ch
 
+from ..errors import InputError
 from ..problems.restoring import orbit_in
 from ..problems.stability import StabilityProblem
 from ..spectral.ranks import Ranks
@@ -39,6 +40,8 @@ def _orbit(settings: Settings) -> ch.Orbit:
 
 
 def _branch(settings: Settings) -> Report:
+    if "bounds" not in settings:
+        raise InputError("--parameter and --until-unstable are for a branch; give its --bounds too")
     job = BranchJob(settings)
     return job.follow(_orbit(settings))
 

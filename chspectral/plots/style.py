@@ -15,8 +15,10 @@ from matplotlib.figure import Figure
 
 from .. import checks
 from ..arrays import Attributes
+from ..errors import InputError
 from ..files.hdf5.access import PathLike
 from ..files.hdf5.writing import save_bytes
+from ..remedies import keyword
 
 Look = dict[str, Any]
 """Keywords for one of matplotlib's artists. Each keyword has a type of its own."""
@@ -176,7 +178,14 @@ def write(
 
 
 def picture_format(path: PathLike) -> str:
-    return checks.choice("picture format", Path(path).suffix.lstrip("."), FORMATS)
+    ending = Path(path).suffix.lstrip(".")
+    if ending.lower() == "gif":
+        raise InputError(
+            "the picture format 'gif' is only for a run's animation; give "
+            + keyword("what", "animation")
+            + f", or choose from {', '.join(FORMATS)}"
+        )
+    return checks.choice("picture format", ending, FORMATS)
 
 
 def save_figure(figure: Figure, path: PathLike, *, overwrite: bool = False) -> Path:

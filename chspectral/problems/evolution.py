@@ -17,6 +17,7 @@ from ..equations.declare import declaring, statements
 from ..equations.equation import Equation
 from ..errors import InputError
 from ..model import FORMULAS, Model, checked_model
+from ..remedies import named
 from ..results.run import Run
 from ..runner.cost import allowed, check_room
 from ..runner.event import Until
@@ -91,7 +92,11 @@ class EvolutionProblem(Problem):
         self.width = None if width is None else checks.within("width", width, 1e-15, 1e15)
         self.depth = None if depth is None else checks.within("depth", depth, 1e-15, 1e15)
         if width is None and depth is not None:
-            raise InputError(f"depth = {depth} needs a width; give both, for three dimensions")
+            raise InputError(
+                f"depth = {depth} needs a width; for three dimensions give "
+                + named("width")
+                + " too"
+            )
         dimensions = 1 + len([side for side in (width, depth) if side is not None])
         across: list[int] = []
         if isinstance(modes, tuple | list):
@@ -180,7 +185,8 @@ class EvolutionProblem(Problem):
                 Dedalus's SBDF1 to SBDF4, CNAB1, CNAB2, MCNAB2, CNLF2, RK111, RK222, RK443 or RKSMR.
             dt: A fixed step, in place of `tol`.
             max_step: The longest step allowed. Switches and pulses at set times need none.
-            stops: Times on which a step must end. No snapshot is kept there.
+            stops: Times on which a step must end. No snapshot is kept there, and any past `t_end`
+                are ignored.
             method: "tuned", or "dedalus" for stock Dedalus.
             until: A function of t and the profile. The run ends where it changes sign.
             output: A file to write as the run goes. A signal then stops it cleanly.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any, Generic, cast, overload
+from typing import TYPE_CHECKING, Any, Generic, cast, overload
 
 import numpy as np
 from typing_extensions import TypeVar
@@ -20,10 +20,14 @@ from ..results.shot import ShotWave
 from ..results.spectrum import Spectrum
 from ..results.wave import Wave
 from ..runner.initial import Stored
+from .base import built_in
 from .orbit_stability import OrbitStability
 from .reduced import ReducedProblem
 from .restoring import as_wave, orbit_in
 from .wave_stability import Linearised, WaveStability
+
+if TYPE_CHECKING:
+    from dedalus.core.problems import EigenvalueProblem
 
 SpectrumT = TypeVar("SpectrumT", default=Spectrum)
 CurveT = TypeVar("CurveT", default=Dispersion)
@@ -82,7 +86,7 @@ class StabilityProblem(Linearised, Generic[SpectrumT, CurveT]):
         if orbit is None:
             if isinstance(wave, ShotWave):
                 wave = ReducedProblem(wave.model).solve(method="tuned")
-            self.wave = as_wave(wave, "stability")
+            self.wave = as_wave(wave, "stability, unless it is of an orbit,")
             super().__init__(self.wave.model, modes)
         elif type(self) is StabilityProblem:
             self.orbit = orbit
@@ -92,6 +96,16 @@ class StabilityProblem(Linearised, Generic[SpectrumT, CurveT]):
                 "an orbit's stability follows from its own equation, which "
                 f"{type(self).__name__} cannot change; use StabilityProblem(orbit)"
             )
+
+    @built_in
+    def declare(self) -> EigenvalueProblem:
+        """A new Dedalus EVP for a wave's perturbation. An orbit's has none."""
+        if self._orbit is not None:
+            raise InputError(
+                "an orbit's multipliers come from a run over one period, and not from a Dedalus "
+                "EVP; use EvolutionProblem(orbit.model).declare() for the equation of that run"
+            )
+        return super().declare()
 
     @property
     def _analysis(self) -> WaveStability | OrbitStability:

@@ -69,8 +69,10 @@ class Curve(Result):
     def __getitem__(self, name: str) -> Array: ...
     @overload
     def __getitem__(self, name: int) -> CurvePoint: ...
-    def __getitem__(self, name: str | int) -> Array | CurvePoint:
-        if isinstance(name, int | np.integer):
+    @overload
+    def __getitem__(self, name: slice) -> tuple[CurvePoint, ...]: ...
+    def __getitem__(self, name: str | int | slice) -> Array | CurvePoint | tuple[CurvePoint, ...]:
+        if isinstance(name, int | np.integer | slice):
             return self.points[name]
         columns = (*self.parameters, *_COLUMNS)
         column = checks.choice("column", name, columns)

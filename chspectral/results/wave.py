@@ -25,7 +25,7 @@ class Wave(Profile):
     Attributes:
         model: The wave's numbers and formulas.
         equation: The compiled equation that it solves.
-        history: The size of the full Newton correction at each iteration.
+        history: The size of the full Newton correction at each iteration. It is not saved.
 
     Example:
         wave = ch.TravellingWaveProblem(ch.Model(mean=0.5, f0=1.5)).solve("A1")

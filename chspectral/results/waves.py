@@ -27,6 +27,8 @@ Analyse = Callable[[Wave], Spectrum]
 class CountedWave(Wave):
     """A wave that knows its stability on one period, and works it out when first asked.
 
+    Saved alone, it is loaded as a plain `Wave`.
+
     Example:
         largest = ch.find_waves(ch.Model(mean=0.5, f0=1.5, eps=5e-3))[0]
         print(largest.unstable, largest.growth_rate)  # 0, -7.452

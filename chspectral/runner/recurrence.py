@@ -26,6 +26,7 @@ from ..equations.equation import Equation
 from ..equations.estimates.scales import scales_of
 from ..equations.proofs import timing
 from ..errors import ConvergenceError
+from ..remedies import either, named, tool
 from ..solvers.orbits.legs import Cycle
 from ..solvers.orbits.multipliers import confirmed_logs
 from ..solvers.orbits.refinement import ROUGH, orbit_near
@@ -130,7 +131,16 @@ def orbit_of_run(
         return search.unstable_orbit
     raise ConvergenceError(
         f"no orbit was found at {equation.model} from a run: {why}. One may still exist, perhaps "
-        "unstable; give as the guess an orbit at other values, or a Hopf point"
+        "unstable; "
+        + either(
+            "give as the guess an orbit at other values, or a Hopf point",
+            "give an orbit at other values as "
+            + named("initial")
+            + ", or use "
+            + tool("continue_branch")
+            + " with "
+            + named("hopf"),
+        )
     )
 
 

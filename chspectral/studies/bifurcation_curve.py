@@ -74,7 +74,7 @@ def _bounds_by_name(
     if name == own.name:
         raise InputError(f"the branch already varies {name}; name another parameter")
     given = bounds if isinstance(bounds, Mapping) else {name: bounds}
-    pairs = {name: None, own.name: (own.low, own.high)}
+    pairs: dict[str, Bounds | None] = {name: None, own.name: (own.low, own.high)}
     pairs |= {parameter_name(point.model, key): pair for key, pair in given.items()}
     if len(pairs) > 2:
         raise InputError(f"bounds names {list(pairs)[2]}; name only {name} and {own.name}")

@@ -24,7 +24,7 @@ from ..spectral import fourier
 from ..spectral.native import one_thread
 from .branch_inspector import BranchInspector
 
-Bounds = tuple[float, float]
+Bounds = tuple[float, float] | list[float]
 """A pair of numbers: the lowest value, and the highest."""
 
 EVEN_ONCE_CENTRED = 1e-6

@@ -42,11 +42,17 @@ PYTHON = re.compile(rf"\w=|\w_\w|\bch\.|\.\w+\(|\b({'|'.join(CLASSES_AND_FUNCTIO
         (f"evolve {AT} --initial bare.csv", "give --skip 0 to keep it"),
         (f"wave {AT} --column 2", "--column says .* give --initial"),
         (f"wave {AT} --all --spikes 2", "--all and --spikes"),
+        (f"evolve {AT} --depth 1", "give --width too"),
+        (f"orbit {AT} --until-unstable", "--until-unstable are for a branch; give its --bounds"),
+        ("orbit --mean 0.45 --f0 1.7 --eps 3e-3", "as --initial, or use `chspectral branch` with"),
+        ("plot run.h5 --what spacetime --out run.gif", "give --what animation"),
+        ("plot wave.h5 --frame lab", "--frame lab is for a run, and this file holds a wave"),
         ("plot run.h5 --task C", "; --task and --frame are for"),
     ],
 )
 def test_errors_and_warnings_name_flags(cli, line, remedy):
     shutil.copy(DATA / "format_1" / "run.h5", "run.h5")
+    shutil.copy(DATA / "format_1" / "wave.h5", "wave.h5")
     Path("two.csv").write_text("p,q,r\n" + "0.4,0.7,0.2\n0.6,0.1,0.9\n0.5,0.3,0.1\n" * 4)
     Path("bare.csv").write_text("0\n" + "0.4\n0.6\n" * 4)
     _, out, err = cli(line)

@@ -53,6 +53,11 @@ def test_on_one_period_only_the_trivial_multiplier_is_left():
     assert (spectrum.unstable, spectrum.verdict.split()[0]) == (0, "stable")
 
 
+def test_an_orbits_stability_declares_no_eigenvalue_problem():
+    with pytest.raises(ch.InputError, match="a run over one period"):
+        ch.StabilityProblem(orbit_at(SOFT)).declare()
+
+
 @pytest.mark.parametrize("tol", [1e-4, 1e-7])
 def test_the_error_estimate_covers_the_error(tol):
     orbit = ch.PeriodicOrbitProblem(SOFT).solve(tol=tol, seed=3)
