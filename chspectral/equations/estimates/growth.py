@@ -21,10 +21,13 @@ from .harmonics import harmonics
 
 NEARLY_REAL = 1e-6
 """Rounding splits a double root by the square root of itself, perhaps off the real axis."""
-MOST_PLACES = 64
-"""Along η, at which to freeze coefficients that depend on position."""
+MOST_PLACES = 67
+"""Along η, at which to freeze coefficients that depend on position. Each costs a search for roots,
+so they are limited. The number is prime, so that they meet a finer sine at as many different
+phases, unless its harmonic is a multiple of it."""
 PLACES_PER_HARMONIC = 4
-"""Up to that limit. So many fall on each wave of a coefficient's highest harmonic."""
+"""Up to that limit, so many fall on each wave of a coefficient's highest harmonic. They see at
+least 0.7 of its crest, and so at least 0.84 of the wavenumber, which goes as the square root."""
 
 
 def growing_beyond(

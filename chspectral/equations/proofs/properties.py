@@ -130,7 +130,10 @@ def _mean_of(equation: Equation, shape: Expression) -> float | None:
 
 
 def _is_sinusoid(shape: Expression) -> bool:
-    """Whether, along some axis, it is just a sine of a fixed wavenumber, as sin(k eta − t) is."""
+    """Whether, along some axis, it is just a sine of a fixed wavenumber, as sin(k eta − t) is.
+
+    Its mean is then zero, since a formula that is not smooth and periodic is refused beforehand.
+    """
     for product, _ in shape.terms:
         if not any(_is_sinusoid_along(product, name) for name in COORDINATES):
             return False
@@ -253,5 +256,6 @@ def is_gradient_flow(equation: Equation) -> bool:
     is_moving = model.v != 0 and "eta" in potential
     if "t" in potential or is_moving:
         return False
+    # An unforced model may still have a forcing, if that is not a steady function of η alone.
     is_driven = not model.formula("forcing").names.isdisjoint({FIELD, "t", "y", "z"})
     return not (is_driven or model.formula("extra"))

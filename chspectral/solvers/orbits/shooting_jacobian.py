@@ -30,7 +30,7 @@ from .monodromy import Carried, Tangents, Transition, log_multipliers
 from .unknowns import PARAMETER, PERIOD, STARTS, OrbitUnknowns, of_starts_alone
 
 PARAMETER_STEP = 1e-7
-"""For the derivative of a time step in the parameter: near the root of rounding."""
+"""For the derivative of a time step in the parameter, as z scales it: near √rounding."""
 PASSING_GROWTH = 10.0
 """Growth that is undone within its leg narrows Newton's reach less, and counts this much less."""
 
@@ -43,7 +43,8 @@ class ShootingJacobian:
         z: That of the cycle.
         cycle: The legs about which to linearise.
         forgets: Whether to take it that no perturbation survives a leg. That costs nothing, and is
-            true enough of an orbit that attracts strongly.
+            true enough of an orbit that attracts strongly. It serves only to correct one at fixed
+            parameters, as it holds no multipliers and no response to the parameter.
     """
 
     def __init__(

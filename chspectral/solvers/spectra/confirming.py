@@ -87,7 +87,7 @@ def _are_found_in(other: Array, own: Array, count: int, model: Model) -> bool:
     """Whether the leading eigenvalues of `own` are in `other` too."""
     values, _ = leading(own, np.zeros((0, len(own))), count)
     sizes = np.abs(values) + LEAST_SIZE * model.D * model.k**2
-    return not (_moves(values, other) > CONFIRMED_TO * sizes).any()
+    return bool((_moves(values, other) <= CONFIRMED_TO * sizes).all())  # which NaN is not
 
 
 def _moves(values: Array, others: Array) -> Array:
