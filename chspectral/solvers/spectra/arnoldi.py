@@ -22,6 +22,7 @@ from ...errors import ConvergenceError
 from ...monitor import tick
 from ..linear.operator import CahnHilliard, Linearisation
 from ..linear.systems import factorise
+from .deflation import other_eigenpairs
 from .ordering import leading
 
 DENSE_LIMIT = 4096
@@ -64,8 +65,10 @@ def frequency_bound(form: CahnHilliard, rate: float) -> float:
     return abs(form.speed) * math.sqrt(max(a, 0))
 
 
-def shift_invert(operator: Linearisation, count: int) -> tuple[Array, Array]:
-    """Every unstable eigenvalue and `count` more, with their vectors."""
+def shift_invert(
+    operator: Linearisation, count: int, slide: Array | None = None
+) -> tuple[Array, Array]:
+    """Every unstable eigenvalue and `count` more, with their vectors; but not a `slide`'s zero."""
     form = operator.cahn_hilliard
     if form is None:
         raise ConvergenceError(
@@ -75,7 +78,7 @@ def shift_invert(operator: Linearisation, count: int) -> tuple[Array, Array]:
         )
     random = np.random.default_rng(0)
     shift = _shift_near_spectrum(operator, form, random)
-    return _gathered(operator, form, shift, count, random)
+    return _gathered(operator, form, shift, count, slide, random)
 
 
 def _shift_near_spectrum(
@@ -106,18 +109,23 @@ def _gathered(
     form: CahnHilliard,
     shift: float,
     count: int,
+    slide: Array | None,
     random: np.random.Generator,
 ) -> tuple[Array, Array]:
     """Enlarge an invariant subspace until no eigenvalue outside it can be among the rightmost."""
     inverse = _inverse(operator, shift, FULL_ACCURACY)
     basis: Array = np.zeros((operator.size, 0), operator.dtype)
+    known = None if slide is None else slide / operator.magnitudes
+    if known is not None:
+        basis = known[:, None] / np.linalg.norm(known)
     wanted = count + SPARE
     while basis.shape[1] + _arnoldi_vectors(wanted + SPARE) <= operator.size:
         tick(f"eigenvalues: {basis.shape[1]} found")
         _, found = _dominant(inverse, basis, wanted, FULL_ACCURACY, random)
         basis = _enlarged(basis, found)
         images = np.column_stack([inverse @ column for column in basis.T])
-        inverses, mixtures = np.linalg.eig(basis.conj().T @ images)
+        known_mixture = None if known is None else basis.conj().T @ known
+        inverses, mixtures = other_eigenpairs(basis.conj().T @ images, known_mixture)
         values, mixtures = leading(shift + 1 / inverses, mixtures, count)
 
         # A fresh start on what is left also catches the second copy of a double eigenvalue.

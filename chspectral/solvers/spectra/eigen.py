@@ -23,6 +23,7 @@ from ...arrays import Array
 from ...monitor import tick
 from ..linear.operator import Linearisation
 from .arnoldi import DENSE_LIMIT, shift_invert
+from .deflation import other_eigenpairs, other_eigenvalues
 from .ordering import leading
 
 DENSE_MODES = 480
@@ -34,24 +35,30 @@ FOR_VECTORS = 1.4
 
 
 def rightmost(
-    operator: Linearisation, count: int, *, vectors: bool = False, generosity: float = 1.0
+    operator: Linearisation,
+    count: int,
+    *,
+    vectors: bool = False,
+    generosity: float = 1.0,
+    slide: Array | None = None,
 ) -> tuple[Array, Array]:
     """Every unstable eigenvalue and `count` more, most unstable first, and their vectors.
 
-    `generosity` scales the number of modes that the dense method treats in full.
+    `generosity` scales the number of modes that the dense method treats in full. If the state is
+    free to move along the vector `slide`, the zero that belongs to that is left out.
     """
     if _suits_dense(operator, count):
-        values, modes = _condensed(operator, count, vectors, generosity)
+        values, modes = _condensed(operator, count, vectors, generosity, slide)
     else:
-        values, modes = shift_invert(operator, count)
+        values, modes = shift_invert(operator, count, slide)
     return leading(values, modes, count)
 
 
-def beyond_margin(operator: Linearisation, margin: float) -> Array:
+def beyond_margin(operator: Linearisation, margin: float, slide: Array | None = None) -> Array:
     """The rightmost eigenvalues: at least four that do not grow, and two that clearly decay."""
     count = 4
     while True:
-        values, _ = rightmost(operator, count)
+        values, _ = rightmost(operator, count, slide=slide)
         if len(values) < count or values[-2].real < -margin:
             return values
         count *= 2
@@ -66,7 +73,7 @@ def _suits_dense(operator: Linearisation, count: int) -> bool:
 
 
 def _condensed(
-    operator: Linearisation, count: int, vectors: bool, generosity: float
+    operator: Linearisation, count: int, vectors: bool, generosity: float, slide: Array | None
 ) -> tuple[Array, Array]:
     """The spectrum of the slow modes. Without `vectors`, the second array has no rows."""
     slow = operator.slow_unknowns(count, generosity * FOR_VECTORS if vectors else generosity)
@@ -74,9 +81,11 @@ def _condensed(
     reduced, static, lag = _eliminate_fast(operator.matrix(), slow)
     k = operator.magnitudes[:slow]
     balanced = reduced * (k / k[:, None])
+    known = None if slide is None else slide[:slow] / k
     if not vectors:
-        return np.linalg.eigvals(balanced), np.zeros((0, slow))
-    values, modes = leading(*np.linalg.eig(balanced), count)
+        values = other_eigenvalues(balanced, known)
+        return values, np.zeros((0, len(values)))
+    values, modes = leading(*other_eigenpairs(balanced, known), count)
     slow_parts = k[:, None] * modes
     fast_parts = -static @ slow_parts - lag @ slow_parts * values
     return values, np.vstack([slow_parts, fast_parts])

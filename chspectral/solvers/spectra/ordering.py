@@ -23,3 +23,14 @@ def leading(values: Array, vectors: Array, count: int) -> tuple[Array, Array]:
     lowest = rates[wanted - 1]
     kept = order[rates >= lowest - SAME_RATE * abs(lowest)]
     return values[kept].astype(complex), vectors[:, kept]
+
+
+def with_slide(values: Array) -> Array:
+    """Sorted eigenvalues, with the zero of a free slide put in its place."""
+    merged = np.r_[values, 0]
+    return merged[most_unstable_first(merged)]
+
+
+def without_slide(values: Array) -> Array:
+    """The eigenvalues of a state that is free to slide, less the one that is nearest to zero."""
+    return np.delete(values, np.abs(values).argmin())
