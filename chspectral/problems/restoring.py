@@ -22,6 +22,7 @@ from ..remedies import only_in_python, tool
 from ..results.orbit import Orbit
 from ..results.wave import Wave
 from ..runner.initial import Stored, is_stored
+from ..solvers.waves.own_speed import drift_of
 from ..spectral import fourier
 from .base import Problem
 from .evolution import EvolutionProblem
@@ -128,7 +129,8 @@ def wave_in(dataset: xr.Dataset, equation: Equation) -> Wave:
 def _require_steady(equation: Equation, state: Array) -> None:
     model = equation.model
     line = Line(equation, max(2 * len(state), 2 * len(equation.source)))
-    rate = line.rate(fourier.resample(state, (line.modes,)))
+    wave = fourier.resample(state, (line.modes,))
+    rate = line.rate(wave) + 1j * drift_of(equation, wave) * line.kx * wave
     flux = np.abs(rate[LONG_WAVES]) / line.kx[LONG_WAVES]
     if not flux.max() < SOLVES * (abs(model.v) + model.D * line.kx[1]):
         raise InputError(

@@ -20,8 +20,9 @@ from ..equations.proofs import properties
 from ..equations.sampling import Series
 from ..errors import InputError, NoSolutionError
 from ..model import Model
+from ..remedies import stated
 from ..results.dispersion import Dispersion
-from ..results.spectrum import Eigenfunction, Spectrum
+from ..results.spectrum import Eigenfunction, Spectrum, may_slide
 from ..results.wave import Wave
 from ..solvers.linear.linearisation import (
     BlochLinearisation,
@@ -33,6 +34,7 @@ from ..solvers.spectra import eigen
 from ..solvers.spectra.confirming import SPARE, Pairs, confirmed
 from ..solvers.spectra.margins import neutral_margin
 from ..solvers.spectra.stock_eigen import stock_eigenpairs
+from ..solvers.waves import own_speed
 from ..spectral import fourier
 from ..spectral.native import one_thread
 from ..system import dedalus_lock
@@ -72,6 +74,7 @@ class Linearised(Problem):
         balances the equation that holds the mean of u at zero. `linearised(u)` is the wave's own
         equation, linearised by Dedalus.
         """
+        self._require_at_rest()
         own = self.wave.equation
         is_written_out = self._is_changed or own.origin.is_from_model
         text = self.equation if is_written_out else statements.LINEARISED
@@ -88,6 +91,19 @@ class Linearised(Problem):
             return declaring.eigenvalue_problem(
                 declaration, modes, wave, nonlinear, wavenumbers, _is_taken_to_hold_mean(own)
             )
+
+    def _require_at_rest(self) -> None:
+        """Dedalus is given the equation in the frame of v, so the wave must be steady there."""
+        if own_speed.drifts(self.wave.equation, self.wave.coefficients):
+            raise InputError(
+                "this wave travels at a speed of its own, which a Dedalus EVP does not know of; "
+                "solve for the wave again with " + stated("v", f"{self.wave.speed:.11g}")
+            )
+
+    @property
+    def _has_slide(self) -> bool:
+        """Whether a free slide is known to be an eigenfunction."""
+        return not self._is_changed and may_slide(self.wave, self._bloch, self._transverse)
 
     @property
     def _is_changed(self) -> bool:
@@ -130,6 +146,8 @@ class Linearised(Problem):
             solve: Callable[[int, int, float], Pairs] = problem._stock_pairs
             if not self._uses_dedalus(method, equation):
                 solve = functools.partial(problem._tuned_pairs, equation)
+            if problem._has_slide:
+                count += 1  # so that its zero takes no other's place
             found = confirmed(solve, self.model, count, self._first_modes(count), self.modes)
         return Spectrum(
             self.wave,
@@ -161,21 +179,27 @@ class Linearised(Problem):
 
     def _operator(self, equation: Equation, modes: int) -> LineLinearisation:
         state = fourier.resample(self.wave.coefficients, (modes,))
+        drift = self.wave.speed - self.model.v
         if self._bloch or self._transverse:
-            return BlochLinearisation(equation, state, self._bloch, self._transverse)
+            return BlochLinearisation(equation, state, self._bloch, self._transverse, drift=drift)
         unforced = equation.driven(np.zeros(2, complex))  # the source need not fit on these modes
-        return PeriodicLinearisation(Line(unforced, modes), state)
+        return PeriodicLinearisation(Line(unforced, modes), state, drift=drift)
 
     def _tuned_pairs(self, equation: Equation, modes: int, count: int, generosity: float) -> Pairs:
         operator = self._operator(equation, modes)
         if self.modes:  # then the first try is the answer, so it must be the more accurate
             generosity *= 2
+        slide = operator.slide() if self._has_slide else None
         values, vectors = eigen.rightmost(
-            operator, count + SPARE, vectors=True, generosity=generosity
+            operator, count + SPARE, vectors=True, generosity=generosity, slide=slide
         )
+        if slide is not None:
+            values = np.r_[values, 0]
+            vectors = np.c_[vectors, slide]
         return values, np.array([[Eigenfunction(*operator.series(x)) for x in vectors.T]])
 
     def _stock_pairs(self, modes: int, count: int, generosity: float) -> Pairs:
+        self._require_at_rest()
         model = self.model
         k_squared = (model.k * modes) ** 2 + self._transverse**2
         stiffest = model.D * k_squared * (1 + model.mean**2 + model.eps * k_squared) + model.v**2
@@ -225,7 +249,7 @@ class WaveStability:
         # A reaction that restores the mean leaves no slow long waves.
         is_stock = isinstance(self.equation, StockEquation)
         peak = fastest_growth(
-            lambda wavenumber: spectrum_at(wavenumber).growth_rate,
+            lambda wavenumber: float(spectrum_at(wavenumber).eigenvalues[0].real),
             wavenumbers,
             PEAK_ACCURACY,
             neutral_rate=neutral_margin(self._wave.model),

@@ -57,6 +57,8 @@ class Branch(AnyBranch[BranchPoint]):
         points = self.points
         setup = points[0].setup
         names = ["rms", "unstable", "growth_rate", "sign_changes"]
+        if any(point.speed != point.model.v for point in points):
+            names.append("speed")
         if setup.bloch:
             names.append("bloch")
         rows = {name: [getattr(point, name) for point in points] for name in names}

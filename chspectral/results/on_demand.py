@@ -9,20 +9,19 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from ..arrays import Array
 from ..equations.equation import Equation
-from ..equations.evaluate.line import Line
 from ..solvers.continuation.parameter_range import ParameterRange
 from ..solvers.continuation.vectors import axis
-from ..solvers.linear.linearisation import PeriodicLinearisation
 from ..solvers.orbits.branch_starts import family_through
 from ..solvers.orbits.legs import Cycle
 from ..solvers.orbits.refinement import refined
 from ..solvers.spectra.bloch_choice import Bloch
 from ..solvers.spectra.bloch_growth import Stability
+from ..solvers.spectra.free_slide import is_free
+from ..solvers.spectra.ordering import without_slide
 from ..solvers.waves import named_waves
+from ..solvers.waves.own_speed import in_own_frame, speed_of
 from ..solvers.waves.spike_shapes import could_be_a2, crossings
 from ..solvers.waves.spike_shapes import count as spike_count
 from ..solvers.waves.steady import identity_defect, wave_residual
@@ -34,12 +33,15 @@ __all__ = [
     "crossings",
     "evident_kind",
     "identity_defect",
+    "is_free",
     "kind_by_branch",
     "leading_eigenvalues",
     "refined_orbit",
     "refined_wave",
+    "speed_of",
     "spike_count",
     "wave_residual",
+    "without_slide",
 ]
 
 ORBIT_TOL = 1e-8
@@ -63,8 +65,7 @@ def kind_by_branch(equation: Equation, state: Array) -> str:
 def leading_eigenvalues(equation: Equation, state: Array, bloch: Bloch) -> tuple[Array, float]:
     """Those of all the perturbations that count, and the Bloch number of the first."""
     with one_thread():
-        operator = PeriodicLinearisation(Line(equation, 2 * len(state)), np.array(state))
-        return Stability(operator, bloch).leading()
+        return Stability(in_own_frame(equation, state), bloch).leading()
 
 
 def refined_wave(

@@ -89,6 +89,11 @@ class ContinuedWave:
         return self.profile.rms
 
     @cached_property
+    def speed(self) -> float:
+        """Its velocity in the laboratory: v, or the pattern's own where nothing holds it."""
+        return on_demand.speed_of(self.equation, self.profile.coefficients)
+
+    @cached_property
     def sign_changes(self) -> int:
         """How often the wave crosses the level of a spike's edge."""
         return on_demand.crossings(self.equation, self.profile.coefficients)

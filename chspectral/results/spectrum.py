@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Array
 from ..model import Model
 from ..solvers.spectra.margins import count_unstable, neutral_margin
+from . import on_demand
 from .base import Result, table
 from .perturbations import verdict_at
 from .profile import sum_series
@@ -75,21 +77,29 @@ class Spectrum(Result):
         """The wave's model."""
         return self.wave.model
 
+    @cached_property
+    def _deciding(self) -> Array:
+        """The eigenvalues, less the zero of a free slide. An older file may hold only that."""
+        has_slide = self.linearisation is None and may_slide(self.wave, self.bloch, self.transverse)
+        if has_slide and len(self.eigenvalues) > 1:
+            return on_demand.without_slide(self.eigenvalues)
+        return self.eigenvalues
+
     @property
     def growth_rate(self) -> float:
-        """The largest real part of an eigenvalue."""
+        """The largest real part of an eigenvalue. A pattern that is free to slide has one of 0."""
         return float(self.eigenvalues[0].real)
 
     @property
     def unstable(self) -> int:
         """The number of unstable eigenvalues."""
-        return count_unstable(self.eigenvalues, self.model)
+        return count_unstable(self._deciding, self.model)
 
     @property
     def verdict(self) -> str:
-        """Stable, neutral or unstable, and to which perturbations."""
+        """Stable, neutral or unstable, and to which perturbations. A free slide does not count."""
         margin = neutral_margin(self.model)
-        rate = self.growth_rate
+        rate = float(self._deciding[0].real)
         return verdict_at(self.bloch, self.transverse, rate > margin, rate < -margin)
 
     def to_dataset(self) -> xr.Dataset:
@@ -135,6 +145,12 @@ class Spectrum(Result):
         if len(rows) > MOST_PRINTED:
             lines.append(f"  and {len(rows) - MOST_PRINTED} more")
         return "\n".join(lines)
+
+
+def may_slide(wave: Wave, bloch: float, transverse: float) -> bool:
+    """Whether a free slide of the wave is among the perturbations of these wavenumbers."""
+    is_periodic = bloch % 1 == 0 and transverse == 0
+    return is_periodic and on_demand.is_free(wave.equation, wave.coefficients)
 
 
 def with_linearisation(wave: xr.Dataset, linearisation: str | None) -> xr.Dataset:

@@ -58,6 +58,11 @@ class Wave(Profile):
             self._residual = on_demand.wave_residual(self.equation, self.coefficients)
         return self._residual
 
+    @cached_property
+    def speed(self) -> float:
+        """Its velocity in the laboratory: v, or the pattern's own where nothing holds it."""
+        return on_demand.speed_of(self.equation, self.coefficients)
+
     @property
     def identity_defect(self) -> float:
         """|v ⟨(ψ − m)²⟩ + ⟨ψ f⟩|; NaN for another equation, which need not obey the identity."""
@@ -96,6 +101,7 @@ class Wave(Profile):
             "wave_kind": self.kind,
             "spikes": self.spikes,
             "rms": self.rms,
+            "speed": self.speed,
             "residual": self.residual,
             "identity_defect": self.identity_defect,
             "tail": self.tail,
@@ -121,9 +127,11 @@ class Wave(Profile):
             shape = {"spikes": self.spikes}
         defect = self.identity_defect
         identity = "none is known for this equation" if math.isnan(defect) else f"{defect:.1e}"
+        own_speed = {} if self.speed == self.model.v else {"its own speed": self.speed}
         facts = {
             **shape,
             "rms": self.rms,
+            **own_speed,
             "residual": f"{self.residual:.1e}",
             "identity defect": identity,
             "modes": f"{self.modes}, tail {self.tail:.1e}",

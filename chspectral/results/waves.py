@@ -79,7 +79,9 @@ class Waves(list[CountedWave], Result):
         from ..files.hdf5.format import header
 
         modes = max((wave.modes for wave in self), default=8)
-        names = ("spikes", "sign_changes", "rms", "unstable", "growth_rate", "residual")
+        names = ["spikes", "sign_changes", "rms", "unstable", "growth_rate", "residual"]
+        if any(wave.speed != self.model.v for wave in self):
+            names.append("speed")
         columns: dict[str, Column] = {
             name: ("wave", [getattr(wave, name) for wave in self]) for name in names
         }

@@ -115,8 +115,7 @@ def test_a_pattern_that_moves_at_its_own_speed_names_it():
     def guess(x):
         return 0.25 + 2.5 * np.sin(3 * KS.k * x)
 
-    with pytest.raises(ch.ConvergenceError, match=r"is a wave at v = 0\.25\b"):
-        ch.TravellingWaveProblem(moving).solve(guess)
+    assert ch.TravellingWaveProblem(moving).solve(guess).speed == pytest.approx(0.25, abs=1e-10)
     wave = ch.TravellingWaveProblem(moving.replace(v=0.25)).solve(guess)
     assert wave.rms**2 / 2 == pytest.approx(1.5876, abs=1e-4)
 

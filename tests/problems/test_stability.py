@@ -72,7 +72,7 @@ def test_eigenfunctions_solve_the_equation_and_have_no_mass(a1):
 def test_a_true_zero_eigenvalue_is_kept():
     spectrum = ch.StabilityProblem(wave_at("A1", mean=0.2, f0=0, v=0)).solve()
     assert abs(spectrum.growth_rate) < 1e-8 < -spectrum.eigenvalues[1].real
-    assert spectrum.verdict.startswith("neutral")
+    assert spectrum.verdict.startswith("stable")  # that zero is a free slide's
 
 
 def test_stable_always_says_to_what(a1):

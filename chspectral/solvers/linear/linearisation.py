@@ -247,13 +247,20 @@ class BlochLinearisation(LineLinearisation):
     dtype = complex
 
     def __init__(
-        self, equation: Equation, state: Array, bloch: float, transverse: float, t: float = 0.0
+        self,
+        equation: Equation,
+        state: Array,
+        bloch: float,
+        transverse: float,
+        t: float = 0.0,
+        drift: float = 0.0,
     ) -> None:
         super().__init__(equation, state, Line.points_for(equation, 2 * len(state)))
         k = 2 * np.pi / self.length
         self.offset = bloch * k
         self.transverse = transverse
         self.t = t
+        self.drift = drift
         self.indices = bloch_indices(len(state), bloch)
         self.kx = (self.indices + bloch) * k
 

@@ -21,6 +21,7 @@ from ..continuation.parameter_range import BESIDE, ParameterRange
 from ..continuation.vectors import axis, unit
 from ..linear.linearisation import PeriodicLinearisation
 from ..spectra import eigen
+from ..waves.own_speed import drifts
 from ..waves.wave_family import TILT
 from .legs import Cycle
 from .monodromy import Transition
@@ -74,6 +75,11 @@ def from_orbit(cycle: Cycle, bounds: ParameterRange) -> Station:
 
 def from_hopf(equation: Equation, wave: Array, frequency: float, bounds: ParameterRange) -> Station:
     """A small orbit round the wave, wave + Re(mode × exp(iωt)), heading away from it."""
+    if drifts(equation, wave):
+        raise InputError(
+            f"the wave at {equation.model} travels at a speed of its own, so the orbits born there "
+            "repeat only after a shift, and cannot be followed; study them with runs"
+        )
     (wave,) = fitted(equation, wave[None], BRANCH_TOL / 10)
     period = 2 * math.pi / frequency
     operator = PeriodicLinearisation(Line(equation, 2 * len(wave)), wave)

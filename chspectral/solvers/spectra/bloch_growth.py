@@ -20,8 +20,9 @@ from ...equations.proofs import properties
 from ..linear.linearisation import BlochLinearisation, PeriodicLinearisation
 from . import eigen
 from .bloch_choice import Bloch
+from .free_slide import free_slide, is_free
 from .margins import noise_margin
-from .ordering import most_unstable_first
+from .ordering import most_unstable_first, with_slide, without_slide
 from .peaks import GrowthCurve, Peak
 
 SAMPLES = (0.0, 0.01, 0.025, *(n / 20 for n in range(1, 11)))
@@ -36,8 +37,6 @@ SHORTEST_SLOW = 1e-3
 """Below this q, a slow mode's rate is lost in the rounding of a dense spectrum."""
 INVERSE_ITERATIONS = 10
 """Each gains the ratio of the slow rates to the next, which at such a small q is tiny."""
-PATTERNED = 1e-6
-"""A state with no larger coefficient counts as uniform, so it has no translation."""
 NEARLY_REAL = 1e-6
 """An imaginary part below this share of an eigenvalue is rounding."""
 
@@ -47,8 +46,6 @@ SCALED_MARGINS = 10.0
 NEAR_ZERO = 1e3
 """In margins. An eigenvalue on one period that is within this is as small as the slow mode's at the
 q that stands for long waves, and competes with it."""
-TRANSLATION = 1e4
-"""In margins. The zero of a free translation lies within this, as the wave itself is truncated."""
 
 
 def _curve(rate: Callable[[float], float]) -> GrowthCurve:
@@ -74,9 +71,7 @@ class Stability:
         self.scaled_margin = SCALED_MARGINS * self.margin
         self._operator = operator
         self._stays_free = stays_free
-        self._is_free = (
-            properties.is_homogeneous(self.equation) and np.abs(self.state[1:]).max() > PATTERNED
-        )
+        self._is_free = is_free(self.equation, self.state)
         self._spectra: dict[float, Array] = {}
 
     @cached_property
@@ -90,14 +85,15 @@ class Stability:
     @cached_property
     def periodic(self) -> Array:
         """The leading eigenvalues on one period."""
-        return eigen.beyond_margin(self._operator, self.margin)
+        values = eigen.beyond_margin(self._operator, self.margin, free_slide(self._operator))
+        return with_slide(values) if self._is_free else values
 
     @cached_property
     def spectra(self) -> tuple[Array, ...]:
         """Those, less the zero of any free translation; and those at any fixed Bloch number."""
         values = self.periodic
-        if self._stays_free and self._is_free and np.abs(values).min() < TRANSLATION * self.margin:
-            values = np.delete(values, np.abs(values).argmin())
+        if self._stays_free and self._is_free:
+            values = without_slide(values)
         if self.bloch == "worst" or not self.bloch:
             return (values,)
         return values, self.eigenvalues(self.bloch)
@@ -113,10 +109,13 @@ class Stability:
         is_periodic = order[0] < len(self.periodic)
         return merged[order], 0.0 if is_periodic else q
 
+    def _operator_at(self, q: float) -> BlochLinearisation:
+        return BlochLinearisation(self.equation, self.state, q, 0.0, drift=self._operator.drift)
+
     def eigenvalues(self, q: float) -> Array:
         """For q > 0. At ½ they are real or in pairs, and rounding is not left to hide which."""
         if q not in self._spectra:
-            operator = BlochLinearisation(self.equation, self.state, q, 0.0)
+            operator = self._operator_at(q)
             values = eigen.beyond_margin(operator, self.margin)
             is_real = np.abs(values.imag) < NEARLY_REAL * np.abs(values) + self.margin
             self._spectra[q] = np.where(is_real, values.real, values)
@@ -152,7 +151,7 @@ class Stability:
 
     def _slow_growth(self, q: float) -> float:
         """Inverse iteration gives tiny eigenvalues to relative accuracy, which QR does not."""
-        operator = BlochLinearisation(self.equation, self.state, q, 0.0)
+        operator = self._operator_at(q)
         indices = operator.indices
         guesses = []
         if self._is_conserved:

@@ -24,7 +24,7 @@ from ..continuation.arc import Arc
 from ..continuation.following import STEPS_BEFORE_CLOSING
 from ..continuation.path import Point
 from ..continuation.vectors import unit
-from ..spectra.bloch_growth import PATTERNED
+from ..spectra.free_slide import PATTERNED
 from . import homotopy, named_waves, spike_shapes, strong_forcing
 from .homotopy import Route
 from .sliding import slide_to_steady

@@ -43,6 +43,9 @@ class SystemFamily(Protocol):
     def system(self, z: Array) -> SteadySystem:
         """That at the parameters and the resolution of `z`."""
 
+    def drift(self, z: Array) -> float:
+        """The speed of the frame in which the wave is to be steady."""
+
     def columns(self, z: Array) -> Array:
         """The derivative of F in each parameter."""
 
@@ -79,7 +82,8 @@ class Corrector(NewtonMethod):
         self._columns = self._family.columns(z)
         self._solve = self._family.solver(z, self._rows, self._columns)
         off_plane = self._rows @ (z - self._guess)
-        residual = self._system.residual(z[self._family.count :])
+        self._drift = self._family.drift(z)
+        residual = self._system.residual(z[self._family.count :], self._drift)
         self._excess = self._solve(np.concatenate((off_plane, residual)))
         return self._excess
 
@@ -102,7 +106,8 @@ class Corrector(NewtonMethod):
         count = self._family.count
         right = np.zeros(len(z))
         for _ in range(MOST_CHORD_STEPS):
-            right[count:] = self._system.residual(z[count:]) + self._columns @ (z - self._z)[:count]
+            residual = self._system.residual(z[count:], self._drift)
+            right[count:] = residual + self._columns @ (z - self._z)[:count]
             excess = self._solve(right)
             ratio = norm(excess) / size
             if not ratio < CHORD_GAIN:

@@ -13,12 +13,13 @@ from ...equations.evaluate.line import Line
 from ...equations.proofs import properties
 from ...errors import ConvergenceError
 from ...spectral import fourier
-from ..linear.linearisation import PeriodicLinearisation
 from ..resolution import least_modes
 from ..spectra import eigen
+from ..spectra.free_slide import free_slide, is_free
 from ..spectra.margins import neutral_margin
 from ..stepping.rosenbrock import Rosenbrock
 from ..stepping.step_control import Clock, adaptive_step
+from .own_speed import in_own_frame
 from .steady import WORKING, require_positive_mobility, resolved_steady
 
 ROUGH_TOL = 1e-3
@@ -32,8 +33,6 @@ MOST_STEPS = 200
 SHRINKING = 0.8
 MOST_SHRINKINGS = 30
 """A start that leaves a formula's domain is scaled towards its mean, down to about 1e-3."""
-FREE_SLIDE = 1e3
-"""In neutral margins. On a wave of working resolution, a free slide's zero is within this."""
 
 
 def settled(equation: Equation, start: Array) -> Array:
@@ -75,10 +74,12 @@ def is_stable(equation: Equation, state: Array) -> bool:
     The zero of a free slide does not count against another equation's wave. The standard one's
     unforced waves are not called stable, since their branch names them.
     """
+    if is_free(equation, state) and equation.bulk.is_gradient_flow:
+        return False
     modes = max(2 * len(state), least_modes(equation, state))
-    operator = PeriodicLinearisation(Line(equation, modes), fourier.resample(state, (modes,)))
-    values, _ = eigen.rightmost(operator, 1)
+    operator = in_own_frame(equation, fourier.resample(state, (modes,)))
+    values, _ = eigen.rightmost(operator, 1, slide=free_slide(operator))
     margin = neutral_margin(equation.model)
     if properties.is_homogeneous(equation) and not equation.bulk.is_gradient_flow:
-        return bool(values[0].real < FREE_SLIDE * margin)
+        return bool(values[0].real < margin)  # far-apart spikes are all but neutral
     return bool(values[0].real < -margin)

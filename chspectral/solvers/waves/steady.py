@@ -2,7 +2,7 @@
 
 Where nothing depends on position, every translate of a wave is one too, and the Jacobian is
 singular. The wave is then made even if it can be. Otherwise it is *pinned*: the corrections may
-not slide it, and its speed through the frame takes their place as an unknown.
+not slide it, and its speed through the frame takes their place as an unknown (own_speed.py).
 """
 
 from __future__ import annotations
@@ -15,9 +15,8 @@ import numpy as np
 
 from ...arrays import Array
 from ...checks import MAX_MODES
-from ...equations.equation import CompiledEquation, Equation
+from ...equations.equation import Equation
 from ...equations.estimates.mobility import turns_negative, variable_mobility
-from ...equations.estimates.scales import scales_of
 from ...equations.evaluate.line import Line
 from ...equations.proofs import properties
 from ...errors import ConvergenceError
@@ -25,6 +24,7 @@ from ...spectral import fourier
 from ..linear.systems import factorise
 from ..newton import Correction, newton
 from ..resolution import unresolved
+from .own_speed import drift_of, drifts, speed_of
 from .steady_system import LineSystem, SteadySystem
 from .symmetry import centre_of_symmetry, is_even, may_centre
 
@@ -35,11 +35,6 @@ WORKING = 1e-7
 NEARLY_EVEN = 1e-3
 """A centred guess whose odd part is below this is taken to aim at an even wave. It lets through a
 rough run's errors; a wave that is truly lopsided is far more so."""
-AT_REST = 1e-9
-"""A pinned pattern's speed is zero if it is below this share of the equation's own speeds. Newton's
-method leaves it uncertain by somewhat less."""
-SPEED_FROM_TAIL = 100.0
-"""Truncation alone can give it a share of up to this many times its spectral tail."""
 CHECKING_POINTS = 8
 """For each coefficient, where a wave is searched for a sign. That is 8 to its shortest wave."""
 
@@ -122,21 +117,11 @@ def resolved_steady(equation: Equation, guess: Array, limit: float = RESOLVED) -
 def require_wave(equation: Equation, state: Array) -> None:
     """Refuse what Newton's method can reach that is no wave of a well-posed problem."""
     require_positive_mobility(equation, state)
-    if isinstance(equation, CompiledEquation) and properties.is_homogeneous(equation):
-        _require_at_rest(equation, state)
-
-
-def _require_at_rest(equation: Equation, state: Array) -> None:
-    """A pinned pattern solves the equation only if its own speed has come out as zero."""
-    model = equation.model
-    system = LineSystem(equation, 2 * len(state))
-    drift = system.own_speed(system.unknowns(np.ascontiguousarray(state)))
-    usual_speed = abs(model.v) + scales_of(equation).D * model.k
-    if abs(drift) > max(AT_REST, SPEED_FROM_TAIL * fourier.tail(state)) * usual_speed:
-        speed = round(model.v + drift, 11) + 0.0  # never −0
+    if not equation.has_known_rate and drifts(equation, state):
         raise ConvergenceError(
-            f"nothing holds this pattern to the frame of v = {model.v:g}: it travels at its own "
-            f"speed, and is a wave at v = {speed:.11g}"
+            f"nothing holds this pattern to the frame of v = {equation.model.v:g}, and {equation} "
+            "does not show how it would move; write it with the term v*psi or v*dx(psi), and v "
+            "nowhere else"
         )
 
 
@@ -153,7 +138,7 @@ def require_positive_mobility(equation: Equation, state: Array) -> None:
 def wave_residual(equation: Equation, state: Array) -> float:
     """The largest value of the rate, on the modes kept; integrated once if mass is conserved."""
     line = Line(equation, 2 * len(state))
-    rate = line.rate(np.array(state))
+    rate = line.rate(np.array(state)) + 1j * drift_of(equation, state) * line.kx * state
     if properties.holds_mean(equation):
         rate[1:] /= 1j * line.kx[1:]
     return float(np.abs(fourier.to_grid(rate)).max())
@@ -163,4 +148,5 @@ def identity_defect(equation: Equation, state: Array) -> float:
     """|v ⟨(ψ − m)²⟩ + ⟨ψ f⟩|, which is zero for the standard equation's waves; else NaN."""
     if not equation.has_known_rate:
         return math.nan
-    return equation.bulk.identity_defect(equation.model, equation.forcing, state)
+    model = equation.model.replace(v=speed_of(equation, state))
+    return equation.bulk.identity_defect(model, equation.forcing, state)

@@ -23,7 +23,7 @@ from ...remedies import tool
 from ...spectral import fourier
 from ..continuation.parameter_range import speed_unit
 from ..continuation.path import Point
-from ..spectra.bloch_growth import PATTERNED
+from ..spectra.free_slide import PATTERNED
 from . import homotopy, spike_shapes
 from .homotopy import FoldReached, NoFold, Route
 from .settling import is_stable, settled
@@ -192,16 +192,12 @@ def _nearest_stable_spike(equation: Equation, kind: str, route: Route) -> tuple[
 
 
 def _stable_spike(equation: Equation) -> Array:
-    failure = ConvergenceError("no run from one spike settled on a stable wave with one spike")
     for centre in SPIKE_CENTRES:
-        try:
+        with suppress(ConvergenceError):
             state = settled(equation, spike_shapes.guess(equation, 1, centre))
             if spike_shapes.count(equation, state) == 1 and is_stable(equation, state):
                 return state
-        except ConvergenceError as error:
-            if properties.is_homogeneous(equation):  # it may give the pattern's own speed
-                failure = error
-    raise failure
+    raise ConvergenceError("no run from one spike settled on a stable wave with one spike")
 
 
 def _has_no_fold(equation: Equation) -> ConvergenceError:

@@ -22,6 +22,7 @@ from ...spectral import fourier
 from ..continuation.parameter_range import BESIDE, ParameterRange, coordinates_of, equations_over
 from ..continuation.path import Point, StepLimits
 from ..continuation.vectors import axis, generic, norm, padded, unit
+from ..linear.linearisation import PeriodicLinearisation
 from ..linear.systems import Border, Solver, factorise
 from ..resolution import WORTH_DROPPING, modes_needed, unresolved
 from ..spectra.bloch_choice import Bloch
@@ -90,6 +91,7 @@ class WaveFamily:
             )
         self.even = even and all(map(properties.has_mirror_symmetry, nearby))
         self.is_homogeneous = all(map(properties.is_homogeneous, nearby))
+        self._is_pinned = self.is_homogeneous and not self.even
         self._first_unknown = 1 if holds_mean else 0
         self._systems: dict[tuple[float, ...], LineSystem] = {}
         self._last_sized = np.zeros(0)
@@ -131,9 +133,18 @@ class WaveFamily:
     def _size_of(self, modes: int) -> int:
         return modes - 2 * self._first_unknown + self.count
 
+    def drift(self, z: Array) -> float:
+        """A pinned wave's own speed through the frame.
+
+        Its derivatives are not needed. They multiply the slide, which the pin's unknown takes up.
+        """
+        return self.system(z).own_speed(z[self.count :]) if self._is_pinned else 0.0
+
+    def _linearisation(self, z: Array) -> PeriodicLinearisation:
+        return self.system(z).linearisation(z[self.count :], self.drift(z))
+
     def stability(self, z: Array, bloch: Bloch) -> Stability:
-        operator = self.system(z).linearisation(z[self.count :])
-        return Stability(operator, bloch, self.is_homogeneous)
+        return Stability(self._linearisation(z), bloch, self.is_homogeneous)
 
     def columns(self, z: Array) -> Array:
         """The rate's derivatives in the parameters."""
@@ -149,9 +160,8 @@ class WaveFamily:
     def solver(self, z: Array, rows: Array, columns: Array | None = None) -> Solver:
         """The Jacobian in z, bordered by one of `rows` for each parameter."""
         border = Border(self.columns(z) if columns is None else columns, rows)
-        operator = self.system(z).linearisation(z[self.count :])
-        pinned = self.is_homogeneous and not self.even
-        return factorise(operator, border=border, even=self.even, pinned=pinned)
+        operator = self._linearisation(z)
+        return factorise(operator, border=border, even=self.even, pinned=self._is_pinned)
 
     def correct(self, guess: Array, rows: Array) -> Corrected:
         """The wave that differs from `guess` only at right angles to `rows`."""
