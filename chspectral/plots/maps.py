@@ -38,6 +38,7 @@ MARKS: dict[str, Look] = {
     "A1": {"marker": "o", "color": style.BLUE, "label": "run ends as A1"},
     "A2": {"marker": "s", "color": style.VERMILION, "label": "run ends as A2"},
     NEITHER: {"marker": "^", "color": style.GREY, "label": "run is unsteady"},
+    "travelling": {"marker": ">", "color": "k", "label": "run travels at its own speed"},
     VARIES: {"marker": "*", "color": "k", "label": VARIES},
     "undecided": {"marker": "D", "color": "k", "mfc": "white", "label": "run undecided"},
     "failed": {"marker": "x", "color": style.VERMILION, "label": "run failed"},

@@ -61,6 +61,18 @@ class Settled(Ending):
         return f"settled on {self.spikes} spikes" if self.spikes > 1 else ""
 
 
+class Travelling(Settled):
+    """The wave that the run has reached moves through the frame at a speed of its own, `drift`."""
+
+    @property
+    def outcome(self) -> str:
+        return "travelling"
+
+    @property
+    def shortfall(self) -> str:
+        return ""
+
+
 class Unsteady(Ending):
     """The run does not come to rest. It is `Periodic`, `Wandering` or `Unlocked`."""
 

@@ -8,6 +8,10 @@ So its slowness decides nothing, and only says when to look:
 3. The run has settled when it comes within `ARRIVED` of the target.
 
 Distances are rms. They and speeds are in the unit of C that the equation's phases set.
+
+Where nothing depends on position, a pattern may travel at a speed of its own. A mere slide then
+counts as no distance. A gradient flow cannot drive itself: its pattern rests in the laboratory, and
+if that slips through the moving frame, the run is unsteady, as it is under faint forcing.
 """
 
 from __future__ import annotations
@@ -18,14 +22,16 @@ from typing import NamedTuple
 from ..arrays import Array
 from ..equations.equation import Equation
 from ..equations.estimates.scales import scales_of
-from ..equations.evaluate.line import Line
+from ..equations.proofs import properties
 from ..errors import ConvergenceError
-from ..solvers.linear.linearisation import PeriodicLinearisation
 from ..solvers.spectra import eigen
+from ..solvers.spectra.free_slide import free_slide, is_free
 from ..solvers.spectra.margins import count_unstable
-from ..solvers.waves import named_waves, spike_shapes, steady
-from .ending import Settled
-from .trajectory import gap, rms_of
+from ..solvers.spectra.ordering import with_slide
+from ..solvers.waves import named_waves, own_speed, spike_shapes, steady
+from ..solvers.waves.symmetry import aligned
+from .ending import Settled, Travelling
+from .trajectory import Moment, gap, rms_of
 
 ARRIVED = 2e-3
 """The distance at which a run has reached its target: twice a map's largest error in a step.
@@ -79,6 +85,8 @@ class WaveWatch:
         self._equation = equation
         self._unit = scales_of(equation).unit
         self._slow = SLOW * (model.D / model.L**2 + abs(model.v) / model.L)
+        is_homogeneous = properties.is_homogeneous(equation)
+        self._may_travel = is_homogeneous and not properties.is_gradient_flow(equation)
         self._forget()
 
     def _forget(self) -> None:
@@ -91,12 +99,13 @@ class WaveWatch:
     def is_beside_a_wave(self) -> bool:
         return self._distance < BESIDE
 
-    def inspect(self, state: Array, speed: float, t: float) -> Settled | None:
-        """The ending, if the run has arrived. `speed` is the rms of ∂C/∂t in the last step."""
+    def inspect(self, before: Moment, now: Moment) -> Settled | None:
+        """The ending, if the run has arrived in the step between these moments."""
+        t, state = now
         coarse = None if self._target is None else self._target.coarse
         if coarse is not None and len(coarse) != len(state):  # it will now rest elsewhere
             self._forget()
-        self._search_if_due(state, speed / self._unit)
+        self._search_if_due(state, self._between(state, before.state) / (t - before.t))
         if self._target is None:
             return None
         self._distance = self._between(state, self._target.resting_state)
@@ -116,6 +125,8 @@ class WaveWatch:
         return None
 
     def _between(self, first: Array, second: Array) -> float:
+        if self._may_travel:
+            second = aligned(second, first)
         return gap(first, second) / self._unit
 
     def _search_if_due(self, state: Array, speed: float) -> None:
@@ -146,19 +157,24 @@ class WaveWatch:
             return None
         if not self._between(state, wave) < BESIDE:
             return None
-        operator = PeriodicLinearisation(Line(equation, 2 * len(wave)), wave)
-        eigenvalues, _ = eigen.rightmost(operator, 1)
+        if not self._may_travel and own_speed.drifts(equation, wave):
+            return None
+        operator = own_speed.in_own_frame(equation, wave)
+        eigenvalues, _ = eigen.rightmost(operator, 1, slide=free_slide(operator))
         if count_unstable(eigenvalues, equation.model):
             return None
+        if is_free(equation, wave):
+            eigenvalues = with_slide(eigenvalues)
         has_too_few_modes = self._between(coarse, wave) > ARRIVED / 2
         return _Target(wave, float(eigenvalues[0].real), coarse if has_too_few_modes else None)
 
     def _settled_on(self, target: _Target, t: float) -> Settled:
-        return Settled(
+        is_travelling = own_speed.drifts(self._equation, target.wave)
+        return (Travelling if is_travelling else Settled)(
             t_stop=t,
             state=target.wave,
             rms=rms_of(target.wave),
-            drift=0.0,
+            drift=own_speed.drift_of(self._equation, target.wave) if is_travelling else 0.0,
             growth_rate=target.growth_rate,
             spikes=spike_shapes.count(self._equation, target.wave),
             is_a2=named_waves.is_a2(self._equation, target.wave),

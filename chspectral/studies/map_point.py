@@ -13,7 +13,6 @@ from typing import NamedTuple
 
 from ..arrays import Array
 from ..equations.equation import Equation
-from ..equations.evaluate.line import Line
 from ..equations.proofs import timing
 from ..errors import ChspectralError
 from ..model import Model
@@ -24,9 +23,8 @@ from ..results.profile import Profile
 from ..runner.ending import Ending, Periodic, Settled, Unsteady
 from ..runner.outcome import run_to_outcome
 from ..runner.recurrence import DELICATE_PACE, MULTIPLIER_TOL, has_several_spikes, orbit_of_run
-from ..solvers.linear.linearisation import PeriodicLinearisation
 from ..solvers.spectra.bloch_growth import Stability
-from ..solvers.waves import steady
+from ..solvers.waves import own_speed, steady
 
 CONFIRMED_ORBIT_TOL = 1e-6
 """The error of a confirmed orbit, as the manual promises it."""
@@ -63,7 +61,7 @@ class Column(NamedTuple):
 
 
 COLUMNS = {
-    "outcome": Column("", "A1, A2, unsteady, undecided or failed; pending if not yet run"),
+    "outcome": Column("", "A1, A2, travelling, unsteady, undecided, failed, or pending"),
     "t_stop": Column(math.nan, "time at which the outcome was certain"),
     "rms": Column(math.nan, "rms of C - mean when the run stopped"),
     "growth_rate": Column(math.nan, "leading growth rate of the steady wave"),
@@ -169,8 +167,7 @@ def _is_unstable_with_several_spikes(orbit: Orbit) -> bool:
 def _wave_on_many_periods(equation: Equation, state: Array) -> Row:
     """The wave's stability at its worst Bloch number."""
     wave = steady.resolved_steady(equation, state, CONFIRMED_WAVE_TAIL)
-    operator = PeriodicLinearisation(Line(equation, 2 * len(wave)), wave)
-    stability = Stability(operator, "worst")
+    stability = Stability(own_speed.in_own_frame(equation, wave), "worst")
     rate, bloch = stability.highest(stability.growth)
     verdict = "unstable" if stability.any_grows else "stable"
     return {"many_periods": verdict, "bloch": bloch, "bloch_growth_rate": rate}

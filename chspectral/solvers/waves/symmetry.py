@@ -1,4 +1,4 @@
-"""Waves that are even in η.
+"""Waves that are even in η, and translates of one wave.
 
 Under η → −η a slide along η is odd. So solving among even functions removes that direction, in
 which a wave is often nearly or wholly free to move. It also holds far-apart spikes still.
@@ -39,13 +39,26 @@ def centre_of_symmetry(state: Array) -> float:
 
     The overlap of ψ(η) with its mirror image ψ(2a − η) is the series with coefficients cⱼ², at 2a.
     """
-    squares = state**2
-    j = np.arange(len(state))
-    overlap = fourier.to_grid(squares, (SEARCH_POINTS * len(state),))
-    angle = 2 * np.pi * overlap.argmax() / len(overlap)
+    return _highest_at(state**2) / 2
+
+
+def aligned(state: Array, target: Array) -> Array:
+    """The translate of `state` that is nearest to `target`.
+
+    The overlap of the two is the series with coefficients tⱼ c̄ⱼ, at the distance moved.
+    """
+    count = min(len(state), len(target))
+    return fourier.shift(state, _highest_at(target[:count] * state[:count].conj()))
+
+
+def _highest_at(series: Array) -> float:
+    """The fraction of the period at which a series is highest."""
+    j = np.arange(len(series))
+    values = fourier.to_grid(series, (SEARCH_POINTS * len(series),))
+    angle = 2 * np.pi * values.argmax() / len(values)
     for _ in range(NEWTON_STEPS):
-        terms = squares * np.exp(1j * j * angle)
+        terms = series * np.exp(1j * j * angle)
         curvature = (j * j * terms.real).sum()
         if curvature:
             angle -= (j * terms.imag).sum() / curvature
-    return angle / (4 * np.pi)
+    return angle / (2 * np.pi)
