@@ -17,8 +17,10 @@ MAIN = ch.Model(mean=0.5, f0=1.5)
 MILD = ch.Model(mean=0.3, f0=1.5, eps=0.01)
 """Forced and nonlinear, but barely stiff and resolved by few modes."""
 
+STARTUP = str(ROOT / "tests" / "startup")
 ENVIRONMENT = {
     **os.environ,
+    "PYTHONPATH": os.pathsep.join(filter(None, [STARTUP, os.environ.get("PYTHONPATH")])),
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
@@ -30,8 +32,6 @@ ENVIRONMENT = {
 }
 NO_GRACE = {"OMPI_MCA_odls_base_sigkill_timeout": "0"}
 """For a job that is meant to fail, when Open MPI would otherwise wait up to two seconds."""
-COLLECTION_INTERVAL = 50_000
-"""New objects between a child's searches for garbage, which otherwise slow its imports."""
 COMMAND = ["-m", "chspectral"]
 EAGER = (
     "import sys, chspectral.watch as m, chspectral.cli as c; "
@@ -62,9 +62,6 @@ def gap(first, second):
 
 
 def start(*words, ranks=1, cwd=None, env=None):
-    if words[0] == "-c":
-        script = f"import gc; gc.set_threshold({COLLECTION_INTERVAL})\n{words[1]}"
-        words = ("-c", script, *words[2:])
     launcher = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
     return subprocess.Popen(
         [*launcher, sys.executable, *map(str, words)],
