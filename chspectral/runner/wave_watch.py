@@ -22,16 +22,14 @@ from typing import NamedTuple
 from ..arrays import Array
 from ..equations.equation import Equation
 from ..equations.estimates.scales import scales_of
-from ..equations.proofs import properties
 from ..errors import ConvergenceError
 from ..solvers.spectra import eigen
 from ..solvers.spectra.free_slide import free_slide, is_free
 from ..solvers.spectra.margins import count_unstable
 from ..solvers.spectra.ordering import with_slide
 from ..solvers.waves import named_waves, own_speed, spike_shapes, steady
-from ..solvers.waves.symmetry import aligned
 from .ending import Settled, Travelling
-from .trajectory import Moment, gap, rms_of
+from .trajectory import Moment, gap, may_travel, rms_of, shape_gap
 
 ARRIVED = 2e-3
 """The distance at which a run has reached its target: twice a map's largest error in a step.
@@ -85,8 +83,8 @@ class WaveWatch:
         self._equation = equation
         self._unit = scales_of(equation).unit
         self._slow = SLOW * (model.D / model.L**2 + abs(model.v) / model.L)
-        is_homogeneous = properties.is_homogeneous(equation)
-        self._may_travel = is_homogeneous and not properties.is_gradient_flow(equation)
+        self._may_travel = may_travel(equation)
+        self._gap = shape_gap if self._may_travel else gap
         self._forget()
 
     def _forget(self) -> None:
@@ -125,9 +123,7 @@ class WaveWatch:
         return None
 
     def _between(self, first: Array, second: Array) -> float:
-        if self._may_travel:
-            second = aligned(second, first)
-        return gap(first, second) / self._unit
+        return self._gap(first, second) / self._unit
 
     def _search_if_due(self, state: Array, speed: float) -> None:
         if speed > SPEED_RATIO * self._slow:

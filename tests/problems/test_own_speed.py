@@ -156,3 +156,9 @@ def test_a_map_names_a_travelling_drop_and_gives_its_speed():
     assert point["outcome"] == "travelling"
     assert point["drift"] + 0.2 == pytest.approx(entry["speed"], abs=1e-5)
     assert np.isnan(point["period"]) and point["reason"] == ""
+
+
+def test_a_loop_of_drifting_waves_closes_though_it_returns_shifted():
+    branch = ch.continue_branch(drop(0.5), "mean", (-1, 1), max_points=400)
+    assert branch.closed
+    assert branch[0].speed == pytest.approx(branch[-1].speed, abs=1e-7)

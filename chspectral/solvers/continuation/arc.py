@@ -91,15 +91,23 @@ class Arc:
             return None
         return self.root(lambda s: self.at(s).tangent[index])
 
+    def _fraction_beside(self, point: Point) -> float:
+        offset = self._resized(point.z) - self._origin
+        return float(offset @ self.chord) / self.length**2
+
     def passes(self, point: Point) -> float | None:
         """The fraction at which the arc runs through `point`, the same way as it, if it does."""
-        offset = self._resized(point.z) - self._origin
-        fraction = float(offset @ self.chord) / self.length**2
+        point = self.path.copy_nearest(point, self.start.z)
+        if not -1 < self._fraction_beside(point) < 2:
+            return None
+        point = self.path.copy_nearest(point, self.predict(self._fraction_beside(point)))
+        fraction = self._fraction_beside(point)
         if not 0 < fraction <= 1:
             return None
         if not distance(self.path, self.predict(fraction), point.z) < NEAR_MISS * self.length:
             return None
         here = self.at(fraction)
+        point = self.path.copy_nearest(point, here.z)
         is_parallel = distance(self.path, here.tangent, point.tangent) < PARALLEL
         is_there = distance(self.path, here.z, point.z) < SAME_POINT
         return fraction if is_parallel and is_there else None

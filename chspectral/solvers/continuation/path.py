@@ -55,6 +55,9 @@ class Path(Protocol):
     def resized(self, vector: Array, size: int) -> Array:
         """The same solution or direction, at another resolution."""
 
+    def copy_nearest(self, point: Point, z: Array) -> Point:
+        """Of the copies of `point` that count as the same solution, the one nearest to `z`."""
+
     def describe(self, z: Array) -> str:
         """Where a point is, for a message."""
 

@@ -56,6 +56,10 @@ class OrbitFamily(OrbitUnknowns):
         """That of one of the latest points, which also holds its cycle."""
         return self._jacobians.get(z.tobytes())
 
+    def copy_nearest(self, point: Point, z: Array) -> Point:
+        """An orbit's copies differ in phase, which `branch_ends` allows for."""
+        return point
+
     def size_for(self, z: Array) -> int:
         known = self.known_jacobian(z)
         if known is None:

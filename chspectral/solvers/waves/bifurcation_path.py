@@ -198,6 +198,9 @@ class BifurcationPath:
     def size_for(self, z: Array) -> int:
         return self._family.size_for(z)
 
+    def copy_nearest(self, point: Point, z: Array) -> Point:
+        return self._family.copy_nearest(point, z)
+
     def describe(self, z: Array) -> str:
         return self._family.describe(z)
 

@@ -42,13 +42,13 @@ def centre_of_symmetry(state: Array) -> float:
     return _highest_at(state**2) / 2
 
 
-def aligned(state: Array, target: Array) -> Array:
-    """The translate of `state` that is nearest to `target`.
+def best_shift(state: Array, target: Array) -> float:
+    """The fraction of the period by which to move `state` so that it is nearest to `target`.
 
     The overlap of the two is the series with coefficients tⱼ c̄ⱼ, at the distance moved.
     """
     count = min(len(state), len(target))
-    return fourier.shift(state, _highest_at(target[:count] * state[:count].conj()))
+    return _highest_at(target[:count] * state[:count].conj())
 
 
 def _highest_at(series: Array) -> float:

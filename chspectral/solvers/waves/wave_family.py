@@ -31,7 +31,7 @@ from ..spectra.margins import noise_margin
 from .corrector import Corrected, Corrector
 from .steady import RESOLVED, WORKING, require_wave
 from .steady_system import LineSystem
-from .symmetry import is_even
+from .symmetry import best_shift, is_even
 
 BRANCH_TAIL = 1e-8
 """A bifurcation's error is about the square of this, times the stiffness."""
@@ -187,6 +187,24 @@ class WaveFamily:
 
     def _corrected_on(self, size: int, z: Array, rows: Array) -> Corrected:
         return self.correct(padded(z, size), np.array([padded(row, size) for row in rows]))
+
+    def copy_nearest(self, point: Point, z: Array) -> Point:
+        """A pinned wave creeps along η as it is followed, so it returns round a loop shifted."""
+        if not self._is_pinned:
+            return point
+        shift = best_shift(self._series(point.z), self._series(z))
+
+        def shifted(vector: Array) -> Array:
+            return self.vector(
+                vector[: self.count].tolist(), fourier.shift(self._series(vector), shift)
+            )
+
+        return Point(shifted(point.z), shifted(point.tangent))
+
+    def _series(self, vector: Array) -> Array:
+        """That of a point or of a direction, with zero for a mean that is no unknown."""
+        coefficients = np.ascontiguousarray(vector[self.count :]).view(complex)
+        return np.r_[np.zeros(self._first_unknown), coefficients]
 
     def size_for(self, z: Array) -> int:
         needed = self._size_needed(z)
