@@ -8,7 +8,8 @@ with the earlier ones. Between two returns lies a *turn*, with
 
 A turn is *closed* if mismatch < `CLOSED` × size. The run is periodic when two returns in a row
 close a turn, and the second's mismatch is no larger than the first's and is below `PERIODIC` ×
-size. The period is that turn's duration.
+size. The period is that turn's duration. Where a pattern may travel, only a change of its shape
+counts towards the size, since any pattern that slides round the box comes back.
 
 A section that is laid during a transient may never be met again. So if no return comes within a
 time called the *patience*, a new section is laid, and is given longer.
@@ -25,7 +26,7 @@ from ..arrays import Array
 from .ending import Periodic, Wandering
 from .integrator import Integrator
 from .section import Section
-from .trajectory import STEPS_REMEMBERED, Moment, Trajectory, gap, rms_of
+from .trajectory import STEPS_REMEMBERED, Moment, Trajectory, gap, may_travel, rms_of, shape_gap
 
 # The thresholds are empirical. The tests hold them to the reference map and to long, fine runs.
 
@@ -79,6 +80,7 @@ class CycleWatch:
         model = run.space.equation.model
         self._run = run
         self._length = model.L
+        self._change = shape_gap if may_travel(run.space.equation) else gap
         self._noise = max(NOISE_IN_TOLS * tol, LEAST_NOISE)
         speed = max(abs(model.v), LEAST_SPEED * model.D / model.L)
         self._patience = FIRST_PATIENCE * model.L / speed
@@ -133,7 +135,8 @@ class CycleWatch:
         for start in reversed(self._returns):
             between = [moment for moment in self._history if start.t < moment.t < end.t]
             stride = 1 + len(between) // SIZE_SAMPLES
-            size = max((gap(end.state, moment.state) for moment in between[::stride]), default=0)
+            sizes = (self._change(end.state, moment.state) for moment in between[::stride])
+            size = max(sizes, default=0)
             mismatch = gap(end.state, start.state)
             if mismatch < CLOSED * size:
                 return _Turn([start, *between, end], mismatch, size)

@@ -162,3 +162,11 @@ def test_a_loop_of_drifting_waves_closes_though_it_returns_shifted():
     branch = ch.continue_branch(drop(0.5), "mean", (-1, 1), max_points=400)
     assert branch.closed
     assert branch[0].speed == pytest.approx(branch[-1].speed, abs=1e-7)
+
+
+def test_an_unstable_pattern_that_slides_through_the_frame_has_no_period():
+    """The two cells last for several circuits between their bursts."""
+    options = KURAMOTO["model"] | {"L": 13.5, "v": 1}
+    point = ch.flow_map(**options, t_end=300).squeeze()
+    assert point["outcome"] in ("unsteady", "undecided")
+    assert np.isnan(point["period"])
