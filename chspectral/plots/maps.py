@@ -30,6 +30,7 @@ VARIES = "varies with seed"
 SHADES = {
     "A1": style.PALE_BLUE,
     "A2": style.PALE_ORANGE,
+    "travelling": style.PALE_VERMILION,
     NEITHER: style.PALE_GREY,
     BOTH: style.PALE_GREEN,
     VARIES: style.PALE_GREEN,
@@ -38,7 +39,7 @@ MARKS: dict[str, Look] = {
     "A1": {"marker": "o", "color": style.BLUE, "label": "run ends as A1"},
     "A2": {"marker": "s", "color": style.VERMILION, "label": "run ends as A2"},
     NEITHER: {"marker": "^", "color": style.GREY, "label": "run is unsteady"},
-    "travelling": {"marker": ">", "color": "k", "label": "run travels at its own speed"},
+    "travelling": {"marker": ">", "color": "k", "label": "run ends as a drifting wave"},
     VARIES: {"marker": "*", "color": "k", "label": VARIES},
     "undecided": {"marker": "D", "color": "k", "mfc": "white", "label": "run undecided"},
     "failed": {"marker": "x", "color": style.VERMILION, "label": "run failed"},

@@ -15,7 +15,9 @@ from ..model import Model
 from ..remedies import keyword, message_of, named
 from ..results.wave import Wave
 from ..solvers.resolution import modes_holding_all_above, unresolved
+from ..solvers.spectra.free_slide import is_free
 from ..solvers.waves import steady
+from ..solvers.waves.own_speed import drifts
 from ..solvers.waves.stock_newton import stock_newton, stock_residual
 from ..spectral import fourier
 from ..system import dedalus_lock
@@ -85,6 +87,8 @@ class BoundaryValueProblem(Problem):
     def refined(self, guess: Array, stock: bool = False, kind: str | None = None) -> Wave:
         """The wave that Newton's method reaches from a series, at the modes asked for."""
         equation = self.compiled()
+        if stock:
+            _refuse_a_drifting_wave(equation, guess)
         solve = self._stock_newton if stock else functools.partial(steady.solve_steady, equation)
         if self.modes is None:
             state, history = steady.resolve(equation, solve, guess)
@@ -127,6 +131,22 @@ class BoundaryValueProblem(Problem):
             f"{self.modes} modes are too few: the spectral tail is {tail:.1e}; "
             "use " + keyword("modes", needed) + ", or leave " + named("modes") + " out",
             ResolutionWarning,
+        )
+
+
+def _refuse_a_drifting_wave(equation: Equation, guess: Array) -> None:
+    """Stock Dedalus has no unknown for a speed, and would fall to the uniform state instead."""
+    if not is_free(equation, guess):
+        return
+    try:
+        wave, _ = steady.solve_steady(equation, guess)
+    except ConvergenceError:
+        return
+    if drifts(equation, wave):
+        raise InputError(
+            "this wave travels at a speed of its own, which stock Dedalus cannot solve for; leave "
+            + named("method")
+            + " out"
         )
 
 

@@ -74,7 +74,7 @@ class Curve(Result):
     def __getitem__(self, name: str | int | slice) -> Array | CurvePoint | tuple[CurvePoint, ...]:
         if isinstance(name, int | np.integer | slice):
             return self.points[name]
-        columns = (*self.parameters, *_COLUMNS)
+        columns = (*self.parameters, *_COLUMNS, "speed")
         column = checks.choice("column", name, columns)
         if column != name and name in self.points[0].model.numbers:
             raise InputError(

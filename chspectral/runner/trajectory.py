@@ -91,7 +91,7 @@ def gap(first: Array, second: Array) -> float:
 
 
 def may_travel(equation: Equation) -> bool:
-    """Whether a pattern may drive itself: nothing holds it, and no free energy brings it to rest."""
+    """Whether a pattern may drive itself: nothing holds it, and it is no gradient flow."""
     return properties.is_homogeneous(equation) and not properties.is_gradient_flow(equation)
 
 

@@ -13,11 +13,13 @@ from ..model import checked_model
 from ..problems.restoring import as_wave
 from ..remedies import only_in_python
 from ..results.points import Bifurcation, BranchPoint, ContinuedWave, Setup
+from ..results.wave import Wave
 from ..solvers.continuation.following import PathWalker, Walker
 from ..solvers.continuation.parameter_range import ParameterRange
 from ..solvers.continuation.path import Point
 from ..solvers.continuation.vectors import padded, unit
 from ..solvers.spectra.bloch_choice import Bloch, checked_bloch
+from ..solvers.spectra.free_slide import is_free
 from ..solvers.waves.symmetry import centre_of_symmetry, may_centre
 from ..solvers.waves.wave_family import BoundedFamily
 from ..spectral import fourier
@@ -49,6 +51,7 @@ def from_wave(
     setup = Setup(equation, (bounded,), checked_bloch(bloch))
     with one_thread():
         family = BoundedFamily(equation, _even_if_possible(equation, wave.coefficients), [bounded])
+        _refuse_an_unplaced_wave(family, wave, bounded.name)
         try:
             start = family.start_anywhere(family.origin)
         except ConvergenceError:
@@ -64,6 +67,16 @@ def _even_if_possible(equation: Equation, state: Array) -> Array:
         return state
     centred = fourier.shift(state, -centre_of_symmetry(state))
     return centred.real + 0j if np.abs(centred.imag).max() < EVEN_ONCE_CENTRED else state
+
+
+def _refuse_an_unplaced_wave(family: BoundedFamily, wave: Wave, parameter: str) -> None:
+    """A forcing keeps only a few of a free pattern's translates. Symmetry may say which."""
+    if is_free(wave.equation, wave.coefficients) and not (family.is_homogeneous or family.even):
+        raise InputError(
+            f"this wave is free to slide, but any other {parameter} would hold it in one place, "
+            f"and only near its own speed, v = {wave.speed:.7g}; solve for a wave at a small "
+            f"{parameter} with that v, and start from there"
+        )
 
 
 def _refuse_a_fork(family: BoundedFamily) -> None:

@@ -170,3 +170,11 @@ def test_an_unstable_pattern_that_slides_through_the_frame_has_no_period():
     point = ch.flow_map(**options, t_end=300).squeeze()
     assert point["outcome"] in ("unsteady", "undecided")
     assert np.isnan(point["period"])
+
+
+def test_what_cannot_know_a_waves_own_speed_refuses_it():
+    wave = drop(0.5)
+    with pytest.raises(ch.InputError, match="stock Dedalus cannot solve for"):
+        ch.TravellingWaveProblem(wave.model).solve(wave, method="dedalus")
+    with pytest.raises(ch.InputError, match=r"near its own speed, v = 0\.032182"):
+        ch.continue_branch(wave, "f0", (0, 0.1))
