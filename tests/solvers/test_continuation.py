@@ -32,6 +32,9 @@ class Circle:
         tangent = np.array([-z[1], z[0]])
         return Point(z, tangent * np.sign(tangent @ normal))
 
+    def copy_nearest(self, point, z):
+        return point
+
     def begin(self, start, backwards):
         return start.z
 
