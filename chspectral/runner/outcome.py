@@ -26,7 +26,7 @@ from .integrator import Integrator
 from .locking import run_until_locked, run_without_a_beat
 from .run_setup import RunSetup
 from .schedule import StepSettings
-from .trajectory import Moment, rms_of, shorten_slide
+from .trajectory import rms_of, shorten_slide
 from .wave_watch import WaveWatch
 
 
@@ -86,7 +86,7 @@ def _ending_of_untimed_run(
         if clock.t == t_before:  # it prepared for a better step instead, perhaps on other modes
             cycles.restart()
             continue
-        settled = waves.inspect(Moment(t_before, state_before), Moment(clock.t, run.state))
+        settled = waves.inspect(run.state, clock.t, state_before, t_before)
         if settled is not None:
             return settled
         periodic = cycles.inspect(state_before, t_before)

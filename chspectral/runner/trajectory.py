@@ -15,7 +15,7 @@ from ..solvers.orbits.legs import gaps
 from ..solvers.stepping.rosenbrock import Rosenbrock
 from ..solvers.waves.symmetry import best_shift
 from ..spectral import fourier
-from ..spectral.drift import drift_speed, leading_mode
+from ..spectral.drift import drift_speed
 from ..spectral.native import kernel
 from .integrator import Integrator
 
@@ -39,11 +39,23 @@ def shorten_slide(run: Integrator) -> None:
     """
     assert isinstance(run.stepper, Rosenbrock)
     boxes_per_time = abs(run.stepper.frame_speed) / run.space.box.sides[0]
-    if boxes_per_time * len(run.state) * run.clock.h <= LONGEST_SLIDE:
-        return  # even the highest mode turns little
-    waves_per_time = boxes_per_time * leading_mode(run.state[None])
-    if waves_per_time * run.clock.h > LONGEST_SLIDE:
-        run.clock.h = LONGEST_SLIDE / waves_per_time
+    clock = run.clock
+    waves_per_time = boxes_per_time * _steepest_mode(run.state)
+    if waves_per_time * clock.h > LONGEST_SLIDE:
+        clock.h = LONGEST_SLIDE / waves_per_time
+
+
+@kernel
+def _steepest_mode(state: Array) -> int:
+    """The `leading_mode` of one state. It is compiled, since every step of a map asks for it."""
+    leader = 1
+    steepest = 0.0
+    for j in range(1, len(state)):
+        squared_slope = j**2 * (state[j].real ** 2 + state[j].imag ** 2)
+        if squared_slope > steepest:
+            leader = j
+            steepest = squared_slope
+    return leader
 
 
 class Moment(NamedTuple):

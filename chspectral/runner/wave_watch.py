@@ -29,7 +29,7 @@ from ..solvers.spectra.margins import count_unstable
 from ..solvers.spectra.ordering import with_slide
 from ..solvers.waves import named_waves, own_speed, spike_shapes, steady
 from .ending import Settled, Travelling
-from .trajectory import Moment, gap, may_travel, rms_of, shape_gap
+from .trajectory import gap, may_travel, rms_of, shape_gap
 
 ARRIVED = 2e-3
 """The distance at which a run has reached its target: twice a map's largest error in a step.
@@ -97,13 +97,12 @@ class WaveWatch:
     def is_beside_a_wave(self) -> bool:
         return self._distance < BESIDE
 
-    def inspect(self, before: Moment, now: Moment) -> Settled | None:
-        """The ending, if the run has arrived in the step between these moments."""
-        t, state = now
+    def inspect(self, state: Array, t: float, before: Array, t_before: float) -> Settled | None:
+        """The ending, if the run has arrived in its step from the state `before`."""
         coarse = None if self._target is None else self._target.coarse
         if coarse is not None and len(coarse) != len(state):  # it will now rest elsewhere
             self._forget()
-        self._search_if_due(state, self._between(state, before.state) / (t - before.t))
+        self._search_if_due(state, self._between(state, before) / (t - t_before))
         if self._target is None:
             return None
         self._distance = self._between(state, self._target.resting_state)
