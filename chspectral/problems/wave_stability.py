@@ -249,7 +249,7 @@ class WaveStability:
         # A reaction that restores the mean leaves no slow long waves.
         is_stock = isinstance(self.equation, StockEquation)
         peak = fastest_growth(
-            lambda wavenumber: float(spectrum_at(wavenumber).eigenvalues[0].real),
+            lambda wavenumber: spectrum_at(wavenumber).growth_rate,
             wavenumbers,
             PEAK_ACCURACY,
             neutral_rate=neutral_margin(self._wave.model),
