@@ -11,7 +11,6 @@ import numpy as np
 from ..arrays import Array, Attributes
 from ..equations.bulk import GENERAL_BULK
 from ..equations.equation import Equation, Origin, StockEquation
-from ..equations.evaluate.line import Line
 from ..equations.proofs import properties
 from ..errors import InputError
 from ..files.hdf5.parameter_names import varied_parameters
@@ -23,6 +22,7 @@ from ..results.orbit import Orbit
 from ..results.wave import Wave
 from ..runner.initial import Stored, is_stored
 from ..solvers.waves.own_speed import drift_of
+from ..solvers.waves.steady_system import LineSystem
 from ..spectral import fourier
 from .base import Problem
 from .evolution import EvolutionProblem
@@ -128,9 +128,10 @@ def wave_in(dataset: xr.Dataset, equation: Equation) -> Wave:
 
 def _require_steady(equation: Equation, state: Array) -> None:
     model = equation.model
-    line = Line(equation, max(2 * len(state), 2 * len(equation.source)))
+    system = LineSystem(equation, max(2 * len(state), 2 * len(equation.source)))
+    line = system.line
     wave = fourier.resample(state, (line.modes,))
-    rate = line.rate(wave) + 1j * drift_of(equation, wave) * line.kx * wave
+    rate = system.rate(wave, drift_of(equation, wave))
     flux = np.abs(rate[LONG_WAVES]) / line.kx[LONG_WAVES]
     if not flux.max() < SOLVES * (abs(model.v) + model.D * line.kx[1]):
         raise InputError(

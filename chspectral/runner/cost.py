@@ -167,6 +167,7 @@ def _ways_to_need_less(output: Output | None) -> str:
 
 
 def _check_disk(needed: float, output: Output) -> None:
+    """Refuse a run whose `needed` bytes would not fit on the disk that holds its `output`."""
     path = Path(os.path.realpath(output))
     folder = next(folder for folder in path.parents if os.path.isdir(folder))
     room = math.inf

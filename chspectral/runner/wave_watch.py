@@ -24,7 +24,7 @@ from ..equations.equation import Equation
 from ..equations.estimates.scales import scales_of
 from ..errors import ConvergenceError
 from ..solvers.spectra import eigen
-from ..solvers.spectra.free_slide import free_slide, is_free
+from ..solvers.spectra.free_slide import free_slide
 from ..solvers.spectra.margins import count_unstable
 from ..solvers.spectra.ordering import with_slide
 from ..solvers.waves import named_waves, own_speed, spike_shapes, steady
@@ -155,10 +155,11 @@ class WaveWatch:
         if not self._may_travel and own_speed.drifts(equation, wave):
             return None
         operator = own_speed.in_own_frame(equation, wave)
-        eigenvalues, _ = eigen.rightmost(operator, 1, slide=free_slide(operator))
+        slide = free_slide(operator)
+        eigenvalues, _ = eigen.rightmost(operator, 1, slide=slide)
         if count_unstable(eigenvalues, equation.model):
             return None
-        if is_free(equation, wave):
+        if slide is not None:
             eigenvalues = with_slide(eigenvalues)
         has_too_few_modes = self._between(coarse, wave) > ARRIVED / 2
         return _Target(wave, float(eigenvalues[0].real), coarse if has_too_few_modes else None)

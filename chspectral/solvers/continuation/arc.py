@@ -98,9 +98,10 @@ class Arc:
     def passes(self, point: Point) -> float | None:
         """The fraction at which the arc runs through `point`, the same way as it, if it does."""
         point = self.path.copy_nearest(point, self.start.z)
-        if not -1 < self._fraction_beside(point) < 2:
+        roughly = self._fraction_beside(point)
+        if not -1 < roughly < 2:  # too far off for a better copy to lie on the arc
             return None
-        point = self.path.copy_nearest(point, self.predict(self._fraction_beside(point)))
+        point = self.path.copy_nearest(point, self.predict(roughly))
         fraction = self._fraction_beside(point)
         if not 0 < fraction <= 1:
             return None

@@ -17,7 +17,6 @@ from ...arrays import Array
 from ...checks import MAX_MODES
 from ...equations.equation import Equation
 from ...equations.estimates.mobility import turns_negative, variable_mobility
-from ...equations.evaluate.line import Line
 from ...equations.proofs import properties
 from ...errors import ConvergenceError
 from ...spectral import fourier
@@ -137,10 +136,10 @@ def require_positive_mobility(equation: Equation, state: Array) -> None:
 
 def wave_residual(equation: Equation, state: Array) -> float:
     """The largest value of the rate, on the modes kept; integrated once if mass is conserved."""
-    line = Line(equation, 2 * len(state))
-    rate = line.rate(np.array(state)) + 1j * drift_of(equation, state) * line.kx * state
+    system = LineSystem(equation, 2 * len(state))
+    rate = system.rate(np.array(state), drift_of(equation, state))
     if properties.holds_mean(equation):
-        rate[1:] /= 1j * line.kx[1:]
+        rate[1:] /= 1j * system.line.kx[1:]
     return float(np.abs(fourier.to_grid(rate)).max())
 
 

@@ -57,12 +57,15 @@ class LineSystem:
     def state(self, unknowns: Array) -> Array:
         return self.line.state(unknowns)
 
-    def residual(self, unknowns: Array, drift: float = 0.0) -> Array:
-        state = self.line.state(unknowns)
+    def rate(self, state: Array, drift: float) -> Array:
+        """The series of C_t, in a frame that moves at `drift` through the equation's own."""
         rate = self.line.rate(state)
         if drift:
             rate = rate + 1j * drift * self.line.kx * state
-        return self.line.unknowns(rate)
+        return rate
+
+    def residual(self, unknowns: Array, drift: float = 0.0) -> Array:
+        return self.line.unknowns(self.rate(self.line.state(unknowns), drift))
 
     def linearisation(self, unknowns: Array, drift: float = 0.0) -> PeriodicLinearisation:
         return PeriodicLinearisation(self.line, self.line.state(unknowns), drift=drift)
