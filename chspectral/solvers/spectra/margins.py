@@ -27,7 +27,7 @@ def neutral_margin(model: Model) -> float:
 
 
 def noise_margin(equation: Equation, modes: int) -> float:
-    """The neutral margin, widened for the rounding and truncation on so many `modes`."""
+    """The neutral margin, widened for the rounding on so many `modes`."""
     scales = scales_of(equation)
     highest = math.pi * modes / equation.sides[0]
     rounding = MATRIX_ROUNDING * scales.D * scales.eps * highest**4

@@ -69,10 +69,18 @@ def _shrunk_into_domain(line: Line, start: Array) -> Array:
 
 
 def is_stable(equation: Equation, state: Array) -> bool:
-    """On one period.
+    """Whether a wave is stable on one period, for the purpose of naming it.
 
-    The zero of a free slide does not count against another equation's wave. The standard one's
-    unforced waves are not called stable, since their branch names them.
+    A1 is the spike that strong forcing carries, A3 its unstable partner, and A2 the ripple of weak
+    forcing. A stable wave is named by its shape, and any other by following those three branches,
+    which is slower. As a rule every eigenvalue must clearly decay. Where nothing depends on
+    position:
+
+    - If the bulk is known to be a gradient flow, as the quartic with a constant mobility is, a
+      pattern gives False whatever its spectrum. That is a convention, and not an instability. With
+      no forcing A1 and A3 are translates of each other, so the shape cannot choose between them.
+    - For any other bulk, the zero of the free slide is left out, and it is enough that no
+      eigenvalue clearly grows.
     """
     if is_free(equation, state) and equation.bulk.is_gradient_flow:
         return False

@@ -4,6 +4,9 @@ A point is the vector z = (parameters, coefficients). The parameters come first,
 of resolution only pads or trims it. With one parameter the waves form a curve, and with two a
 surface. Either way the Jacobian in z is bordered by one row for each parameter, and is then
 regular even at a fold. It is singular only at a branch point, where two curves cross.
+
+Where nothing depends on position, a wave is free to *slide* along η. Unless it is kept even, it is
+then *pinned*: corrections may not slide it, and its own speed is an unknown instead.
 """
 
 from __future__ import annotations
@@ -291,7 +294,7 @@ class BoundedFamily(WaveFamily):
         origin: The vector of that state.
     """
 
-    steps = StepLimits(turn=0.5)  # its steps are also shortened for what the spectrum does
+    steps = StepLimits(turn=0.5)  # radians; more than usual, as the spectrum also limits steps
 
     def __init__(
         self, equation: Equation, state: Array, ranges: Sequence[ParameterRange], even: bool = True
