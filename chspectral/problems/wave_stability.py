@@ -189,7 +189,7 @@ class Linearised(Problem):
         operator = self._operator(equation, modes)
         if self.modes:  # then the first try is the answer, so it must be the more accurate
             generosity *= 2
-        slide = operator.slide() if self._has_slide else None
+        slide = operator.slides((0,))[0] if self._has_slide else None
         values, vectors = eigen.rightmost(
             operator, count + SPARE, vectors=True, generosity=generosity, slide=slide
         )

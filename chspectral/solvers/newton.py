@@ -18,6 +18,8 @@ import numpy as np
 from ..arrays import Array
 from ..errors import ConvergenceError
 from ..monitor import tick
+from ..spectral.ranks import Ranks
+from .linear.shared_vectors import length
 
 Correction = Callable[[Array], Array]
 """x → −J⁻¹ F(x), for one frozen Jacobian J."""
@@ -41,15 +43,17 @@ class NewtonMethod(ABC):
         history: The size of the full correction at each iteration.
     """
 
-    def __init__(self, most_iterations: int) -> None:
+    def __init__(self, most_iterations: int, ranks: Ranks | None = None) -> None:
+        """Any `ranks` share the unknowns."""
         self.most_iterations = most_iterations
+        self.ranks = ranks or Ranks()
         self.history: list[float] = []
 
     def run(self) -> None:
         """Iterate until the root is reached, or raise ConvergenceError."""
         for iteration in range(1, self.most_iterations + 1):
             correction = self.correction()
-            size = math.sqrt(correction @ correction)
+            size = length(correction, self.ranks)
             self.history.append(size)
             tick(f"Newton step {iteration} on {len(correction)} unknowns: correction {size:.0e}")
             if self.has_converged(size):
@@ -96,8 +100,9 @@ class DampedNewton(NewtonMethod):
         iterations: int,
         least_damping: float,
         longest_step: float,
+        ranks: Ranks | None,
     ) -> None:
-        super().__init__(iterations)
+        super().__init__(iterations, ranks)
         self._linearise = linearise
         self._least_damping = least_damping
         self._longest_step = longest_step
@@ -123,7 +128,7 @@ class DampedNewton(NewtonMethod):
         while math.isfinite(size) and damping >= self._least_damping:
             trial = self._point + damping * self._step
             left = self._correct(trial)
-            remaining = float(np.linalg.norm(left))
+            remaining = length(left, self.ranks)
             if damping == 1 and remaining <= CONVERGED:
                 self._point = trial
                 self._step = left
@@ -156,8 +161,9 @@ def newton(
     iterations: int = 60,
     least_damping: float = 1e-3,
     longest_step: float = LONGEST_STEP,
+    ranks: Ranks | None = None,
 ) -> tuple[Array, list[float]]:
     """The root by `DampedNewton`, and the size of the full correction at each iteration."""
-    method = DampedNewton(linearise, guess, iterations, least_damping, longest_step)
+    method = DampedNewton(linearise, guess, iterations, least_damping, longest_step, ranks)
     method.run()
     return method.root, method.history

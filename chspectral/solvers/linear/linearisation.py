@@ -22,7 +22,7 @@ from ...formulas.calculus import Values
 from ...formulas.operators import IDENTITY, Operator, laplacian, partial
 from ...spectral import fourier
 from .banded import BandedInverse, LineTerms
-from .operator import CahnHilliard, Linearisation
+from .operator import Assembled, Axes, CahnHilliard
 
 UNIFORM = 1e-9
 """A state with no larger coefficient has no position to pin: its slope is mostly rounding."""
@@ -34,7 +34,7 @@ SPARE_WAVES = 6
 """Beyond those that may be unstable and those asked for, since the last few are less accurate."""
 
 
-class LineLinearisation(Linearisation):
+class LineLinearisation(Assembled):
     """For perturbations exp(i (offset η + transverse y)) × periodic, in a frame that may drift.
 
     Attributes:
@@ -121,14 +121,14 @@ class LineLinearisation(Linearisation):
 
         return invert
 
-    def slide(self) -> Array | None:
-        if not np.abs(self.state[1:]).max() > UNIFORM:
-            return None
+    def slides(self, axes: Axes) -> Array:
+        if 0 not in axes or not np.abs(self.state[1:]).max() > UNIFORM:
+            return np.zeros((0, self.size))
         slope = self.vector(1j * self.kx * self.state[-len(self.kx) :])
-        return slope / np.linalg.norm(slope)
+        return slope[None] / np.linalg.norm(slope)
 
-    def even_unknowns(self) -> Array:
-        """The real parts of the coefficients."""
+    def symmetric_unknowns(self) -> Array:
+        """An even function's: the real parts of the coefficients."""
         return np.arange(0, self.size, 2)
 
     def slow_unknowns(self, count: int, generosity: float) -> int:

@@ -11,6 +11,12 @@ from typing import NamedTuple
 
 from ...arrays import Array
 from ...equations.equation import Equation
+from ...spectral.ranks import Ranks
+
+Axes = tuple[int, ...]
+"""Some of a box's axes: 0 for η, 1 for y and 2 for z."""
+Velocity = tuple[float, ...]
+"""That of a frame through the equation's own, along each axis. Any that are left out are zero."""
 
 
 class CahnHilliard(NamedTuple):
@@ -23,18 +29,21 @@ class CahnHilliard(NamedTuple):
 
 
 class Linearisation(ABC):
-    """An equation's Jacobian about one state. The unknowns are in order of rising wavenumber.
+    """An equation's Jacobian about one state.
 
     Attributes:
         equation: The equation that is linearised.
-        modes: The number of Fourier modes in the state, which decides between dense and iterative
-            methods.
+        state: The series about which that is done.
+        modes: The number of Fourier modes along η.
         dtype: That of the unknowns: float or complex.
+        ranks: Those that share the unknowns. A vector is this rank's part of them.
     """
 
     equation: Equation
+    state: Array
     modes: int
     dtype: type
+    ranks = Ranks()
 
     @property
     @abstractmethod
@@ -50,20 +59,24 @@ class Linearisation(ABC):
         """A times a vector, with no matrix."""
 
     @abstractmethod
-    def matrix(self) -> Array:
-        """A itself, as a new array."""
-
-    @abstractmethod
     def preconditioner(self, shift: float) -> Callable[[Array], Array]:
         """A cheap approximation to (A − shift)⁻¹."""
 
     @abstractmethod
-    def slide(self) -> Array | None:
-        """The unit vector that moves the state along η; None if the state is uniform."""
+    def slides(self, axes: Axes) -> Array:
+        """Orthonormal rows that span the state's motions along these axes: none, if it is flat."""
 
     @abstractmethod
-    def even_unknowns(self) -> Array:
-        """The indices of the unknowns of a function that is even in η."""
+    def symmetric_unknowns(self) -> Array:
+        """The indices of the unknowns that keep the state's symmetry; see `waves.symmetry`."""
+
+
+class Assembled(Linearisation):
+    """One whose whole matrix can be made. The unknowns are in order of rising wavenumber."""
+
+    @abstractmethod
+    def matrix(self) -> Array:
+        """A itself, as a new array."""
 
     @abstractmethod
     def slow_unknowns(self, count: int, generosity: float) -> int:

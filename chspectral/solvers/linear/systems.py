@@ -4,6 +4,8 @@ Continuation and pinning add a few unknowns and as many equations, which form a 
 
     ⎡       rows        ⎤ ⎡ extra unknowns ⎤
     ⎣ columns  A − shift ⎦ ⎣   A's unknowns  ⎦  =  right-hand side
+
+Where ranks share A's unknowns, the extra ones are held by rank 0, and are zero on the others.
 """
 
 from __future__ import annotations
@@ -12,11 +14,12 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.linalg import get_lapack_funcs
-from scipy.sparse.linalg import LinearOperator, gmres
 
 from ...arrays import Array
 from ...errors import ConvergenceError
-from .operator import Linearisation
+from .krylov import gmres
+from .operator import Assembled, Axes, Linearisation
+from .shared_vectors import length, total
 
 DENSE_MODES = 480
 """About where Krylov iteration overtakes a dense factorisation, whose cost grows as the cube."""
@@ -26,6 +29,8 @@ FAST_SWEEP = 1e-2
 """While the preconditioner alone shrinks the error by this much a sweep, GMRES cannot beat it."""
 GMRES_GAIN = 1e-6
 """What one sweep asks of GMRES. Rounding in the preconditioner spoils much more than that."""
+GMRES_MARGIN = 3.0
+"""It aims this many times below the goal, so that rounding does not call for another sweep."""
 GMRES_VECTORS = 80
 """The most in one sweep. Each is kept, and the next sweep is the restart."""
 
@@ -49,44 +54,46 @@ def factorise(
     shift: float = 0.0,
     *,
     border: Border | None = None,
-    even: bool = False,
-    pinned: bool = False,
+    symmetric: bool = False,
+    pinned: Axes = (),
     accuracy: float = 1e-9,
 ) -> Solver:
-    """A solver for (A − shift) x = b, with any `border`, and on `even` functions if asked.
+    """A solver for (A − shift) x = b, with any `border`; if asked, on `symmetric` functions only.
 
-    Where translates of the state are solutions too, A is singular. If `pinned`, x does not move
-    the state along η, and b is met up to a multiple of that motion. `accuracy` is the relative
-    error allowed in an iterative solution.
+    Where translates of the state are solutions too, A is singular. So x may not move the state
+    along the `pinned` axes, and b is met up to a multiple of each such motion. `accuracy` is the
+    relative error allowed in an iterative solution.
     """
-    slide = operator.slide() if pinned else None
-    if slide is not None:
-        wider = _with_pin(border, slide)
-        return _PinnedSolver(factorise(operator, shift, border=wider, accuracy=accuracy))
-    if operator.modes <= DENSE_MODES:
-        return DenseSolver(operator, shift, border, even)
-    return KrylovSolver(operator, shift, border, even, accuracy)
+    if pinned and len(slides := operator.slides(pinned)):
+        wider = _with_pins(border, slides)
+        solve = factorise(operator, shift, border=wider, symmetric=symmetric, accuracy=accuracy)
+        return _PinnedSolver(solve, len(slides))
+    if isinstance(operator, Assembled) and operator.modes <= DENSE_MODES:
+        return DenseSolver(operator, shift, border, symmetric)
+    return KrylovSolver(operator, shift, border, symmetric, accuracy)
 
 
-def _with_pin(border: Border | None, slide: Array) -> Border:
-    """A new first unknown, the speed of the slide, and a new first equation, slide · x = 0."""
+def _with_pins(border: Border | None, slides: Array) -> Border:
+    """For each slide, a new first unknown, its speed, and a new first equation, slide · x = 0."""
+    count, size = slides.shape
     if border is None:
-        border = Border(np.empty((len(slide), 0)), np.empty((0, len(slide))))
-    count = len(border.rows)
-    pin = np.r_[np.zeros(count + 1), slide]
-    others = np.c_[np.zeros(count), border.rows]
-    return Border(np.c_[slide, border.columns], np.vstack([pin, others]))
+        border = Border(np.empty((size, 0)), np.empty((0, size)))
+    extra = len(border.rows)
+    pins = np.hstack([np.zeros((count, count + extra)), slides])
+    others = np.hstack([np.zeros((extra, count)), border.rows])
+    return Border(np.hstack([slides.T, border.columns]), np.vstack([pins, others]))
 
 
 class _PinnedSolver:
-    """Hides the pin's equation and its unknown."""
+    """Hides the equations and the unknowns of so many pins."""
 
-    def __init__(self, solve: Solver) -> None:
+    def __init__(self, solve: Solver, count: int) -> None:
         self._solve = solve
+        self._count = count
         self.sign = solve.sign
 
     def __call__(self, right: Array) -> Array:
-        return self._solve(np.r_[0, right])[1:]
+        return self._solve(np.concatenate((np.zeros(self._count), right)))[self._count :]
 
 
 def _bordered(inner: Array, border: Border) -> Array:
@@ -102,7 +109,7 @@ class DenseSolver:
     """By LU factorisation, which also gives the sign of the determinant."""
 
     def __init__(
-        self, operator: Linearisation, shift: float, border: Border | None, even: bool
+        self, operator: Assembled, shift: float, border: Border | None, symmetric: bool
     ) -> None:
         matrix = operator.matrix()
         if shift:
@@ -112,8 +119,8 @@ class DenseSolver:
             extra = len(border.rows)
             matrix = _bordered(matrix, border)
         self._kept = None
-        if even:
-            self._kept = np.concatenate((np.arange(extra), extra + operator.even_unknowns()))
+        if symmetric:
+            self._kept = np.concatenate((np.arange(extra), extra + operator.symmetric_unknowns()))
             matrix = matrix[np.ix_(self._kept, self._kept)]
         getrf, self._getrs = get_lapack_funcs(("getrf", "getrs"), (matrix,))
         self._factors, self._pivots, is_singular = getrf(matrix, overwrite_a=True)
@@ -145,73 +152,75 @@ class KrylovSolver:
         operator: Linearisation,
         shift: float,
         border: Border | None,
-        even: bool,
+        symmetric: bool,
         accuracy: float,
     ) -> None:
         self._operator = operator
+        self._ranks = operator.ranks
         self._shift = shift
         self._border = border
         self._accuracy = accuracy
         self._preconditioner = operator.preconditioner(shift)
-        self._evens = None
-        if even:
-            self._evens = np.zeros(operator.size)
-            self._evens[operator.even_unknowns()] = 1
+        self._mask = None
+        if symmetric:
+            self._mask = np.zeros(operator.size)
+            self._mask[operator.symmetric_unknowns()] = 1
         if border is not None:
             responses = np.column_stack([self._invert(column) for column in border.columns.T])
             # These changes leave A's equations as they are, so they can meet the border's.
-            self._free = np.vstack([np.eye(len(border.rows)), -responses])
-            self._schur_inverse = np.linalg.pinv(border.rows @ self._free)
+            self._free = np.vstack([self._on_root(np.eye(len(border.rows))), -responses])
+            self._schur_inverse = np.linalg.pinv(total(border.rows @ self._free, self._ranks))
+
+    def _on_root(self, extra: Array) -> Array:
+        return extra if self._ranks.is_root else np.zeros_like(extra)
 
     def _invert(self, vector: Array) -> Array:
-        if self._evens is None:
+        if self._mask is None:
             return self._preconditioner(vector)
-        # A nearly free translation is odd, and would magnify any rounding in that part.
-        return self._evens * self._preconditioner(self._evens * vector)
+        # A nearly free translation breaks the symmetry, and would magnify any rounding there.
+        return self._mask * self._preconditioner(self._mask * vector)
 
     def _apply(self, vector: Array) -> Array:
         if self._border is None:
             return self._operator.apply(vector) - self._shift * vector
         columns, rows = self._border
-        extra = vector[: len(rows)]
+        extra = total(vector[: len(rows)], self._ranks)
         inner = vector[len(rows) :]
         product = self._operator.apply(inner) - self._shift * inner + columns @ extra
-        return np.concatenate((rows @ vector, product))
+        return np.concatenate((self._on_root(total(rows @ vector, self._ranks)), product))
 
     def _precondition(self, vector: Array) -> Array:
         if self._border is None:
             return self._invert(vector)
         extra = len(self._border.rows)
         guess = np.concatenate((np.zeros(extra), self._invert(vector[extra:])))
-        missed = vector[:extra] - self._border.rows @ guess
+        missed = total(vector[:extra] - self._border.rows @ guess, self._ranks)
         return guess + self._free @ (self._schur_inverse @ missed)
 
     def __call__(self, right: Array) -> Array:
         """Correct the solution by its preconditioned residual, until that is small enough."""
         solution = self._precondition(right)
-        previous = float(np.linalg.norm(solution))
+        previous = length(solution, self._ranks)
         needs_gmres = False
         for _ in range(MOST_SWEEPS):
             correction = self._precondition(right - self._apply(solution))
-            size = float(np.linalg.norm(correction))
-            goal = self._accuracy * float(np.linalg.norm(solution))
+            size = length(correction, self._ranks)
+            goal = self._accuracy * length(solution, self._ranks)
             if size <= goal:
                 return solution + correction
             if not np.isfinite(size):
                 break
             needs_gmres = needs_gmres or size >= FAST_SWEEP * previous
             if needs_gmres:
-                correction = self._by_gmres(correction, goal)
+                correction = self._by_gmres(correction, max(GMRES_GAIN * size, goal / GMRES_MARGIN))
             solution = solution + correction
             previous = size
         raise ConvergenceError("the Krylov solver stalled on a nearly singular Jacobian")
 
     def _by_gmres(self, residual: Array, goal: float) -> Array:
-        """The correction for a preconditioned `residual`, aiming a little below the `goal`."""
-        system = LinearOperator(
-            (len(residual),) * 2, lambda x: self._precondition(self._apply(x)), dtype=residual.dtype
-        )
-        correction, _ = gmres(
-            system, residual, rtol=GMRES_GAIN, atol=goal / 3, restart=GMRES_VECTORS, maxiter=1
-        )
-        return correction
+        """The correction for a preconditioned `residual`."""
+
+        def product(vector: Array) -> Array:
+            return self._precondition(self._apply(vector))
+
+        return gmres(product, residual, goal, GMRES_VECTORS, self._ranks)

@@ -20,7 +20,7 @@ from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 from ...arrays import Array
 from ...errors import ConvergenceError
 from ...monitor import tick
-from ..linear.operator import CahnHilliard, Linearisation
+from ..linear.operator import Assembled, CahnHilliard
 from ..linear.systems import factorise
 from .deflation import other_eigenpairs
 from .ordering import leading
@@ -66,7 +66,7 @@ def frequency_bound(form: CahnHilliard, rate: float) -> float:
 
 
 def shift_invert(
-    operator: Linearisation, count: int, slide: Array | None = None
+    operator: Assembled, count: int, slide: Array | None = None
 ) -> tuple[Array, Array]:
     """Every unstable eigenvalue and `count` more, with their vectors; but not a `slide`'s zero."""
     form = operator.cahn_hilliard
@@ -82,7 +82,7 @@ def shift_invert(
 
 
 def _shift_near_spectrum(
-    operator: Linearisation, form: CahnHilliard, random: np.random.Generator
+    operator: Assembled, form: CahnHilliard, random: np.random.Generator
 ) -> float:
     """A shift that is to the right of every eigenvalue, but not by much."""
     model = operator.equation.model
@@ -105,7 +105,7 @@ def _shift_near_spectrum(
 
 
 def _gathered(
-    operator: Linearisation,
+    operator: Assembled,
     form: CahnHilliard,
     shift: float,
     count: int,
@@ -147,7 +147,7 @@ def _enlarged(basis: Array, found: Array) -> Array:
     return np.hstack([basis, scipy.linalg.orth(found, rcond=INDEPENDENT)])
 
 
-def _inverse(operator: Linearisation, shift: float, accuracy: float) -> LinearOperator:
+def _inverse(operator: Assembled, shift: float, accuracy: float) -> LinearOperator:
     """(A − shift)⁻¹, in the H⁻¹ norm."""
     k = operator.magnitudes
     solve = factorise(operator, shift, accuracy=accuracy)

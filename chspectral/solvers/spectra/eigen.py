@@ -21,7 +21,7 @@ from scipy.linalg import get_lapack_funcs
 
 from ...arrays import Array
 from ...monitor import tick
-from ..linear.operator import Linearisation
+from ..linear.operator import Assembled
 from .arnoldi import DENSE_LIMIT, shift_invert
 from .deflation import other_eigenpairs, other_eigenvalues
 from .ordering import leading
@@ -35,7 +35,7 @@ FOR_VECTORS = 1.4
 
 
 def rightmost(
-    operator: Linearisation,
+    operator: Assembled,
     count: int,
     *,
     vectors: bool = False,
@@ -54,7 +54,7 @@ def rightmost(
     return leading(values, modes, count)
 
 
-def beyond_margin(operator: Linearisation, margin: float, slide: Array | None = None) -> Array:
+def beyond_margin(operator: Assembled, margin: float, slide: Array | None = None) -> Array:
     """The rightmost eigenvalues: at least four that do not grow, and two that clearly decay."""
     count = 4
     while True:
@@ -64,7 +64,7 @@ def beyond_margin(operator: Linearisation, margin: float, slide: Array | None = 
         count *= 2
 
 
-def _suits_dense(operator: Linearisation, count: int) -> bool:
+def _suits_dense(operator: Assembled, count: int) -> bool:
     if operator.modes <= DENSE_MODES:
         return True
     if operator.modes > DENSE_LIMIT:
@@ -73,7 +73,7 @@ def _suits_dense(operator: Linearisation, count: int) -> bool:
 
 
 def _condensed(
-    operator: Linearisation, count: int, vectors: bool, generosity: float, slide: Array | None
+    operator: Assembled, count: int, vectors: bool, generosity: float, slide: Array | None
 ) -> tuple[Array, Array]:
     """The spectrum of the slow modes. Without `vectors`, the second array has no rows."""
     slow = operator.slow_unknowns(count, generosity * FOR_VECTORS if vectors else generosity)

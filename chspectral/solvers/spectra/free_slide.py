@@ -23,4 +23,4 @@ def is_free(equation: Equation, state: Array) -> bool:
 
 def free_slide(operator: PeriodicLinearisation) -> Array | None:
     """The eigenvector of that zero, if there is one."""
-    return operator.slide() if is_free(operator.equation, operator.state) else None
+    return operator.slides((0,))[0] if is_free(operator.equation, operator.state) else None

@@ -46,7 +46,7 @@ def linearised(
 ) -> Correction:
     """The Newton correction with the Jacobian at these `unknowns`."""
     drift = system.own_speed(unknowns) if pinned else 0.0
-    solve = factorise(system.linearisation(unknowns, drift), even=even, pinned=pinned)
+    solve = factorise(system.linearisation(unknowns, drift), symmetric=even, pinned=(0,) * pinned)
     return lambda trial: -solve(system.residual(trial, drift))
 
 

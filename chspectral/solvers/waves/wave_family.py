@@ -164,7 +164,9 @@ class WaveFamily:
         """The Jacobian in z, bordered by one of `rows` for each parameter."""
         border = Border(self.columns(z) if columns is None else columns, rows)
         operator = self._linearisation(z)
-        return factorise(operator, border=border, even=self.even, pinned=self._is_pinned)
+        return factorise(
+            operator, border=border, symmetric=self.even, pinned=(0,) * self._is_pinned
+        )
 
     def correct(self, guess: Array, rows: Array) -> Corrected:
         """The wave that differs from `guess` only at right angles to `rows`."""
