@@ -73,6 +73,11 @@ def keyword(name: str, value: object = None) -> Message:
     return Message(Setting(f"{name}={shown}", name, value))
 
 
+def modes_keyword(shape: tuple[int, ...]) -> Message:
+    """`modes=96` for a line, and `modes=(96, 64)` for a box."""
+    return keyword("modes", shape[0] if len(shape) == 1 else shape)
+
+
 def named(name: str) -> Message:
     """A setting that is only mentioned, as in "leave modes out"."""
     return Message(Setting(name, name))

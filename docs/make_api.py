@@ -55,6 +55,8 @@ ORDER = """
 PRIVATE = {
     *("coefficients", "compiled", "facts", "formula", "from_dataset", "function"),
     *("has_profile", "linearisation", "ranges", "refined", "setup", "tangent"),
+    *("place", "search", "modes_across", "of_modes", "of_values", "on_grid"),
+    "ContinuedWave.wavenumbers",
     *("ContinuedWave.equation", "ContinuedWave.spectrum", "Waves.equation"),
     *("Orbit.cycle", "FloquetSpectrum.logs", "FloquetSpectrum.moves"),
     *("OrbitPoint.bounds", "OrbitPoint.equation", "OrbitPoint.marks", "OrbitPoint.shooting"),

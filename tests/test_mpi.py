@@ -2,6 +2,7 @@
 
 import json
 import os
+import pickle
 import signal
 from pathlib import Path
 
@@ -121,3 +122,50 @@ if ranks.is_root:
     print(*(done[task] for task in range(20)))
 """
     assert succeed("-c", script, ranks=2).split() == ["0"] + ["1"] * 19
+
+
+DROP_SCRIPT = """
+import chspectral as ch, pickle
+from mpi4py import MPI
+from chspectral.solvers.linear.box_linearisation import RealBoxLinearisation as Operator
+sizes, apply = set(), Operator.apply
+Operator.apply = lambda self, x: sizes.add((self.box.shape, len(x))) or apply(self, x)
+found = {}
+for name, box in BOXES.items():
+    wave = ch.TravellingWaveProblem(MODEL, **box).solve("drop")
+    found[name] = wave.values, ch.StabilityProblem(wave, modes=box.get("modes")).solve(count=2)
+    if name == "plane":
+        found["bloch"] = wave.values, ch.StabilityProblem(wave).solve(0.3, transverse=1, count=2)
+assert all(size < 0.6 * shape[0] * shape[1] for shape, size in sizes if len(shape) == 2)
+try:
+    ch.TravellingWaveProblem(MODEL, width=1 + MPI.COMM_WORLD.rank).solve("drop")
+except ch.InputError as error:
+    found["error"] = str(error)
+if MPI.COMM_WORLD.rank == 1:
+    pickle.dump(found, open("found.pickle", "wb"))
+"""
+
+
+def test_ranks_share_a_drop_and_its_spectrum(tmp_path):
+    settings = {"mean": 0.7, "f0": 1.6, "eps": 6e-3, "extra": "-(C**3 + C - 1.25)"}
+    boxes = {"plane": {"width": 1}, "ball": {"width": 1, "depth": 1, "modes": (36, 32, 32)}}
+    setting = f"import chspectral as ch; MODEL = ch.Model(**{settings}); BOXES = {boxes}"
+    job = start("-c", setting + DROP_SCRIPT, ranks=2, cwd=tmp_path)
+    waves = {
+        name: ch.TravellingWaveProblem(ch.Model(**settings), **box).solve("drop")
+        for name, box in boxes.items()
+    }
+    spectra = {
+        "plane": ch.StabilityProblem(waves["plane"]).solve(count=2),
+        "bloch": ch.StabilityProblem(waves["plane"]).solve(0.3, transverse=1, count=2),
+        "ball": ch.StabilityProblem(waves["ball"], modes=(36, 32, 32)).solve(count=2),
+    }
+    status, _, err = finish(job)
+    assert status == 0, err
+    found = pickle.loads((tmp_path / "found.pickle").read_bytes())
+    assert "width is 1 on rank 0 and 2 on rank 1" in found.pop("error")
+    for name, (values, spectrum) in found.items():
+        assert gap(values, spectra[name].wave.values) < 1e-9
+        assert gap(spectrum.eigenvalues, spectra[name].eigenvalues) < 1e-7
+    own, shared = (spectrum.eigenfunctions[0] for spectrum in (spectra["bloch"], found["bloch"][1]))
+    assert abs(shared(0.3, 0.4)) == pytest.approx(abs(own(0.3, 0.4)), abs=1e-6)

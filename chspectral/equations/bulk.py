@@ -41,7 +41,9 @@ class Bulk:
         """Whether a field is known to stay within one phase, where no short wave can grow."""
         return False
 
-    def identity_defect(self, model: Model, forcing: Array, state: Array) -> float:
+    def identity_defect(
+        self, speed: float, forcing: Array, state: Array, sides: tuple[float, ...]
+    ) -> float:
         """By how much a wave misses an integral identity; NaN if none is known."""
         return math.nan
 
@@ -66,11 +68,19 @@ class StandardBulk(Bulk):
         towards_phase = np.sign(mean) * fourier.to_grid(state)
         return bool(towards_phase.min() > SPINODAL)
 
-    def identity_defect(self, model: Model, forcing: Array, state: Array) -> float:
-        """|v ⟨(ψ − m)²⟩ + ⟨ψ f⟩|, by Parseval's theorem."""
-        forcing = fourier.resample(forcing, fourier.shape_of(state))
+    def identity_defect(
+        self, speed: float, forcing: Array, state: Array, sides: tuple[float, ...]
+    ) -> float:
+        """|v ⟨(ψ − m)²⟩ + ⟨ψ f⟩|, by Parseval's theorem.
+
+        In a box the equation is multiplied by ∇⁻² ψ_η. Each mode then counts by kη²/|k|².
+        """
+        along, *_ = fourier.wavevector(state, sides)
+        weights = along[1:] ** 2 / fourier.squared_wavenumbers(state, sides)[1:]
+        whole_forcing = fourier.extruded(forcing, state.ndim)
         ripple = state[1:]
-        return abs(2 * np.vdot(ripple, model.v * ripple + forcing[1:]).real)
+        drive = speed * ripple + fourier.resample(whole_forcing, fourier.shape_of(state))[1:]
+        return abs(2 * np.vdot(weights * ripple, drive).real)
 
     def why_no_spike(self, model: Model, forcing_rms: float) -> str | None:
         """By the Cauchy–Schwarz inequality, the identity gives rms(ψ − m) ≤ rms(f)/|v|."""

@@ -26,6 +26,7 @@ from .compile.form import Form, Term
 from .compile.program import Program
 from .compile.tape_plan import FIELD
 from .compile.time_factors import with_time_apart
+from .place import Place
 from .proofs.timeline import Timeline
 from .sampling import Series, cells_along
 from .source import series_of_formula, series_of_function
@@ -101,10 +102,28 @@ class Equation(ABC):
     def may_alias(self) -> bool:
         """Whether the solvers evaluate a function of C that no padding makes exact."""
 
+    @property
+    def periods(self) -> int:
+        """How many of the forcing's the box holds."""
+        return round(self.sides[0] / self.model.L)
+
+    @property
+    def is_on_one_period(self) -> bool:
+        """Whether its box is one period of a line."""
+        return len(self.sides) == 1 and self.periods == 1
+
+    @property
+    def place(self) -> Place:
+        return Place(self.model, self.sides)
+
     def at(self, model: Model) -> Equation:
         """The equation for another model. Any `drive` stays."""
         length = self.sides[0] / self.model.L * model.L
-        other = self.origin.remake(model, (length, *self.sides[1:]))
+        return self.placed(Place(model, (length, *self.sides[1:])))
+
+    def placed(self, place: Place) -> Equation:
+        """The equation for another model and box. Any `drive` stays."""
+        other = self.origin.remake(*place)
         return other if self.drive is None else other.driven(self.drive)
 
     def driven(self, source: Array) -> Equation:
@@ -220,7 +239,7 @@ class Equation(ABC):
         """The series of one source, without its scale."""
         shape = source.formula
         length = self.sides[0]
-        periods = round(length / self.model.L)
+        periods = self.periods
         if shape.names.isdisjoint(self.data):
             values = tuple((name, self.values[name]) for name in shape.names if name != "eta")
             series = series_of_formula(source.outer, shape, values, length, periods)

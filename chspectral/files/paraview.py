@@ -13,7 +13,7 @@ from .hdf5.access import PathLike
 from .hdf5.opening import as_dataset
 from .hdf5.skeleton import writing_hdf5
 from .hdf5.writing import claim
-from .runs.snapshots import Snapshots
+from .runs.snapshots import Snapshots, with_field_as_c
 
 SUFFIX = ".vtkhdf"
 
@@ -22,12 +22,12 @@ def export_paraview(run: object, path: PathLike, *, overwrite: bool = False) -> 
     """Write a run of two or three dimensions as a time series, with η, y and z as VTK's axes.
 
     Args:
-        run: A run or a profile, its path, or its dataset or any evenly spaced selection of that.
-            It is read a piece at a time.
+        run: A run, a profile or a wave, its path, or its dataset or any evenly spaced selection of
+            that. It is read a piece at a time.
         path: The file to write, ending .vtkhdf.
         overwrite: Whether to replace an existing file.
     """
-    snapshots = Snapshots(as_dataset(run))
+    snapshots = Snapshots(with_field_as_c(as_dataset(run)))
     if len(snapshots.shape) == 1 or not len(snapshots.times):
         raise InputError(
             "ParaView needs snapshots in two or three dimensions; export this run as .csv"

@@ -20,7 +20,6 @@ from ..equations.sampling import POINTS, periodic_series
 from ..errors import InputError, warn
 from ..formulas.calculus import Values, evaluate
 from ..model import DECLARED, Model
-from ..remedies import either
 
 if TYPE_CHECKING:
     from dedalus.core.problems import ProblemBase
@@ -39,19 +38,29 @@ def built_in(hook: F) -> F:
     return hook
 
 
+Write = Callable[[Model], str]
+
+
 class _FromModel:
     """An `equation` that is written from the model. On the class, it is the standard one."""
 
-    def __init__(self, write: Callable[[Model], str]) -> None:
+    def __init__(self, write: Write, in_box: Write) -> None:
         self._write = write
+        self._in_box = in_box
 
     def __get__(self, problem: Problem | None, owner: type) -> str:
-        return self._write(_STANDARD if problem is None else problem.model)
+        if problem is None:
+            return self._write(_STANDARD)
+        has_width = getattr(problem, "width", None) is not None
+        return (self._in_box if has_width else self._write)(problem.model)
 
 
-def from_model(write: Callable[[Model], str]) -> str:
-    """It reads as text, so that to a type checker a subclass may put its own text in its place."""
-    return cast(str, _FromModel(write))
+def from_model(write: Write, in_box: Write | None = None) -> str:
+    """It reads as text, so that to a type checker a subclass may put its own text in its place.
+
+    `in_box` writes it for two or three dimensions, if `write` is only for a line.
+    """
+    return cast(str, _FromModel(write, in_box or write))
 
 
 class Problem:
@@ -167,7 +176,7 @@ class Problem:
                 if coordinate in model.formula(name).names:
                     raise InputError(
                         f"{name} = {text!r} depends on {coordinate}, which this problem lacks; "
-                        "only " + either("an EvolutionProblem", "a run") + f" with a {side} has it"
+                        f"only a run with a {side} has it, or a wave with one"
                     )
         mobility = model.formula("mobility")
         is_number = mobility.names <= model.numbers.keys() and mobility.number != 1

@@ -5,6 +5,8 @@ from __future__ import annotations
 import functools
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from ..arrays import Array
 from ..equations.compile.compiling import compiled, with_dynamics
 from ..equations.declare import declaring, statements
@@ -12,16 +14,18 @@ from ..equations.equation import CompiledEquation, Equation
 from ..equations.proofs import properties
 from ..errors import ConvergenceError, InputError, ResolutionWarning, warn
 from ..model import Model
-from ..remedies import keyword, message_of, named
+from ..remedies import message_of, modes_keyword, named
 from ..results.wave import Wave
-from ..solvers.resolution import modes_holding_all_above, unresolved
+from ..solvers.resolution import modes_holding_all_above, require_room_for, unresolved
 from ..solvers.spectra.free_slide import is_free
 from ..solvers.waves import steady
 from ..solvers.waves.own_speed import drifts
 from ..solvers.waves.stock_newton import stock_newton, stock_residual
 from ..spectral import fourier
+from ..spectral.ranks import Ranks
 from ..system import dedalus_lock
 from .base import Problem, built_in
+from .box_request import whole_shape
 
 if TYPE_CHECKING:
     from dedalus.core.problems import NonlinearBoundaryValueProblem
@@ -42,7 +46,20 @@ def wave_equation(model: Model, reduced: bool = False) -> str:
     return statements.wave(model, reduced=reduced, holds_mean=holds_mean)
 
 
+def require_line(sides: tuple[float, ...], kind: str) -> None:
+    """Refuse to hand Dedalus a steady problem, of this `kind`, in two or three dimensions."""
+    if len(sides) > 1:
+        raise InputError(
+            f"a Dedalus {kind} in a box would be one dense matrix of all its modes, so it is "
+            "offered only on a line; leave " + named("method") + " out, and put the physics in "
+            "the model, whose formulas must all be of kinds that can be compiled"
+        )
+
+
 class BoundaryValueProblem(Problem):
+    _across: fourier.Shape = ()
+    """Any modes that were asked for along y and z."""
+
     def __init__(self, model: Model, modes: int | None) -> None:
         super().__init__(model, modes)
         self._require_steady()
@@ -54,9 +71,9 @@ class BoundaryValueProblem(Problem):
         The mean is then an equation of its own, since at v = 0 nothing else fixes it. Its partner
         among the unknowns is tau, which comes out as zero.
         """
-        model = self.model
-        eps = model.eps or EPS_OF_REDUCED
-        modes = self.modes or fourier.modes_for_interfaces(eps, model.L, steady.RESOLVED)
+        require_line(self._sides, "NLBVP")
+        eps = self.model.eps or EPS_OF_REDUCED
+        modes = self.modes or fourier.modes_for_interfaces(eps, self._sides[0], steady.RESOLVED)
         with dedalus_lock:
             declaration = self._declaration(self._sides, self.equation)
             return declaring.boundary_value_problem(declaration, (modes,))
@@ -81,6 +98,15 @@ class BoundaryValueProblem(Problem):
 
         return with_dynamics(lowered, model)
 
+    @property
+    def _ranks(self) -> Ranks:
+        return Ranks()
+
+    @property
+    def _fixed_shape(self) -> fourier.Shape | None:
+        """The modes along each side, if they were asked for."""
+        return None if self.modes is None else whole_shape(self.modes, self._across, self._sides)
+
     def _declared_on(self, shape: tuple[int, ...]) -> NonlinearBoundaryValueProblem:
         return self._with(modes=shape[0]).declare()
 
@@ -89,49 +115,60 @@ class BoundaryValueProblem(Problem):
         equation = self.compiled()
         if stock:
             _refuse_a_drifting_wave(equation, guess)
-        solve = self._stock_newton if stock else functools.partial(steady.solve_steady, equation)
-        if self.modes is None:
+        solve = self._stock_newton if stock else functools.partial(self._newton, equation)
+        shape = self._fixed_shape
+        if shape is None:
             state, history = steady.resolve(equation, solve, guess)
         else:
-            state, history = self._on_fixed_modes(equation, solve, guess, self.modes)
+            state, history = self._on_fixed_modes(equation, solve, guess, shape)
         if isinstance(equation, CompiledEquation):
             return Wave(equation, state, history, kind)
         declare = functools.partial(self._declared_on, (2 * len(state),))
         return Wave(equation, state, history, kind, stock_residual(declare, state))
 
+    def _newton(self, equation: Equation, state: Array) -> tuple[Array, list[float]]:
+        require_room_for(fourier.shape_of(state), self._ranks.size)
+        return steady.solve_steady(equation, state, ranks=self._ranks)
+
     def _stock_newton(self, state: Array) -> tuple[Array, list[float]]:
         return stock_newton(functools.partial(self._declared_on, (2 * len(state),)), state)
 
     def _on_fixed_modes(
-        self, equation: Equation, solve: steady.Solve, guess: Array, modes: int
+        self, equation: Equation, solve: steady.Solve, guess: Array, shape: fourier.Shape
     ) -> tuple[Array, list[float]]:
         """If they are too few, the warning or the error says how many would do."""
         if isinstance(equation, CompiledEquation):
-            equation.source_on(modes)  # which refuses too few for the forcing
-        start = fourier.resample(guess, (modes,))
+            equation.source_on(shape[0])  # which refuses too few for the forcing
+        require_room_for(shape, self._ranks.size)
+        start = fourier.resample(guess, shape)
         try:
             state, history = solve(start)
         except ConvergenceError as error:
-            needed = modes_holding_all_above(abs(guess), HOLDING_TAIL)
-            if needed <= modes:
+            envelopes = [fourier.envelope(guess, axis) for axis in range(guess.ndim)]
+            holding = [modes_holding_all_above(sizes, HOLDING_TAIL) for sizes in envelopes]
+            needed = fourier.enclosing(holding, shape)
+            if needed == shape:
                 raise
-            self._warn_too_few(fourier.tail(start), needed)
+            _warn_too_few(shape, fourier.worst_tail(start), needed)
             raise ConvergenceError(
-                message_of(error) + f"; {modes} modes are too few, use " + keyword("modes", needed)
+                message_of(error)
+                + f"; {fourier.in_words(shape)} modes are too few, use "
+                + modes_keyword(needed)
             ) from None
         steady.require_wave(equation, state)
         tail = unresolved(equation, state)
         if tail > ACCEPTABLE_TAIL:
-            finer = max(guess, state, key=len)
-            self._warn_too_few(tail, _modes_to_advise(equation, solve, finer, modes))
+            finer = max(guess, state, key=np.size)
+            _warn_too_few(shape, tail, _modes_to_advise(equation, solve, finer, shape))
         return state, history
 
-    def _warn_too_few(self, tail: float, needed: int) -> None:
-        warn(
-            f"{self.modes} modes are too few: the spectral tail is {tail:.1e}; "
-            "use " + keyword("modes", needed) + ", or leave " + named("modes") + " out",
-            ResolutionWarning,
-        )
+
+def _warn_too_few(shape: fourier.Shape, tail: float, needed: fourier.Shape) -> None:
+    warn(
+        f"{fourier.in_words(shape)} modes are too few: the spectral tail is {tail:.1e}; "
+        "use " + modes_keyword(needed) + ", or leave " + named("modes") + " out",
+        ResolutionWarning,
+    )
 
 
 def _refuse_a_drifting_wave(equation: Equation, guess: Array) -> None:
@@ -150,11 +187,16 @@ def _refuse_a_drifting_wave(equation: Equation, guess: Array) -> None:
         )
 
 
-def _modes_to_advise(equation: Equation, solve: steady.Solve, guess: Array, modes: int) -> int:
+def _modes_to_advise(
+    equation: Equation, solve: steady.Solve, guess: Array, shape: fourier.Shape
+) -> fourier.Shape:
     """Those on which the wave is resolved; or an estimate, if it cannot be solved for."""
-    estimate = fourier.modes_to_reach(abs(guess), ADVISED_TAIL)
+    envelopes = [fourier.envelope(guess, axis) for axis in range(guess.ndim)]
+    estimate = [fourier.modes_to_reach(sizes, ADVISED_TAIL) for sizes in envelopes]
+    if guess.ndim > 1:  # the user may well have fixed the modes because more would cost too much
+        return fourier.enclosing(estimate, shape)
     try:
         state, _ = steady.resolve(equation, solve, guess, ADVISED_TAIL)
     except ConvergenceError:
-        return max(estimate, 2 * modes)
-    return 2 * len(state)
+        return fourier.enclosing(estimate, [2 * shape[0]])
+    return fourier.shape_of(state)

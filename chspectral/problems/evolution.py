@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import math
 import os
 import sys
 from collections.abc import Callable, Sequence
@@ -17,7 +16,6 @@ from ..equations.declare import declaring, statements
 from ..equations.equation import Equation
 from ..errors import InputError
 from ..model import FORMULAS, Model, checked_model
-from ..remedies import named
 from ..results.run import Run
 from ..runner.cost import allowed, check_room
 from ..runner.event import Until
@@ -40,6 +38,7 @@ from ..spectral.ranks import Ranks, run_once_notice
 from ..system import dedalus_lock, load_mpi
 from ..watch import Watch
 from .base import Problem, built_in, from_model
+from .box_request import checked_box, sides_of, split_modes, whole_shape
 
 if TYPE_CHECKING:
     from dedalus.core.problems import InitialValueProblem
@@ -49,8 +48,6 @@ if TYPE_CHECKING:
 
 DEFAULT_NOISE = 0.1
 """The peak of the noise from which a run starts, if it is given no initial state."""
-FEWEST_MODES_ACROSS = 8
-"""Along y or z, when one count is given for all the axes. No count may be lower."""
 SECONDS_TO_ARRIVE = 30
 """A rank waits this long for the others, before it concludes that they are not in this run."""
 
@@ -88,25 +85,9 @@ class EvolutionProblem(Problem):
         comm: MPI.Comm | None = None,
         mesh: tuple[int, ...] | None = None,
     ) -> None:
-        self.periods = checks.integer("periods", periods, 1, checks.MAX_MODES // 8)
-        self.width = None if width is None else checks.within("width", width, 1e-15, 1e15)
-        self.depth = None if depth is None else checks.within("depth", depth, 1e-15, 1e15)
-        if width is None and depth is not None:
-            raise InputError(
-                f"depth = {depth} needs a width; for three dimensions give "
-                + named("width")
-                + " too"
-            )
-        dimensions = 1 + len([side for side in (width, depth) if side is not None])
-        across: list[int] = []
-        if isinstance(modes, tuple | list):
-            if len(modes) != dimensions:
-                raise InputError(
-                    f"modes = {modes} has {len(modes)} counts, for a box of {dimensions} "
-                    "dimension(s); give one for each axis, or one for all"
-                )
-            modes, *across = modes
-        self._across = tuple(map(checks.mode_count, across))
+        self.periods, self.width, self.depth = checked_box(periods, width, depth)
+        dimensions = len(sides_of(1.0, width, depth))
+        modes, self._across = split_modes(modes, dimensions)
         super().__init__(checked_model(model, full=True), modes)
         self._comm = comm
         ranks = Ranks.of(comm)  # under a launcher, an exception on one rank now ends the job
@@ -286,8 +267,7 @@ class EvolutionProblem(Problem):
 
     @property
     def _sides(self) -> tuple[float, ...]:
-        length = self.periods * self.model.L
-        return tuple(side for side in (length, self.width, self.depth) if side is not None)
+        return sides_of(self.periods * self.model.L, self.width, self.depth)
 
     @property
     def _ranks(self) -> Ranks:
@@ -298,14 +278,7 @@ class EvolutionProblem(Problem):
         """The modes along each side, if they were asked for."""
         if self.modes is None:
             return None
-        across = self._across or self._equally_spaced_across(self.modes)
-        return allowed([self.modes, *across], self._ranks.size)
-
-    def _equally_spaced_across(self, modes: int) -> list[int]:
-        """Even counts for y and z, which space their points as `modes` does along η."""
-        length, *others = self._sides
-        counts = [2 * math.ceil(modes * side / length / 2) for side in others]
-        return [max(FEWEST_MODES_ACROSS, count) for count in counts]
+        return allowed(whole_shape(self.modes, self._across, self._sides), self._ranks.size)
 
 
 def _checked_noise(seed: int | None, amplitude: float | None, initial: State | None) -> Noise:

@@ -21,6 +21,7 @@ from ..results.spectrum import Spectrum
 from ..results.wave import Wave
 from ..runner.initial import Stored
 from .base import built_in
+from .box_request import Modes, split_modes
 from .orbit_stability import OrbitStability
 from .reduced import ReducedProblem
 from .restoring import as_wave, orbit_in
@@ -28,6 +29,7 @@ from .wave_stability import Linearised, WaveStability
 
 if TYPE_CHECKING:
     from dedalus.core.problems import EigenvalueProblem
+    from mpi4py import MPI
 
 SpectrumT = TypeVar("SpectrumT", default=Spectrum)
 CurveT = TypeVar("CurveT", default=Dispersion)
@@ -46,8 +48,10 @@ class StabilityProblem(Linearised, Generic[SpectrumT, CurveT]):
 
     Args:
         wave: A wave or an orbit, or its dataset or path.
-        modes: The number of Fourier modes, which is even. Left out, it is chosen and checked. For
-            an orbit it is the fewest to use.
+        modes: The number of Fourier modes, which is even; or for a wave, a count for each axis.
+            Left out, they are chosen and checked. For an orbit it is the fewest to use.
+        comm: The MPI communicator whose ranks share a wave's box of two or three dimensions; by
+            default the whole job's.
 
     Attributes:
         wave: The wave that is perturbed, if it was given one.
@@ -67,7 +71,8 @@ class StabilityProblem(Linearised, Generic[SpectrumT, CurveT]):
         self: StabilityProblem[Spectrum, Dispersion],
         wave: Wave | ShotWave,
         *,
-        modes: int | None = None,
+        modes: Modes = None,
+        comm: MPI.Comm | None = None,
     ) -> None: ...
     @overload
     def __init__(
@@ -78,24 +83,40 @@ class StabilityProblem(Linearised, Generic[SpectrumT, CurveT]):
     ) -> None: ...
     @overload
     def __init__(  # only the file knows which it holds
-        self: StabilityProblem[Any, Any], wave: Stored, *, modes: int | None = None
+        self: StabilityProblem[Any, Any],
+        wave: Stored,
+        *,
+        modes: Modes = None,
+        comm: MPI.Comm | None = None,
     ) -> None: ...
-    def __init__(self, wave: Wave | ShotWave | Orbit | Stored, *, modes: int | None = None) -> None:
+    def __init__(
+        self,
+        wave: Wave | ShotWave | Orbit | Stored,
+        *,
+        modes: Modes = None,
+        comm: MPI.Comm | None = None,
+    ) -> None:
         orbit = orbit_in(wave)
         self._orbit = orbit
+        self._comm = comm
         if orbit is None:
             if isinstance(wave, ShotWave):
                 wave = ReducedProblem(wave.model).solve(method="tuned")
             self.wave = as_wave(wave, "stability, unless it is of an orbit,")
-            super().__init__(self.wave.model, modes)
+            along, self._across = split_modes(modes, len(self.wave.sides))
+            super().__init__(self.wave.model, along)
         elif type(self) is StabilityProblem:
             self.orbit = orbit
-            super().__init__(orbit.model, modes)
+            super().__init__(orbit.model, split_modes(modes, 1)[0])
         else:
             raise InputError(
                 "an orbit's stability follows from its own equation, which "
                 f"{type(self).__name__} cannot change; use StabilityProblem(orbit)"
             )
+
+    @property
+    def _sides(self) -> tuple[float, ...]:
+        return super()._sides if self._orbit is None else self._orbit.equation.sides
 
     @built_in
     def declare(self) -> EigenvalueProblem:
@@ -125,9 +146,10 @@ class StabilityProblem(Linearised, Generic[SpectrumT, CurveT]):
         """A wave's leading eigenvalues, or an orbit's multipliers, each confirmed more finely.
 
         Args:
-            bloch: The perturbations are exp(i `bloch` k η) times a periodic function. With 0 they
-                have the forcing's period, and with 0.5 twice that.
-            transverse: The perturbations' wavenumber in y, for a stripe in two dimensions.
+            bloch: The perturbations are exp(i `bloch` k η) times a function that is periodic in
+                the box. On one period, 0.5 gives those with twice the forcing's.
+            transverse: They are also multiplied by exp(i `transverse` y). A wave of a line is then
+                a stripe; and in a box, π/width gives those with twice its width.
             count: How many to give beyond the unstable ones, which are all given.
             method: "tuned" for the compiled solvers; or, for a wave, "dedalus" for stock Dedalus,
                 which is far slower.
@@ -143,12 +165,15 @@ class StabilityProblem(Linearised, Generic[SpectrumT, CurveT]):
     def bloch_curve(self, points: int | None = None) -> CurveT:
         """The growth rate for Bloch numbers from 0 to ½, and so on any number of periods.
 
+        For a wave on several periods, the numbers repeat sooner, and run to ½ over that count.
+
         Args:
             points: How many Bloch numbers to sample: by default 21 for a wave, and 11 for an orbit.
         """
         analysis = self._analysis
         count = analysis.bloch_samples if points is None else points
-        numbers = np.linspace(0, 0.5, checks.integer("points", count, 3, MOST_SAMPLES))
+        last = 0.5 / analysis.equation.periods
+        numbers = np.linspace(0, last, checks.integer("points", count, 3, MOST_SAMPLES))
         return cast(CurveT, analysis.curve("bloch", numbers, self.solve))
 
     def transverse_curve(self, wavenumbers: Sequence[float] | Array | None = None) -> CurveT:
@@ -156,10 +181,13 @@ class StabilityProblem(Linearised, Generic[SpectrumT, CurveT]):
 
         Args:
             wavenumbers: The wavenumbers to sample. By default they reach the one beyond which no
-                uniform state is unstable.
+                uniform state is unstable; or in a box, π/width, beyond which they repeat.
         """
         analysis = self._analysis
-        if wavenumbers is None:
+        _, *across = analysis.equation.sides
+        if wavenumbers is None and across:
+            wavenumbers = np.linspace(0, math.pi / across[0], analysis.bloch_samples)
+        elif wavenumbers is None:
             eps = scales_of(analysis.equation).eps
             last = max(1 / math.sqrt(eps) if eps else 0, self.model.k)
             # They are closer together among the long waves, which are the likelier to grow.

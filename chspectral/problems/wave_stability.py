@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -15,34 +14,41 @@ from ..equations.compile.compiling import compiled
 from ..equations.declare import declaring, statements
 from ..equations.equation import Equation, StockEquation
 from ..equations.estimates.harmonics import harmonics
-from ..equations.evaluate.line import Line
 from ..equations.proofs import properties
 from ..equations.sampling import Series
 from ..errors import InputError, NoSolutionError
 from ..model import Model
 from ..remedies import stated
 from ..results.dispersion import Dispersion
-from ..results.spectrum import Eigenfunction, Spectrum, may_slide
+from ..results.eigenfunction import Eigenfunction
+from ..results.perturbations import Search
+from ..results.spectrum import Spectrum, bloch_offset, slides_among
 from ..results.wave import Wave
-from ..solvers.linear.linearisation import (
-    BlochLinearisation,
-    LineLinearisation,
-    PeriodicLinearisation,
-)
-from ..solvers.resolution import least_modes
+from ..solvers.linear.box_linearisation import BoxLinearisation
+from ..solvers.linear.operator import Linearisation
+from ..solvers.resolution import least_modes, require_room_for
 from ..solvers.spectra import eigen
+from ..solvers.spectra.bloch_choice import Wavenumbers
 from ..solvers.spectra.confirming import SPARE, Pairs, confirmed
+from ..solvers.spectra.free_slide import free_slides
+from ..solvers.spectra.long_spectrum import extent_of
 from ..solvers.spectra.margins import neutral_margin
+from ..solvers.spectra.perturbing import on_a_plane, perturbed
 from ..solvers.spectra.stock_eigen import stock_eigenpairs
 from ..solvers.waves import own_speed
 from ..spectral import fourier
+from ..spectral.fourier import Shape
 from ..spectral.native import one_thread
+from ..spectral.ranks import Ranks
 from ..system import dedalus_lock
 from .base import Problem, built_in, from_model
+from .boundary_value import require_line
+from .box_request import require_one_problem, whole_shape
 from .growth_scan import fastest_growth
 
 if TYPE_CHECKING:
     from dedalus.core.problems import EigenvalueProblem
+    from mpi4py import MPI
 
 FIRST_TAIL = 1e-6
 """The first try holds the wave to this. An eigenvalue errs by about the square of it."""
@@ -63,8 +69,11 @@ class Linearised(Problem):
 
     equation = from_model(statements.stability)
     wave: Wave
-    _bloch = 0.0
-    _transverse = 0.0
+    _wavenumbers = Wavenumbers()
+    """Those being solved for, within the box."""
+    _across: Shape = ()
+    """Any modes that were asked for along y and z."""
+    _comm: MPI.Comm | None = None
 
     @built_in
     def declare(self) -> EigenvalueProblem:
@@ -74,6 +83,7 @@ class Linearised(Problem):
         balances the equation that holds the mean of u at zero. `linearised(u)` is the wave's own
         equation, linearised by Dedalus.
         """
+        require_line(self._sides, "EVP")
         self._require_at_rest()
         own = self.wave.equation
         is_written_out = self._is_changed or own.origin.is_from_model
@@ -85,7 +95,7 @@ class Linearised(Problem):
             if self._overrides("symbols"):
                 nonlinear = replace(nonlinear, values={**nonlinear.values, **declaration.numbers})
         wave = Series(self.wave.coefficients, self._sides)
-        wavenumbers = self._bloch * self.model.k, self._transverse
+        wavenumbers = self._wavenumbers.bloch * self.model.k, self._wavenumbers.transverse
         modes = self.modes or self.wave.modes
         with dedalus_lock:
             return declaring.eigenvalue_problem(
@@ -101,9 +111,17 @@ class Linearised(Problem):
             )
 
     @property
-    def _has_slide(self) -> bool:
-        """Whether a free slide is known to be an eigenfunction."""
-        return not self._is_changed and may_slide(self.wave, self._bloch, self._transverse)
+    def _sides(self) -> tuple[float, ...]:
+        return self.wave.sides
+
+    @property
+    def _ranks(self) -> Ranks:
+        return Ranks() if self.wave.width is None else Ranks.to_share(self._comm)
+
+    @property
+    def _slide_count(self) -> int:
+        """How many free slides are known to be eigenfunctions."""
+        return 0 if self._is_changed else slides_among(self.wave, *self._wavenumbers)
 
     @property
     def _is_changed(self) -> bool:
@@ -119,8 +137,10 @@ class Linearised(Problem):
         """The wave's own equation, whose Jacobian this is, unless a subclass says otherwise."""
         if not self._is_changed:
             return self._of_wave()
+        require_line(sides, "EVP")
         declaration = self._declaration(sides, self.equation)
-        periodic: Linearised = self._with(_bloch=0.0)  # the lowered symbols take Bloch's number
+        # The lowered symbols take Bloch's number.
+        periodic: Linearised = self._with(_wavenumbers=self._wavenumbers._replace(bloch=0.0))
         origin = self._origin(declaration)
         return compiled(declaration, origin, declaring.initial_value_problem, periodic._declared_on)
 
@@ -133,80 +153,133 @@ class Linearised(Problem):
                 f"this wave solves an equation of your own{reason}, whose linearisation in "
                 "time is not known here; subclass StabilityProblem and set its `equation` to match"
             )
-        if not self._transverse:
-            return equation
-        return equation.origin.remake(self.model, (self.model.L, self.model.L))
+        is_stripe = self._wavenumbers.transverse and self.wave.width is None
+        return on_a_plane(equation) if is_stripe else equation
 
     def _spectrum(self, bloch: float, transverse: float, count: int, method: str) -> Spectrum:
         """The leading eigenvalues at these wavenumbers, confirmed on more modes."""
-        problem: Linearised = self._with(_bloch=math.remainder(bloch, 1), _transverse=transverse)
+        wavenumbers = Wavenumbers(bloch, transverse).within(self.wave.equation)
+        problem: Linearised = self._with(_wavenumbers=wavenumbers)
+        ranks = self._ranks
         with one_thread():
-            equation = problem.compiled()
+            with ranks.sharing_errors():
+                equation = problem.compiled()
+                stock = self._uses_dedalus(method, equation)
+                if stock:
+                    require_line(self._sides, "EVP")
+            settings = {**wavenumbers._asdict(), "count": count, "modes": self._fixed_shape}
+            require_one_problem(ranks, "spectrum", equation, {**settings, "rms": self.wave.rms})
             problem._check_well_posed(equation)
+            count += problem._slide_count  # so that their zeros take no other's place
+            tries = _Tries(self._first_shape(count), self._fixed_shape)
             solve: Callable[[int, int, float], Pairs] = problem._stock_pairs
-            if not self._uses_dedalus(method, equation):
-                solve = functools.partial(problem._tuned_pairs, equation)
-            if problem._has_slide:
-                count += 1  # so that its zero takes no other's place
-            found = confirmed(solve, self.model, count, self._first_modes(count), self.modes)
+            if not stock:
+                solve = functools.partial(problem._tuned_pairs, equation, tries)
+            found = confirmed(solve, self.model, count, tries.enough[0], self.modes)
         return Spectrum(
             self.wave,
             eigenvalues=found.values,
-            eigenfunctions=tuple(found.functions),
+            eigenfunctions=tuple(make() for make in found.functions),
             errors=found.errors,
             bloch=bloch,
             transverse=transverse,
             modes=found.modes,
             linearisation=str(equation) if self._is_changed else None,
+            modes_across=tries.shape_at(found.modes)[1:],
+            search=tries.search,
         )
 
-    def _first_modes(self, count: int) -> int:
+    @property
+    def _fixed_shape(self) -> Shape | None:
+        return None if self.modes is None else whole_shape(self.modes, self._across, self._sides)
+
+    def _first_shape(self, count: int) -> Shape:
         state = self.wave.coefficients
-        waves = max(fourier.significant(np.abs(state), FIRST_TAIL), count + SPARE_WAVES)
-        return max(fourier.modes_holding(waves), least_modes(self.wave.equation, state))
+        for_count = round(count ** (1 / state.ndim)) + SPARE_WAVES
+        shape = []
+        for axis in range(state.ndim):
+            waves = max(fourier.significant(fourier.envelope(state, axis), FIRST_TAIL), for_count)
+            least = least_modes(self.wave.equation, state, axis)
+            shape.append(max(fourier.modes_holding(waves), least))
+        return tuple(shape)
 
     def _check_well_posed(self, equation: Equation) -> None:
         surely_damps = equation.bulk.has_uniform_stiffness and self.model.eps > 0
         if surely_damps or not equation.has_known_rate:
             return
-        operator = self._operator(equation, max(self.wave.modes, 2 * harmonics(equation)[0]))
-        if operator.leading_diffusion().min() <= 0:
+        own, *across = fourier.shape_of(self.wave.coefficients)
+        operator = self._operator(equation, (max(own, 2 * harmonics(equation)[0]), *across))
+        if not operator.damps_short_waves():
             raise NoSolutionError(
                 "where the highest derivative does not damp, as with eps = 0 and 3ψ² − 1 ≤ 0, "
                 "the stability problem is backward diffusion: it is ill posed, and has no "
                 "largest eigenvalue; use the full model, with eps > 0"
             )
 
-    def _operator(self, equation: Equation, modes: int) -> LineLinearisation:
-        state = fourier.resample(self.wave.coefficients, (modes,))
-        drift = self.wave.speed - self.model.v
-        if self._bloch or self._transverse:
-            return BlochLinearisation(equation, state, self._bloch, self._transverse, drift=drift)
-        unforced = equation.driven(np.zeros(2, complex))  # the source need not fit on these modes
-        return PeriodicLinearisation(Line(unforced, modes), state, drift=drift)
+    def _operator(self, equation: Equation, shape: Shape) -> Linearisation:
+        require_room_for(shape, self._ranks.size)
+        state = fourier.resample(self.wave.coefficients, shape)
+        speed, *across = self.wave.velocity
+        drift = (speed - self.model.v, *across)
+        return perturbed(equation, state, drift, self._wavenumbers, self._ranks)
 
-    def _tuned_pairs(self, equation: Equation, modes: int, count: int, generosity: float) -> Pairs:
-        operator = self._operator(equation, modes)
-        if self.modes:  # then the first try is the answer, so it must be the more accurate
+    def _tuned_pairs(
+        self, equation: Equation, tries: _Tries, modes: int, count: int, generosity: float
+    ) -> Pairs:
+        operator = self._operator(equation, tries.shape_at(modes))
+        if isinstance(operator, BoxLinearisation):
+            is_thorough = extent_of(operator.long_waves, count, generosity).is_thorough
+            tries.search = Search.THOROUGH if is_thorough else Search.ITERATIVE
+        elif self.modes:  # then the first try is the answer, so it must be the more accurate
             generosity *= 2
-        slide = operator.slides((0,))[0] if self._has_slide else None
+        slides = free_slides(operator) if self._slide_count else operator.slides(())
         values, vectors = eigen.rightmost(
-            operator, count + SPARE, vectors=True, generosity=generosity, slide=slide
+            operator, count + SPARE, vectors=True, generosity=generosity, slides=slides
         )
-        if slide is not None:
-            values = np.r_[values, 0]
-            vectors = np.c_[vectors, slide]
-        return values, np.array([[Eigenfunction(*operator.series(x)) for x in vectors.T]])
+        values = np.r_[values, np.zeros(len(slides))]
+        makers = [functools.partial(self._function, operator, x) for x in (*vectors.T, *slides)]
+        return values, np.array([makers])
+
+    def _function(self, operator: Linearisation, vector: Array) -> Eigenfunction:
+        """That of an eigenvector, whole on every rank."""
+        shares = operator.ranks.allgather(operator.series(vector))
+        numbers, coefficients = map(np.hstack, zip(*shares, strict=True))
+        return self._eigenfunction(numbers, coefficients)
+
+    def _eigenfunction(self, numbers: Array, coefficients: Array) -> Eigenfunction:
+        offset = bloch_offset(self.wave, self._wavenumbers)
+        return Eigenfunction.of_modes(numbers, coefficients, self._sides, offset)
 
     def _stock_pairs(self, modes: int, count: int, generosity: float) -> Pairs:
         self._require_at_rest()
         model = self.model
-        k_squared = (model.k * modes) ** 2 + self._transverse**2
+        k_squared = (model.k * modes) ** 2 + self._wavenumbers.transverse**2
         stiffest = model.D * k_squared * (1 + model.mean**2 + model.eps * k_squared) + model.v**2
         declare = functools.partial(self._declared_on, (modes,))
         values, vectors, indices = stock_eigenpairs(declare, count + SPARE, SPURIOUS * stiffest)
-        wavenumbers = model.k * (indices + self._bloch)
-        return values, np.array([[Eigenfunction(x, wavenumbers) for x in vectors.T]])
+        makers = [functools.partial(self._eigenfunction, indices[None], x) for x in vectors.T]
+        return values, np.array([makers])
+
+
+class _Tries:
+    """The modes of each try at a spectrum, which `confirmed` knows only along η.
+
+    Attributes:
+        search: How the last try looked for its eigenvalues.
+    """
+
+    def __init__(self, enough: Shape, fixed: Shape | None) -> None:
+        self.enough = enough
+        self._first = fixed or enough
+        self.search = Search.WHOLE
+
+    def shape_at(self, modes: int) -> Shape:
+        """Those across η grow in proportion."""
+        first, *across = self._first
+        if modes == first:
+            return self._first
+        scaled = [fourier.round_modes(count * modes / first) for count in across]
+        return modes, *fourier.enclosing(scaled, self.enough[1:])
 
 
 def _is_taken_to_hold_mean(equation: Equation) -> bool:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Generic, Protocol, TypeVar, overload
 import numpy as np
 
 from ..arrays import Array, Attributes
+from ..equations.place import Place
 from ..files.hdf5.parameter_names import with_plain_names, without_varied_numbers
 from ..model import Model
 from ..solvers.continuation.ends import Cause, End, status
@@ -22,6 +23,9 @@ if TYPE_CHECKING:
 class _Placed(Protocol):
     @property
     def model(self) -> Model: ...
+
+    @property
+    def place(self) -> Place: ...
 
 
 P = TypeVar("P", bound=_Placed)
@@ -63,7 +67,7 @@ class AnyBranch(Result, Generic[P]):
     @property
     def values(self) -> Array:
         """The parameter at each point."""
-        return np.array([point.model.numbers[self.parameter] for point in self.points])
+        return np.array([point.place.numbers[self.parameter] for point in self.points])
 
     @property
     def closed(self) -> bool:
@@ -76,7 +80,7 @@ class AnyBranch(Result, Generic[P]):
         return not any(end.is_premature for end in self.ends)
 
     def _dataset(
-        self, kind: str, columns: dict[str, Column], eta: Array, details: Attributes
+        self, kind: str, columns: dict[str, Column], axes: dict[str, Array], details: Attributes
     ) -> xr.Dataset:
         """With the attributes that every branch has, and these `details`."""
         import xarray as xr
@@ -92,7 +96,7 @@ class AnyBranch(Result, Generic[P]):
             status=status(self.ends),
             **details,
         )
-        dataset = xr.Dataset(columns, {"eta": eta}, without_varied_numbers(attributes))
+        dataset = xr.Dataset(columns, axes, without_varied_numbers(attributes))
         return with_plain_names(dataset)
 
     def _summary(
@@ -104,7 +108,7 @@ class AnyBranch(Result, Generic[P]):
     ) -> str:
         """What it prints. The `rows` are its bifurcations."""
         lines = [
-            f"Branch in {self.parameter} of {len(self)} {noun}, from {self.points[0].model}",
+            f"Branch in {self.parameter} of {len(self)} {noun}, from {self.points[0].place}",
             f"  ends: {self.ends[0]}; {self.ends[1]}",
             *(f"  {note}" for note in notes),
             f"  stability is to {self.stability_to}",

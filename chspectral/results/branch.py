@@ -12,11 +12,15 @@ from ..equations.equation import Equation
 from ..equations.proofs import properties
 from ..files.hdf5.parameter_names import qualified
 from ..solvers.continuation.parameter_range import coordinates_of
-from ..solvers.continuation.vectors import axis, norm, padded
+from ..solvers.continuation.vectors import axis, norm
+from ..spectral import fourier
+from . import on_demand
 from .any_branch import AnyBranch, stored_ends
 from .base import Column
+from .perturbations import WAVENUMBERS
 from .point_tables import (
     StoredPoint,
+    optional_columns,
     profile_columns,
     setup_attributes,
     stored_points,
@@ -57,19 +61,16 @@ class Branch(AnyBranch[BranchPoint]):
         points = self.points
         setup = points[0].setup
         names = ["rms", "unstable", "growth_rate", "sign_changes"]
-        if any(point.speed != point.model.v for point in points):
-            names.append("speed")
-        if setup.bloch:
-            names.append("bloch")
         rows = {name: [getattr(point, name) for point in points] for name in names}
+        rows |= optional_columns(points, setup)
         rows[qualified(self.parameter)] = self.values.tolist()
         rows["special"] = [point.kind or "" for point in points]
         rows["frequency"] = [getattr(point, "frequency", np.nan) for point in points]
         for name in ("unstable_before", "unstable_after"):
             rows[name] = [getattr(point, name, point.unstable) for point in points]
         columns: dict[str, Column] = {name: ("point", values) for name, values in rows.items()}
-        waves, eta = profile_columns(points)
-        return self._dataset("branch", columns | waves, eta, setup_attributes(setup))
+        waves, axes = profile_columns(points)
+        return self._dataset("branch", columns | waves, axes, setup_attributes(setup))
 
     @classmethod
     def from_dataset(cls, dataset: xr.Dataset, equation: Equation) -> Branch:
@@ -86,58 +87,62 @@ class Branch(AnyBranch[BranchPoint]):
 
     def __repr__(self) -> str:
         headings = ["bifurcation", self.parameter, "rms", "unstable", "frequency"]
-        if self.points[0].setup.bloch:
-            headings.append("Bloch number")
-        rows = [self._row(point)[: len(headings)] for point in self.bifurcations]
+        counted = self.points[0].setup.counted._asdict()
+        names = [name for name, counts in counted.items() if counts]
+        headings += [WAVENUMBERS[name] for name in names]
+        rows = [self._row(point, names) for point in self.bifurcations]
         return self._summary("points", [], headings, rows)
 
-    def _row(self, point: Bifurcation) -> list[object]:
-        value = point.model.numbers[self.parameter]
+    def _row(self, point: Bifurcation, wavenumbers: list[str]) -> list[object]:
+        value = point.numbers[self.parameter]
         counts = f"{point.unstable_before} → {point.unstable_after}"
-        at_zero = "long waves" if point.kind == "bloch" else ""
-        bloch = f"{point.bloch:.4g}" if point.bloch else at_zero
-        return [point.kind, value, point.rms, counts, point.frequency or "", bloch]
+        row: list[object] = [point.kind, value, point.rms, counts, point.frequency or ""]
+        for name in wavenumbers:
+            number = getattr(point, name)
+            at_zero = "long waves" if point.kind == name else ""
+            row.append(f"{number:.4g}" if number else at_zero)
+        return row
 
 
 def _restored(setup: Setup, stored: Sequence[StoredPoint], index: int) -> BranchPoint:
     """The point of one row. Its tangent is not stored, and is taken from its neighbours."""
-    model, state, row = here = stored[index]
+    place, state, row = here = stored[index]
     assert state is not None
     before = stored[max(index - 1, 0)]
     after = stored[min(index + 1, len(stored) - 1)]
     tangent = _direction(setup, before, here, after)
-    bloch = row.get("bloch", 0.0)
     if row["special"]:
         point: BranchPoint = Bifurcation(
             setup,
-            model,
+            place,
             state,
             tangent,
             kind=row["special"],
             counts=_counts(before, here, after),
             frequency=row["frequency"],
-            bloch=bloch,
+            wavenumbers=here.wavenumbers,
         )
     else:
-        point = BranchPoint(setup, model, state, row["unstable"], tangent)
-        point.bloch = bloch
+        point = BranchPoint(setup, place, state, row["unstable"], tangent)
+        point.wavenumbers = here.wavenumbers
     point.growth_rate = row["growth_rate"]
     point.sign_changes = row["sign_changes"]
     return point
 
 
 def _direction(setup: Setup, before: StoredPoint, here: StoredPoint, after: StoredPoint) -> Array:
-    first_unknown = 1 if properties.holds_mean(setup.equation) else 0
+    assert here.state is not None
+    shape = fourier.shape_of(here.state)
+    layout = on_demand.layout_for(shape, with_mean=not properties.holds_mean(setup.equation))
 
     def vector(point: StoredPoint) -> Array:
         assert point.state is not None
-        unknowns = point.state[first_unknown:].view(float)
-        return np.r_[coordinates_of(point.model, setup.ranges), unknowns]
+        unknowns = layout.unknowns(fourier.resample(point.state, shape))
+        return np.r_[coordinates_of(point.place, setup.ranges), unknowns]
 
-    size = len(vector(here))
     if before is after:
-        return axis(size)
-    chord = padded(vector(after), size) - padded(vector(before), size)
+        return axis(len(vector(here)))
+    chord = vector(after) - vector(before)
     return chord / (norm(chord) or 1)
 
 

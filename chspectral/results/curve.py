@@ -15,13 +15,19 @@ from ..errors import InputError
 from ..files.hdf5.parameter_names import qualified, with_plain_names, without_varied_numbers
 from ..solvers.continuation.ends import End, status
 from .base import Column, Result, table
-from .point_tables import profile_columns, setup_attributes, stored_points, stored_setup
+from .point_tables import (
+    optional_columns,
+    profile_columns,
+    setup_attributes,
+    stored_points,
+    stored_setup,
+)
 from .points import CurvePoint, Setup
 
 if TYPE_CHECKING:
     import xarray as xr
 
-_COLUMNS = ("frequency", "rms", "unstable", "bloch")
+_COLUMNS = ("frequency", "rms", "unstable")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -29,11 +35,11 @@ class Curve(Result):
     """Bifurcations of one kind through two parameters.
 
     It gives its points by index or iteration. `curve["f0"]` gives a parameter along it as an array,
-    and likewise "frequency", "rms", "unstable" and "bloch".
+    and likewise "frequency", "rms", "unstable", "speed", "bloch" and "transverse".
 
     Attributes:
         name: "NC1", "NC2" or "NC3" for a neutral curve, and otherwise its kind.
-        kind: "fold", "hopf" or "bloch".
+        kind: "fold", "hopf", "bloch" or "transverse".
         points: The curve's points, in order.
         ends: Why the curve stops, at its first point and at its last.
 
@@ -74,7 +80,7 @@ class Curve(Result):
     def __getitem__(self, name: str | int | slice) -> Array | CurvePoint | tuple[CurvePoint, ...]:
         if isinstance(name, int | np.integer | slice):
             return self.points[name]
-        columns = (*self.parameters, *_COLUMNS, "speed")
+        columns = (*self.parameters, *_COLUMNS, "bloch", "transverse", "speed")
         column = checks.choice("column", name, columns)
         if column != name and name in self.points[0].model.numbers:
             raise InputError(
@@ -82,7 +88,7 @@ class Curve(Result):
                 f"choose from {', '.join(columns)}"
             )
         if column in self.parameters:
-            return np.array([point.model.numbers[column] for point in self.points])
+            return np.array([point.numbers[column] for point in self.points])
         return np.array([getattr(point, column) for point in self.points])
 
     def to_dataset(self) -> xr.Dataset:
@@ -128,25 +134,24 @@ class Curves(list[Curve], Result):
 
         points = [point for curve in self for point in curve]
         columns = self._point_columns(points) | self._curve_columns()
-        grid = {}
+        axes: dict[str, Array] = {}
         if points and all(point.has_profile for point in points):
-            waves, grid["eta"] = profile_columns(points)
+            waves, axes = profile_columns(points)
             columns |= waves
         x, y = (bounded.name for bounded in self.setup.ranges)
         model = points[0].model if points else self.setup.equation.model
         state = status(end for curve in self for end in curve.ends)
         attributes = header("curves", model, x=x, y=y, status=state, **setup_attributes(self.setup))
-        return with_plain_names(xr.Dataset(columns, grid, without_varied_numbers(attributes)))
+        return with_plain_names(xr.Dataset(columns, axes, without_varied_numbers(attributes)))
 
     def _point_columns(self, points: list[CurvePoint]) -> dict[str, Column]:
         columns: dict[str, Column] = {}
         for bounded in self.setup.ranges:
-            values = [point.model.numbers[bounded.name] for point in points]
+            values = [point.numbers[bounded.name] for point in points]
             columns[qualified(bounded.name)] = ("point", np.array(values, float))
-        for name in _COLUMNS:
-            if name != "bloch" or self.setup.bloch:
-                values = [getattr(point, name) for point in points]
-                columns[name] = ("point", np.array(values, float))
+        rows = {name: [getattr(point, name) for point in points] for name in _COLUMNS}
+        for name, values in (rows | optional_columns(points, self.setup)).items():
+            columns[name] = ("point", np.array(values, float))
         columns["curve"] = ("point", np.repeat(np.arange(len(self)), [len(x) for x in self]))
         return columns
 
@@ -169,10 +174,10 @@ class Curves(list[Curve], Result):
         """
         setup = stored_setup(dataset, equation, [dataset.attrs["x"], dataset.attrs["y"]])
         pieces: list[list[CurvePoint]] = [[] for _ in range(dataset.sizes["piece"])]
-        for model, state, row in stored_points(dataset, setup):
+        for stored in stored_points(dataset, setup):
+            place, state, row = stored
             unstable = int(row["unstable"])
-            bloch = row.get("bloch", 0.0)
-            point = CurvePoint(setup, model, state, unstable, row["frequency"], bloch)
+            point = CurvePoint(setup, place, state, unstable, row["frequency"], stored.wavenumbers)
             point.rms = row["rms"]
             pieces[row["curve"]].append(point)
         names = ("name", "bifurcation", "first_end", "last_end")

@@ -82,5 +82,5 @@ class Dispersion(Result):
         )
 
     def __repr__(self) -> str:
-        title = f"Growth against the {self.against} number at {self.wave.model}"
+        title = f"Growth against the {self.against} number at {self.wave.equation.place}"
         return growth_summary(title, self.verdict, self.growth_rate)

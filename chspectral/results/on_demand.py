@@ -12,18 +12,18 @@ from collections.abc import Sequence
 from ..arrays import Array
 from ..equations.equation import Equation
 from ..solvers.continuation.parameter_range import ParameterRange
-from ..solvers.continuation.vectors import axis
+from ..solvers.continuation.vectors import axis, padded
 from ..solvers.orbits.branch_starts import family_through
 from ..solvers.orbits.legs import Cycle
 from ..solvers.orbits.refinement import refined
-from ..solvers.spectra.bloch_choice import Bloch
+from ..solvers.spectra.bloch_choice import Counted, Wavenumbers
 from ..solvers.spectra.bloch_growth import Stability
-from ..solvers.spectra.free_slide import is_free
-from ..solvers.spectra.ordering import without_slide
-from ..solvers.waves import named_waves
-from ..solvers.waves.own_speed import in_own_frame, speed_of
-from ..solvers.waves.spike_shapes import could_be_a2, crossings
-from ..solvers.waves.spike_shapes import count as spike_count
+from ..solvers.spectra.free_slide import slide_count
+from ..solvers.spectra.ordering import without_slides
+from ..solvers.waves import box_waves
+from ..solvers.waves.box_waves import could_be_a2, crossings, spike_count
+from ..solvers.waves.layouts import layout_for
+from ..solvers.waves.own_speed import in_own_frame, velocity_of
 from ..solvers.waves.steady import identity_defect, wave_residual
 from ..solvers.waves.wave_family import BoundedFamily
 from ..spectral.native import one_thread
@@ -33,15 +33,16 @@ __all__ = [
     "crossings",
     "evident_kind",
     "identity_defect",
-    "is_free",
     "kind_by_branch",
+    "layout_for",
     "leading_eigenvalues",
     "refined_orbit",
     "refined_wave",
-    "speed_of",
+    "slide_count",
     "spike_count",
+    "velocity_of",
     "wave_residual",
-    "without_slide",
+    "without_slides",
 ]
 
 ORBIT_TOL = 1e-8
@@ -53,19 +54,21 @@ NEAR_A_FOLD = 0.02
 def evident_kind(equation: Equation, state: Array) -> str | None:
     """A wave's kind, if its shape and at most one spectrum tell it."""
     with one_thread():
-        return named_waves.evident_kind(equation, state)
+        return box_waves.evident_kind(equation, state)
 
 
 def kind_by_branch(equation: Equation, state: Array) -> str:
     """The kind of any other wave, by continuation."""
     with one_thread():
-        return named_waves.kind_by_branch(equation, state)
+        return box_waves.kind_by_branch(equation, state)
 
 
-def leading_eigenvalues(equation: Equation, state: Array, bloch: Bloch) -> tuple[Array, float]:
-    """Those of all the perturbations that count, and the Bloch number of the first."""
+def leading_eigenvalues(
+    equation: Equation, state: Array, counted: Counted
+) -> tuple[Array, Wavenumbers]:
+    """Those of all the perturbations that count, and the wavenumbers of the first."""
     with one_thread():
-        return Stability(in_own_frame(equation, state), bloch).leading()
+        return Stability(in_own_frame(equation, state), counted).leading()
 
 
 def refined_wave(
@@ -79,7 +82,9 @@ def refined_wave(
         family = BoundedFamily(equation, state, ranges)
 
         def normals() -> Array:
-            return family.tangents(family.origin) if normal is None else normal[None]
+            if normal is None:
+                return family.tangents(family.origin)
+            return padded(normal, len(family.origin))[None]
 
         z = family.fully_resolved(family.origin, normals)
         return family.equation(z), family.state(z)

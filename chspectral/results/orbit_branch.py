@@ -10,6 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..equations.equation import Equation
+from ..equations.place import Place
 from ..equations.record import record
 from ..files.hdf5.parameter_names import qualified, values_of
 from ..model import Model
@@ -74,6 +75,10 @@ class OrbitPoint:
     def model(self) -> Model:
         """Its numbers and formulas."""
         return self.equation.model
+
+    @property
+    def place(self) -> Place:
+        return self.equation.place
 
     @property
     def unstable(self) -> int:
@@ -152,7 +157,7 @@ class OrbitBranch(AnyBranch[OrbitPoint]):
             "stability_to": self.stability_to,
             **record(first.equation),
         }
-        return self._dataset("orbit_branch", columns, finest.eta, details)
+        return self._dataset("orbit_branch", columns, {"eta": finest.eta}, details)
 
     @classmethod
     def from_dataset(cls, dataset: xr.Dataset, equation: Equation) -> OrbitBranch:

@@ -10,12 +10,13 @@ import numpy as np
 
 from ..arrays import Array
 from ..equations.equation import Equation
+from ..equations.place import Place
 from ..errors import InputError
 from ..model import Model
 from ..solvers.continuation.parameter_range import ParameterRange
-from ..solvers.spectra.bloch_choice import Bloch
+from ..solvers.spectra.bloch_choice import Bloch, Counted, Wavenumbers
 from . import on_demand
-from .perturbations import ONE_PERIOD
+from .perturbations import WAVENUMBERS, fitting, in_words
 from .profile import Profile
 from .wave import Wave
 
@@ -29,12 +30,22 @@ class Setup(NamedTuple):
     equation: Equation
     ranges: tuple[ParameterRange, ...]
     bloch: Bloch = 0.0
+    transverse: Bloch = 0.0
+
+    @property
+    def counted(self) -> Counted:
+        return Counted(self.bloch, self.transverse)
 
     @property
     def stability_to(self) -> str:
+        own_box = fitting(self.equation)
         if self.bloch == "worst":
-            return "one-dimensional perturbations of every Bloch number"
-        return f"{ONE_PERIOD}, and of Bloch number {self.bloch:g}" if self.bloch else ONE_PERIOD
+            is_line = len(self.equation.sides) == 1
+            return f"{'one-dimensional ' * is_line}perturbations of every Bloch number"
+        if self.transverse == "worst":
+            return f"{own_box}, and of every {WAVENUMBERS['transverse']}"
+        others = in_words(self.bloch, self.transverse)
+        return f"{own_box}, and of {others}" if others else own_box
 
 
 class ContinuedWave:
@@ -43,7 +54,7 @@ class ContinuedWave:
     Attributes:
         model: The wave's numbers and formulas.
         unstable: The number of unstable eigenvalues, not counting those on the axis. Under
-            `bloch="worst"` it is their number on one period, or 1 if only longer waves grow.
+            "worst" it is their number in the wave's own box, or 1 if only other waves grow.
         setup: The ranges of the parameters, and which perturbations count.
 
     Example:
@@ -55,12 +66,13 @@ class ContinuedWave:
     model: Model
     unstable: int
 
-    def __init__(self, setup: Setup, model: Model, state: Array | None, unstable: int) -> None:
+    def __init__(self, setup: Setup, place: Place, state: Array | None, unstable: int) -> None:
         """Each cached property may also be set, by whoever already knows it."""
         self.setup = setup
-        self.model = model
+        self.place = place
+        self.model = place.model
         self.unstable = unstable
-        self._profile = None if state is None else Profile(state, model.L)
+        self._profile = None if state is None else Profile(state, *place.sides)
 
     @property
     def has_profile(self) -> bool:
@@ -79,9 +91,14 @@ class ContinuedWave:
     def ranges(self) -> tuple[ParameterRange, ...]:
         return self.setup.ranges
 
+    @property
+    def numbers(self) -> dict[str, float]:
+        """Those of its model, and any `width` and `depth` of its box."""
+        return self.place.numbers
+
     @cached_property
     def equation(self) -> Equation:
-        return self.setup.equation.at(self.model)
+        return self.setup.equation.placed(self.place)
 
     @cached_property
     def rms(self) -> float:
@@ -89,9 +106,14 @@ class ContinuedWave:
         return self.profile.rms
 
     @cached_property
+    def velocity(self) -> tuple[float, ...]:
+        """Its `speed` along η; and along any y and z, where it may drive itself too."""
+        return on_demand.velocity_of(self.equation, self.profile.coefficients)
+
+    @property
     def speed(self) -> float:
-        """Its velocity in the laboratory: v, or the pattern's own where nothing holds it."""
-        return on_demand.speed_of(self.equation, self.profile.coefficients)
+        """Along η, in the laboratory: v, or the pattern's own where nothing holds it."""
+        return self.velocity[0]
 
     @cached_property
     def sign_changes(self) -> int:
@@ -99,14 +121,14 @@ class ContinuedWave:
         return on_demand.crossings(self.equation, self.profile.coefficients)
 
     @cached_property
-    def spectrum(self) -> tuple[Array, float]:
-        """Its `eigenvalues`, and the Bloch number of the first."""
+    def spectrum(self) -> tuple[Array, Wavenumbers]:
+        """Its `eigenvalues`, and the wavenumbers of the first."""
         state = self.profile.coefficients
-        return on_demand.leading_eigenvalues(self.equation, state, self.setup.bloch)
+        return on_demand.leading_eigenvalues(self.equation, state, self.setup.counted)
 
     @property
     def eigenvalues(self) -> Array:
-        """The leading eigenvalues, on one period and at the Bloch number asked for."""
+        """The leading eigenvalues, in its own box and at the wavenumbers asked for."""
         eigenvalues, _ = self.spectrum
         return eigenvalues
 
@@ -116,10 +138,19 @@ class ContinuedWave:
         return float(self.eigenvalues[0].real)
 
     @cached_property
+    def wavenumbers(self) -> Wavenumbers:
+        _, wavenumbers = self.spectrum
+        return wavenumbers
+
+    @property
     def bloch(self) -> float:
         """The Bloch number of the fastest growth; at a bifurcation, that of the neutral mode."""
-        _, bloch = self.spectrum
-        return bloch
+        return self.wavenumbers.bloch
+
+    @property
+    def transverse(self) -> float:
+        """The transverse wavenumber of the same."""
+        return self.wavenumbers.transverse
 
     def _normal(self) -> Array | None:
         """The direction in which refining must not move it, if that is known."""
@@ -132,7 +163,7 @@ class ContinuedWave:
         return Wave(*on_demand.refined_wave(self.equation, state, self.ranges, self._normal()))
 
     def __repr__(self) -> str:
-        return f"<Point at {self.model}: rms {self.rms:.7g}, {self.unstable} unstable>"
+        return f"<Point at {self.place}: rms {self.rms:.7g}, {self.unstable} unstable>"
 
 
 class BranchPoint(ContinuedWave):
@@ -151,20 +182,22 @@ class BranchPoint(ContinuedWave):
     kind: str | None = None
 
     def __init__(
-        self, setup: Setup, model: Model, state: Array, unstable: int, tangent: Array
+        self, setup: Setup, place: Place, state: Array, unstable: int, tangent: Array
     ) -> None:
-        super().__init__(setup, model, state, unstable)
+        super().__init__(setup, place, state, unstable)
         self.tangent = tangent
 
     def _normal(self) -> Array:
         """A point on a bound stays exactly on it."""
         (bounded,) = self.ranges
-        is_on_bound = self.model.numbers[bounded.name] in (bounded.low, bounded.high)
+        is_on_bound = self.numbers[bounded.name] in (bounded.low, bounded.high)
         return np.ones(1) if is_on_bound and abs(self.tangent[0]) > AT_A_FOLD else self.tangent
 
 
 class Bifurcation(BranchPoint):
-    """A "fold", "hopf" or "branch" point of one period, or a "bloch" point: an onset on several.
+    """A "fold", "hopf" or "branch" point in the wave's own box; or an onset in a larger one.
+
+    That is of kind "transverse" if its neutral mode has a transverse wavenumber, and else "bloch".
 
     Attributes:
         frequency: The angular frequency of the neutral mode.
@@ -183,27 +216,31 @@ class Bifurcation(BranchPoint):
     def __init__(
         self,
         setup: Setup,
-        model: Model,
+        place: Place,
         state: Array,
         tangent: Array,
         *,
         kind: str,
         counts: Sequence[int],
         frequency: float,
-        bloch: float,
+        wavenumbers: Wavenumbers,
     ) -> None:
-        super().__init__(setup, model, state, min(counts), tangent)
+        super().__init__(setup, place, state, min(counts), tangent)
         self.kind = kind
         self.frequency = frequency
-        self.bloch = bloch
+        self.wavenumbers = wavenumbers
         self.unstable_before: int = counts[0]
         self.unstable_after: int = counts[1]
 
     def __repr__(self) -> str:
         frequency = f", frequency {self.frequency:.7g}" if self.frequency else ""
-        bloch = f", Bloch number {self.bloch:.4g}" if self.kind == "bloch" else ""
+        others = ""
+        if self.kind == "bloch" or self.bloch:
+            others += f", Bloch number {self.bloch:.4g}"
+        if self.kind == "transverse":
+            others += f", transverse wavenumber {self.transverse:.4g}"
         counts = f"{self.unstable_before} → {self.unstable_after} unstable"
-        return f"<{self.kind} at {self.model}: {counts}{frequency}{bloch}>"
+        return f"<{self.kind} at {self.place}: {counts}{frequency}{others}>"
 
 
 class CurvePoint(ContinuedWave):
@@ -224,12 +261,12 @@ class CurvePoint(ContinuedWave):
     def __init__(
         self,
         setup: Setup,
-        model: Model,
+        place: Place,
         state: Array | None,
         unstable: int,
         frequency: float,
-        bloch: float,
+        wavenumbers: Wavenumbers,
     ) -> None:
-        super().__init__(setup, model, state, unstable)
+        super().__init__(setup, place, state, unstable)
         self.frequency = frequency
-        self.bloch = bloch
+        self.wavenumbers = wavenumbers

@@ -100,13 +100,7 @@ class Profile(Result):
             y: In two and three dimensions, their positions across it. All broadcast together.
             z: In three dimensions, their third coordinates.
         """
-        count = len(self.sides)
-        if (y is not None, z is not None) != (count > 1, count > 2):
-            words = ("one", "two", "three")[count - 1]
-            names = ("eta alone", "eta and y", "eta, y and z")[count - 1]
-            raise InputError(f"this profile is {words}-dimensional; call it with {names}")
-        points = np.broadcast_arrays(*(np.asarray(x, float) for x in (eta, y, z)[:count]))
-        return self._at(list(points))
+        return self._at(checked_points("profile", len(self.sides), eta, y, z))
 
     def _at(self, points: list[Array]) -> Array | float:
         across = zip(self.sides[1:], self.coefficients.shape[1:], strict=True)
@@ -148,8 +142,7 @@ class Profile(Result):
     @property
     def tail(self) -> float:
         """The largest Fourier coefficient among the top eighth of the modes."""
-        axes = range(self.coefficients.ndim)
-        return max(fourier.tail(self.coefficients, axis) for axis in axes)
+        return fourier.worst_tail(self.coefficients)
 
     def derivative(self, order: int = 1) -> Profile:
         """The derivative with respect to η.
@@ -175,13 +168,12 @@ class Profile(Result):
         from ..files.hdf5.format import header
 
         values = self.values
-        spans = zip(fourier.AXES, values.shape, self.sides, strict=False)
-        grids = {name: np.arange(n) * side / n for name, n, side in spans}
+        grids = even_grids(values.shape, self.sides)
         attributes = header("profile", length=self.length, width=self.width, depth=self.depth)
         return xr.Dataset({"C": (tuple(grids), values)}, grids, attributes)
 
     def __repr__(self) -> str:
-        modes = " × ".join(map(str, fourier.shape_of(self.coefficients)))
+        modes = fourier.in_words(fourier.shape_of(self.coefficients))
         return f"<Profile: mean {self.mean:.6g}, rms {self.rms:.6g}, {modes} modes>"
 
 
@@ -216,6 +208,23 @@ class SharedProfile(Profile):
         if self._box.has_mean:  # only one rank holds it
             varying.flat[0] = 0
         return math.sqrt(self._box.average(varying, varying))
+
+
+def even_grids(shape: Sequence[int], sides: Sequence[float]) -> dict[str, Array]:
+    """The positions along each axis, by its name, without the repeated end point."""
+    spans = zip(fourier.AXES, shape, sides, strict=False)
+    return {name: np.arange(n) * side / n for name, n, side in spans}
+
+
+def checked_points(
+    noun: str, dimensions: int, eta: ArrayLike, y: ArrayLike | None, z: ArrayLike | None
+) -> list[Array]:
+    """The coordinates at which a field is called, broadcast together."""
+    if (y is not None, z is not None) != (dimensions > 1, dimensions > 2):
+        words = ("one", "two", "three")[dimensions - 1]
+        names = ("eta alone", "eta and y", "eta, y and z")[dimensions - 1]
+        raise InputError(f"this {noun} is {words}-dimensional; call it with {names}")
+    return list(np.broadcast_arrays(*(np.asarray(x, float) for x in (eta, y, z)[:dimensions])))
 
 
 def _summed(series: Array, wavenumbers: Sequence[Array], points: list[Array]) -> Array | float:

@@ -11,16 +11,20 @@ from ..arrays import Array
 from ..equations.equation import Equation
 from ..equations.record import record
 from ..model import Model
+from ..spectral import fourier
 from . import on_demand
 from .base import describe
-from .profile import Profile
+from .profile import Profile, even_grids
 
 if TYPE_CHECKING:
     import xarray as xr
 
+MODE_COUNTS = ("modes", "y_modes", "z_modes")
+"""The names under which a file holds those along each axis."""
+
 
 class Wave(Profile):
-    """A solution ψ(η) of the wave equation, callable at any points.
+    """A solution ψ of the wave equation, callable at any points, as `wave(eta)` or `wave(eta, y)`.
 
     Attributes:
         model: The wave's numbers and formulas.
@@ -44,7 +48,7 @@ class Wave(Profile):
         kind: str | None = None,
         residual: float | None = None,
     ) -> None:
-        super().__init__(state, equation.model.L)
+        super().__init__(state, *equation.sides)
         self.model = equation.model
         self.equation = equation
         self.history = tuple(history)
@@ -58,14 +62,24 @@ class Wave(Profile):
             self._residual = on_demand.wave_residual(self.equation, self.coefficients)
         return self._residual
 
+    @property
+    def periods(self) -> int:
+        """The box's length in η, in periods of the forcing."""
+        return self.equation.periods
+
     @cached_property
+    def velocity(self) -> tuple[float, ...]:
+        """Its `speed` along η; and along any y and z, where it may drive itself too."""
+        return on_demand.velocity_of(self.equation, self.coefficients)
+
+    @property
     def speed(self) -> float:
-        """Its velocity in the laboratory: v, or the pattern's own where nothing holds it."""
-        return on_demand.speed_of(self.equation, self.coefficients)
+        """Along η, in the laboratory: v, or the pattern's own where nothing holds it."""
+        return self.velocity[0]
 
     @property
     def identity_defect(self) -> float:
-        """|v ⟨(ψ − m)²⟩ + ⟨ψ f⟩|; NaN for another equation, which need not obey the identity."""
+        """|v ⟨(ψ − m)²⟩ + ⟨ψ f⟩|, or its like in a box; NaN for another equation."""
         return on_demand.identity_defect(self.equation, self.coefficients)
 
     @cached_property
@@ -74,8 +88,9 @@ class Wave(Profile):
 
     @property
     def kind(self) -> str:
-        """One of "A1", "A2", "A3", "multi-spike" and "other".
+        """One of "A1", "A2", "A3", "multi-spike", "drop", "multi-drop" and "other".
 
+        A flat wave that repeats in each period has the kind of that period.
         For an unstable wave that was found from a guess, asking for it follows the named branches.
         """
         if self._kind is None:
@@ -85,12 +100,12 @@ class Wave(Profile):
 
     @property
     def sign_changes(self) -> int:
-        """How often it crosses the level of a spike's edge, which is usually zero."""
+        """How often it crosses the level of a spike's edge, which is usually zero, along η."""
         return on_demand.crossings(self.equation, self.coefficients)
 
     @property
     def spikes(self) -> int:
-        """The number of spikes of the opposite phase. A2 has none, even where it crosses zero."""
+        """The number of spikes, drops or bands in the box. A2 has none, even if it crosses zero."""
         count = on_demand.spike_count(self.equation, self.coefficients)
         may_be_a2 = count > 0 and on_demand.could_be_a2(self.equation, self.coefficients)
         return 0 if may_be_a2 and self.kind == "A2" else count
@@ -102,10 +117,12 @@ class Wave(Profile):
             "spikes": self.spikes,
             "rms": self.rms,
             "speed": self.speed,
+            **speeds_across(self.velocity),
             "residual": self.residual,
             "identity_defect": self.identity_defect,
             "tail": self.tail,
-            "modes": self.modes,
+            **mode_counts(self.coefficients),
+            **self.equation.place.box_settings(),
         }
 
     def to_dataset(self) -> xr.Dataset:
@@ -114,26 +131,40 @@ class Wave(Profile):
         from ..files.hdf5.format import header
 
         attributes = header("wave", self.model, **self.facts(), **record(self.equation))
-        return xr.Dataset({"psi": ("eta", self.values)}, {"eta": self.eta}, attributes)
+        grids = even_grids(fourier.shape_of(self.coefficients), self.sides)
+        return xr.Dataset({"psi": (tuple(grids), self.values)}, grids, attributes)
 
     def __repr__(self) -> str:
         """It gives the kind only if that takes no continuation."""
         kind = self._kind or self._evident_kind
         if kind is None:
-            title = f"Wave at {self.model}; ask for its `kind` to have it named"
+            title = f"Wave at {self.equation.place}; ask for its `kind` to have it named"
             shape = {"sign changes": self.sign_changes}
         else:
-            title = f"Wave of kind {kind} at {self.model}"
+            title = f"Wave of kind {kind} at {self.equation.place}"
             shape = {"spikes": self.spikes}
         defect = self.identity_defect
         identity = "none is known for this equation" if math.isnan(defect) else f"{defect:.1e}"
         own_speed = {} if self.speed == self.model.v else {"its own speed": self.speed}
+        across = {name.replace("_", " "): x for name, x in speeds_across(self.velocity).items()}
+        modes = fourier.in_words(fourier.shape_of(self.coefficients))
         facts = {
             **shape,
             "rms": self.rms,
             **own_speed,
+            **across,
             "residual": f"{self.residual:.1e}",
             "identity defect": identity,
-            "modes": f"{self.modes}, tail {self.tail:.1e}",
+            "modes": f"{modes}, tail {self.tail:.1e}",
         }
         return describe(title, facts)
+
+
+def mode_counts(series: Array) -> dict[str, int]:
+    return dict(zip(MODE_COUNTS, fourier.shape_of(series), strict=False))
+
+
+def speeds_across(velocity: Sequence[float]) -> dict[str, float]:
+    """Those along y and z that are not zero, under the names that a file gives them."""
+    named = zip(fourier.AXES[1:], velocity[1:], strict=False)
+    return {f"{axis}_speed": speed for axis, speed in named if speed}

@@ -15,6 +15,7 @@ from .. import checks
 from ..errors import InputError
 from ..monitor import say
 from ..remedies import keyword
+from ..spectral import fourier
 from ..spectral.ranks import Ranks
 from .memory import GroupId, group_limits, node_memory, process_limits
 
@@ -47,22 +48,18 @@ ROUNDS_TO_ONE = 0.9995
 """To three figures. So much of a unit is given as one of it, and not as 1e+03 of the next."""
 
 
-def shape_in_words(shape: Sequence[int]) -> str:
-    return " × ".join(map(str, shape))
-
-
 def allowed(shape: Sequence[int], ranks: int = 1) -> tuple[int, ...]:
     """`shape`, unless it has too many modes for so many ranks."""
     total = math.prod(shape)
     if total > checks.MAX_SHARED_POINTS:
         raise InputError(
-            f"{shape_in_words(shape)} modes are past the limit of {checks.MAX_SHARED_POINTS} in "
+            f"{fourier.in_words(shape)} modes are past the limit of {checks.MAX_SHARED_POINTS} in "
             "all; use a larger eps or a smaller box"
         )
     if total > ranks * checks.MAX_GRID_POINTS:
         memory = BYTES_PER_MODE * total * FIELDS_HELD["BDF"].in_memory
         raise InputError(
-            f"{shape_in_words(shape)} modes would need about {_size(memory)}, and are "
+            f"{fourier.in_words(shape)} modes would need about {_size(memory)}, and are "
             f"past the limit of {checks.MAX_GRID_POINTS} on each rank; use a larger eps, a smaller "
             f"box, or at least {math.ceil(total / checks.MAX_GRID_POINTS)} ranks"
         )
@@ -74,7 +71,7 @@ def check_room(
 ) -> None:
     """Refuse a run that cannot fit, and say what a large one needs. All ranks call this."""
     field = BYTES_PER_MODE * math.prod(shape)
-    modes = shape_in_words(shape)
+    modes = fourier.in_words(shape)
     _check_snapshots(snapshots, field, modes, output)
     held = FIELDS_HELD.get(scheme, OTHER_FIELDS_HELD)
     working = held.in_memory / ranks.size

@@ -14,7 +14,7 @@ from ..arrays import Array
 from ..errors import InputError, warn
 from ..files.profiles.samples import repeats_its_end
 from ..model import Model
-from ..remedies import either, stated
+from ..remedies import stated
 from ..results.profile import Profile
 from ..results.run import Run
 from ..spectral import fourier
@@ -45,6 +45,7 @@ def as_series(
     shape: tuple[int, ...],
     limit: float,
     keeps_seeds: bool = False,
+    repeats_across: bool = False,
 ) -> Array:
     """The whole series of a state, on modes of its own.
 
@@ -55,13 +56,14 @@ def as_series(
         shape: The fewest modes for a function.
         limit: The tail to which a function is resolved.
         keeps_seeds: Whether to resolve a smooth function to rounding.
+        repeats_across: Whether a profile may be repeated along y and z, as it is along η.
     """
     if is_stored(state):
-        return _from_profile(_read(state, mean, sides), sides)
+        state = _read(state, mean, sides)
     if isinstance(state, Run):
-        return _from_profile(state.final, sides)
+        state = state.final
     if isinstance(state, Profile):
-        return _from_profile(state, sides)
+        return _from_profile(state, sides, repeats_across)
     if is_function(state):
         return project(of_fractions(state, sides), shape, limit, keeps_seeds=keeps_seeds)
     return _from_samples(real_values(state, "the initial array"), mean, len(sides))
@@ -84,30 +86,37 @@ def _read(source: Stored, mean: float, sides: tuple[float, ...]) -> Profile:
     return read_profile(source, length=sides[0], width=width, depth=depth, mean=mean)
 
 
-def _from_profile(profile: Profile, sides: tuple[float, ...]) -> Array:
-    """Repeated along η, and uniform along any axes that it lacks."""
+def _from_profile(profile: Profile, sides: tuple[float, ...], repeats_across: bool) -> Array:
+    """Repeated to fill the box, and uniform along any axes that it lacks."""
     copies = round(sides[0] / profile.length)
     if not math.isclose(copies * profile.length, sides[0], rel_tol=SAME_LENGTH):
         raise InputError(
             f"the profile has length {profile.length:g}, which does not tile a box of length "
             f"{sides[0]:g}; set L and periods to suit it, or give its values as an array"
         )
+    series = fourier.tile(profile.coefficients, copies)
     across = profile.sides[1:]
-    if len(across) >= len(sides) or not all(map(math.isclose, across, sides[1:])):
-        raise _other_box(across)
-    return _extruded(fourier.tile(profile.coefficients, copies), len(sides))
+    if len(across) >= len(sides):
+        raise _other_box(across, repeats_across)
+    for axis, own in enumerate(across, start=1):
+        copies = round(sides[axis] / own) if repeats_across else 1
+        if not math.isclose(copies * own, sides[axis], rel_tol=SAME_LENGTH):
+            raise _other_box(across, repeats_across)
+        series = fourier.tile(series, copies, axis)
+    return fourier.extruded(series, len(sides))
 
 
-def _other_box(across: tuple[float, ...]) -> InputError:
+def _other_box(across: tuple[float, ...], may_repeat: bool) -> InputError:
     if len(across) == 1:
-        return InputError(
-            f"the profile is two-dimensional, with width {across[0]:g}; "
-            "use it in " + either("an EvolutionProblem", "a run") + " of that width"
+        found = f"two-dimensional, with width {across[0]:g}; use it in a box of that width"
+    else:
+        found = (
+            f"three-dimensional, with width {across[0]:g} and depth {across[1]:g}; use it in a box "
+            "of those sides"
         )
-    return InputError(
-        f"the profile is three-dimensional, with width {across[0]:g} and depth {across[1]:g}; "
-        "use it in " + either("an EvolutionProblem", "a run") + " of that box"
-    )
+    if may_repeat:
+        found += ", or of a whole multiple. To reach any other, follow its branch in that side"
+    return InputError(f"the profile is {found}")
 
 
 def _from_samples(values: Array, mean: float, dimensions: int) -> Array:
@@ -120,14 +129,7 @@ def _from_samples(values: Array, mean: float, dimensions: int) -> Array:
     for axis in range(values.ndim):
         if repeats_its_end(values.swapaxes(0, axis), mean):
             values = np.delete(values, -1, axis)
-    return _extruded(fourier.from_grid(values), dimensions)
-
-
-def _extruded(series: Array, dimensions: int) -> Array:
-    """Each new axis has two modes: the uniform one, and an empty Nyquist mode."""
-    while series.ndim < dimensions:
-        series = np.stack([series, 0 * series], axis=-1)
-    return series
+    return fourier.extruded(fourier.from_grid(values), dimensions)
 
 
 def of_fractions(function: Callable[..., ArrayLike], sides: tuple[float, ...]) -> Function:

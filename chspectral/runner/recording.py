@@ -16,7 +16,6 @@ from ..results.run import Run
 from ..spectral import fourier
 from ..spectral.box import Box
 from ..watch import Watch
-from .cost import shape_in_words
 from .event import Event, Until
 from .integrator import Integrator
 from .request import Setting
@@ -157,7 +156,7 @@ class Recording:
         limit = max(self._stepping.tol, integrator.clock.least_error)
         if tail > max(TOLERATED_TAIL * limit, HARMLESS_TAIL):
             warn(
-                f"{shape_in_words(integrator.space.box.shape)} modes are too few: the spectral "
+                f"{fourier.in_words(integrator.space.box.shape)} modes are too few: the spectral "
                 f"tail reached {tail:.1e}; use "
                 + keyword("modes", self._advised_modes(integrator)),
                 ResolutionWarning,

@@ -22,14 +22,15 @@ from typing import NamedTuple
 from ..arrays import Array
 from ..equations.equation import Equation
 from ..equations.estimates.scales import scales_of
+from ..equations.proofs.properties import may_travel
 from ..errors import ConvergenceError
 from ..solvers.spectra import eigen
-from ..solvers.spectra.free_slide import free_slide
+from ..solvers.spectra.free_slide import free_slides
 from ..solvers.spectra.margins import count_unstable
-from ..solvers.spectra.ordering import with_slide
+from ..solvers.spectra.ordering import with_slides
 from ..solvers.waves import named_waves, own_speed, spike_shapes, steady
 from .ending import Settled, Travelling
-from .trajectory import gap, may_travel, rms_of, shape_gap
+from .trajectory import gap, rms_of, shape_gap
 
 ARRIVED = 2e-3
 """The distance at which a run has reached its target: twice a map's largest error in a step.
@@ -155,12 +156,11 @@ class WaveWatch:
         if not self._may_travel and own_speed.drifts(equation, wave):
             return None
         operator = own_speed.in_own_frame(equation, wave)
-        slide = free_slide(operator)
-        eigenvalues, _ = eigen.rightmost(operator, 1, slide=slide)
+        slides = free_slides(operator)
+        eigenvalues, _ = eigen.rightmost(operator, 1, slides=slides)
         if count_unstable(eigenvalues, equation.model):
             return None
-        if slide is not None:
-            eigenvalues = with_slide(eigenvalues)
+        eigenvalues = with_slides(eigenvalues, len(slides))
         has_too_few_modes = self._between(coarse, wave) > ARRIVED / 2
         return _Target(wave, float(eigenvalues[0].real), coarse if has_too_few_modes else None)
 
@@ -170,7 +170,7 @@ class WaveWatch:
             t_stop=t,
             state=target.wave,
             rms=rms_of(target.wave),
-            drift=own_speed.drift_of(self._equation, target.wave) if is_travelling else 0.0,
+            drift=own_speed.drift_of(self._equation, target.wave)[0] if is_travelling else 0.0,
             growth_rate=target.growth_rate,
             spikes=spike_shapes.count(self._equation, target.wave),
             is_a2=named_waves.is_a2(self._equation, target.wave),

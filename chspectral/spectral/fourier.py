@@ -24,6 +24,7 @@ limit, which the caller sets. The modes are chosen in three ways:
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -71,7 +72,11 @@ _ABOVE_ZERO = 1e-300
 """Added to coefficients that may be exactly zero, so that their ratios have logarithms."""
 
 
-def shape_of(coefficients: Array) -> tuple[int, ...]:
+Shape = tuple[int, ...]
+"""The number of modes along each axis."""
+
+
+def shape_of(coefficients: Array) -> Shape:
     """The number of modes along each axis."""
     return (2 * len(coefficients), *coefficients.shape[1:])
 
@@ -79,6 +84,22 @@ def shape_of(coefficients: Array) -> tuple[int, ...]:
 def signed_indices(modes: int) -> Array:
     """The mode numbers along y or z, in FFT order: 0, 1, …, −2, −1."""
     return np.fft.ifftshift(np.arange(modes) - modes // 2)
+
+
+def mode_numbers(coefficients: Array) -> tuple[Array, ...]:
+    """Those along each axis, shaped to broadcast against the series."""
+    return np.ix_(np.arange(len(coefficients)), *map(signed_indices, coefficients.shape[1:]))
+
+
+def wavevector(coefficients: Array, sides: Sequence[float]) -> list[Array]:
+    """The wavenumbers along each axis, shaped likewise."""
+    pairs = zip(mode_numbers(coefficients), sides, strict=True)
+    return [2 * np.pi / side * numbers for numbers, side in pairs]
+
+
+def squared_wavenumbers(coefficients: Array, sides: Sequence[float]) -> Array:
+    """|k|² for each coefficient."""
+    return np.array(sum(k**2 for k in wavevector(coefficients, sides)))
 
 
 def resample(coefficients: Array, shape: tuple[int, ...]) -> Array:
@@ -120,11 +141,34 @@ def shift(coefficients: Array, fraction: float) -> Array:
     return (coefficients.T * phases).T
 
 
-def tile(coefficients: Array, copies: int) -> Array:
-    """The series of `copies` of the field, laid end to end in η."""
-    tiled = np.zeros((copies * len(coefficients), *coefficients.shape[1:]), complex)
-    tiled[::copies] = coefficients
-    return tiled
+def moved(coefficients: Array, fractions: Sequence[float] | Array) -> Array:
+    """The field moved along each axis by a fraction of that side."""
+    turns = sum(n * x for n, x in zip(mode_numbers(coefficients), fractions, strict=True))
+    return coefficients * np.exp(-2j * np.pi * turns)
+
+
+def tile(coefficients: Array, copies: int, axis: int = 0) -> Array:
+    """The series of `copies` of the field, laid end to end along one axis."""
+    along = np.moveaxis(coefficients, axis, 0)
+    tiled = np.zeros((copies * len(along), *along.shape[1:]), complex)
+    tiled[::copies] = along
+    return np.ascontiguousarray(np.moveaxis(tiled, 0, axis))
+
+
+def extruded(coefficients: Array, dimensions: int) -> Array:
+    """Uniform along any further axes. Each has two modes: the uniform one, and Nyquist's."""
+    while coefficients.ndim < dimensions:
+        coefficients = np.stack([coefficients, 0 * coefficients], axis=-1)
+    return coefficients
+
+
+def enclosing(*shapes: Sequence[int]) -> Shape:
+    """The fewest modes that hold all these shapes."""
+    return tuple(max(counts) for counts in zip(*shapes, strict=True))
+
+
+def in_words(shape: Sequence[int]) -> str:
+    return " × ".join(map(str, shape))
 
 
 def envelope(coefficients: Array, axis: int = 0) -> Array:
@@ -162,6 +206,11 @@ def tail(coefficients: Array, axis: int = 0) -> float:
     """The largest coefficient among the highest modes: the measure of resolution."""
     sizes = envelope(coefficients, axis)
     return float(sizes[tail_start(len(sizes)) :].max(initial=0))
+
+
+def worst_tail(coefficients: Array) -> float:
+    """The largest along any axis."""
+    return max(tail(coefficients, axis) for axis in range(coefficients.ndim))
 
 
 def significant(sizes: Array, limit: float) -> int:

@@ -59,6 +59,10 @@ class Ranks:
             raise InputError(fault)
         return cls.of(comm)
 
+    def alone(self) -> Ranks:
+        """This rank by itself."""
+        return self if self.comm is None else Ranks(load_mpi().COMM_SELF)
+
     @property
     def is_root(self) -> bool:
         return self.rank == 0

@@ -7,22 +7,22 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..errors import InputError
-from ..model import parameter_name
 from ..results.curve import Curve
 from ..results.points import Bifurcation, CurvePoint, Setup
 from ..solvers.continuation.arc import Arc
 from ..solvers.continuation.ends import Cause, End
 from ..solvers.continuation.following import PathWalker
-from ..solvers.continuation.parameter_range import ParameterRange
+from ..solvers.continuation.parameter_range import ParameterRange, varied_name
 from ..solvers.continuation.path import EndOfPath, Point
-from ..solvers.continuation.vectors import axis, padded
-from ..solvers.spectra.bloch_choice import Bloch, checked_bloch
+from ..solvers.continuation.vectors import axis
+from ..solvers.spectra.bloch_choice import Bloch, Wavenumbers
 from ..solvers.waves.bifurcation_path import BifurcationPath, Onset, criterion_for
 from ..spectral.native import one_thread
 from .tracing import Tracing, both_ways
-from .wave_walkers import Bounds, family_at, tangent_over
+from .wave_walkers import Bounds, counted_after, family_at, tangent_over
 
-KINDS = ("fold", "hopf", "bloch")
+ONSETS = ("bloch", "transverse")
+KINDS = ("fold", "hopf", *ONSETS)
 MOST_POINTS = 3000
 """Each way. A curve across the paper's whole map has about a hundred."""
 
@@ -33,35 +33,38 @@ def continue_bifurcation(
     bounds: Bounds | Mapping[str, Bounds],
     *,
     bloch: Bloch | None = None,
+    transverse: Bloch | None = None,
     progress: bool = False,
 ) -> Curve:
-    """Follow a fold, a Hopf point or an onset on several periods as a second parameter varies.
+    """Follow a fold, a Hopf point or an onset in a larger box as a second parameter varies.
 
     Args:
-        point: One of a branch's `bifurcations`, of kind "fold", "hopf" or "bloch".
-        parameter: The name of the second parameter.
+        point: One of a branch's `bifurcations`, of kind "fold", "hopf", "bloch" or "transverse".
+        parameter: The name of the second parameter, which may be "width" or "depth".
         bounds: The second parameter's bounds, while the branch's keeps its own; or a dictionary of
             a pair for each of the two names.
-        bloch: The perturbations that `unstable` counts besides those of one period: a Bloch number,
-            or "worst" for all. By default, those of the branch. A point of kind "bloch" keeps
-            those: under "worst", the curve is the onset of whichever Bloch number goes first.
+        bloch: The perturbations that `unstable` counts besides those of the wave's box: a Bloch
+            number, or "worst" for all. By default, those of the branch. An onset keeps those:
+            under "worst", the curve is the onset of whichever wavenumber goes first.
+        transverse: The same, for the wavenumber in y.
         progress: Whether to show progress.
     """
     if not isinstance(point, Bifurcation) or point.kind not in KINDS:
         raise InputError(
-            f"{point!r} is not a fold, a Hopf point or a Bloch point of waves; "
+            f"{point!r} is not a fold, a Hopf point, or a Bloch or transverse point of waves; "
             "give one from .bifurcations"
         )
     pairs = _bounds_by_name(point, parameter, bounds)
-    counted = point.setup.bloch if bloch is None else checked_bloch(bloch)
-    if point.kind == "bloch" and counted != point.setup.bloch:
-        raise InputError(
-            f"this onset belongs to bloch = {point.setup.bloch!r}, not {counted!r}; "
-            f"take one from continue_branch(..., bloch={counted!r})"
-        )
+    counted = counted_after(point.setup.counted, bloch, transverse)
+    for name, old, new in zip(ONSETS, point.setup.counted, counted, strict=True):
+        if point.kind in ONSETS and new != old:
+            raise InputError(
+                f"this onset belongs to {name} = {old!r}, not {new!r}; "
+                f"take one from continue_branch(..., {name}={new!r})"
+            )
     ranges = tuple(ParameterRange.checked(point.equation, *entry) for entry in pairs.items())
     with one_thread():
-        tracer = CurveTracer(point, Setup(point.equation, ranges, counted), stable_only=False)
+        tracer = CurveTracer(point, Setup(point.equation, ranges, *counted), stable_only=False)
         return tracer.traced(progress=progress)
 
 
@@ -70,12 +73,12 @@ def _bounds_by_name(
 ) -> dict[str, Bounds | None]:
     """The new parameter's, and then those of the point's own."""
     (own,) = point.ranges
-    name = parameter_name(point.model, parameter)
+    name = varied_name(point.place, parameter)
     if name == own.name:
         raise InputError(f"the branch already varies {name}; name another parameter")
     given = bounds if isinstance(bounds, Mapping) else {name: bounds}
     pairs: dict[str, Bounds | None] = {name: None, own.name: (own.low, own.high)}
-    pairs |= {parameter_name(point.model, key): pair for key, pair in given.items()}
+    pairs |= {varied_name(point.place, key): pair for key, pair in given.items()}
     if len(pairs) > 2:
         raise InputError(f"bounds names {list(pairs)[2]}; name only {name} and {own.name}")
     return pairs
@@ -93,9 +96,11 @@ class CurveTracer:
     def __init__(self, seed: Bifurcation, setup: Setup, stable_only: bool) -> None:
         family = family_at(seed, setup.ranges)
         along_branch = np.r_[0, tangent_over(seed, setup.ranges[1])]
-        onset = Onset(seed.frequency, seed.bloch, padded(along_branch, len(family.origin)))
-        criterion = criterion_for(seed.kind, setup.bloch, onset)
-        self.path = BifurcationPath(family, setup.bloch, criterion, onset)
+        counted = setup.counted
+        q = counted.place_of(seed.wavenumbers, seed.equation) if counted.is_worst else 0.0
+        onset = Onset(seed.frequency, q, along_branch)
+        criterion = criterion_for(seed.kind, onset, family.stability(family.origin, counted))
+        self.path = BifurcationPath(family, counted, criterion, onset)
         self._origin = family.origin
         self._setup = setup
         self._kind = seed.kind
@@ -119,9 +124,10 @@ class CurveTracer:
     def at(self, point: Point) -> CurvePoint:
         onset, stability = self.path.found_at(point)
         unstable = self.path.others_unstable(stability)
-        model = stability.equation.model
+        place = stability.equation.place
+        wavenumbers = stability.wavenumbers(onset.q) if self._kind in ONSETS else Wavenumbers()
         result = CurvePoint(
-            self._setup, model, stability.state, unstable, onset.frequency, onset.bloch
+            self._setup, place, stability.state, unstable, onset.frequency, wavenumbers
         )
         self._on_path[result] = point
         return result
@@ -138,6 +144,7 @@ class CurveTracer:
         ends = self._on_path[first], self._on_path[second]
         chord = Arc(self.path, *ends).chord
         forwards = [
-            end if padded(end.tangent, len(chord)) @ chord > 0 else end.reversed() for end in ends
+            end if self.path.resized(end.tangent, len(chord)) @ chord > 0 else end.reversed()
+            for end in ends
         ]
         return Arc(self.path, *forwards)

@@ -65,7 +65,7 @@ class BranchInspector:
         return [*found, (1.0, self._ordinary(arc.end, step.new))]
 
     def _read(self, point: Point, before: Reading | None = None, length: float = 0) -> Reading:
-        stability = self._family.stability(point.z, self._setup.bloch)
+        stability = self._family.stability(point.z, self._setup.counted)
         return Reading.of(stability, point, before, length)
 
     def _may_hide_a_crossing(self, new: Reading) -> bool:
@@ -78,8 +78,8 @@ class BranchInspector:
     def _ordinary(self, point: Point, reading: Reading) -> BranchPoint:
         stability = reading.stability
         unstable = sum(count.unstable for count in reading.counts)
-        model = stability.equation.model
-        result = BranchPoint(self._setup, model, stability.state, unstable, point.tangent)
+        place = stability.equation.place
+        result = BranchPoint(self._setup, place, stability.state, unstable, point.tangent)
         self._add_what_is_known(result, stability)
         return result
 
@@ -90,13 +90,13 @@ class BranchInspector:
         stability = step.stability(event.fraction)
         result = Bifurcation(
             self._setup,
-            stability.equation.model,
+            stability.equation.place,
             stability.state,
             step.point(event.fraction).tangent,
             kind=event.kind,
             counts=counts[::-1] if self._backwards else counts,
             frequency=event.frequency,
-            bloch=event.bloch,
+            wavenumbers=event.wavenumbers,
         )
         self._add_what_is_known(result, stability)
         return result
@@ -104,5 +104,5 @@ class BranchInspector:
     def _add_what_is_known(self, result: BranchPoint, stability: Stability) -> None:
         """Otherwise it would work these out again when asked."""
         result.equation = stability.equation
-        if self._setup.bloch != "worst":  # which is costly, and waits until it is wanted
+        if not self._setup.counted.is_worst:  # which is costly, and waits until it is wanted
             result.spectrum = stability.leading()

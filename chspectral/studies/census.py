@@ -11,7 +11,7 @@ from ..errors import ConvergenceError, NoSolutionError
 from ..model import Model
 from ..monitor import progress_bar
 from ..problems.stability import StabilityProblem
-from ..problems.travelling_wave import TravellingWaveProblem
+from ..problems.travelling_wave import TravellingWaveProblem, on_one_period
 from ..results.spectrum import Spectrum
 from ..results.wave import Wave
 from ..results.waves import CountedWave, Waves
@@ -28,7 +28,7 @@ def find_waves(model: Model | TravellingWaveProblem, *, progress: bool = False) 
         model: The model; or a problem, to use a subclass of your own.
         progress: Whether to show progress.
     """
-    problem = model if isinstance(model, TravellingWaveProblem) else TravellingWaveProblem(model)
+    problem = on_one_period(model, "find_waves")
     equation = continuable(problem.compiled())
     waves = []
     with one_thread(), progress_bar(progress, "waves found") as show:

@@ -23,6 +23,7 @@ from ..results.profile import Profile
 from ..runner.ending import Ending, Periodic, Settled, Unsteady
 from ..runner.outcome import run_to_outcome
 from ..runner.recurrence import DELICATE_PACE, MULTIPLIER_TOL, has_several_spikes, orbit_of_run
+from ..solvers.spectra.bloch_choice import Counted
 from ..solvers.spectra.bloch_growth import Stability
 from ..solvers.waves import own_speed, steady
 
@@ -167,7 +168,7 @@ def _is_unstable_with_several_spikes(orbit: Orbit) -> bool:
 def _wave_on_many_periods(equation: Equation, state: Array) -> Row:
     """The wave's stability at its worst Bloch number."""
     wave = steady.resolved_steady(equation, state, CONFIRMED_WAVE_TAIL)
-    stability = Stability(own_speed.in_own_frame(equation, wave), "worst")
+    stability = Stability(own_speed.in_own_frame(equation, wave), Counted(bloch="worst"))
     rate, bloch = stability.highest(stability.growth)
     verdict = "unstable" if stability.any_grows else "stable"
     return {"many_periods": verdict, "bloch": bloch, "bloch_growth_rate": rate}

@@ -11,12 +11,12 @@ from ..equations.proofs import properties
 from ..errors import ConvergenceError, InputError, NoSolutionError
 from ..model import Model
 from ..monitor import progress_bar
-from ..problems.travelling_wave import TravellingWaveProblem
+from ..problems.travelling_wave import TravellingWaveProblem, on_one_period
 from ..remedies import only_in_python, tool
 from ..results.curve import Curve, Curves
 from ..results.points import ContinuedWave, CurvePoint, Setup
 from ..solvers.continuation.parameter_range import ParameterRange
-from ..solvers.spectra.bloch_choice import Bloch, checked_bloch
+from ..solvers.spectra.bloch_choice import Bloch, Counted
 from ..solvers.spectra.margins import count_unstable
 from ..solvers.waves import named_waves, spike_shapes
 from ..spectral.native import one_thread
@@ -37,6 +37,7 @@ def neutral_curves(
     mean: Bounds = (0, 1),
     f0: Bounds = (0, 3),
     bloch: Bloch = 0.0,
+    transverse: Bloch = 0.0,
     progress: bool = False,
 ) -> Curves:
     """The curves that bound the stable waves in the (mean, f0) plane.
@@ -52,10 +53,12 @@ def neutral_curves(
         f0: The bounds of the forcing's amplitude.
         bloch: The perturbations that count besides those of one period: a Bloch number, or
             "worst" for all of them.
+        transverse: The same, for the wavenumber in y. With 2π/width, the curves bound the stripes
+            that are stable to the longest wave across a plane of that width.
         progress: Whether to show progress.
     """
-    problem = model if isinstance(model, TravellingWaveProblem) else TravellingWaveProblem(model)
-    window = _checked_window(problem, mean, f0, bloch)
+    problem = on_one_period(model, "neutral_curves")
+    window = _checked_window(problem, mean, f0, Counted.checked(bloch, transverse))
     survey = Survey(window)
     curves: list[Curve] = []
     with one_thread(), progress_bar(progress, "neutral curves", len(survey.lattice)) as show:
@@ -67,7 +70,7 @@ def neutral_curves(
 
 
 def _checked_window(
-    problem: TravellingWaveProblem, mean: Bounds, f0: Bounds, bloch: Bloch
+    problem: TravellingWaveProblem, mean: Bounds, f0: Bounds, counted: Counted
 ) -> Setup:
     """The part of the plane that was asked for, with the equation at its corner of most forcing."""
     means = checks.interval("mean", mean)
@@ -92,7 +95,7 @@ def _checked_window(
         ParameterRange.checked(corner, "mean", means),
         ParameterRange.checked(corner, "f0", forcings),
     )
-    return Setup(corner, ranges, checked_bloch(bloch))
+    return Setup(corner, ranges, *counted)
 
 
 def _named_pieces(survey: Survey, curve: TracedCurve) -> Iterator[tuple[str, Cut, Cut]]:
@@ -138,7 +141,7 @@ def _is_stable(wave: str, failure: Failure, point: CurvePoint) -> bool:
         return False
     if named_waves.same_wave(point.equation, state, point.profile.coefficients):
         return False
-    eigenvalues = ContinuedWave(point.setup, point.model, state, 0).eigenvalues
+    eigenvalues = ContinuedWave(point.setup, point.place, state, 0).eigenvalues
     return not count_unstable(eigenvalues, point.model)
 
 

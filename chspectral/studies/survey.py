@@ -244,7 +244,7 @@ def _from_stable_end(region: Setup, wave: str, mean: float) -> Iterator[BranchPo
     bounded = ParameterRange("f0", 0, max(equation.model.f0, top), speed_unit(equation))
     family = BoundedFamily(equation, state, [bounded])
     start = family.start(state, family.origin[0], 1 if wave == "A2" else -1)
-    yield from one_way(walker_from(family, Setup(equation, (bounded,), region.bloch), start))
+    yield from one_way(walker_from(family, Setup(equation, (bounded,), *region.counted), start))
 
 
 def _stable_end(equation: Equation, wave: str) -> tuple[Equation, Array] | None:

@@ -190,6 +190,6 @@ def _moved_to(window: Setup, point: CurvePoint, cut: Cut) -> CurvePoint:
     if cut.bound is not None:
         axis, value = cut.bound
         values[window.ranges[axis].name] = value
-    model = point.model.replace(**values)
+    place = point.place.with_numbers(values)
     state = point.profile.coefficients
-    return CurvePoint(window, model, state, point.unstable, point.frequency, point.bloch)
+    return CurvePoint(window, place, state, point.unstable, point.frequency, point.wavenumbers)

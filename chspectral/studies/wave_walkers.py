@@ -1,26 +1,29 @@
-"""Setting out along a branch of waves: from a wave, or from a branch point."""
+"""Setting out along a branch of waves: from a wave, or from a bifurcation."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Generator, Sequence
 
 import numpy as np
 
 from ..arrays import Array
 from ..equations.equation import Equation
+from ..equations.proofs import properties
 from ..errors import ConvergenceError, InputError
 from ..model import checked_model
 from ..problems.restoring import as_wave
 from ..remedies import only_in_python
 from ..results.points import Bifurcation, BranchPoint, ContinuedWave, Setup
 from ..results.wave import Wave
+from ..solvers.continuation.ends import Cause, End
 from ..solvers.continuation.following import PathWalker, Walker
 from ..solvers.continuation.parameter_range import ParameterRange
 from ..solvers.continuation.path import Point
-from ..solvers.continuation.vectors import padded, unit
-from ..solvers.spectra.bloch_choice import Bloch, checked_bloch
-from ..solvers.spectra.free_slide import is_free
-from ..solvers.waves.symmetry import centre_of_symmetry, may_centre
+from ..solvers.continuation.vectors import unit
+from ..solvers.spectra import eigen
+from ..solvers.spectra.bloch_choice import Bloch, Counted
+from ..solvers.spectra.free_slide import slide_count
+from ..solvers.waves.symmetry import centre_of_symmetry, is_reversed_by_a_shift, may_centre
 from ..solvers.waves.wave_family import BoundedFamily
 from ..spectral import fourier
 from ..spectral.native import one_thread
@@ -35,20 +38,56 @@ BLURRED = 0.01
 """A tangent that rounding may have moved by this much is at or beside a branch point."""
 COORDINATE_STEP = 1e-6
 """For the ratio of two coordinates of one parameter, by a difference."""
+TURNING = 0.05
+"""With less of the tangent along the parameter, the branch turns back at a branch point."""
+UNIFORM_RMS = 1e-6
+"""A wave with a smaller rms is uniform but for the errors of a branch."""
+
+
+class _WaveWalker:
+    """It stops at a pitchfork whose two sides are translates, so as not to trace one twice."""
+
+    def __init__(self, family: BoundedFamily, setup: Setup, start: Point) -> None:
+        self._family = family
+        self._walker = PathWalker(family, start, BranchInspector(family, setup), setup.ranges)
+
+    def begin(self, backwards: bool) -> BranchPoint:
+        return self._walker.begin(backwards)
+
+    def onwards(self) -> Generator[BranchPoint, None, End]:
+        points = self._walker.onwards()
+        while True:
+            try:
+                point = next(points)
+            except StopIteration as finish:
+                end: End = finish.value
+                return end
+            yield point
+            if point.kind == "branch" and abs(point.tangent[0]) < TURNING:
+                direction = self._family.series(point.tangent)
+                if is_reversed_by_a_shift(point.profile.coefficients, direction):
+                    return Cause.REPEATS.end()
 
 
 def walker_from(family: BoundedFamily, setup: Setup, start: Point) -> Walker[BranchPoint]:
-    return PathWalker(family, start, BranchInspector(family, setup), setup.ranges)
+    return _WaveWalker(family, setup, start)
+
+
+def counted_after(old: Counted, bloch: Bloch | None, transverse: Bloch | None) -> Counted:
+    """The perturbations that a user asks for; or if neither is given, the `old` ones."""
+    if bloch is None and transverse is None:
+        return old
+    return Counted.checked(bloch or 0.0, transverse or 0.0)
 
 
 def from_wave(
-    source: object, parameter: str, bounds: Bounds, bloch: Bloch, direction: int = 1
+    source: object, parameter: str, bounds: Bounds, counted: Counted, direction: int = 1
 ) -> Walker[BranchPoint]:
     """Forwards, the parameter at first moves in `direction`."""
     wave = as_wave(source, "continuation")
     equation = continuable(wave.equation)
     bounded = ParameterRange.checked(equation, parameter, bounds)
-    setup = Setup(equation, (bounded,), checked_bloch(bloch))
+    setup = Setup(equation, (bounded,), *counted)
     with one_thread():
         family = BoundedFamily(equation, _even_if_possible(equation, wave.coefficients), [bounded])
         _refuse_an_unplaced_wave(family, wave, bounded.name)
@@ -71,7 +110,10 @@ def _even_if_possible(equation: Equation, state: Array) -> Array:
 
 def _refuse_an_unplaced_wave(family: BoundedFamily, wave: Wave, parameter: str) -> None:
     """A forcing keeps only a few of a free pattern's translates. Symmetry may say which."""
-    if is_free(wave.equation, wave.coefficients) and not (family.is_homogeneous or family.even):
+    slides = slide_count(wave.equation, wave.coefficients)
+    lasting = slide_count(wave.equation, wave.coefficients, family.free_axes)
+    is_kept_even = family.symmetric and len(wave.sides) == 1
+    if lasting < slides and not is_kept_even:
         raise InputError(
             f"this wave is free to slide, but any other {parameter} would hold it in one place, "
             f"and only near its own speed, v = {wave.speed:.7g}; solve for a wave at a small "
@@ -89,33 +131,55 @@ def _refuse_a_fork(family: BoundedFamily) -> None:
         ) from None
 
 
-def from_fork(
-    point: Bifurcation, bounds: Bounds | None, bloch: Bloch | None
-) -> Walker[BranchPoint]:
-    """Along the branch that crosses at a branch point. By default, with the point's settings."""
-    (bounded,) = point.ranges
-    if bounds is not None:
-        bounded = ParameterRange.checked(point.equation, bounded.name, bounds)
-    counted = point.setup.bloch if bloch is None else checked_bloch(bloch)
+def from_fork(point: Bifurcation, bounds: Bounds | None, counted: Counted) -> Walker[BranchPoint]:
+    """Along the branch that crosses at a branch point. By default, within the point's bounds."""
+    bounded = _range_from(point, bounds)
     with one_thread():
         family = family_at(point, [bounded])
-        tangent = padded(tangent_over(point, bounded), len(family.origin))
-        if family.even and not family.forks_at(family.origin, tangent):  # it breaks the symmetry
-            family = family_at(point, [bounded], even=False)
+        tangent = tangent_over(point, bounded)
+        if family.symmetric and not family.forks_at(family.origin, tangent):  # it breaks that
+            family = family_at(point, [bounded], symmetric=False)
         start = family.off_branch(family.origin, tangent)
-    return walker_from(family, Setup(point.equation, (bounded,), counted), start)
+    return walker_from(family, Setup(point.equation, (bounded,), *counted), start)
+
+
+def gives_travelling_waves(hopf: Bifurcation) -> bool:
+    """Whether it is a uniform state's, in an equation that holds no pattern in place.
+
+    Its neutral mode is then a sine that travels, and what is born keeps its shape.
+    """
+    return hopf.rms < UNIFORM_RMS and 0 in properties.free_axes(hopf.equation)
+
+
+def from_travelling_mode(
+    hopf: Bifurcation, bounds: Bounds | None, counted: Counted
+) -> Walker[BranchPoint]:
+    """Along the waves that are born at such a point, each at its own speed."""
+    bounded = _range_from(hopf, bounds)
+    with one_thread():
+        family = family_at(hopf, [bounded], symmetric=False)
+        operator = family.linearisation(family.origin)
+        values, vectors = eigen.rightmost(operator, 4, vectors=True)
+        mode = vectors[:, np.abs(values - 1j * hopf.frequency).argmin()]
+        start = family.beside(family.origin, unit(np.r_[0, mode.real]))
+    return walker_from(family, Setup(hopf.equation, (bounded,), *counted), start)
+
+
+def _range_from(point: BranchPoint, bounds: Bounds | None) -> ParameterRange:
+    (own,) = point.ranges
+    return own if bounds is None else ParameterRange.checked(point.equation, own.name, bounds)
 
 
 def family_at(
-    point: ContinuedWave, ranges: Sequence[ParameterRange], even: bool = True
+    point: ContinuedWave, ranges: Sequence[ParameterRange], symmetric: bool = True
 ) -> BoundedFamily:
-    return BoundedFamily(point.equation, point.profile.coefficients, ranges, even)
+    return BoundedFamily(point.equation, point.profile.coefficients, ranges, symmetric)
 
 
 def tangent_over(point: BranchPoint, new: ParameterRange) -> Array:
     """A point's tangent, in the coordinate of another range of its parameter."""
     (old,) = point.ranges
-    value = point.model.numbers[new.name]
+    value = point.numbers[new.name]
     beside = old.value(old.coordinate(value) + COORDINATE_STEP)
     stretch = (new.coordinate(beside) - new.coordinate(value)) / COORDINATE_STEP
     return unit(np.r_[stretch * point.tangent[0], point.tangent[1:]])

@@ -144,9 +144,22 @@ def test_a_drift_bifurcation_is_left_along_waves_whose_speed_grows_as_a_root():
     assert len(ratios) > 1 and max(ratios) < 1.1 * min(ratios)
     speed = abs(drifting[-1].wave.speed)
     assert speed == pytest.approx(KURAMOTO["waves"][0]["abs_speed"], abs=1e-8)
-    hopf = next(point for point in drifting.bifurcations if point.kind == "hopf")
-    with pytest.raises(ch.InputError, match="repeat only after a shift"):
-        ch.switch_branch(hopf)
+
+
+def test_a_branch_stops_where_it_would_go_on_as_a_shifted_copy():
+    uniform = ch.TravellingWaveProblem(KS.replace(L=6)).solve("A2")
+    (onset,) = ch.continue_branch(uniform, "L", (6, 7)).bifurcations
+    branch = ch.switch_branch(onset, (6, 8))
+    assert branch.complete and branch.values[0] == pytest.approx(2 * np.pi, abs=1e-7)
+    assert (np.diff(branch.values) > 0).all()
+
+
+def test_a_uniform_states_hopf_point_gives_the_pattern_that_rests_in_the_laboratory():
+    uniform = ch.TravellingWaveProblem(ch.Model(mean=0.3, f0=0, eps=0.02)).solve("A2")
+    (hopf,) = ch.continue_branch(uniform, "mean", (0.1, 0.3)).bifurcations
+    pattern = ch.switch_branch(hopf)[-1].wave
+    at_rest = ch.TravellingWaveProblem(pattern.model.replace(v=0)).solve("A1")
+    assert pattern.speed == 0 and pattern.rms == pytest.approx(at_rest.rms, abs=1e-10)
 
 
 def test_a_map_names_a_travelling_drop_and_gives_its_speed():
@@ -159,7 +172,11 @@ def test_a_map_names_a_travelling_drop_and_gives_its_speed():
 
 
 def test_a_loop_of_drifting_waves_closes_though_it_returns_shifted():
-    branch = ch.continue_branch(drop(0.5), "mean", (-1, 1), max_points=400)
+    """A drop beyond the spinodal and its unstable partner meet at folds, for either sign of a."""
+    options = CONVECTIVE["model"] | {"mean": 0.6, "parameters": {"c": 0.3, "a": 0.1}}
+    model = ch.Model(**options, potential="(C**2 - 1)**2/4 + a**2*C**2/2 + a*C**3/10")
+    wave = ch.TravellingWaveProblem(model).solve("A1")
+    branch = ch.continue_branch(wave, "a", (-1, 1), max_points=400)
     assert branch.closed
     assert branch[0].speed == pytest.approx(branch[-1].speed, abs=1e-7)
 

@@ -24,7 +24,8 @@ def unforced(eps, mean=0.2, f0=0):
     return wave_at("A1", mean=mean, f0=f0, v=0, eps=eps)
 
 
-SUBCRITICAL = [("fold", 0, 1), ("branch", 1, 1), ("fold", 1, 0)]
+SUBCRITICAL = [("fold", 0, 1), ("branch", 1, 1)]
+"""Beyond the pitchfork lie the same wells, shifted, which are not traced again."""
 
 
 @pytest.mark.parametrize(
@@ -40,13 +41,13 @@ SUBCRITICAL = [("fold", 0, 1), ("branch", 1, 1), ("fold", 1, 0)]
 def test_a_well_meets_the_uniform_state_once(eps, start, expected):
     """The pitchfork turns subcritical just above eps = 0.01, so the folds are very close to it."""
     branch = ch.continue_branch(unforced(eps, start), "mean", sorted([0, math.copysign(1, start)]))
-    assert events(branch) == expected
-    means = [abs(point.model.mean) for point in branch.bifurcations]
-    assert means[len(means) // 2] == pytest.approx(
-        math.sqrt(1 / 3 - 4 * math.pi**2 * eps / 3), 1e-8
-    )
+    is_mirrored = start < 0  # the pitchfork then comes first
+    mirrored = [(kind, after, before) for kind, before, after in reversed(expected)]
+    assert events(branch) == (mirrored if is_mirrored else expected)
+    means = {point.kind: abs(point.model.mean) for point in branch.bifurcations}
+    assert means["branch"] == pytest.approx(math.sqrt(1 / 3 - 4 * math.pi**2 * eps / 3), 1e-8)
     if eps == 0.01:
-        assert means[::2] == pytest.approx([0.4491744] * 2, abs=1e-7)
+        assert means["fold"] == pytest.approx(0.4491744, abs=1e-7)
 
 
 def test_the_same_without_a_determinant(monkeypatch):

@@ -160,7 +160,7 @@ def boundary_value_problem(
     problem = bases.d3.NLBVP(unknowns, namespace={**names, "psi": psi, "tau": tau})
     _add_equation(problem, declaration.text, symbolic)
     if has_tau:
-        mass = declaration.model.mean * declaration.model.L
+        mass = declaration.model.mean * declaration.sides[0]
         problem.add_equation((bases.d3.Integrate(psi), mass))
     return problem
 
@@ -180,7 +180,7 @@ def eigenvalue_problem(
     """
     model = declaration.model
     points = POINTS_PER_MODE * modes
-    eta = np.arange(points) * model.L / points
+    eta = np.arange(points) * declaration.sides[0] / points
     couplings = None
     if nonlinear is not None:
         couplings = nonlinear.couplings([eta], lambda operator: wave.at([eta], operator))

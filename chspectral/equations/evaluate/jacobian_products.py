@@ -33,6 +33,7 @@ class Jacobians:
         linear: The symbol of the linear terms.
         symbols: A flat row for each pointwise term: its symbol, if its coefficient were 1.
         inners: The distinct inner operators.
+        outer_operators: The distinct outer ones.
         tape: From each inner(u) and each coefficient, to the sum that each outer acts on.
         outers: A flat row for each distinct outer operator: its symbol.
         series: Scratch space for the series of the tape's results.
@@ -49,6 +50,7 @@ class Jacobians:
         self.linear = space.diagonal(form, scalars)
         self.symbols = space.stacked([scale * space.symbol(term.operator) for term, scale in pairs])
         self.inners = plan.inners
+        self.outer_operators = plan.outers
         self.tape = plan.tape._replace(scalars=np.append(scales, 1.0))
         self.outers = space.stacked([space.symbol(outer) for outer in plan.outers])
         self.series = np.empty((len(plan.outers), *space.box.local_shape), complex)
@@ -73,15 +75,26 @@ class SplitJacobian:
         )
         for values, mean in zip(self._variations, means, strict=True):
             values -= mean
+        self.means = means
+        """Each ā, without its term's scale."""
         self.symbol = np.empty_like(shared.linear)
         _add_multiples(shared.linear.reshape(-1), means, shared.symbols, self.symbol.reshape(-1))
+
+    def products(self, inputs: list[Array]) -> Array:
+        """From each inner(u), the series of what each outer acts on. It is scratch space."""
+        shared = self._shared
+        self._grid.apply(shared.tape, inputs, self._variations, list(shared.series))
+        return shared.series
+
+    def variations(self) -> list[Array]:
+        """The series of each a − ā, without its term's scale."""
+        return [self._grid.series(self._grid.unstored(values)) for values in self._variations]
 
     def remainder(self, factor: Array, direction: Array, out: Array) -> None:
         """Fill `out` with `factor` × what the symbol leaves out of the product with `direction`."""
         shared = self._shared
-        inputs = shared.space.derivatives(shared.inners, direction)
-        self._grid.apply(shared.tape, inputs, self._variations, list(shared.series))
-        series = shared.series.reshape(shared.outers.shape)
+        products = self.products(shared.space.derivatives(shared.inners, direction))
+        series = products.reshape(shared.outers.shape)
         _scaled_sum_of_products(factor.reshape(-1), shared.outers, series, out.reshape(-1))
 
     def apply(self, direction: Array) -> Array:

@@ -156,6 +156,7 @@ def is_textured(equation: Equation) -> bool:
     return bool(_places_named(equation))
 
 
+@remembered
 def _places_named(equation: Equation) -> set[str]:
     """The coordinates and the data that the pointwise terms hold, at the parameters' values."""
     rate = equation.program.rate
@@ -176,6 +177,15 @@ def keeps_flat(equation: Equation, axis: int) -> bool:
     named = _places_named(equation)
     data = [equation.data[name] for name in named & equation.data.keys()]
     return COORDINATES[axis] not in named and all(x.coefficients.ndim <= axis for x in data)
+
+
+def free_axes(equation: Equation) -> tuple[int, ...]:
+    """Those along which every translate of a solution is one too."""
+    if not isinstance(equation, CompiledEquation):
+        return ()
+    if not (equation.is_unforced or len(equation.sides) > 1):  # a quick answer for most lines
+        return ()
+    return tuple(axis for axis in range(len(equation.sides)) if keeps_flat(equation, axis))
 
 
 @remembered
@@ -259,3 +269,8 @@ def is_gradient_flow(equation: Equation) -> bool:
     # An unforced model may still have a forcing, if that is not a steady function of η alone.
     is_driven = not model.formula("forcing").names.isdisjoint({FIELD, "t", "y", "z"})
     return not (is_driven or model.formula("extra"))
+
+
+def may_travel(equation: Equation) -> bool:
+    """Whether a pattern may drive itself: nothing holds it, and it is no gradient flow."""
+    return is_homogeneous(equation) and not is_gradient_flow(equation)

@@ -44,6 +44,12 @@ def in_standard_order(dataset: xr.Dataset) -> xr.Dataset:
     return dataset if dims == order else dataset.transpose(*order, ...)
 
 
+def with_field_as_c(dataset: xr.Dataset) -> xr.Dataset:
+    """A single wave as a profile, whose field is called C. Any other dataset is left as it is."""
+    is_one_wave = "psi" in dataset and set(dataset["psi"].dims) <= set(fourier.AXES)
+    return dataset[["psi"]].rename(psi="C") if is_one_wave else dataset
+
+
 class Snapshots:
     """The field C of a run's `dataset`, in the standard order. A lone field may have no time."""
 

@@ -21,6 +21,7 @@ class Cause(Enum):
     JOIN = "joins the next piece"
     ZERO_FREQUENCY = "reached zero frequency (a Bogdanov–Takens point)"
     OTHER_INSTABILITY = "reached another instability"
+    REPEATS = "reached a branch point, beyond which it only repeats itself, shifted"
     INFINITE_PERIOD = "reached an infinite period near {name} = {value:.5g}"
     SUPERCRITICAL = "reached a supercritical {bifurcation} near {name} = {value:.5g}"
     SUBCRITICAL = "reached a subcritical {bifurcation} near {name} = {value:.5g}"

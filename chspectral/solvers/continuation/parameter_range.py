@@ -15,10 +15,12 @@ from functools import cached_property
 from ... import checks
 from ...equations.equation import CompiledEquation, Equation
 from ...equations.estimates.scales import scales_of
+from ...equations.place import SIDE_NAMES, Place
 from ...errors import InputError
-from ...model import Model, checked_model, parameter_name
+from ...model import checked_model, parameter_name
 
 LOGARITHMIC = ("eps", "D", "L")
+"""These, and the box's sides, are positive, and may run over orders of magnitude."""
 NATURAL_MEAN = 0.3
 NATURAL_E_FOLDS = 2.0
 """The natural sizes of the mean, whose phases are 2 apart, and of a logarithmic parameter."""
@@ -53,31 +55,45 @@ class ParameterRange:
     low: float
     high: float
     scale: float
+    is_side: bool = False
+    """Whether it is the box's width or depth, and none of the model's numbers."""
 
     @classmethod
     def checked(cls, equation: Equation, name: str, bounds: object) -> ParameterRange:
         """The range of a user's `bounds`, which must hold the equation's own value."""
-        name = parameter_name(equation.model, name)
+        place = equation.place
+        name = varied_name(place, name)
+        is_side = name not in place.model.numbers
         low, high = checks.interval("bounds", bounds)
         for end in (low, high):
-            checked_model(equation.model.replace(**{name: end}), full=True)
-        value = equation.model.numbers[name]
+            if is_side:
+                checks.positive(name, end)
+            checked_model(place.with_numbers({name: end}).model, full=True)
+        value = place.numbers[name]
         if not low <= value <= high:
             raise InputError(
                 f"the start has {name} = {value:g}, outside the bounds ({low:g}, {high:g}); "
                 "widen them to take it in"
             )
-        span = math.log(high / low) if name in LOGARITHMIC else high - low
-        natural = _natural_size(equation, name, span)
+        if is_side or name in LOGARITHMIC:
+            span = math.log(high / low)
+            natural = NATURAL_E_FOLDS
+        else:
+            span = high - low
+            natural = _natural_size(equation, name, span)
         scale = min(max(span / UNITS_IN_RANGE, natural / FINEST_SCALE), COARSEST_SCALE * natural)
-        return cls(name, low, high, scale)
+        return cls(name, low, high, scale, is_side)
+
+    @property
+    def _is_logarithmic(self) -> bool:
+        return self.is_side or self.name in LOGARITHMIC
 
     @property
     def _is_wide(self) -> bool:
         return self.high - self.low > 2 * WIDE * self.scale
 
     def coordinate(self, value: float) -> float:
-        if self.name in LOGARITHMIC:
+        if self._is_logarithmic:
             return math.log(value) / self.scale
         scaled = value / self.scale
         return WIDE * math.asinh(scaled / WIDE) if self._is_wide else scaled
@@ -87,7 +103,7 @@ class ParameterRange:
         for end, bound in zip(self.ends, (self.low, self.high), strict=True):
             if abs(coordinate - end) < ON_BOUND:
                 return bound
-        if self.name in LOGARITHMIC:
+        if self._is_logarithmic:
             return math.exp(coordinate * self.scale)
         scaled = WIDE * math.sinh(coordinate / WIDE) if self._is_wide else coordinate
         return self.scale * scaled
@@ -98,18 +114,32 @@ class ParameterRange:
         return self.coordinate(self.low), self.coordinate(self.high)
 
 
+def varied_name(place: Place, name: str) -> str:
+    """That of one of the model's numbers, or of one of the box's sides, as the user spelt it."""
+    if name not in SIDE_NAMES:
+        return parameter_name(place.model, name)
+    is_side = name in place.across
+    is_in_model = name in place.model.numbers
+    if is_side and is_in_model:
+        raise InputError(
+            f"{name} is both a side of the box and one of the model's parameters; to vary either, "
+            "give the model's another name"
+        )
+    if not (is_side or is_in_model):
+        raise InputError(f"this wave's box has no {name}; solve for one with a {name} first")
+    return name
+
+
 def _natural_size(equation: Equation, name: str, span: float) -> float:
     if name == "mean":
         return NATURAL_MEAN
     if name in ("f0", "v"):
         return speed_unit(equation)
-    if name in LOGARITHMIC:
-        return NATURAL_E_FOLDS
     return max(abs(equation.model.numbers[name]), span / UNITS_IN_RANGE)  # all that is known
 
 
-def coordinates_of(model: Model, ranges: Sequence[ParameterRange]) -> list[float]:
-    return [bounded.coordinate(model.numbers[bounded.name]) for bounded in ranges]
+def coordinates_of(place: Place, ranges: Sequence[ParameterRange]) -> list[float]:
+    return [bounded.coordinate(place.numbers[bounded.name]) for bounded in ranges]
 
 
 def equations_over(equation: Equation, ranges: Sequence[ParameterRange]) -> Callable[..., Equation]:
@@ -124,7 +154,7 @@ def equations_over(equation: Equation, ranges: Sequence[ParameterRange]) -> Call
         return {bounded.name: bounded.value(coordinate) for bounded, coordinate in pairs}
 
     def declared_at(*coordinates: float) -> Equation:
-        return equation.at(equation.model.replace(**numbers_at(coordinates)))
+        return equation.placed(equation.place.with_numbers(numbers_at(coordinates)))
 
     def with_numbers_at(*coordinates: float) -> Equation:
         numbers = numbers_at(coordinates)
@@ -144,7 +174,9 @@ def _are_only_numbers(
     names = {bounded.name for bounded in ranges}
     if not equation.origin.is_from_model or equation.data or equation.drive is not None:
         return False
-    # L also sets the box, and a declaration checks the sign of the mobility.
+    # L and the sides set the box, and a declaration checks the sign of the mobility.
+    if any(bounded.is_side for bounded in ranges):
+        return False
     if not names.isdisjoint({"L", *equation.model.formula("mobility").names}):
         return False
     within = [GOLDEN * bounded.ends[0] + (1 - GOLDEN) * bounded.ends[1] for bounded in ranges]

@@ -25,7 +25,7 @@ PASSES = 2
 def gmres(
     product: Callable[[Array], Array], right: Array, goal: float, most: int, ranks: Ranks
 ) -> Array:
-    """The x for which `product(x)` is within `goal` of `right`, or the best from `most` products."""
+    """The x whose `product` is within `goal` of `right`, or the best from `most` products."""
     size = length(right, ranks)
     basis = np.empty((most + 1, len(right)), right.dtype)
     basis[0] = right / size

@@ -45,7 +45,7 @@ class LineLinearisation(Assembled):
     kx: Array
     offset = 0.0
     transverse = 0.0
-    drift = 0.0
+    velocity = (0.0,)
     t = 0.0
     lacks_mean = False
 
@@ -64,10 +64,6 @@ class LineLinearisation(Assembled):
     def from_grid(self, values: Array) -> Array:
         """The inverse of `to_grid`."""
 
-    @abstractmethod
-    def series(self, vector: Array) -> tuple[Array, Array]:
-        """The complex coefficients and the wavenumbers of the function that `vector` holds."""
-
     def coefficients(self, vector: Array) -> Array:
         return vector.view(complex)
 
@@ -84,7 +80,7 @@ class LineLinearisation(Assembled):
 
         eta = np.arange(self.points) * self.length / self.points
         couplings = self.equation.couplings([eta], derivative, self.t)
-        return [*couplings, (partial(0), self.drift, IDENTITY)]
+        return [*couplings, (partial(0), self.velocity[0], IDENTITY)]
 
     @cached_property
     def terms(self) -> dict[tuple[int, int], Array]:
@@ -172,6 +168,9 @@ class LineLinearisation(Assembled):
         cutoffs = np.sqrt(np.maximum(-form.diffusivity, 0) / form.stiffness)
         return float(cutoffs.mean()) * self.length / math.pi
 
+    def damps_short_waves(self) -> bool:
+        return not self.leading_diffusion().min() <= 0
+
     def leading_diffusion(self) -> Array:
         """The highest even derivative's coefficient along the line, signed so that + damps."""
         orders = [p + q for (p, q), coefficient in self.terms.items() if coefficient.any()]
@@ -192,7 +191,7 @@ class PeriodicLinearisation(LineLinearisation):
         super().__init__(line.equation, state, line.points)
         self.line = line
         self.t = t
-        self.drift = drift
+        self.velocity = (drift,)
         self.lacks_mean = bool(line.first)
         self.kx = line.kx[line.first :]
 
@@ -202,7 +201,7 @@ class PeriodicLinearisation(LineLinearisation):
         return np.repeat(np.maximum(self.kx, self.line.kx[1]), 2)
 
     def matrix(self) -> Array:
-        return self.line.jacobian(self.state, self.t, self.drift)
+        return self.line.jacobian(self.state, self.t, *self.velocity)
 
     def to_grid(self, coefficients: Array) -> Array:
         series = np.concatenate((np.zeros(self.line.first), coefficients))
@@ -217,7 +216,8 @@ class PeriodicLinearisation(LineLinearisation):
         imaginary = vector[1::2]
         waves = slice(0 if self.lacks_mean else 1, None)  # the mean has no opposite
         opposites = (real - 1j * imaginary)[waves]
-        return np.r_[real + 1j * imaginary, opposites], np.r_[self.kx, -self.kx[waves]]
+        numbers = np.arange(self.line.first, self.modes // 2)
+        return np.r_[numbers, -numbers[waves]][None], np.r_[real + 1j * imaginary, opposites]
 
 
 def bloch_indices(count: int, bloch: float) -> Array:
@@ -260,7 +260,7 @@ class BlochLinearisation(LineLinearisation):
         self.offset = bloch * k
         self.transverse = transverse
         self.t = t
-        self.drift = drift
+        self.velocity = (drift,)
         self.indices = bloch_indices(len(state), bloch)
         self.kx = (self.indices + bloch) * k
 
@@ -288,4 +288,4 @@ class BlochLinearisation(LineLinearisation):
         return bloch_from_grid(values, self.indices)
 
     def series(self, vector: Array) -> tuple[Array, Array]:
-        return vector, self.kx
+        return self.indices[None], vector

@@ -36,6 +36,7 @@ class Linearisation(ABC):
         state: The series about which that is done.
         modes: The number of Fourier modes along η.
         dtype: That of the unknowns: float or complex.
+        velocity: That of the frame in which that is done.
         ranks: Those that share the unknowns. A vector is this rank's part of them.
     """
 
@@ -43,6 +44,7 @@ class Linearisation(ABC):
     state: Array
     modes: int
     dtype: type
+    velocity: Velocity
     ranks = Ranks()
 
     @property
@@ -61,6 +63,17 @@ class Linearisation(ABC):
     @abstractmethod
     def preconditioner(self, shift: float) -> Callable[[Array], Array]:
         """A cheap approximation to (A − shift)⁻¹."""
+
+    @abstractmethod
+    def series(self, vector: Array) -> tuple[Array, Array]:
+        """A perturbation's mode numbers, with a row for each axis, and its complex coefficients.
+
+        Both signs of k are listed.
+        """
+
+    @abstractmethod
+    def damps_short_waves(self) -> bool:
+        """Whether it does. If not, it has no largest eigenvalue."""
 
     @abstractmethod
     def slides(self, axes: Axes) -> Array:

@@ -1,9 +1,11 @@
-"""The stability of a wave on a branch: on one period, to a Bloch number, and to the worst one.
+"""The stability of a wave on a branch: in its box, to other wavenumbers, and to the worst of those.
 
 A perturbation of Bloch number q is exp(i q k η) times a periodic function. A conserved mass or a
 free translation gives a *slow mode*, whose growth rate σ vanishes like q². Near q = 0 the highest
 σ is then about zero whether or not long waves grow. So the worst q is judged by the *scaled* rate
 σ / sin²(π q), whose sign tells stability at every q. Its limit at 0 is the long waves' curvature.
+
+All that holds across η too. So q here is the coordinate of `Counted`, in whichever direction.
 """
 
 from __future__ import annotations
@@ -16,14 +18,17 @@ import numpy as np
 from scipy.linalg import lu_factor, lu_solve
 
 from ...arrays import Array
+from ...equations.equation import Equation
 from ...equations.proofs import properties
-from ..linear.linearisation import BlochLinearisation, PeriodicLinearisation
+from ..linear.linearisation import BlochLinearisation
+from ..linear.operator import Axes, Linearisation
 from . import eigen
-from .bloch_choice import Bloch
-from .free_slide import free_slide, is_free
+from .bloch_choice import Counted, Wavenumbers
+from .free_slide import free_slides, slide_count
 from .margins import noise_margin
-from .ordering import most_unstable_first, with_slide, without_slide
+from .ordering import most_unstable_first, with_slides, without_slides
 from .peaks import GrowthCurve, Peak
+from .perturbing import on_a_plane, perturbed
 
 SAMPLES = (0.0, 0.01, 0.025, *(n / 20 for n in range(1, 11)))
 """Bloch numbers. They are closer near 0, where a new instability's band is narrowest."""
@@ -53,25 +58,25 @@ def _curve(rate: Callable[[float], float]) -> GrowthCurve:
 
 
 class Stability:
-    """The growth of perturbations of each Bloch number q about one state.
+    """The growth of perturbations about one state.
 
     Args:
-        operator: The linearisation on one period.
-        bloch: Which perturbations count, besides those of one period.
-        stays_free: Whether translates are solutions all along the branch, and not only here.
+        operator: The linearisation in its own box.
+        counted: Which perturbations count, besides those that fit the box.
+        stay_free: The axes along which translates are solutions all along the branch, and not
+            only here.
     """
 
-    def __init__(
-        self, operator: PeriodicLinearisation, bloch: Bloch, stays_free: bool = False
-    ) -> None:
-        self.bloch = bloch
+    def __init__(self, operator: Linearisation, counted: Counted, stay_free: Axes = ()) -> None:
+        self.counted = counted
         self.equation = operator.equation
         self.state = operator.state
         self.margin = noise_margin(self.equation, operator.modes)
         self.scaled_margin = SCALED_MARGINS * self.margin
         self._operator = operator
-        self._stays_free = stays_free
-        self._is_free = is_free(self.equation, self.state)
+        self._stay_free = stay_free
+        self._slides = free_slides(operator)
+        self._is_free = len(self._slides) > 0
         self._spectra: dict[float, Array] = {}
 
     @cached_property
@@ -82,38 +87,56 @@ class Stability:
     def _has_slow_mode(self) -> bool:
         return bool(self._is_conserved or self._is_free)
 
+    def wavenumbers(self, q: float = 0.0) -> Wavenumbers:
+        """Those at a place in the scan; or the fixed ones."""
+        return self.counted.at(q, self.equation)
+
+    @cached_property
+    def _has_fixed_wavenumbers(self) -> bool:
+        return any(self.counted) and not self.wavenumbers().fit(self.equation)
+
     @cached_property
     def periodic(self) -> Array:
-        """The leading eigenvalues on one period."""
-        values = eigen.beyond_margin(self._operator, self.margin, free_slide(self._operator))
-        return with_slide(values) if self._is_free else values
+        """The leading eigenvalues in its own box."""
+        values = eigen.beyond_margin(self._operator, self.margin, self._slides)
+        return with_slides(values, len(self._slides))
 
     @cached_property
     def spectra(self) -> tuple[Array, ...]:
-        """Those, less the zero of any free translation; and those at any fixed Bloch number."""
-        values = self.periodic
-        if self._stays_free and self._is_free:
-            values = without_slide(values)
-        if self.bloch == "worst" or not self.bloch:
-            return (values,)
-        return values, self.eigenvalues(self.bloch)
+        """Those, less the zeros of slides that stay free; and those at any fixed wavenumbers."""
+        lasting = slide_count(self.equation, self.state, self._stay_free)
+        values = without_slides(self.periodic, min(lasting, len(self._slides)))
+        return (values, self.eigenvalues()) if self._has_fixed_wavenumbers else (values,)
 
-    def leading(self) -> tuple[Array, float]:
-        """The leading eigenvalues of all the perturbations that count, and the first one's q."""
-        if not self.bloch:
-            return self.periodic, 0.0
-        q = self.highest(self.growth).wavenumber if self.bloch == "worst" else self.bloch
-        others = np.zeros(1) if q == 0 and self._has_slow_mode else self.eigenvalues(q or LONG)
+    def leading(self) -> tuple[Array, Wavenumbers]:
+        """The leading eigenvalues of all the perturbations that count, and whose the first is."""
+        q = 0.0
+        if self._has_fixed_wavenumbers:
+            others = self.eigenvalues()
+        elif self.counted.is_worst:
+            q = self.highest(self.growth).wavenumber
+            others = np.zeros(1) if q == 0 and self._has_slow_mode else self.eigenvalues(q or LONG)
+        else:
+            return self.periodic, Wavenumbers()
         merged = np.r_[self.periodic, others]
         order = most_unstable_first(merged)
         is_periodic = order[0] < len(self.periodic)
-        return merged[order], 0.0 if is_periodic else q
+        return merged[order], Wavenumbers() if is_periodic else self.wavenumbers(q)
 
-    def _operator_at(self, q: float) -> BlochLinearisation:
-        return BlochLinearisation(self.equation, self.state, q, 0.0, drift=self._operator.drift)
+    @cached_property
+    def _perturbed_equation(self) -> Equation:
+        is_stripe = self.counted.transverse and self.state.ndim == 1
+        return on_a_plane(self.equation) if is_stripe else self.equation
 
-    def eigenvalues(self, q: float) -> Array:
-        """For q > 0. At ½ they are real or in pairs, and rounding is not left to hide which."""
+    def _operator_at(self, q: float) -> Linearisation:
+        wavenumbers = self.wavenumbers(q).within(self.equation)
+        return perturbed(self._perturbed_equation, self.state, self._operator.velocity, wavenumbers)
+
+    def eigenvalues(self, q: float = 0.0) -> Array:
+        """At the fixed wavenumbers, or at some q > 0.
+
+        At q = ½ they are real or in pairs, and rounding is not left to hide which.
+        """
         if q not in self._spectra:
             operator = self._operator_at(q)
             values = eigen.beyond_margin(operator, self.margin)
@@ -122,7 +145,7 @@ class Stability:
         return self._spectra[q]
 
     def growth(self, q: float) -> float:
-        """The highest growth rate; at q = 0, its limit for a wave that is stable on one period."""
+        """The highest growth rate; at q = 0, its limit for a wave that is stable in its box."""
         if q == 0 and self._has_slow_mode:
             return 0.0
         return float(self.eigenvalues(q or LONG)[0].real)
@@ -135,6 +158,8 @@ class Stability:
         """The growth rate over sin²(π q); or the rate itself, if there is no slow mode."""
         if not self._has_slow_mode:
             return self.growth(q)
+        if self.state.ndim > 1:  # the first sample stands for all longer waves
+            q = max(q, SAMPLES[1])
         if q <= SHORTEST_SLOW:
             return self._curvature
         return self.growth(q) / math.sin(math.pi * q) ** 2
@@ -152,6 +177,7 @@ class Stability:
     def _slow_growth(self, q: float) -> float:
         """Inverse iteration gives tiny eigenvalues to relative accuracy, which QR does not."""
         operator = self._operator_at(q)
+        assert isinstance(operator, BlochLinearisation)
         indices = operator.indices
         guesses = []
         if self._is_conserved:
@@ -172,7 +198,7 @@ class Stability:
         return _curve(self.scaled).peak_near(q)
 
     def highest(self, rate: Callable[[float], float]) -> Peak:
-        """The maximum over all Bloch numbers of a rate: `growth` or `scaled`."""
+        """The maximum over all q of a rate: `growth` or `scaled`."""
         return _curve(rate).highest_peak()
 
     @cached_property
@@ -182,5 +208,5 @@ class Stability:
 
     @property
     def any_grows(self) -> bool:
-        """For a wave that is stable on one period."""
+        """For a wave that is stable in its box."""
         return self.worst.rate > self.scaled_margin

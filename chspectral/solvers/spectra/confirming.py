@@ -29,7 +29,7 @@ SPARE = 2
 """Later tries find so many more eigenvalues, in case two have swapped places at the end."""
 
 Pairs = tuple[Array, Array]
-"""Eigenvalues, and a single row of their eigenfunctions."""
+"""Eigenvalues, and a single row of what makes their eigenfunctions: only one try needs them."""
 Solve = Callable[[int, int, float], Pairs]
 """Gives them for so many modes, a count of stable ones, and a generosity with the slow modes."""
 

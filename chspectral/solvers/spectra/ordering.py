@@ -25,12 +25,16 @@ def leading(values: Array, vectors: Array, count: int) -> tuple[Array, Array]:
     return values[kept].astype(complex), vectors[:, kept]
 
 
-def with_slide(values: Array) -> Array:
-    """Sorted eigenvalues, with the zero of a free slide put in its place."""
-    merged = np.r_[values, 0]
+def with_slides(values: Array, count: int) -> Array:
+    """Sorted eigenvalues, with the zeros of so many free slides put in their place."""
+    if not count:
+        return values
+    merged = np.r_[values, np.zeros(count)]
     return merged[most_unstable_first(merged)]
 
 
-def without_slide(values: Array) -> Array:
-    """The eigenvalues of a state that is free to slide, less the one that is nearest to zero."""
-    return np.delete(values, np.abs(values).argmin())
+def without_slides(values: Array, count: int) -> Array:
+    """The eigenvalues of a state with so many free slides, less as many that are nearest to 0."""
+    if not count:
+        return values
+    return np.delete(values, np.argsort(np.abs(values), kind="stable")[:count])

@@ -22,9 +22,9 @@ from ...arrays import Array
 from ...errors import ConvergenceError
 from ..continuation.ends import Cause
 from ..continuation.path import EndOfPath, Point, StepLimits
-from ..continuation.vectors import norm, padded, unit
+from ..continuation.vectors import norm, unit
 from ..secant import Secant
-from ..spectra.bloch_choice import Bloch
+from ..spectra.bloch_choice import Counted
 from ..spectra.bloch_growth import NEAR_ZERO, SAMPLES, Stability
 from .bifurcations import ONE_PERIOD, OTHER_BLOCH
 from .wave_family import BoundedFamily
@@ -40,6 +40,8 @@ DIFFERENCE_STEP = 1e-5
 """For the test function's derivatives. Eigenvalues have about ten good digits."""
 OWN_PEAK = 1e-7
 """The onset's own peak is zero only to this times its slope: ten times ON_CONTOUR, to be safe."""
+PAIRED = 1e-4
+"""Truncation parts the two of a conjugate pair by far less than this share of their size."""
 STEPS = StepLimits(longest=0.1, shortest=1e-5)
 """Over a longer step the critical eigenvalue could be taken for its neighbour, so no move across
 the contour may be longer either. The shortest is DIFFERENCE_STEP: the tangent sees no finer
@@ -50,7 +52,8 @@ class Onset(NamedTuple):
     """What is known at a point of the contour, and guides the search for the next."""
 
     frequency: float
-    bloch: float
+    q: float
+    """Under "worst", the neutral mode's place in the scan of wavenumbers."""
     across: Array
     """The direction in the surface that is normal to the contour."""
     slope: float = 0.0
@@ -60,8 +63,8 @@ class Onset(NamedTuple):
 class Criterion(ABC):
     """What is zero at one kind of bifurcation. `last` is the onset at the last point."""
 
-    def bloch(self, stability: Stability, q: float) -> float:
-        """The Bloch number of the neutral mode, which was lately `q`."""
+    def place(self, stability: Stability, q: float) -> float:
+        """That in the scan of the neutral mode, which was lately `q`."""
         return q
 
     @abstractmethod
@@ -105,7 +108,7 @@ class _Eigenvalue(Criterion):
         critical = self._nearest(stability, last)[: self.crossing]
         spectra[self._spectrum] = np.delete(spectra[self._spectrum], critical)
         count = _unstable_in(spectra, stability.margin)
-        if count or stability.bloch != "worst":
+        if count or not stability.counted.is_worst:
             return count
         # The scaled rate has its pole here, so the plain rate is sampled instead, but for q = 0.
         return int(max(map(stability.growth, SAMPLES[1:])) > stability.margin)
@@ -141,7 +144,7 @@ class _RealEigenvalue(_Eigenvalue):
 class _WorstBloch(Criterion):
     """The peak over Bloch numbers of the scaled growth rate reaches zero. Its q moves."""
 
-    def bloch(self, stability: Stability, q: float) -> float:
+    def place(self, stability: Stability, q: float) -> float:
         return stability.scaled_peak_near(q).wavenumber
 
     def test(self, stability: Stability, last: Onset, q: float) -> float:
@@ -163,14 +166,22 @@ def _unstable_in(spectra: list[Array], margin: float) -> int:
     return sum(int(np.count_nonzero(values.real > margin)) for values in spectra)
 
 
-def criterion_for(kind: str, counted: Bloch, seed: Onset) -> Criterion:
-    """That for a bifurcation of this `kind`, on a branch where `counted` perturbations count."""
-    if kind == "bloch" and counted == "worst":
+def criterion_for(kind: str, seed: Onset, stability: Stability) -> Criterion:
+    """That for a bifurcation of this `kind`, given the `stability` there."""
+    if kind in ("fold", "hopf"):
+        return _Pair(ONE_PERIOD) if seed.frequency > 0 else _RealEigenvalue(ONE_PERIOD)
+    if stability.counted.is_worst:
         return _WorstBloch()
-    spectrum = OTHER_BLOCH if kind == "bloch" else ONE_PERIOD
-    if seed.bloch not in (0, 0.5):  # only there are eigenvalues real or in pairs
-        return _Eigenvalue(spectrum)
-    return _Pair(spectrum) if seed.frequency > 0 else _RealEigenvalue(spectrum)
+    if _is_mirrored(stability.spectra[OTHER_BLOCH], stability.margin):
+        return _Pair(OTHER_BLOCH) if seed.frequency > 0 else _RealEigenvalue(OTHER_BLOCH)
+    return _Eigenvalue(OTHER_BLOCH)
+
+
+def _is_mirrored(values: Array, margin: float) -> bool:
+    """Whether eigenvalues are real or in pairs, as at a Bloch number of ½ or across a stripe."""
+    gaps = np.abs(values[:, None] - values.conj()).min(axis=1)
+    is_matched = gaps < PAIRED * np.abs(values) + NEAR_ZERO * margin
+    return bool(is_matched[:-1].all())  # the last may have been parted from its partner
 
 
 class BifurcationPath:
@@ -178,22 +189,24 @@ class BifurcationPath:
 
     Args:
         family: The waves over the two parameters.
-        counted: The perturbations that count besides those of one period.
+        counted: The perturbations that count besides those that fit the box.
         criterion: What is zero on the contour.
         seed: The onset at the family's origin.
     """
 
     steps = STEPS
-    resized = staticmethod(padded)
 
     def __init__(
-        self, family: BoundedFamily, counted: Bloch, criterion: Criterion, seed: Onset
+        self, family: BoundedFamily, counted: Counted, criterion: Criterion, seed: Onset
     ) -> None:
         self._family = family
         self._counted = counted
         self._criterion = criterion
         self._last = seed
         self._found: dict[bytes, tuple[Onset, Stability]] = {}
+
+    def resized(self, vector: Array, size: int) -> Array:
+        return self._family.resized(vector, size)
 
     def size_for(self, z: Array) -> int:
         return self._family.size_for(z)
@@ -223,14 +236,14 @@ class BifurcationPath:
     def point(self, guess: Array, normal: Array) -> Point:
         """Hold the coordinate along `normal`, and move across the contour by the secant method."""
         secant = Secant(slope=self._last.slope)
-        q = self._last.bloch
+        q = self._last.q
         move = 0.0
         for _ in range(MOST_TRIALS):
-            rows = np.array([padded(row, len(guess)) for row in (normal, self._last.across)])
+            rows = np.array([self.resized(row, len(guess)) for row in (normal, self._last.across)])
             z, solve, _ = self._family.resolved(guess, rows)
             stability = self._family.stability(z, self._counted)
             along, across = self._family.directions(solve, len(z))
-            q = self._criterion.bloch(stability, q)
+            q = self._criterion.place(stability, q)
             test = self._criterion.test(stability, self._last, q)
             has_same_modes = len(z) == len(guess)  # new ones would shift the test
             shows_slope = abs(move) > SHORTEST_SECANT and has_same_modes

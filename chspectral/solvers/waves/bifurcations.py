@@ -7,8 +7,8 @@ Three things are compared between the step's ends, and each bifurcation has its 
     hopf     a complex pair            no                     no
     branch   any, or none              either                 usually
 
-A step that shows anything else is `Crowded`, and is shortened. An onset at another Bloch number,
-of kind "bloch", is found in the same way from its own spectrum.
+A step that shows anything else is `Crowded`, and is shortened. An onset at other wavenumbers,
+of kind "bloch" or "transverse", is found in the same way from its own spectrum.
 """
 
 from __future__ import annotations
@@ -25,6 +25,7 @@ from ..continuation.arc import Arc
 from ..continuation.arclength import CROSSING_STEP
 from ..continuation.path import Point
 from ..continuation.vectors import unit
+from ..spectra.bloch_choice import Wavenumbers
 from ..spectra.bloch_growth import Stability
 from ..spectra.unstable_count import UnstableCount, critical
 from .wave_family import WaveFamily
@@ -46,7 +47,7 @@ CLEAR_OF_FOLD = 1e-3
 
 ONE_PERIOD = 0
 OTHER_BLOCH = 1
-"""The places of the two spectra in a reading."""
+"""The places in a reading of the spectrum in the wave's own box, and of the other that counts."""
 
 
 class Crowded(Exception):
@@ -57,7 +58,7 @@ class Event(NamedTuple):
     fraction: float
     kind: str
     frequency: float = 0.0
-    bloch: float = 0.0
+    wavenumbers: Wavenumbers = Wavenumbers()
 
 
 class Reading(NamedTuple):
@@ -80,7 +81,7 @@ class Reading(NamedTuple):
             _counted(values, stability.margin, before.count_in(which) if before else None)
             for which, values in enumerate(stability.spectra)
         ]
-        if stability.bloch == "worst" and not counts[ONE_PERIOD].unstable:
+        if stability.counted.is_worst and not counts[ONE_PERIOD].unstable:
             counts.append(
                 _count_at_worst(stability, before.count_in(OTHER_BLOCH) if before else None)
             )
@@ -135,7 +136,7 @@ class ExaminedStep:
     def stability(self, fraction: float) -> Stability:
         if fraction not in self._stabilities:
             z = self.point(fraction).z
-            self._stabilities[fraction] = self._family.stability(z, self.new.stability.bloch)
+            self._stabilities[fraction] = self._family.stability(z, self.new.stability.counted)
         return self._stabilities[fraction]
 
     def events(self) -> list[tuple[Event, tuple[int, int]]]:
@@ -143,7 +144,7 @@ class ExaminedStep:
         periodic = self._on_one_period()
         before = self._old.unstable()
         after = self.new.unstable()
-        is_worst = self.new.stability.bloch == "worst"
+        is_worst = self.new.stability.counted.is_worst
         other = None
         if not is_worst:
             other = self._at_bloch_number()
@@ -250,7 +251,7 @@ class ExaminedStep:
         return Event(fraction, "fold")
 
     def _at_bloch_number(self) -> Event | None:
-        """Any onset at a fixed Bloch number. All that cross must do so together."""
+        """Any onset at fixed wavenumbers. All that cross must do so together."""
         count = self.new.count_in(OTHER_BLOCH)
         if count is None or not count.crossed:
             return None
@@ -260,7 +261,7 @@ class ExaminedStep:
         on_axis = np.count_nonzero(np.abs(rates) < self._on_axis(OTHER_BLOCH))
         if on_axis < abs(count.crossed) and self._arc.length > LAST_RESORT:
             raise Crowded
-        return Event(fraction, "bloch", abs(value.imag), float(here.bloch))
+        return Event(fraction, here.counted.kind, abs(value.imag), here.wavenumbers())
 
     def _at_worst(self, periodic: Event | None) -> tuple[Event | None, int, int]:
         """Any onset where the wave is stable on one period, and the verdicts on its two sides."""
@@ -275,7 +276,8 @@ class ExaminedStep:
         fraction = self._root(lambda s: math.asinh(self.stability(s).worst.rate), low, high)
         here = self.stability(fraction)
         q = here.worst.wavenumber
-        return Event(fraction, "bloch", here.frequency(q), q), first.unstable, last.unstable
+        event = Event(fraction, here.counted.kind, here.frequency(q), here.wavenumbers(q))
+        return event, first.unstable, last.unstable
 
     def _stable_part(self, periodic: Event | None) -> tuple[float, float]:
         """The fractions between which the wave is stable on one period, and clear of any fold."""

@@ -18,6 +18,7 @@ import numpy as np
 from ...arrays import Array
 from ...errors import ConvergenceError
 from ..continuation.vectors import norm
+from ..linear.operator import Velocity
 from ..linear.systems import Solver
 from ..newton import CONVERGED, LONGEST_STEP, NOISY, NewtonMethod
 from .steady_system import SteadySystem
@@ -43,8 +44,8 @@ class SystemFamily(Protocol):
     def system(self, z: Array) -> SteadySystem:
         """That at the parameters and the resolution of `z`."""
 
-    def drift(self, z: Array) -> float:
-        """The speed of the frame in which the wave is to be steady."""
+    def drift(self, z: Array) -> Velocity:
+        """The velocity of the frame in which the wave is to be steady."""
 
     def columns(self, z: Array) -> Array:
         """The derivative of F in each parameter."""

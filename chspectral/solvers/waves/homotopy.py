@@ -76,7 +76,7 @@ def in_speed(equation: Equation) -> Route:
     model = equation.model
     unit = model.v or speed_unit(equation)
     target = model.v / unit
-    family = WaveFamily(lambda p: equation.at(model.replace(v=p * unit)), [target], even=False)
+    family = WaveFamily(lambda p: equation.at(model.replace(v=p * unit)), [target], symmetric=False)
     return Route(family, target, is_in_speed=True)
 
 
@@ -90,7 +90,7 @@ def from_afar(equation: Equation) -> tuple[Route, float]:
     def equation_at(p: float) -> Equation:
         return equation.at(model.replace(v=unit * math.sinh(p)))
 
-    family = WaveFamily(equation_at, [target], even=False)
+    family = WaveFamily(equation_at, [target], symmetric=False)
     return Route(family, target, is_in_speed=True), fast
 
 

@@ -15,7 +15,7 @@ from ...errors import ConvergenceError
 from ...spectral import fourier
 from ..resolution import least_modes
 from ..spectra import eigen
-from ..spectra.free_slide import free_slide, is_free
+from ..spectra.free_slide import free_slides, is_free
 from ..spectra.margins import neutral_margin
 from ..stepping.rosenbrock import Rosenbrock
 from ..stepping.step_control import Clock, adaptive_step
@@ -86,7 +86,7 @@ def is_stable(equation: Equation, state: Array) -> bool:
         return False
     modes = max(2 * len(state), least_modes(equation, state))
     operator = in_own_frame(equation, fourier.resample(state, (modes,)))
-    values, _ = eigen.rightmost(operator, 1, slide=free_slide(operator))
+    values, _ = eigen.rightmost(operator, 1, slides=free_slides(operator))
     margin = neutral_margin(equation.model)
     if properties.is_homogeneous(equation) and not equation.bulk.is_gradient_flow:
         return bool(values[0].real < margin)  # far-apart spikes are all but neutral

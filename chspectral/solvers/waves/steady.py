@@ -1,8 +1,8 @@
 """Solving for a travelling wave from a guess: Newton's method, and then more modes as needed.
 
-Where nothing depends on position, every translate of a wave is one too, and the Jacobian is
-singular. The wave is then made even if it can be. Otherwise it is *pinned*: the corrections may
-not slide it, and its speed through the frame takes their place as an unknown (own_speed.py).
+Along an axis on which nothing depends on position, every translate of a wave is one too, and the
+Jacobian is singular. On a line the wave is then made even if it can be. Otherwise it is *pinned*:
+the corrections may not slide it, and its speed takes their place as an unknown (own_speed.py).
 """
 
 from __future__ import annotations
@@ -17,15 +17,19 @@ from ...arrays import Array
 from ...checks import MAX_MODES
 from ...equations.equation import Equation
 from ...equations.estimates.mobility import turns_negative, variable_mobility
+from ...equations.evaluate.space import Space
 from ...equations.proofs import properties
 from ...errors import ConvergenceError
 from ...spectral import fourier
+from ...spectral.box import Box
+from ...spectral.ranks import Ranks
+from ..linear.operator import Axes
 from ..linear.systems import factorise
 from ..newton import Correction, newton
-from ..resolution import unresolved
-from .own_speed import drift_of, drifts, speed_of
-from .steady_system import LineSystem, SteadySystem
-from .symmetry import centre_of_symmetry, is_even, may_centre
+from ..resolution import unresolved_axes
+from .own_speed import drift_of, drifts, velocity_of
+from .steady_system import SteadySystem, system_on
+from .symmetry import centre_of_symmetry, flat_axes, is_symmetric, may_centre, symmetrised
 
 RESOLVED = 1e-12
 """The tail of a finished wave: a little above the rounding of Newton's method."""
@@ -36,34 +40,54 @@ NEARLY_EVEN = 1e-3
 rough run's errors; a wave that is truly lopsided is far more so."""
 CHECKING_POINTS = 8
 """For each coefficient, where a wave is searched for a sign. That is 8 to its shortest wave."""
+LINE_STEP = 1e-9
+BOX_STEP = 1e-3
+"""The relative error allowed in a step that is solved for by iteration. On a line each iteration
+gains several digits. In a box it gains one, and a further step of Newton's is the cheaper."""
 
 Solve = Callable[[Array], tuple[Array, list[float]]]
 """From a guess to the wave on the same modes, and the size of each of Newton's corrections."""
 
 
+def pinned_axes(free: Axes, is_kept_even: bool) -> Axes:
+    """Those of the `free` axes that need a pin. An even wave cannot slide."""
+    return () if is_kept_even else free
+
+
 def linearised(
-    system: SteadySystem, unknowns: Array, even: bool = False, pinned: bool = False
+    system: SteadySystem, unknowns: Array, symmetric: bool = False, pinned: Axes = ()
 ) -> Correction:
     """The Newton correction with the Jacobian at these `unknowns`."""
-    drift = system.own_speed(unknowns) if pinned else 0.0
-    solve = factorise(system.linearisation(unknowns, drift), symmetric=even, pinned=(0,) * pinned)
-    return lambda trial: -solve(system.residual(trial, drift))
+    velocity = system.own_velocity(unknowns, pinned)
+    operator = system.linearisation(unknowns, velocity)
+    accuracy = LINE_STEP if operator.state.ndim == 1 else BOX_STEP
+    solve = factorise(operator, symmetric=symmetric, pinned=pinned, accuracy=accuracy)
+    return lambda trial: -solve(system.residual(trial, velocity))
 
 
 def solve_steady(
-    equation: Equation, guess: Array, iterations: int = 60, least_damping: float = 1e-3
+    equation: Equation,
+    guess: Array,
+    iterations: int = 60,
+    least_damping: float = 1e-3,
+    ranks: Ranks | None = None,
 ) -> tuple[Array, list[float]]:
-    """Newton's method at the resolution of `guess`. Gives the wave, and each correction's size."""
+    """Newton's method at the resolution of `guess`. Gives the wave, and each correction's size.
+
+    Any `ranks` share a box. Each gives the whole guess, and gets the whole wave.
+    """
     centre, guess = _centred(equation, guess)
-    even = is_even(equation, guess)
-    pinned = properties.is_homogeneous(equation) and not even
-    system = LineSystem(equation, 2 * len(guess))
-    start = system.unknowns(guess.real + 0j if even else np.ascontiguousarray(guess))
+    symmetric = is_symmetric(equation, guess)
+    pinned = pinned_axes(properties.free_axes(equation), symmetric and guess.ndim == 1)
+    if symmetric:
+        guess = symmetrised(guess, flat_axes(equation, guess))
+    system = system_on(equation, fourier.shape_of(guess), ranks)
     root, history = newton(
-        functools.partial(linearised, system, even=even, pinned=pinned),
-        start,
+        functools.partial(linearised, system, symmetric=symmetric, pinned=pinned),
+        system.unknowns(guess),
         iterations=iterations,
         least_damping=least_damping,
+        ranks=system.ranks,
     )
     state = system.state(root)
     if centre:
@@ -88,23 +112,27 @@ def resolve(
 ) -> tuple[Array, list[float]]:
     """Solve, adding modes until what is `unresolved` is below `limit`."""
     state, history = solve(guess)
-    while (modes := _modes_wanted(equation, state, limit)) > 2 * len(state):
-        state, more = solve(fourier.resample(state, (modes,)))
+    while (shape := shape_wanted(equation, state, limit)) != fourier.shape_of(state):
+        state, more = solve(fourier.resample(state, shape))
         history = history + more
     require_wave(equation, state)
     return state, history
 
 
-def _modes_wanted(equation: Equation, state: Array, limit: float) -> int:
+def shape_wanted(equation: Equation, state: Array, limit: float) -> fourier.Shape:
     """For a tail below `limit`, and for a spectrum whose harmonics could step over the tail."""
-    modes = 2 * len(state)
-    sizes = np.abs(state)
-    if unresolved(equation, state) > limit:
-        if 2 * modes > MAX_MODES:
+    shape = []
+    for axis, is_unresolved in enumerate(unresolved_axes(equation, state, limit)):
+        sizes = fourier.envelope(state, axis)
+        modes = 2 * len(sizes)
+        if not is_unresolved:
+            extent = fourier.extent(sizes, fourier.CLEAR_OF_ERRORS * limit)
+            shape.append(fourier.modes_past_gaps(extent.length, extent.gap, modes))
+        elif 2 * modes > MAX_MODES:
             raise ConvergenceError(f"the wave is not resolved by {modes} modes")
-        return fourier.modes_to_reach(sizes, limit)
-    extent = fourier.extent(sizes, fourier.CLEAR_OF_ERRORS * limit)
-    return fourier.modes_past_gaps(extent.length, extent.gap, modes)
+        else:
+            shape.append(fourier.modes_to_reach(sizes, limit))
+    return tuple(shape)
 
 
 def resolved_steady(equation: Equation, guess: Array, limit: float = RESOLVED) -> Array:
@@ -128,24 +156,43 @@ def require_positive_mobility(equation: Equation, state: Array) -> None:
     mobility = variable_mobility(equation)
     if mobility is None:
         return
-    values = fourier.to_grid(state, (CHECKING_POINTS * len(state),))
-    eta = np.arange(len(values)) * equation.sides[0] / len(values)
-    if np.min(equation.evaluate(mobility, [eta], lambda _: values)) < 0:
+    if state.ndim == 1:
+        values = fourier.to_grid(state, (CHECKING_POINTS * len(state),))
+        eta = np.arange(len(values)) * equation.sides[0] / len(values)
+        is_negative = np.min(equation.evaluate(mobility, [eta], lambda _: values)) < 0
+    else:
+        space = Space(equation, Box(fourier.shape_of(state), equation.sides))
+        is_negative = space.has_negative_mobility(np.array(state), 0.0)
+    if is_negative:
         raise ConvergenceError(f"on the wave at {equation.model} {turns_negative(equation)}")
+
+
+def flux_left(equation: Equation, state: Array) -> Array:
+    """The series of the rate in a wave's own frame, with each mode but the mean divided by ik.
+
+    On a line that is the rate integrated once. In a box k is the size of the wave vector.
+    """
+    state = np.array(state)
+    rate = system_on(equation, fourier.shape_of(state)).rate(state, drift_of(equation, state))
+    k = np.sqrt(fourier.squared_wavenumbers(state, equation.sides))
+    divisors = 1j * k if state.ndim == 1 else k
+    divisors.flat[0] = 1
+    return rate / divisors
 
 
 def wave_residual(equation: Equation, state: Array) -> float:
     """The largest value of the rate, on the modes kept; integrated once if mass is conserved."""
-    system = LineSystem(equation, 2 * len(state))
-    rate = system.rate(np.array(state), drift_of(equation, state))
     if properties.holds_mean(equation):
-        rate[1:] /= 1j * system.line.kx[1:]
-    return float(np.abs(fourier.to_grid(rate)).max())
+        left = flux_left(equation, state)
+    else:
+        system = system_on(equation, fourier.shape_of(state))
+        left = system.rate(np.array(state), drift_of(equation, state))
+    return float(np.abs(fourier.to_grid(left)).max())
 
 
 def identity_defect(equation: Equation, state: Array) -> float:
-    """|v ⟨(ψ − m)²⟩ + ⟨ψ f⟩|, which is zero for the standard equation's waves; else NaN."""
+    """That of the identity which the standard equation's waves obey (see `bulk`); else NaN."""
     if not equation.has_known_rate:
         return math.nan
-    model = equation.model.replace(v=speed_of(equation, state))
-    return equation.bulk.identity_defect(model, equation.forcing, state)
+    speed, *_ = velocity_of(equation, state)
+    return equation.bulk.identity_defect(speed, equation.forcing, state, equation.sides)

@@ -81,7 +81,7 @@ def of_standard_bulk(equation: Equation, kind: str) -> Array:
 def _beyond_a1(route: Route, start: Point) -> Array:
     """A3, from a `start` on A1. At v = 0 the two meet at f0 = 0, half a period apart."""
     family = route.family
-    if family.even:  # the waves are mirror symmetric, so v = 0
+    if family.symmetric:  # the waves are mirror symmetric, so v = 0
         with suppress(FoldReached):
             unforced = homotopy.reach(family, start, 0)
             if np.abs(unforced[1:]).max() < PATTERNED:

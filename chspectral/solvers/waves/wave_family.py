@@ -1,12 +1,12 @@
 """The travelling waves of equations that depend on parameters, as a path for continuation.
 
-A point is the vector z = (parameters, coefficients). The parameters come first, so that a change
-of resolution only pads or trims it. With one parameter the waves form a curve, and with two a
-surface. Either way the Jacobian in z is bordered by one row for each parameter, and is then
-regular even at a fold. It is singular only at a branch point, where two curves cross.
+A point is the vector z = (parameters, coefficients), whose length tells its resolution; see
+`layouts`. With one parameter the waves form a curve, and with two a surface. Either way the
+Jacobian in z is bordered by one row for each parameter, and is then regular even at a fold. It is
+singular only at a branch point, where two curves cross.
 
-Where nothing depends on position, a wave is free to *slide* along η. Unless it is kept even, it is
-then *pinned*: corrections may not slide it, and its own speed is an unknown instead.
+Along an axis on which nothing depends on position, a wave is free to *slide*. Unless it is kept
+even, it is then *pinned*: corrections may not slide it, and its own speed is an unknown instead.
 """
 
 from __future__ import annotations
@@ -24,17 +24,18 @@ from ...errors import ConvergenceError, InputError
 from ...spectral import fourier
 from ..continuation.parameter_range import BESIDE, ParameterRange, coordinates_of, equations_over
 from ..continuation.path import Point, StepLimits
-from ..continuation.vectors import axis, generic, norm, padded, unit
-from ..linear.linearisation import PeriodicLinearisation
+from ..continuation.vectors import axis, generic, norm, unit
+from ..linear.operator import Linearisation, Velocity
 from ..linear.systems import Border, Solver, factorise
-from ..resolution import WORTH_DROPPING, modes_needed, unresolved
-from ..spectra.bloch_choice import Bloch
+from ..resolution import WORTH_DROPPING, shape_needed
+from ..spectra.bloch_choice import Counted
 from ..spectra.bloch_growth import Stability
 from ..spectra.margins import noise_margin
 from .corrector import Corrected, Corrector
-from .steady import RESOLVED, WORKING, require_wave
-from .steady_system import LineSystem
-from .symmetry import best_shift, is_even
+from .layouts import layout_for
+from .steady import RESOLVED, WORKING, pinned_axes, require_wave, shape_wanted
+from .steady_system import SteadySystem, system_on
+from .symmetry import best_move, flat_axes, is_symmetric, keeps_symmetry, symmetrised
 
 BRANCH_TAIL = 1e-8
 """A bifurcation's error is about the square of this, times the stiffness."""
@@ -58,6 +59,7 @@ INVERSE_ITERATIONS = 3
 """There, each gains about that factor in finding the singular direction."""
 STEPS_OFF_BRANCH = (5e-3, 2e-2, 1e-3)
 """Tried in turn. Too short a step falls back on the old branch, and too long a one fails."""
+ANY_LINE = np.zeros(2, complex)
 
 
 class WaveFamily:
@@ -66,19 +68,23 @@ class WaveFamily:
     Args:
         equation_at: Gives the equation for a value of each parameter.
         start: Values near which the waves will be followed.
-        even: Whether the search may be among even functions.
+        symmetric: Whether the search may be among symmetric functions; see `symmetry`.
         limit: The largest spectral tail.
+        like: A wave of the family. In a box one is needed, for its modes and its symmetry.
+
+    Attributes:
+        free_axes: Those along which every wave of the family may slide.
     """
 
     steps = StepLimits()
-    resized = staticmethod(padded)
 
     def __init__(
         self,
         equation_at: Callable[..., Equation],
         start: Sequence[float],
-        even: bool = True,
+        symmetric: bool = True,
         limit: float = WORKING,
+        like: Array = ANY_LINE,
     ) -> None:
         self.equation_at = equation_at
         self.count = len(start)
@@ -92,21 +98,23 @@ class WaveFamily:
                 f"the mean is conserved at {here.model}, but not beside it, so no one "
                 "branch passes through; start from other values, or vary another parameter"
             )
-        self.even = even and all(map(properties.has_mirror_symmetry, nearby))
-        self.is_homogeneous = all(map(properties.is_homogeneous, nearby))
-        self._is_pinned = self.is_homogeneous and not self.even
-        self._first_unknown = 1 if holds_mean else 0
-        self._systems: dict[tuple[float, ...], LineSystem] = {}
+        self._flat_axes = flat_axes(here, like)
+        self.symmetric = symmetric and all(keeps_symmetry(x, self._flat_axes) for x in nearby)
+        always_free = set.intersection(*(set(properties.free_axes(x)) for x in nearby))
+        self.free_axes = tuple(sorted(always_free))
+        self._pinned = pinned_axes(self.free_axes, self.symmetric and like.ndim == 1)
+        self._layout = layout_for(fourier.shape_of(like), with_mean=not holds_mean)
+        self._systems: dict[tuple[float, ...], SteadySystem] = {}
         self._last_sized = np.zeros(0)
         self._last_size_needed = 0
 
-    def system(self, z: Array) -> LineSystem:
+    def system(self, z: Array) -> SteadySystem:
         coordinates = z[: self.count].tolist()
         key = (len(z), *coordinates)
         if key not in self._systems:
             if len(self._systems) > SYSTEMS_KEPT:
                 self._systems.clear()
-            self._systems[key] = LineSystem(self._equation_at(coordinates), self._modes(z))
+            self._systems[key] = system_on(self._equation_at(coordinates), self._shape(z))
         return self._systems[key]
 
     def _equation_at(self, coordinates: Sequence[float]) -> Equation:
@@ -119,35 +127,45 @@ class WaveFamily:
         return self.system(z).equation
 
     def describe(self, z: Array) -> str:
-        return str(self.equation(z).model)
+        return str(self.equation(z).place)
 
     def state(self, z: Array) -> Array:
         return self.system(z).state(z[self.count :])
 
     def vector(self, coordinates: Sequence[float], state: Array) -> Array:
         """The inverse of `state`."""
-        if self.even:
-            state = state.real + 0j
-        return np.concatenate((coordinates, state[self._first_unknown :].view(float)))
+        if self.symmetric:
+            state = symmetrised(state, self._flat_axes)
+        return np.concatenate((coordinates, self._layout.unknowns(state)))
 
-    def _modes(self, z: Array) -> int:
-        return len(z) - self.count + 2 * self._first_unknown
+    def series(self, vector: Array) -> Array:
+        """That of a point or of a direction, with zero for a mean that is no unknown."""
+        return self._layout.series(vector[self.count :])
 
-    def _size_of(self, modes: int) -> int:
-        return modes - 2 * self._first_unknown + self.count
+    def resized(self, vector: Array, size: int) -> Array:
+        if size == len(vector):
+            return vector
+        unknowns = self._layout.resized(vector[self.count :], size - self.count)
+        return np.concatenate((vector[: self.count], unknowns))
 
-    def drift(self, z: Array) -> float:
-        """A pinned wave's own speed through the frame.
+    def _shape(self, z: Array) -> fourier.Shape:
+        return self._layout.shape_of(len(z) - self.count)
 
-        Its derivatives are not needed. They multiply the slide, which the pin's unknown takes up.
+    def _size_of(self, shape: fourier.Shape) -> int:
+        return self._layout.size_for(shape) + self.count
+
+    def drift(self, z: Array) -> Velocity:
+        """A pinned wave's own velocity through the frame.
+
+        Its derivatives are not needed. They multiply the slides, which the pins' unknowns take up.
         """
-        return self.system(z).own_speed(z[self.count :]) if self._is_pinned else 0.0
+        return self.system(z).own_velocity(z[self.count :], self._pinned)
 
-    def _linearisation(self, z: Array) -> PeriodicLinearisation:
+    def linearisation(self, z: Array) -> Linearisation:
         return self.system(z).linearisation(z[self.count :], self.drift(z))
 
-    def stability(self, z: Array, bloch: Bloch) -> Stability:
-        return Stability(self._linearisation(z), bloch, self.is_homogeneous)
+    def stability(self, z: Array, counted: Counted) -> Stability:
+        return Stability(self.linearisation(z), counted, self.free_axes)
 
     def columns(self, z: Array) -> Array:
         """The rate's derivatives in the parameters."""
@@ -163,10 +181,8 @@ class WaveFamily:
     def solver(self, z: Array, rows: Array, columns: Array | None = None) -> Solver:
         """The Jacobian in z, bordered by one of `rows` for each parameter."""
         border = Border(self.columns(z) if columns is None else columns, rows)
-        operator = self._linearisation(z)
-        return factorise(
-            operator, border=border, symmetric=self.even, pinned=(0,) * self._is_pinned
-        )
+        operator = self.linearisation(z)
+        return factorise(operator, border=border, symmetric=self.symmetric, pinned=self._pinned)
 
     def correct(self, guess: Array, rows: Array) -> Corrected:
         """The wave that differs from `guess` only at right angles to `rows`."""
@@ -184,32 +200,27 @@ class WaveFamily:
     def fully_resolved(self, z: Array, normals: Callable[[], Array]) -> Array:
         """A solution on the modes of a finished wave. It moves at right angles to `normals()`."""
         rows = None
-        while unresolved(self.equation(z), self.state(z)) > RESOLVED:
-            size = self._size_of(fourier.modes_to_reach(np.abs(self.state(z)), RESOLVED))
+        while (shape := shape_wanted(self.equation(z), self.state(z), RESOLVED)) != self._shape(z):
             rows = normals() if rows is None else rows
+            size = self._size_of(shape)
             z = self._corrected_on(size, z, rows).z
         return z
 
     def _corrected_on(self, size: int, z: Array, rows: Array) -> Corrected:
-        return self.correct(padded(z, size), np.array([padded(row, size) for row in rows]))
+        resized_rows = np.array([self.resized(row, size) for row in rows])
+        return self.correct(self.resized(z, size), resized_rows)
 
     def copy_nearest(self, point: Point, z: Array) -> Point:
-        """A pinned wave creeps along η as it is followed, so it returns round a loop shifted."""
-        if not self._is_pinned:
+        """A pinned wave creeps along as it is followed, so it returns round a loop shifted."""
+        if not self._pinned:
             return point
-        shift = best_shift(self._series(point.z), self._series(z))
+        move = best_move(self.series(point.z), self.series(z), self._pinned)
 
         def shifted(vector: Array) -> Array:
-            return self.vector(
-                vector[: self.count].tolist(), fourier.shift(self._series(vector), shift)
-            )
+            series = fourier.moved(self.series(vector), move)
+            return self.vector(vector[: self.count].tolist(), series)
 
         return Point(shifted(point.z), shifted(point.tangent))
-
-    def _series(self, vector: Array) -> Array:
-        """That of a point or of a direction, with zero for a mean that is no unknown."""
-        coefficients = np.ascontiguousarray(vector[self.count :]).view(complex)
-        return np.r_[np.zeros(self._first_unknown), coefficients]
 
     def size_for(self, z: Array) -> int:
         needed = self._size_needed(z)
@@ -218,13 +229,10 @@ class WaveFamily:
     def _size_needed(self, z: Array) -> int:
         """The last answer is kept, since each point is asked about twice."""
         if z is not self._last_sized:
-            equation = self.equation(z)
-            state = self.state(z)
-            is_resolved = not unresolved(equation, state) > self.limit
             aim = self.limit / HEADROOM
-            modes = modes_needed(equation, state, np.abs(state), aim, is_resolved=is_resolved)
+            shape = shape_needed(self.equation(z), self.state(z), self.limit, aim)
             self._last_sized = z
-            self._last_size_needed = self._size_of(modes)
+            self._last_size_needed = self._size_of(shape)
         return self._last_size_needed
 
     def directions(self, solve: Solver, size: int) -> Array:
@@ -248,7 +256,7 @@ class WaveFamily:
         # About one over the least singular value. Where it is large, rounding sets the sign.
         softness = norm(solve(generic(len(z))))
         equation = self.equation(z)
-        is_clear = softness * noise_margin(equation, self._modes(z)) < CLEAR_SIGN
+        is_clear = softness * noise_margin(equation, self._shape(z)[0]) < CLEAR_SIGN
         blur = BLUR_SAFETY * error * softness * equation.model.D * equation.model.k**2
         return Point(z, tangent, solve.sign if is_clear else 0, blur)
 
@@ -283,6 +291,10 @@ class WaveFamily:
         for _ in range(INVERSE_ITERATIONS):
             direction = unit(solve(np.r_[0, direction[1:] + seed]))
         direction *= np.sign(direction[np.abs(direction).argmax()])  # so rounding does not choose
+        return self.beside(z, direction)
+
+    def beside(self, z: Array, direction: Array) -> Point:
+        """A point on the branch that leaves `z` in a unit `direction`."""
         for step in STEPS_OFF_BRANCH:
             with suppress(ConvergenceError):
                 return self.point(z + step * direction, direction)
@@ -299,9 +311,14 @@ class BoundedFamily(WaveFamily):
     steps = StepLimits(turn=0.5)  # radians; more than usual, as the spectrum also limits steps
 
     def __init__(
-        self, equation: Equation, state: Array, ranges: Sequence[ParameterRange], even: bool = True
+        self,
+        equation: Equation,
+        state: Array,
+        ranges: Sequence[ParameterRange],
+        symmetric: bool = True,
     ) -> None:
         equation_at = equations_over(equation, ranges)
-        start = coordinates_of(equation.model, ranges)
-        super().__init__(equation_at, start, even and is_even(equation, state), BRANCH_TAIL)
+        start = coordinates_of(equation.place, ranges)
+        symmetric = symmetric and is_symmetric(equation, state)
+        super().__init__(equation_at, start, symmetric, BRANCH_TAIL, like=state)
         self.origin = self.vector(start, state)

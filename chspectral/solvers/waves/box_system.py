@@ -1,0 +1,97 @@
+"""The `SteadySystem` of a box of two or three dimensions, which ranks may share."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from ...arrays import Array
+from ...equations.equation import Equation
+from ...equations.estimates.scales import scales_of
+from ...equations.evaluate.jacobian_products import Jacobians
+from ...equations.evaluate.space import Space
+from ...equations.proofs import properties
+from ...spectral.fourier import Shape
+from ...spectral.mode_list import listed
+from ...spectral.ranks import Ranks
+from ..linear.box_linearisation import PATTERNED, RealBoxLinearisation
+from ..linear.operator import Axes, Velocity
+from ..stepping.riding_frame import FRAME_BAND
+
+
+class BoxSystem:
+    """Its unknowns are the real and imaginary parts of this rank's independent coefficients."""
+
+    def __init__(self, equation: Equation, shape: Shape, ranks: Ranks) -> None:
+        self.equation = equation
+        self.ranks = ranks
+        self._holds_mean = properties.holds_mean(equation)
+        self._listed = listed(shape, equation.sides, not self._holds_mean, ranks)
+        self._box = self._listed.box
+        self._space = Space(equation, self._box)
+
+    def unknowns(self, state: Array) -> Array:
+        return self._of_local(self._box.local(state))
+
+    def state(self, unknowns: Array) -> Array:
+        return self._box.gather(self._local(unknowns))
+
+    def _of_local(self, state: Array) -> Array:
+        return self._listed.coefficients(state).view(float)
+
+    def _local(self, unknowns: Array) -> Array:
+        """This rank's part of the state."""
+        state = self._listed.state(np.ascontiguousarray(unknowns).view(complex))
+        if self._holds_mean and self._box.has_mean:
+            state.flat[0] = self.equation.model.mean
+        return state
+
+    def _local_rate(self, state: Array, velocity: Velocity) -> Array:
+        rate = self._space.rate(state)
+        for speed, k in zip(velocity, self._box.wavevector, strict=False):
+            if speed:
+                rate += 1j * speed * k * state
+        return rate
+
+    def rate(self, state: Array, velocity: Velocity) -> Array:
+        return self._box.gather(self._local_rate(self._box.local(state), velocity))
+
+    def residual(self, unknowns: Array, velocity: Velocity = ()) -> Array:
+        residual = self._of_local(self._local_rate(self._local(unknowns), velocity))
+        if self._listed.has_mean:
+            residual[1] = 0  # the mean's imaginary part, which is only rounding
+        return residual
+
+    @cached_property
+    def _jacobians(self) -> Jacobians:
+        return Jacobians(self._space)
+
+    def linearisation(self, unknowns: Array, velocity: Velocity = ()) -> RealBoxLinearisation:
+        state = self._local(unknowns)
+        return RealBoxLinearisation(self._jacobians, self._listed, state, velocity)
+
+    def change(self, other: Equation, unknowns: Array) -> Array:
+        """By a difference, which serves for the mean and the box's sides as for any number."""
+        beside = BoxSystem(other, self._box.shape, self.ranks)
+        return beside.residual(unknowns) - self.residual(unknowns)
+
+    def own_velocity(self, unknowns: Array, axes: Axes) -> Velocity:
+        if not axes:
+            return ()
+        box = self._box
+        state = self._local(unknowns)
+        rate = self._space.rate(state)
+        longest = 2 * np.pi / min(box.sides)
+        squares = sum(k**2 for k in box.wavevector)
+        is_long = (scales_of(self.equation).eps * squares < FRAME_BAND) | (squares <= longest**2)
+        slopes = [1j * box.wavevector[axis] * state * is_long for axis in axes]
+        products = np.array([[box.average(a, b) for a in slopes] for b in slopes])
+        along_slopes = np.array([box.average(slope, rate) for slope in slopes])
+        # A direction in which the pattern is flat has no speed.
+        sizes, directions = np.linalg.eigh(products)
+        patterned = directions[:, sizes > (PATTERNED * longest) ** 2]
+        amounts = np.linalg.solve(patterned.T @ products @ patterned, patterned.T @ along_slopes)
+        velocity = np.zeros(len(box.shape))
+        velocity[list(axes)] = -patterned @ amounts
+        return tuple(velocity.tolist())
