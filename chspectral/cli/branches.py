@@ -6,9 +6,10 @@ from collections.abc import Callable
 
 import chspectral as ch
 
+from ..equations.place import SIDE_NAMES, Place
 from ..files.hdf5.parameter_names import name_beside
 from ..files.hdf5.writing import check_writable
-from ..model import parameter_name
+from ..solvers.continuation.parameter_range import varied_name
 from .common import model_from, require, take, with_output_note
 from .parser import Settings
 from .report import Report, wants_progress
@@ -27,8 +28,11 @@ class BranchJob:
         require(settings, "bounds")
         self._settings = settings
         self._bounds = settings["bounds"]
-        self._parameter = parameter_name(model_from(settings), settings.get("parameter", "f0"))
-        self._tracing: Settings = {"progress": wants_progress(), **take(settings, "bloch")}
+        model = model_from(settings)
+        box = Place(model, (model.L, *take(settings, *SIDE_NAMES).values()))
+        self._parameter = varied_name(box, settings.get("parameter", "f0"))
+        counted = take(settings, "bloch", "transverse")
+        self._tracing: Settings = {"progress": wants_progress(), **counted}
         if settings.get("until_unstable"):
             self._tracing["stop"] = lambda point: point.kind or point.unstable
         self._saving: Settings = {"output": settings.get("out"), **take(settings, "overwrite")}
@@ -43,15 +47,16 @@ class BranchJob:
         )
 
     def switch(self, point: ch.Bifurcation) -> Report:
-        """The other branch through a branch point, or the orbits born at a Hopf point."""
-        return self._report(lambda: ch.switch_branch(point, **self._tracing, **self._saving))
+        """The other branch through a bifurcation. It counts what `switch_branch` would."""
+        options = take(self._tracing, "progress", "stop") | self._saving
+        return self._report(lambda: ch.switch_branch(point, **options))
 
-    def bifurcations(self, wave: ch.Wave, kind: str) -> list[ch.Bifurcation]:
-        """Those of one kind on the wave's branch, which is not saved."""
+    def bifurcations(self, wave: ch.Wave, kinds: tuple[str, ...]) -> list[ch.Bifurcation]:
+        """Those of some kinds on the wave's branch, which is not saved."""
         # Hopf points are counted along the whole branch, even with --until-unstable.
-        options = take(self._tracing, "progress") if kind == "hopf" else self._tracing
+        options = take(self._tracing, "progress") if "hopf" in kinds else self._tracing
         branch = ch.continue_branch(wave, self._parameter, self._bounds, **options)
-        return [point for point in branch.bifurcations if point.kind == kind]
+        return [point for point in branch.bifurcations if point.kind in kinds]
 
     def _report(self, trace: Callable[[], ch.Branch | ch.OrbitBranch]) -> Report:
         """On the branch that `trace` gives; after Ctrl-C, on as much of it as there is."""
@@ -75,9 +80,9 @@ class BranchJob:
 
 def _facts(point: ch.Bifurcation | ch.OrbitPoint, parameter: str) -> dict[str, object]:
     facts: dict[str, object] = {"kind": point.kind}
-    for name in ("frequency", "bloch", "period"):  # a wave's point and an orbit's each lack some
+    for name in ("frequency", "bloch", "transverse", "period", "shift"):  # no point has all
         if hasattr(point, name):
             facts[name] = getattr(point, name)
     facts["rms"] = point.rms
     facts["unstable"] = [point.unstable_before, point.unstable_after]
-    return {name_beside(parameter, facts): point.model.numbers[parameter], **facts}
+    return {name_beside(parameter, facts): point.place.numbers[parameter], **facts}

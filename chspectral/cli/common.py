@@ -7,6 +7,8 @@ import functools
 import re
 import sys
 from collections.abc import Callable, Mapping
+from contextlib import ExitStack
+from pathlib import Path
 from typing import NamedTuple
 
 import chspectral as ch
@@ -116,20 +118,25 @@ def run_once(work: Callable[[], Report], ranks: Ranks) -> Report:
     return ranks.on_root(work)
 
 
-def solved_once(solve: Callable[[Settings], Solved]) -> Callable[[Settings, Ranks], Report]:
-    """A command that one rank carries out, holding its output from before the work begins."""
+def solved_by(ranks: Ranks, solve: Callable[[], Solved], settings: Settings) -> Report:
+    """Work that all the `ranks` do together. Rank 0 holds its output from before it begins."""
+    with ExitStack() as held:
 
-    def solve_and_save(settings: Settings) -> Report:
-        if "out" in settings:
-            with claim(settings["out"], **take(settings, "overwrite")) as path:
-                solved = solve(settings)
-                write_bytes(path, encode(solved.result.to_dataset()).getbuffer())
-        else:
-            solved = solve(settings)
-        return with_output_note(solved.text, solved.data, settings)
+        def hold_output() -> Path:
+            return held.enter_context(claim(settings["out"], **take(settings, "overwrite")))
+
+        path = ranks.on_root(hold_output) if "out" in settings else None
+        solved = solve()
+        if path is not None:
+            ranks.on_root(lambda: write_bytes(path, encode(solved.result.to_dataset()).getbuffer()))
+    return with_output_note(solved.text, solved.data, settings)
+
+
+def solved_once(solve: Callable[[Settings], Solved]) -> Callable[[Settings, Ranks], Report]:
+    """A command that one rank carries out."""
 
     @functools.wraps(solve)
     def command(settings: Settings, ranks: Ranks) -> Report:
-        return run_once(lambda: solve_and_save(settings), ranks)
+        return run_once(lambda: solved_by(Ranks(), lambda: solve(settings), settings), ranks)
 
     return command

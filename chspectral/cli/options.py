@@ -59,8 +59,17 @@ READING = (
     ),
     Option("skip", values.whole, "how many lines to leave out at the top of --initial"),
 )
+PERIODS = Option("periods", values.whole, "the number of forcing periods in the box (default 1)")
+WIDTH = Option("width", values.number, "the box's extent in y, for two dimensions")
+DEPTH = Option("depth", values.number, "the box's extent in z, for three dimensions; needs --width")
+BOX = (PERIODS, WIDTH, DEPTH)
+BOX_MODES = MODES._replace(
+    help="the number of Fourier modes, or one for each axis, as 128x64 (default: automatic)"
+)
+KIND = Option("kind", values.text, "the wave to find: A1 (default), A2, A3; or with --width, drop")
 WHICH_WAVE = (
-    Option("kind", values.text, "the wave to find: A1 (default), A2 or A3"),
+    *BOX,
+    KIND,
     Option("spikes", values.whole, "find a wave with this many spikes"),
     Option("initial", values.text, "start Newton from the profile in this file"),
     *READING,
@@ -73,10 +82,13 @@ PERTURBATIONS = (
 COUNTED_BLOCH = Option(
     "bloch", values.bloch, "count perturbations of this Bloch number too, or with worst all of them"
 )
+COUNTED_TRANSVERSE = Option(
+    "transverse", values.bloch, "count those of this wavenumber in y too, or with worst all of them"
+)
 VARIED = Option(
     "parameter",
     values.text,
-    "the parameter to vary: f0 (default), or any other, your own included",
+    "the parameter to vary: f0 (default), any other, your own included, or a wave's width or depth",
 )
 UNTIL_UNSTABLE = Option(
     "until_unstable", values.switch, "stop each way at the first bifurcation or unstable point"
@@ -90,13 +102,9 @@ EVOLVE = (
     NOISE._replace(help="the peak of the initial noise (default 0.1, or none with --initial)"),
     Option("initial", values.text, "start from the profile in this file, or Dedalus's folder"),
     *READING,
-    Option("periods", values.whole, "the number of forcing periods in the box (default 1)"),
-    Option("width", values.number, "the box's extent in y, for a run in two dimensions"),
-    Option("depth", values.number, "the box's extent in z, for three dimensions; needs --width"),
+    *BOX,
     Option("mesh", values.mode_counts, "in 3D: the ranks along eta and y, as 2x2 (default: slabs)"),
-    MODES._replace(
-        help="the number of Fourier modes, or one for each axis, as 128x64 (default: automatic)"
-    ),
+    BOX_MODES,
     Option("snapshots", values.count_or_times, "how many snapshots, or their times as a,b,c"),
     Option(
         "diagnostics",
@@ -122,7 +130,7 @@ WAVE = (
     Option("all", values.switch, "list all the coexisting waves that can be found"),
     *PERTURBATIONS,
     Option("count", values.whole, "how many stable eigenvalues to give (default 8)"),
-    MODES,
+    BOX_MODES,
     METHOD,
     *SAVING,
 )
@@ -142,9 +150,11 @@ BRANCH = (
     VARIED,
     Option("bounds", values.pair, "its range, as low:high (required)"),
     Option("switch", values.whole, "give instead the other branch through the nth branch point"),
+    Option("onset", values.whole, "give instead the branch from the nth Bloch or transverse onset"),
     Option("hopf", values.whole, "give instead the orbits that are born at the nth Hopf point"),
     UNTIL_UNSTABLE,
     COUNTED_BLOCH,
+    COUNTED_TRANSVERSE,
     *SAVING,
 )
 ORBIT = (
@@ -165,6 +175,7 @@ CURVES = (
     Option("mean", values.pair, "the range of the mean, as low:high (default 0:1)"),
     Option("f0", values.pair, "the range of f0, as low:high (default 0:3)"),
     COUNTED_BLOCH,
+    COUNTED_TRANSVERSE,
     V,
     EPS,
     *UNITS,
@@ -185,6 +196,7 @@ MAP = (
 )
 CASE_KEYS = tuple(dict.fromkeys(option.name for option in EVOLVE + WAVE + BRANCH + ORBIT + MAP))
 """All that a case may hold, since one case can serve several commands."""
+ONLY_FOR_RUNS = {option.name for option in EVOLVE} - {option.name for option in WAVE}
 _FILE = ("initial", *(option.name for option in READING))
 RIVALS = {
     "kind": ("spikes", *_FILE, "all"),

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple, NoReturn
 
 from .. import __version__, checks
+from ..equations.place import SIDE_NAMES
 from ..errors import InputError
 from . import options, values
 from .cases import read_case
@@ -196,11 +197,22 @@ def _over_case(flags: Settings, path: str, known: Sequence[options.Option]) -> S
     for flag in flags:
         for rival in options.RIVALS.get(flag, ()):
             case.pop(rival, None)
+    if options.KIND in known and _has_box_only_for_a_run(case | flags):
+        for option in options.BOX:
+            case.pop(option.name, None)
     settings: Settings = {option.name: case[option.name] for option in known if option.name in case}
     settings |= flags
     if "parameters" in case and "parameters" in flags:  # these override name by name
         settings["parameters"] = [case["parameters"], *flags["parameters"]]
     return settings
+
+
+def _has_box_only_for_a_run(settings: Settings) -> bool:
+    """One case may serve a run in a box, and a wave that is named on one period of a line."""
+    has_run = not settings.keys().isdisjoint(options.ONLY_FOR_RUNS)
+    is_drop = str(settings.get("kind")).lower() == "drop"
+    varies_side = settings.get("parameter") in SIDE_NAMES
+    return has_run and not (is_drop or varies_side or "initial" in settings)
 
 
 def _with_negatives_attached(words: Sequence[str]) -> list[str]:

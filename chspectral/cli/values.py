@@ -43,7 +43,7 @@ def number(name: str, value: object) -> float:
 
 
 def bloch(name: str, value: object) -> float | str:
-    """A Bloch number, or the word worst."""
+    """A wavenumber, or the word worst."""
     return "worst" if str(value).lower() == "worst" else number(name, value)
 
 

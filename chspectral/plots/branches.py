@@ -11,8 +11,9 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from ..arrays import Array
+from ..arrays import Array, Attributes
 from ..files.hdf5.parameter_names import values_of, without_parameters
+from .fields import colours_for
 from .inset import enlarge_crowd
 from .paths import BETWEEN, name_path, rounded, step_lengths, stretches
 from .sheet import Sheet, letter
@@ -32,7 +33,7 @@ from .style import (
     recorded_numbers,
     write,
 )
-from .waves import draw_profile
+from .waves import draw_wave, has_one_box, in_own_box, sides_of
 
 NAMED = ("A1", "A3", "A2")
 """The kinds of wave whose names are written on a diagram."""
@@ -49,6 +50,7 @@ WAVE_MARKS: dict[str, Look] = {
     "hopf": {"marker": "s", "ms": 5, "color": GREEN, "label": "Hopf point"},
     "branch": {"marker": "^", "ms": 5, "color": ORANGE, "label": "branch point"},
     "bloch": {"marker": "D", "ms": 5, "color": "k", "label": "onset on several periods"},
+    "transverse": {"marker": "P", "ms": 6, "color": PURPLE, "label": "transverse onset"},
 }
 ORBIT_MARKS: dict[str, Look] = {
     "fold": {"marker": "o", "color": "k", "label": "fold of orbits"},
@@ -67,14 +69,18 @@ class _BranchLook(NamedTuple):
     per_step: int
 
 
+def _meaning_of_stable(attrs: Attributes) -> str:
+    if attrs.get("bloch") == "worst":
+        return "stable on any number of periods"
+    if attrs.get("transverse") == "worst":
+        return "stable on any width"
+    symbols = {"bloch": "Bloch number", "transverse": "$k_y$ ="}
+    others = [f"{symbol} {attrs[name]:.4g}" for name, symbol in symbols.items() if attrs.get(name)]
+    return " and to ".join([f"stable {in_own_box(attrs)}", *filter(None, [", ".join(others)])])
+
+
 def _look_of_waves(branch: xr.Dataset) -> _BranchLook:
-    bloch = branch.attrs.get("bloch")
-    if bloch == "worst":
-        meaning = "stable on any number of periods"
-    elif bloch:
-        meaning = f"stable on one period and to Bloch number {bloch:g}"
-    else:
-        meaning = "stable on one period"
+    meaning = _meaning_of_stable(branch.attrs)
     stable = {"linestyle": "-", "linewidth": 1.8, "color": BLUE, "label": meaning}
     unstable = {"linestyle": (0, (3, 1.3)), "linewidth": 1, "color": GREY, "label": "unstable"}
     return _BranchLook(stable, unstable, WAVE_MARKS, per_step=BETWEEN)
@@ -152,7 +158,7 @@ def _named_points(kinds: dict[int, str]) -> list[int]:
     return [firsts[kind] for kind in NAMED if kind in firsts]
 
 
-def draw_branch(axes: Axes, branch: xr.Dataset) -> None:
+def draw_branch(axes: Axes, branch: xr.Dataset, with_inset: bool = True) -> None:
     """The rms along a branch of waves, with A1, A2 and A3 named where `wave_kind` gives them."""
     points = _points(branch)
     path = rounded(*points)
@@ -167,7 +173,8 @@ def draw_branch(axes: Axes, branch: xr.Dataset) -> None:
         on_path = BETWEEN * index
         near = path[:, max(on_path - 1, 0) : on_path + 2]
         name_path(axes, kinds[index], near, path, fontweight="bold")
-    enlarge_crowd(axes, path, points[:, branch["special"].values != ""], draw_line)
+    if with_inset:
+        enlarge_crowd(axes, path, points[:, branch["special"].values != ""], draw_line)
     _label(axes, branch, "rms")
 
 
@@ -216,9 +223,9 @@ def diagram(branch: xr.Dataset, sheet: Sheet) -> None:
     is_lettered = sheet.own is None
     for number, (axes, index, values) in enumerate(zip(sides, shown, psi, strict=True), 1):
         colour = GREY if branch["unstable"][index] else BLUE
-        period = branch["L"][index] if "L" in branch else branch.attrs["L"]
-        draw_profile(axes, values, float(period), color=colour)
-        axes.update_datalim([(0, psi.min()), (0, psi.max())])  # one scale for all
+        draw_wave(axes, values, sides_of(branch, index), colours_for(psi), color=colour)
+        if values.ndim == 1:
+            axes.update_datalim([(0, psi.min()), (0, psi.max())])  # one scale for all
         axes.locator_params(nbins=2)
         if kinds.get(index) in NAMED:
             axes.set_title(kinds[index])
@@ -227,7 +234,7 @@ def diagram(branch: xr.Dataset, sheet: Sheet) -> None:
         if is_lettered or index not in _named_points(kinds):  # else its name shows where it lies
             ring = {"boxstyle": "circle,pad=0.12", "fc": "white", "ec": colour, "lw": 0.6}
             write(main, letter(number), tuple(points[:, index]), bbox=ring, fontsize="x-small")
-    if "L" not in branch:
+    if has_one_box(branch):
         sheet.label_edges(sides)
     sheet.legend([main], 5)
 
@@ -255,7 +262,7 @@ def together(branches: Sequence[xr.Dataset], sheet: Sheet) -> None:
     for branch in branches:
         if branch.attrs["kind"] == "orbit_branch":
             draw_orbits(axes, branch)
-    for branch in branches:
-        if branch.attrs["kind"] == "branch":
-            draw_branch(axes, branch)
+    waves = [branch for branch in branches if branch.attrs["kind"] == "branch"]
+    for branch in waves:
+        draw_branch(axes, branch, with_inset=len(waves) == 1)  # it would hide the other branches
     sheet.legend([axes], 3)

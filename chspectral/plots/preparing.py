@@ -53,6 +53,8 @@ def with_kinds(branch: xr.Dataset) -> xr.Dataset:
     parameter = branch.attrs["parameter"]
     if not is_standard(branch.attrs) or parameter not in PARAMETERS:
         return branch
+    if "y" in branch.dims or "periods" in branch.attrs:  # the names are those of one period
+        return branch
     kinds = np.full(branch.sizes["point"], "", object)
     for index in landmarks(branch):
         point = branch.isel(point=index)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import tempfile
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -176,14 +176,19 @@ def _last_volume(run: xr.Dataset) -> _Volume:
     return _Volume(last["C"], sampled(Snapshot(last["C"].variable, sides)), sides, heading)
 
 
-def slices(run: xr.Dataset, sheet: Sheet) -> None:
-    """The last snapshot on three planes through the middle of the box, and its interface."""
+def slices(run: xr.Dataset, sheet: Sheet, through: Sequence[int] | None = None) -> None:
+    """The last snapshot on three planes, and its interface.
+
+    They pass `through` the grid point with these indices, or else the middle of the box.
+    """
     volume = _last_volume(run)
+    middle = [count // 2 for count in volume.field.shape]
+    place = dict(zip(volume.field.dims, through or middle, strict=True))
     side_along = dict(zip(volume.field.dims, volume.sides, strict=True))
     colours = colours_for(volume.sample)
     *planes, view = sheet.panels(4, (6.6, 6), volume.heading, columns=2)
     for axes, cut in zip(planes, reversed(volume.field.dims), strict=True):
-        plane = volume.field.isel({cut: volume.field.sizes[cut] // 2})
+        plane = volume.field.isel({cut: place[cut]})
         image = draw_plane(axes, plane.values, [side_along[name] for name in plane.dims], colours)
         label(axes, *map(str, plane.dims))
         axes.set_title(f"{_SYMBOLS[str(cut)]} = {float(plane[cut]):.4g}")

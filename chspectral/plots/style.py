@@ -65,6 +65,8 @@ LABELS = {
     "real": r"$\mathrm{Re}\,\lambda$",
     "imaginary": r"$\mathrm{Im}\,\lambda$",
 }
+_HIDE_THEIR_BOX = ("branch", "curves", "dispersion")
+"""The kinds of result whose pictures have no axes of space, so that the title gives the box."""
 _SYMBOLS = {
     "mean": r"\langle\psi\rangle",
     "f0": "f_0",
@@ -141,12 +143,16 @@ def recorded_numbers(attrs: Attributes) -> dict[str, float]:
     for unit in ("D", "L"):
         if values.get(unit) == 1:
             del values[unit]
+    if attrs.get("kind") in _HIDE_THEIR_BOX:
+        values |= {name: attrs[name] for name in ("periods", "width", "depth") if name in attrs}
     return values | json.loads(attrs.get("parameters", "{}"))
 
 
 def model_title(attrs: Attributes, varied: Iterable[Any] = ()) -> str:
     """The parameters that a dataset holds fixed, and whether its equation is a changed one."""
     values = recorded_numbers(attrs)
+    if attrs.get("speed", attrs.get("v")) != attrs.get("v"):
+        values["own speed"] = attrs["speed"]
     skipped = set(varied)
     text = equalities({name: value for name, value in values.items() if name not in skipped})
     return text if is_standard(attrs) else f"{text}  (not the standard equation)"

@@ -31,6 +31,20 @@ def test_demo(cli):
     assert "demo-output-2" in cli("demo")[1]
 
 
+def test_waves_and_branches_in_a_box(cli):
+    at = "--mean 0.6 --f0 1.3 --eps 4e-3"
+    drop = result_of(cli, f"wave {at} --width 1 --kind drop --count 1 --out drop.h5")
+    assert (drop["kind"], drop["rms"]) == ("drop", pytest.approx(0.6167007965))
+    two = result_of(cli, f"wave {at} --width 2 --initial drop.h5 --count 1")
+    assert (two["spikes"], two["growth_rate"]) == (2, pytest.approx(0.4230546, abs=1e-6))
+    onset = f"branch {at} --transverse 6.2831853 --bounds 1.3:1.61"
+    (point,) = result_of(cli, onset)["bifurcations"]
+    assert (point["kind"], point["f0"]) == ("transverse", pytest.approx(1.599886))
+    assert "periods of the box" in result_of(cli, f"{onset} --onset 1")["stability_to"]
+    for line in ("plot drop.h5", "plot drop.h5 --what profile", "export drop.h5 --out a.vtkhdf"):
+        assert cli(line)[0] == 0
+
+
 def test_solving_commands(cli):
     assert result_of(cli, f"evolve {AT} --out run.h5")["rms"] == pytest.approx(0.82215872, abs=1e-7)
     wave = result_of(cli, f"wave {AT} --initial run.h5 --out wave.h5")

@@ -30,6 +30,18 @@ def test_cases_as_people_write_them(tmp_path, text, encoding):
     assert settings_of(tmp_path, text.encode(encoding)) == EXPECTED
 
 
+@pytest.mark.parametrize(
+    ("lines", "has_box"),
+    [("", True), ("t_end = 1", False), ('t_end = 1\nkind = "drop"', True)],
+)
+def test_a_box_beside_a_runs_settings_is_the_runs_unless_the_wave_needs_it(
+    tmp_path, lines, has_box
+):
+    (tmp_path / "case.toml").write_text(f"width = 2\n{lines}")
+    assert ("width" in parse(["wave", str(tmp_path / "case.toml")])[1]) == has_box
+    assert parse(["wave", str(tmp_path / "case.toml"), "--width", "3"])[1]["width"] == 3
+
+
 def test_flags_override_the_case_and_may_be_negative(tmp_path):
     found = settings_of(tmp_path, CLEAN.encode(), "--mean", "-.7", "--v", "-1e-3")
     assert found == {**EXPECTED, "mean": -0.7, "v": -1e-3}
@@ -87,6 +99,7 @@ def test_mangled_cases_are_read_or_refused(tmp_path_factory, place, cut, junk):
 COMMANDS = {
     "a1_wave": ["wave", "branch", "evolve"],
     "a2_two_periods": ["wave", "evolve"],
+    "drop": ["wave", "branch --bounds 1.45:1.5"],
     "fifteen_spikes": ["wave"],
     "flory_huggins": ["wave", "branch", "evolve", "map"],
     "layer_3d": ["evolve --t-end 1e-3 --diagnostics 3"],
