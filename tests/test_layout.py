@@ -112,6 +112,8 @@ def test_results_reach_a_solver_through_one_door(graph):
         "margins",
         "bloch_choice",
         "legs",
+        "shifts",
+        "unknowns",
         "__init__",
     }
     doors = {

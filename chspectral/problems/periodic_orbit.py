@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
+from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
@@ -54,6 +55,7 @@ ARRIVED = 1e-5
 class PeriodicOrbitProblem(EvolutionProblem):
     """Solutions with C(η, t + period) = C(η, t), by Newton's method on the orbit and its period.
 
+    Where nothing depends on position, an orbit may come back moved along η, by its `shift`.
     A subclass changes the equation as one of `EvolutionProblem` does.
 
     Args:
@@ -105,7 +107,10 @@ class PeriodicOrbitProblem(EvolutionProblem):
         lingers = cycle.speeds.min() * period < DELICATE_PACE * cycle.size
         level = DELICATE_LEVEL if lingers or cycle.size < DELICATE_SIZE else ROUGH
         fewest = self.modes or 0
-        return Orbit(*orbit_near(equation, cycle.starts, cycle.marks, period, tol, level, fewest))
+        legs = cycle.starts, cycle.marks
+        return Orbit(
+            *orbit_near(equation, *legs, period, tol, level, fewest, frame_rate=cycle.frame_rate)
+        )
 
     def _from_state(
         self, equation: Equation, guess: State | None, period: float | None, tol: float, seed: int
@@ -133,7 +138,7 @@ class PeriodicOrbitProblem(EvolutionProblem):
             smallest, largest = SIMILAR_SIZES
             if smallest < found.cycle.size / orbit.cycle.size < largest:
                 return found
-        cycle = Cycle(equation.at(orbit.model), orbit.cycle.legs, orbit.cycle.tol)
+        cycle = replace(orbit.cycle, equation=equation.at(orbit.model))
         for name, value in differences.items():
             bounds = _towards(cycle.equation, name, value)
             rising = branch_starts.from_orbit(cycle, bounds)
@@ -183,10 +188,14 @@ def _unpacked(guess: Guess) -> Guess:
 
 def _checked_period(equation: Equation, period: float | None, guess: object) -> float | None:
     """The period to go on with. Under forcing in time, the equation must repeat after it."""
-    if equation.program and properties.is_homogeneous(equation):
+    if (
+        equation.program
+        and properties.is_homogeneous(equation)
+        and properties.is_gradient_flow(equation)
+    ):
         raise InputError(
-            f"at {equation.model} nothing depends on eta, so any pattern that travels repeats in "
-            "time: it is a wave in another frame. Give a forcing, or use "
+            f"at {equation.model} there is no forcing, and the free energy can only fall, so a "
+            "pattern that repeats is only a wave in another frame. Give a forcing, or use "
             + tool("TravellingWaveProblem")
         )
     if not timing.is_timed(equation):

@@ -40,11 +40,12 @@ class FloquetSpectrum(Result):
 
     Attributes:
         orbit: The orbit that is perturbed.
-        logs: The logarithms of the multipliers, largest first, without the trivial one.
+        logs: The logarithms of the multipliers, largest first, without the trivial ones.
         moves: How far each multiplier moved when the steps were halved and modes added;
             relatively, if it is above 1.
         trivial: The multiplier of a shift in time, which should be 1. It is NaN where there is
-            none: with a Bloch or transverse wavenumber, or forcing in time.
+            none: with a Bloch or transverse wavenumber, or forcing in time. Under that, a free
+            slide's takes its place.
         bloch: The perturbations' Bloch number, in units of k.
         transverse: The perturbations' wavenumber in y.
 
@@ -68,8 +69,11 @@ class FloquetSpectrum(Result):
 
     @property
     def multipliers(self) -> Array:
-        """The multipliers, largest first, with the trivial one. Any below 1e-6 is given as 0."""
-        return self._with_trivial(multipliers_of(self.logs), self.trivial)
+        """The multipliers, largest first, with the trivial one. Any below 1e-6 is given as 0.
+
+        A pattern that is free to slide has a second trivial one, of exactly 1.
+        """
+        return self._with_trivial(multipliers_of(self.logs), self.trivial, 1.0)
 
     @property
     def errors(self) -> Array:
@@ -78,11 +82,15 @@ class FloquetSpectrum(Result):
         errors = self.moves * np.maximum(sizes, 1)
         errors = np.where(sizes == 0, np.maximum(errors, SMALLEST_MULTIPLIER), errors)
         errors *= np.maximum(self.logs.real, 1)  # a vast one's move is that of its logarithm
-        return self._with_trivial(errors, self.trivial_error)
+        return self._with_trivial(errors, self.trivial_error, 0.0)
 
-    def _with_trivial(self, values: Array, value: float) -> Array:
+    def _with_trivial(self, values: Array, of_trivial: float, of_slide: float) -> Array:
+        if math.isnan(self.trivial):
+            return values
+        cycle = self.orbit.cycle
+        count = len(cycle.trivial_directions(cycle.legs[-1]))
         place = int(np.count_nonzero(self.logs.real > 0))
-        return values if math.isnan(self.trivial) else np.insert(values, place, value)
+        return np.insert(values, place, [of_trivial, of_slide][:count])
 
     @property
     def trivial_error(self) -> float:

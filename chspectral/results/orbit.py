@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from functools import cached_property
 from itertools import pairwise
 from typing import TYPE_CHECKING
@@ -15,6 +16,7 @@ from ..equations.record import record
 from ..errors import InputError
 from ..model import Model
 from ..solvers.orbits.legs import Cycle, Leg, gaps
+from ..solvers.orbits.shifts import cells_in
 from ..spectral import fourier
 from ..spectral.drift import leading_mode
 from ..spectral.native import one_thread
@@ -29,15 +31,24 @@ STORED_STEP = 100.0
 
 
 def slip(cycle: Cycle) -> float:
-    """The drift. On a closed path a mode turns a whole number of times."""
+    """The drift. In its own frame the path is closed, so a mode turns a whole number of times."""
     mode = leading_mode(cycle.states)
     phases = np.unwrap(np.angle(cycle.states[:, mode]))
     turns = round((phases[0] - phases[-1]) / (2 * np.pi))
-    return turns / mode * cycle.equation.model.L / cycle.period
+    return turns / mode * cycle.equation.model.L / cycle.period + cycle.frame_speed
+
+
+def shift_of(cycle: Cycle) -> float:
+    """The least distance along η that takes the pattern to where it is a period later."""
+    if not cycle.frame_rate:
+        return 0.0
+    cell = cycle.equation.model.L / cells_in(np.abs(cycle.states).max(axis=0))
+    shift = math.remainder(cycle.frame_speed * cycle.period, cell)
+    return shift if abs(shift) > cycle.tol * cell else 0.0
 
 
 class Orbit(Result):
-    """A solution that is periodic in time, in the moving frame.
+    """A solution that is periodic in time, in the moving frame, but for any `shift`.
 
     Attributes:
         model: The orbit's numbers and formulas.
@@ -79,6 +90,11 @@ class Orbit(Result):
         """The pattern's net slip through the moving frame in a period, over that period."""
         return slip(self.cycle)
 
+    @cached_property
+    def shift(self) -> float:
+        """How far along η it has moved after a period, within ±L/2; 0 where something holds it."""
+        return shift_of(self.cycle)
+
     @property
     def residual(self) -> float:
         """The rms distance by which it fails to close, at the worst of its joins."""
@@ -103,12 +119,14 @@ class Orbit(Result):
         """
         with one_thread():
             profile = Profile(self.cycle.at(checks.finite("t", t)), self.model.L)
+        if self.cycle.frame_rate:
+            profile = profile.shifted(self.cycle.frame_speed * t)
         in_lab = checks.choice("frame", frame, ("moving", "lab")) == "lab"
         return profile.shifted(self.model.v * t) if in_lab else profile
 
     def facts(self) -> dict[str, float]:
         """What its file records of it."""
-        names = ("period", "period_error", "rms", "drift", "residual", "tail", "modes")
+        names = ("period", "period_error", "rms", "drift", "shift", "residual", "tail", "modes")
         return {name: getattr(self, name) for name in names}
 
     def to_dataset(self) -> xr.Dataset:
@@ -119,8 +137,12 @@ class Orbit(Result):
         cycle = self.cycle
         details = {**self.facts(), **record(self.equation)}
         attributes = header("orbit", self.model, **details, tol=cycle.tol, frame="moving")
+        states = list(cycle.states)
+        if cycle.frame_rate:
+            attributes["frame_rate"] = cycle.frame_rate
+            states = list(map(fourier.shift, states, cycle.frame_rate * cycle.times))
         variables = {
-            "C": (("t", "eta"), [fourier.to_grid(state) for state in cycle.states]),
+            "C": (("t", "eta"), [fourier.to_grid(state) for state in states]),
             "leg": ("t", np.searchsorted([x.times[0] for x in cycle.legs], cycle.times, "right")),
         }
         return xr.Dataset(variables, {"t": cycle.times, "eta": self.at(0).eta}, attributes)
@@ -131,12 +153,15 @@ class Orbit(Result):
         times = dataset["t"].values
         tol = float(dataset.attrs["tol"])
         states = np.array([fourier.from_grid(values) for values in dataset["C"].values])
+        frame_rate = float(dataset.attrs.get("frame_rate", 0.0))
+        if frame_rate:
+            states = np.array(list(map(fourier.shift, states, -frame_rate * times)))
         if properties.holds_mean(equation):
             states[:, 0] = equation.model.mean
         firsts = np.flatnonzero(np.diff(dataset["leg"].values, prepend=0)).tolist()
         spans = [slice(first, last + 1) for first, last in pairwise([*firsts, len(times)])]
         legs = tuple(Leg(times[span], states[span].copy()) for span in spans)
-        cycle = Cycle(equation, legs, tol)
+        cycle = Cycle(equation, legs, tol, frame_rate)
         allowed = 2 * dataset.attrs["residual"] + STORED_STEP * tol
         for leg in legs:  # the file holds the next leg's start in place of this one's end
             t, end = leg.times[-2:].tolist()
@@ -154,6 +179,7 @@ class Orbit(Result):
             "period": f"{self.period:.11g} ± {self.period_error:.0e}",
             "rms": self.rms,
             "drift": self.drift,
+            "shift": self.shift if self.cycle.may_slide else None,
             "residual": f"{self.residual:.1e}",
             "modes": f"{self.modes}, worst tail {self.tail:.1e}",
         }

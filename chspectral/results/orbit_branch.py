@@ -11,11 +11,13 @@ import numpy as np
 from ..arrays import Array
 from ..equations.equation import Equation
 from ..equations.place import Place
+from ..equations.proofs import properties
 from ..equations.record import record
-from ..files.hdf5.parameter_names import qualified, values_of
+from ..files.hdf5.parameter_names import qualified, values_of, without_parameters
 from ..model import Model
 from ..solvers.continuation.ends import BIRTHS
 from ..solvers.continuation.parameter_range import ParameterRange
+from ..solvers.orbits.unknowns import SHIFT
 from ..spectral import fourier
 from . import on_demand
 from .any_branch import AnyBranch, stored_ends
@@ -28,6 +30,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _NUMBERS = ("period", "rms", "drift", "unstable_before", "unstable_after")
+_UNKNOWNS = ("shooting", "tangent")
+"""These have an entry for the shift, which a file leaves out where there can be none."""
 _ARRAYS = {"multipliers": "index", "marks": "leg", "shooting": "unknown", "tangent": "unknown"}
 """With the dimension of each. Their lengths vary along the branch, so they are padded with NaN."""
 
@@ -44,9 +48,10 @@ class OrbitPoint:
         period: The period, at the accuracy of the branch; `orbit` refines it.
         rms: The root mean square of C less its mean, over space and one period.
         drift: The pattern's net slip through the moving frame in a period, over that period.
+        shift: How far along η it has moved after a period; 0 where something holds it.
         unstable_before: The number of unstable multipliers just before this point.
         unstable_after: The number of unstable multipliers just after this point.
-        multipliers: The Floquet multipliers, largest first, without the trivial one.
+        multipliers: The Floquet multipliers, largest first, without the trivial ones.
         marks: The fractions of the period at which the solver's legs begin.
         shooting: The solver's unknowns.
         tangent: Their direction along the branch.
@@ -70,6 +75,7 @@ class OrbitPoint:
     marks: Array
     shooting: Array
     tangent: Array
+    shift: float = 0.0
 
     @property
     def model(self) -> Model:
@@ -147,10 +153,15 @@ class OrbitBranch(AnyBranch[OrbitPoint]):
         columns["special"] = ("point", [point.kind or "" for point in self])
         grids = [fourier.to_grid(point.profile.coefficients, (finest.modes,)) for point in self]
         columns["C"] = (("point", "eta"), grids)
+        first = self.points[0]
+        has_shift = properties.may_travel(first.equation)
+        if has_shift:
+            columns["shift"] = ("point", [point.shift for point in self])
         for name, dimension in _ARRAYS.items():
             rows = [getattr(point, name) for point in self]
+            if name in _UNKNOWNS and not has_shift:
+                rows = [np.delete(row, SHIFT) for row in rows]
             columns[name] = (("point", dimension), _padded_with_nan(rows))
-        first = self.points[0]
         details = {
             "bounds": np.array([first.bounds.low, first.bounds.high]),
             "scale": first.bounds.scale,
@@ -165,7 +176,8 @@ class OrbitBranch(AnyBranch[OrbitPoint]):
         parameter = dataset.attrs["parameter"]
         low, high = map(float, dataset.attrs["bounds"])
         bounds = ParameterRange(parameter, low, high, float(dataset.attrs["scale"]))
-        columns = {name: variable.values for name, variable in dataset.data_vars.items()}
+        others_only = without_parameters(dataset).data_vars
+        columns = {name: variable.values for name, variable in others_only.items()}
         points = []
         for n, value in enumerate(values_of(dataset, parameter).tolist()):
             own = equation.at(equation.model.replace(**{parameter: value}))
@@ -173,6 +185,10 @@ class OrbitBranch(AnyBranch[OrbitPoint]):
             profile = Profile(fourier.from_grid(columns["C"][n]), own.model.L)
             others = {name: columns[name][n].item() for name in _NUMBERS}
             others |= {name: _without_nan(columns[name][n]) for name in _ARRAYS}
+            if "shift" in columns:
+                others["shift"] = columns["shift"][n].item()
+            else:
+                others |= {name: np.insert(others[name], SHIFT, 0) for name in _UNKNOWNS}
             points.append(OrbitPoint(own, bounds, kind, profile, **others))
         return cls(tuple(points), stored_ends(dataset.attrs))
 

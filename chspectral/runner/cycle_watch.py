@@ -9,7 +9,8 @@ with the earlier ones. Between two returns lies a *turn*, with
 A turn is *closed* if mismatch < `CLOSED` × size. The run is periodic when two returns in a row
 close a turn, and the second's mismatch is no larger than the first's and is below `PERIODIC` ×
 size. The period is that turn's duration. Where a pattern may travel, only a change of its shape
-counts towards the size, since any pattern that slides round the box comes back.
+counts, in the mismatch and in the size: an orbit may come back shifted, and any pattern that slides
+round the box comes back.
 
 A section that is laid during a transient may never be met again. So if no return comes within a
 time called the *patience*, a new section is laid, and is given longer.
@@ -23,10 +24,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
+from ..equations.proofs.properties import may_travel
+from ..solvers.orbits.shifts import turns_to_rest
+from ..solvers.waves.symmetry import best_shift
 from .ending import Periodic, Wandering
 from .integrator import Integrator
-from .section import Section
-from .trajectory import STEPS_REMEMBERED, Moment, Trajectory, gap, may_travel, rms_of, shape_gap
+from .section import Section, ShapeSection
+from .trajectory import STEPS_REMEMBERED, Moment, Trajectory, gap, rms_of, shape_gap
 
 # The thresholds are empirical. The tests hold them to the reference map and to long, fine runs.
 
@@ -39,6 +43,8 @@ LEAST_NOISE = 1e-4
 """A mismatch below 2 tol, or below this, is put down to the steps' errors, and need not shrink."""
 LEAST_SIZE_IN_NOISES = 10
 """A smaller turn could be a steady state that the steps' errors shake."""
+SHIFT_NOISE = 2e-3
+"""In periods. A run that has only just closed its turn knows its shift to about this."""
 RETURNS_REMEMBERED = 8
 """An orbit that rises through the section more often than this in one turn is not recognised."""
 SIZE_SAMPLES = 8
@@ -80,7 +86,9 @@ class CycleWatch:
         model = run.space.equation.model
         self._run = run
         self._length = model.L
-        self._change = shape_gap if may_travel(run.space.equation) else gap
+        self._speed = model.v
+        self._may_travel = may_travel(run.space.equation)
+        self._change = shape_gap if self._may_travel else gap
         self._noise = max(NOISE_IN_TOLS * tol, LEAST_NOISE)
         speed = max(abs(model.v), LEAST_SPEED * model.D / model.L)
         self._patience = FIRST_PATIENCE * model.L / speed
@@ -107,7 +115,7 @@ class CycleWatch:
         return None if crossing is None else self._judge_return(crossing)
 
     def _lay_section(self, now: Moment, motion: Array) -> None:
-        self._section = Section(now.state, motion)
+        self._section = (ShapeSection if self._may_travel else Section)(now.state, motion)
         self._last_turn = None
         self._returns.clear()
         self._returns.append(now)
@@ -137,10 +145,17 @@ class CycleWatch:
             stride = 1 + len(between) // SIZE_SAMPLES
             sizes = (self._change(end.state, moment.state) for moment in between[::stride])
             size = max(sizes, default=0)
-            mismatch = gap(end.state, start.state)
-            if mismatch < CLOSED * size:
+            mismatch = self._change(end.state, start.state)
+            if mismatch < CLOSED * size and not self._is_part_of_a_turn(start, end):
                 return _Turn([start, *between, end], mismatch, size)
         return None
+
+    def _is_part_of_a_turn(self, start: Moment, end: Moment) -> bool:
+        """Whether a few such shifts would bring the pattern back, as for a standing wave."""
+        if not self._may_travel:
+            return False
+        in_lab = best_shift(start.state, end.state) + self._speed * (end.t - start.t) / self._length
+        return turns_to_rest(in_lab, np.abs(end.state), max(self._noise, SHIFT_NOISE)) > 1
 
     def _periodic(self, turn: _Turn) -> Periodic:
         end = turn.moments[-1]

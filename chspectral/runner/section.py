@@ -72,3 +72,15 @@ class Section:
             height.record(self._height(state), trial - step)
             step = trial
         return Moment(t_before + step, state)
+
+
+class ShapeSection(Section):
+    """For a pattern that may come back shifted. It heeds only the sizes |cⱼ|, and of all modes."""
+
+    def __init__(self, state: Array, motion: Array) -> None:
+        self._normal = np.abs(state) - np.abs(state - motion)
+        self._level = self._along_normal(state)
+        self._last_height = 0.0
+
+    def _along_normal(self, state: Array) -> float:
+        return float(self._normal @ np.abs(state[: len(self._normal)]))

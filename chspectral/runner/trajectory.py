@@ -9,8 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..equations.equation import Equation
-from ..equations.proofs import properties
 from ..solvers.orbits.legs import gaps
 from ..solvers.stepping.rosenbrock import Rosenbrock
 from ..solvers.waves.symmetry import best_shift
@@ -100,11 +98,6 @@ def rms_of(state: Array) -> float:
 def gap(first: Array, second: Array) -> float:
     """The rms distance between two fields of one mean. A difference of means counts √2 times."""
     return math.sqrt(_squared_gap(first, second))
-
-
-def may_travel(equation: Equation) -> bool:
-    """Whether a pattern may drive itself: nothing holds it, and it is no gradient flow."""
-    return properties.is_homogeneous(equation) and not properties.is_gradient_flow(equation)
 
 
 def shape_gap(first: Array, second: Array) -> float:

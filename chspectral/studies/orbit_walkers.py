@@ -8,7 +8,7 @@ import numpy as np
 
 from ..equations.equation import Equation
 from ..results.multipliers import multipliers_of
-from ..results.orbit import Orbit, slip
+from ..results.orbit import Orbit, shift_of, slip
 from ..results.orbit_branch import OrbitPoint
 from ..results.points import Bifurcation
 from ..results.profile import Profile
@@ -56,6 +56,7 @@ class _PointWalker:
             period=cycle.period,
             rms=cycle.rms,
             drift=slip(cycle),
+            shift=shift_of(cycle),
             unstable_before=visit.counts[0],
             unstable_after=visit.counts[1],
             multipliers=multipliers[: np.count_nonzero(multipliers) + 1],

@@ -16,7 +16,7 @@ from ...errors import ConvergenceError
 from ..continuation.ends import Cause, End
 from ..continuation.parameter_range import ParameterRange
 from ..continuation.path import on_bound
-from ..continuation.vectors import norm
+from ..continuation.vectors import norm, unit
 from .station import BRANCH_TOL, NEUTRAL_LOG, SMALL_AMPLITUDE, Station
 from .unknowns import PARAMETER, PERIOD
 
@@ -29,6 +29,8 @@ SHRINKING = 0.1
 heading for one."""
 CLEARLY_FALLING = 1.2
 """The critical multiplier's log can be extrapolated if it fell by this factor in the last step."""
+FURTHER_OUT = 8.0
+"""Times the amplitude. There the critical log is 64 times as large, and the orbit still small."""
 LONG_PERIOD = 3.0
 ALL_BUT_STILL = 1e-3
 VAST_PERIOD = 1e4
@@ -87,8 +89,20 @@ def _birth(station: Station, before: Station, amplitude: Array) -> tuple[Cause, 
     else:
         left = tangent[PARAMETER] * (amplitude @ amplitude) / (2 * (-tangent @ amplitude))
     if abs(log) <= NEUTRAL_LOG:
+        log = _log_further_out(station, amplitude)
+    if abs(log) <= NEUTRAL_LOG:
         return Cause.DEGENERATE, here + left
     return Cause.SUBCRITICAL if log > 0 else Cause.SUPERCRITICAL, here + left
+
+
+def _log_further_out(station: Station, amplitude: Array) -> float:
+    """That of the multiplier nearest 1 on a larger orbit, where a slow growth shows; or else 0."""
+    guess = station.point.z + (FURTHER_OUT - 1) * amplitude
+    try:
+        further = Station.near(station.family, guess, unit(amplitude))
+    except ConvergenceError:
+        return 0.0
+    return float(min(further.jacobian.logs, key=abs).real)
 
 
 def _period_runs_away(station: Station, shortest_period: float) -> bool:
@@ -104,7 +118,10 @@ def _signature(station: Station) -> Array:
     """Numbers that do not depend on the phase: p, log T, the rms, and the average's long waves."""
     z = station.point.z
     cycle = station.cycle
-    return np.r_[z[PARAMETER], z[PERIOD], cycle.rms, cycle.average[:4].view(float)]
+    long_waves = cycle.average[:4]
+    if cycle.may_slide:  # it may have crept along η
+        long_waves = np.abs(long_waves) + 0j
+    return np.r_[z[PARAMETER], z[PERIOD], cycle.rms, long_waves.view(float)]
 
 
 def closes(before: Station, here: Station, first: Station) -> bool:

@@ -21,7 +21,7 @@ from ..continuation.parameter_range import BESIDE, ParameterRange
 from ..continuation.vectors import axis, unit
 from ..linear.linearisation import PeriodicLinearisation
 from ..spectra import eigen
-from ..waves.own_speed import drifts
+from ..waves.own_speed import drift_of
 from ..waves.wave_family import TILT
 from .legs import Cycle
 from .monodromy import Transition
@@ -49,7 +49,12 @@ def family_through(
 
     start = bounds.coordinate(equation.model.numbers[bounds.name])
     beside = equation_at(start + BESIDE)
-    for holds, words in ((timing.is_timed, "time enters"), (properties.holds_mean, "mass is kept")):
+    properties_kept = (
+        (timing.is_timed, "time enters"),
+        (properties.holds_mean, "mass is kept"),
+        (properties.may_travel, "a pattern is free to slide"),
+    )
+    for holds, words in properties_kept:
         if holds(equation) != holds(beside):
             raise InputError(
                 f"{words} either at {equation.model} or beside it, but not at both, so no one "
@@ -65,7 +70,8 @@ def _jacobian_at(family: OrbitFamily, z: Array) -> ShootingJacobian:
 def from_orbit(cycle: Cycle, bounds: ParameterRange) -> Station:
     """Heading so that the parameter rises."""
     family, start = family_through(cycle.equation, bounds, cycle.marks)
-    z = family.vector(start, cycle.period, fitted(cycle.equation, cycle.starts, BRANCH_TOL))
+    starts = fitted(cycle.equation, cycle.starts, BRANCH_TOL)
+    z = family.vector(start, cycle.period, starts, cycle.frame_rate)
     oblique = np.r_[1, TILT * np.cos(np.arange(len(z) - 1))]  # it may lie on a fold
     tangent = _jacobian_at(family, z).tangent(oblique)
     is_near_a_fold = abs(tangent[PARAMETER]) < NEAR_A_FOLD and start not in bounds.ends
@@ -75,14 +81,15 @@ def from_orbit(cycle: Cycle, bounds: ParameterRange) -> Station:
 
 def from_hopf(equation: Equation, wave: Array, frequency: float, bounds: ParameterRange) -> Station:
     """A small orbit round the wave, wave + Re(mode × exp(iωt)), heading away from it."""
-    if drifts(equation, wave):
+    if not equation.is_on_one_period:
         raise InputError(
-            f"the wave at {equation.model} travels at a speed of its own, so the orbits born there "
-            "repeat only after a shift, and cannot be followed; study them with runs"
+            f"this Hopf point is at {equation.place}, and orbits are found only on one period of a "
+            "line; study them with runs"
         )
+    (drift,) = drift_of(equation, wave)
     (wave,) = fitted(equation, wave[None], BRANCH_TOL / 10)
     period = 2 * math.pi / frequency
-    operator = PeriodicLinearisation(Line(equation, 2 * len(wave)), wave)
+    operator = PeriodicLinearisation(Line(equation, 2 * len(wave)), wave, drift=drift)
     values, vectors = eigen.rightmost(operator, 4, vectors=True)
     mode = vectors[:, np.abs(values - 1j * frequency).argmin()]
     mode = mode * np.exp(-0.5j * np.angle(mode @ mode))  # its real part is then the longest
@@ -91,7 +98,7 @@ def from_hopf(equation: Equation, wave: Array, frequency: float, bounds: Paramet
     count = min(1 + int(e_folds / E_FOLDS_IN_A_LEG), MOST_LEGS)
     family, start = family_through(equation, bounds, np.arange(count) / count)
     at_marks = np.outer(mode, np.exp(2j * np.pi * family.marks)).real
-    z = family.vector(start, period, np.tile(wave, (count, 1)))
+    z = family.vector(start, period, np.tile(wave, (count, 1)), drift / equation.sides[0])
     return _beside(family, z, at_marks)
 
 
@@ -99,13 +106,13 @@ def from_doubling(cycle: Cycle, bounds: ParameterRange) -> Station:
     """The orbit that goes round twice, a little differently each time, heading away from it."""
     single, start = family_through(cycle.equation, bounds, cycle.marks)
     starts = fitted(cycle.equation, cycle.starts, BRANCH_TOL)
-    jacobian = _jacobian_at(single, single.vector(start, cycle.period, starts))
+    jacobian = _jacobian_at(single, single.vector(start, cycle.period, starts, cycle.frame_rate))
     *inner, last = _flipping_mode(jacobian.transitions)
     first_turn = [-last, *inner]  # each leg starts where the one before it ends
     second_turn = [-mode for mode in first_turn]
 
     family, _ = family_through(cycle.equation, bounds, np.r_[cycle.marks, 1 + cycle.marks] / 2)
-    z = family.vector(start, 2 * cycle.period, np.r_[starts, starts])
+    z = family.vector(start, 2 * cycle.period, np.r_[starts, starts], cycle.frame_rate)
     return _beside(family, z, np.array([*first_turn, *second_turn]).T)
 
 

@@ -2,6 +2,7 @@
 
 A *leg* is a run from one start over part of the period, and its *mesh* is the times of its steps.
 A *cycle* is the legs of a whole period. It is an orbit if each leg ends where the next begins.
+An orbit that comes back shifted is run in a frame that drifts with it; see `shifts`.
 """
 
 from __future__ import annotations
@@ -9,7 +10,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -18,12 +19,14 @@ import numpy as np
 from ...arrays import Array
 from ...equations.equation import Equation
 from ...equations.evaluate.line import Line
+from ...equations.proofs import properties, timing
 from ...errors import ConvergenceError
 from ...spectral import fourier
 from ...spectral.box import Box
+from ..linear.box_linearisation import PATTERNED
 from ..resolution import modes_needed
 from ..stepping.rosenbrock import Rosenbrock
-from ..stepping.step_control import Clock, adaptive_step, reach_of_step
+from ..stepping.step_control import Attempt, Clock, adaptive_step, reach_of_step
 
 SLACK = 20.0
 """A mesh is kept until a step's error is this many times the tolerance. Each new mesh jolts
@@ -58,8 +61,24 @@ class Leg(NamedTuple):
         return float(self.times[-1] - self.times[0])
 
 
-def stepper_for(equation: Equation, modes: int, tol: float) -> Rosenbrock:
-    return Rosenbrock(Line(equation, modes), tol / FULLER_JACOBIAN)
+class _InDriftingFrame(Rosenbrock):
+    """Where nothing depends on position, so that a step commutes with a shift."""
+
+    def __init__(self, line: Line, tol: float, frame_rate: float) -> None:
+        super().__init__(line, tol)
+        self._frame_rate = frame_rate
+
+    def attempt(self, state: Array, t: float, h: float) -> Attempt:
+        new, error, change = super().attempt(state, t, h)
+        return fourier.shift(new, -self._frame_rate * h), error, change
+
+
+def stepper_for(equation: Equation, modes: int, tol: float, frame_rate: float) -> Rosenbrock:
+    """In a frame that drifts by so many turns in a unit of time."""
+    line = Line(equation, modes)
+    if frame_rate:
+        return _InDriftingFrame(line, tol / FULLER_JACOBIAN, frame_rate)
+    return Rosenbrock(line, tol / FULLER_JACOBIAN)
 
 
 def gaps(first: Array, second: Array) -> Array:
@@ -83,8 +102,10 @@ def steps_factor(tol: float, new_tol: float) -> float:
 class _LegRunner:
     """Runs legs with steps no longer than `longest`."""
 
-    def __init__(self, equation: Equation, modes: int, tol: float, longest: float) -> None:
-        self._stepper = stepper_for(equation, modes, tol)
+    def __init__(
+        self, equation: Equation, modes: int, tol: float, longest: float, frame_rate: float
+    ) -> None:
+        self._stepper = stepper_for(equation, modes, tol, frame_rate)
         self._tol = tol
         self._longest = longest
         self._timeline = equation.timeline
@@ -135,6 +156,8 @@ class Cycle:
     legs: tuple[Leg, ...]
     tol: float
     """The error allowed in a step."""
+    frame_rate: float = 0.0
+    """The speed of the frame in which the legs lie, in lengths of the box for each unit of time."""
 
     @classmethod
     def run(
@@ -144,6 +167,7 @@ class Cycle:
         meshes: Sequence[Array],
         tol: float,
         fewest: int = FEWEST_STEPS,
+        frame_rate: float = 0.0,
     ) -> Cycle:
         """Step from each start over its mesh of times, or adaptively where that will not do.
 
@@ -151,13 +175,13 @@ class Cycle:
         mesh of two times only says where its leg begins and ends.
         """
         period = meshes[-1][-1]
-        runner = _LegRunner(equation, 2 * starts.shape[1], tol, longest=period / fewest)
+        runner = _LegRunner(equation, 2 * starts.shape[1], tol, period / fewest, frame_rate)
         legs = (runner.leg(start, mesh) for start, mesh in zip(starts, meshes, strict=True))
-        return cls(equation, tuple(legs), tol)
+        return cls(equation, tuple(legs), tol, frame_rate)
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         """Without what is cached, which holds addresses of compiled code."""
-        return Cycle, (self.equation, self.legs, self.tol)
+        return Cycle, (self.equation, self.legs, self.tol, self.frame_rate)
 
     @cached_property
     def line(self) -> Line:
@@ -165,7 +189,7 @@ class Cycle:
 
     @cached_property
     def stepper(self) -> Rosenbrock:
-        return stepper_for(self.equation, self.modes, self.tol)
+        return stepper_for(self.equation, self.modes, self.tol, self.frame_rate)
 
     @property
     def modes(self) -> int:
@@ -174,6 +198,17 @@ class Cycle:
     @property
     def period(self) -> float:
         return float(self.legs[-1].times[-1])
+
+    @property
+    def frame_speed(self) -> float:
+        return self.frame_rate * self.equation.sides[0]
+
+    @cached_property
+    def may_slide(self) -> bool:
+        """Whether it is a pattern whose translates are all solutions too."""
+        if not properties.may_travel(self.equation):
+            return False
+        return bool(np.abs(self.states[:, 1:]).max() > PATTERNED)
 
     @property
     def starts(self) -> Array:
@@ -257,7 +292,7 @@ class Cycle:
         t = float(times[-2])
         times[-1] = period
         states[-1] = self.stepped(states[-2], t, period - t)
-        return Cycle(self.equation, (*self.legs[:-1], Leg(times, states)), self.tol)
+        return replace(self, legs=(*self.legs[:-1], Leg(times, states)))
 
     def remeshed(self, factor: float, tol: float) -> Cycle:
         """The same path, sampled by `factor` times as many steps on the modes that `tol` needs."""
@@ -271,7 +306,7 @@ class Cycle:
         for mesh in map(self._with_breaks, meshes):
             states = [fourier.resample(self.at(t), (modes,)) for t in mesh.tolist()]
             legs.append(Leg(mesh, np.array(states)))
-        return Cycle(self.equation, tuple(legs), tol)
+        return replace(self, legs=tuple(legs), tol=tol)
 
     def _with_breaks(self, mesh: Array) -> Array:
         timeline = self.equation.timeline
@@ -290,6 +325,18 @@ class Cycle:
         ahead = self.stepped(leg.states[-2], t, h * (1 + VELOCITY_STEP))
         behind = self.stepped(leg.states[-2], t, h * (1 - VELOCITY_STEP))
         return (ahead - behind) / (2 * VELOCITY_STEP * h)
+
+    def slope(self, leg: Leg) -> Array:
+        """C_η at a leg's end."""
+        return 1j * self.line.kx * leg.states[-1]
+
+    def trivial_directions(self, leg: Leg) -> Array:
+        """Rows of unknowns that only move a leg's end to a copy of the orbit: in time, or in η."""
+        directions = [] if timing.is_timed(self.equation) else [self.velocity(leg)]
+        if self.may_slide:
+            directions.append(self.slope(leg))
+        rows = [self.line.unknowns(direction) for direction in directions]
+        return np.reshape(rows, (len(rows), self.modes - 2 * self.line.first))
 
     def modes_needed(self, limit: float) -> int:
         """For the spectral tail, and any aliasing, to stay below `limit` all the way round."""

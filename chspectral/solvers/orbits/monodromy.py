@@ -133,17 +133,18 @@ def _waves_that_matter(cycle: Cycle) -> int:
 
 
 def log_multipliers(
-    factors: Sequence[Transition], velocities: Sequence[Array] | None = None
+    factors: Sequence[Transition], directions: Sequence[Array] | None = None
 ) -> tuple[Array, float]:
-    """The logarithms of the multipliers, largest first, and apart from them the trivial one.
+    """The logarithms of the multipliers, largest first; and apart from them, a trivial one or NaN.
 
-    That belongs to a shift in time. It is known from the `velocities` at each factor's end, and is
-    otherwise NaN. Taking it out first keeps the rest accurate at a fold, where another meets it.
+    The trivial ones belong to a shift in time and to a free slide, whose `directions` at each
+    factor's end are known. Taking them out first keeps the rest accurate at a fold, where another
+    meets them.
     """
     images = [factor.images for factor in factors]
     trivial = math.nan
-    if velocities is not None:
-        images, trivial = _without_trivial(factors, velocities)
+    if directions is not None and len(directions[0]):
+        images, trivial = _without_trivial(factors, directions)
     count = len(factors)
     roots = np.linalg.eigvals(_cyclic_matrix(factors, images))
     logs = count * np.log(roots + 0j + LEAST_MULTIPLIER)
@@ -154,18 +155,24 @@ def log_multipliers(
 
 
 def _without_trivial(
-    factors: Sequence[Transition], velocities: Sequence[Array]
+    factors: Sequence[Transition], directions: Sequence[Array]
 ) -> tuple[list[Array], float]:
-    """Each factor's images less their part along the orbit, and the trivial multiplier."""
+    """Each factor's images less their parts in those directions, and the first one's multiplier."""
     across = []
     trivial = 1.0
     for n, factor in enumerate(factors):
-        # The velocity as carried, not as it is known: what is left may be far below its error.
-        carried = velocities[n - 1] @ factor.weights @ factor.images
-        trivial *= float(carried @ velocities[n] / (velocities[n] @ velocities[n]))
-        along = np.outer(factor.images @ carried, carried / (carried @ carried))
-        across.append(factor.images - along)
+        # As they are carried, not as they are known: what is left may be far below their error.
+        carried = directions[n - 1] @ factor.weights @ factor.images
+        first = directions[n][0]
+        trivial *= float(carried[0] @ first / (first @ first))
+        across.append(apart_from(factor.images, carried))
     return across, trivial
+
+
+def apart_from(rows: Array, directions: Array) -> Array:
+    """`rows` less their parts in the span of some others."""
+    basis, _ = np.linalg.qr(directions.T)
+    return rows - rows @ basis @ basis.T
 
 
 def _cyclic_matrix(factors: Sequence[Transition], images: Sequence[Array]) -> Array:

@@ -15,7 +15,6 @@ import numpy as np
 
 from ...arrays import Array
 from ...equations.equation import Equation
-from ...equations.proofs import timing
 from ...errors import ConvergenceError
 from ..linear.linearisation import BlochLinearisation
 from ..spectra import eigen
@@ -49,7 +48,7 @@ FAR_LARGER = 50.0
 
 class Multipliers(NamedTuple):
     logs: Array
-    """Largest first, without the trivial one."""
+    """Largest first, without those of a shift in time and of a free slide."""
     moves: Array
     """How far each multiplier moved at the last halving; relatively, if it is above 1."""
     trivial: float
@@ -95,10 +94,9 @@ def _logs_on(
 ) -> tuple[Array, float]:
     tangents = Tangents(cycle, bloch, transverse, equation)
     factors = [factor for leg in cycle.legs for factor in tangents.along(leg).transitions]
-    if bloch or transverse or timing.is_timed(equation):  # then no multiplier is trivial
+    if bloch or transverse:  # then no multiplier is trivial
         return log_multipliers(factors)
-    velocities = [cycle.line.unknowns(cycle.velocity(leg)) for leg in cycle.legs]
-    return log_multipliers(factors, velocities)
+    return log_multipliers(factors, [cycle.trivial_directions(leg) for leg in cycle.legs])
 
 
 def _longest_step(cycle: Cycle, equation: Equation, bloch: float, transverse: float) -> float:
@@ -112,7 +110,9 @@ def _longest_step(cycle: Cycle, equation: Equation, bloch: float, transverse: fl
     slowest = int(cycle.speeds.argmin())
     t = float(cycle.times[slowest])
     state = cycle.states[slowest]
-    operator = BlochLinearisation(equation, state, bloch or BARELY_BLOCH, transverse, t)
+    operator = BlochLinearisation(
+        equation, state, bloch or BARELY_BLOCH, transverse, t, cycle.frame_speed
+    )
     values, _ = eigen.rightmost(operator, 2)
     lasting = values[values.real * cycle.period > math.log(SMALLEST_MULTIPLIER)]
     fastest = np.abs(lasting).max(initial=0)

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 
+import numpy as np
+
 from ...arrays import Array
 from ...equations.equation import Equation
 from ...equations.proofs import timing
@@ -13,7 +15,7 @@ from ..continuation.vectors import padded
 from ..resolution import WORTH_DROPPING
 from ..waves.steady import require_positive_mobility
 from .corrector import OrbitCorrector
-from .legs import Cycle
+from .legs import Cycle, gaps
 from .shooting_jacobian import ShootingJacobian
 from .unknowns import OrbitUnknowns
 
@@ -95,3 +97,8 @@ def require_orbit(cycle: Cycle) -> None:
     smallest = STEADY if timing.is_timed(cycle.equation) else STEADY + STEADY_IN_TOL * cycle.tol
     if cycle.size < smallest:
         raise ConvergenceError("Newton's method reached a steady wave, and not an orbit")
+    sizes = np.abs(cycle.states)
+    if cycle.may_slide and gaps(sizes, sizes[0]).max() < smallest:
+        raise ConvergenceError(
+            "Newton's method reached a wave that travels with no change of shape, and not an orbit"
+        )

@@ -12,6 +12,7 @@ a short *run-up* puts the start on the orbit, and no Jacobian is needed.
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,11 +21,14 @@ from ...equations.equation import Equation
 from ...equations.proofs import timing
 from ...errors import warn
 from ...spectral import fourier
+from ...spectral.drift import drift_speed
 from ..continuation.vectors import axis, norm
 from ..resolution import least_modes, modes_holding_all_above
+from ..waves.symmetry import best_shift
 from .corrector import OrbitCorrector
 from .legs import Cycle, gaps, steps_factor, subdivided
 from .orbit_family import OrbitFamily, require_orbit
+from .shifts import turns_to_rest
 from .shooting_jacobian import ShootingJacobian
 from .unknowns import PERIOD, STARTS
 
@@ -64,6 +68,10 @@ RETURN_IN_ERRORS = 1000.0
 RETURN_IN_SIZE = 1e-2
 """It has come back if it is within the first, or so many times its own error; and in any case
 within that share of its size. Looser limits would halve an orbit that has only just doubled."""
+SHIFT_IN_ERRORS = 3.0
+"""An orbit's shift is a simple fraction of a turn if it is so to this many times its error."""
+DOUBT_IN_HALVING = 10.0
+"""The test before shortening a period is this much looser, so that it never undoes the other."""
 CLEAR_OF_THE_END = 0.99
 """A leg that begins later than this in the shortened period would be a stub."""
 
@@ -198,24 +206,34 @@ def orbit_near(
     rough: float = ROUGH,
     fewest: int = 0,
     attracts: bool = False,
+    frame_rate: float | None = None,
 ) -> tuple[Cycle, float]:
     """The orbit of least period whose legs begin near `starts`, at the fractions `marks` of it.
 
-    The first level is at most `rough`, and at least the `fewest` modes are used.
+    The first level is at most `rough`, and at least the `fewest` modes are used. If the pattern may
+    travel, the starts lie in a frame with this `frame_rate`. For one leg it may be left out.
     """
     level = _first_level(rough, tol)
     family = OrbitFamily(equation, marks, level)
-    z = family.vector(0, period, fitted(equation, starts, min(FIRST_TAIL * level, ROUGH), fewest))
-    uses_run_ups = attracts and tol <= RUN_UP_TOL and not family.is_forced
+    starts = fitted(equation, starts, min(FIRST_TAIL * level, ROUGH), fewest)
+    if frame_rate is None:
+        frame_rate = _likely_frame_rate(equation, starts, period, level) if family.may_travel else 0
+    z = family.vector(0, period, starts, frame_rate)
+    uses_run_ups = attracts and tol <= RUN_UP_TOL and not (family.is_forced or family.may_travel)
     cycle, error = refined(family, z, axis(len(z)), tol, uses_run_ups)
-    turns = _turns(cycle, error)
-    if turns == 1:
+    other = _shorter(cycle, error) or _brought_to_rest(cycle, error)
+    if other is None:
         return cycle, error
-    kept = marks * turns < CLEAR_OF_THE_END
-    shorter = cycle.period / turns
-    return orbit_near(
-        equation, cycle.starts[kept], marks[kept] * turns, shorter, tol, level, fewest
-    )
+    starts, marks, period, frame_rate = other
+    return orbit_near(equation, starts, marks, period, tol, level, fewest, frame_rate=frame_rate)
+
+
+def _likely_frame_rate(equation: Equation, start: Array, period: float, level: float) -> float:
+    """That which best closes one turn, and of all such the nearest to the pattern's own drift."""
+    turn = Cycle.run(equation, start, [np.array([0, period])], level)
+    shift = best_shift(turn.states[0], turn.states[-1])
+    drifted = drift_speed(turn.times, turn.states, 1.0) * period
+    return (shift + round(drifted - shift)) / period
 
 
 def _first_level(rough: float, tol: float) -> float:
@@ -225,18 +243,60 @@ def _first_level(rough: float, tol: float) -> float:
     return min(rough, last_but_one * LEVEL_RATIO ** max(int(levels_above), 0))
 
 
-def _turns(cycle: Cycle, error: float) -> int:
-    """A prime number of times that it goes round within its period, or else 1."""
+class _Guess(NamedTuple):
+    """The same orbit, with another period."""
+
+    starts: Array
+    marks: Array
+    period: float
+    frame_rate: float
+
+
+def _shorter(cycle: Cycle, error: float) -> _Guess | None:
+    """One turn of it, if it goes round a prime number of times within its period."""
     near_enough = min(max(RETURN, RETURN_IN_ERRORS * error), RETURN_IN_SIZE * cycle.size)
     t = float(cycle.times[cycle.speeds.argmax()])  # where a false match is least likely
     state = cycle.at(t)
     is_timed = timing.is_timed(cycle.equation)
     for turns in PRIMES:
         lag = cycle.period / turns
-        has_returned = gaps(cycle.at(t + lag), state) < near_enough
-        if has_returned and (not is_timed or timing.repeats_after(cycle.equation, lag)):
-            return turns
-    return 1
+        later = cycle.at(t + lag)
+        shift = best_shift(state, later) if cycle.may_slide else 0.0
+        has_returned = gaps(later, fourier.shift(state, shift)) < near_enough
+        if not has_returned or (is_timed and not timing.repeats_after(cycle.equation, lag)):
+            continue
+        frame_rate = cycle.frame_rate + math.remainder(shift, 1) / lag
+        if _turns_to_rest(cycle, lag, frame_rate, DOUBT_IN_HALVING * near_enough) > 1:
+            continue
+        marks = cycle.marks[cycle.marks * turns < CLEAR_OF_THE_END]
+        starts = _in_frame(cycle, cycle.period * marks, frame_rate)
+        return _Guess(starts, marks * turns, lag, frame_rate)
+    return None
+
+
+def _brought_to_rest(cycle: Cycle, error: float) -> _Guess | None:
+    """A few turns of it, if after those it is exactly where it began in the laboratory."""
+    doubt = max(RETURN, SHIFT_IN_ERRORS * error)
+    turns = _turns_to_rest(cycle, cycle.period, cycle.frame_rate, doubt)
+    if turns == 1:
+        return None
+    marks = (np.arange(turns)[:, None] + cycle.marks).ravel()
+    at_rest = -cycle.equation.model.v / cycle.line.length
+    starts = _in_frame(cycle, cycle.period * marks, at_rest)
+    return _Guess(starts, marks / turns, turns * cycle.period, at_rest)
+
+
+def _turns_to_rest(cycle: Cycle, period: float, frame_rate: float, doubt: float) -> int:
+    if not cycle.may_slide:
+        return 1
+    in_lab = (frame_rate + cycle.equation.model.v / cycle.line.length) * period
+    return turns_to_rest(in_lab, np.abs(cycle.states).max(axis=0), doubt)
+
+
+def _in_frame(cycle: Cycle, times: Array, frame_rate: float) -> Array:
+    """Its states at some times, seen from a frame that drifts at another rate."""
+    lead = cycle.frame_rate - frame_rate
+    return np.array([fourier.shift(cycle.at(t), lead * t) for t in times.tolist()])
 
 
 def fitted(equation: Equation, states: Array, tail: float, fewest: int = 0) -> Array:

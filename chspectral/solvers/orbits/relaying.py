@@ -9,6 +9,7 @@ period changes.
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -81,7 +82,7 @@ def _on_one_leg(station: Station) -> Station:
 
 def _on_tame_legs(station: Station, gains: Array) -> Station:
     old = station.cycle
-    new = Cycle(old.equation, tuple(_cut(old, _joined(old, gains))), old.tol)
+    new = replace(old, legs=tuple(_cut(old, _joined(old, gains))))
     old_heading = _heading_by_leg(station)
     heading = np.zeros((len(old_heading), len(new.legs)))  # known only at the starts that stay
     heading[:, np.isin(new.marks, old.marks)] = old_heading[:, np.isin(old.marks, new.marks)]

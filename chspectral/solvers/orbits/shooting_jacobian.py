@@ -5,12 +5,14 @@ Newton's correction must satisfy
 
     δuₙ₊₁ = r + Φₙ′ δuₙ + (∂Φₙ/∂p) δp + (velocity at the leg's end × its duration) δ log T.
 
+If the orbit may come back shifted by s, the leg's share of δs moves its end along η too.
 Few directions survive a leg, so Φₙ′ is a thin product, `weights @ images`. The correction is
-therefore r plus a combination of a few *moves*: one for the parameter p, one for the period T, and
-each leg's images. For each move there is one *test*, and only that small system is solved:
+therefore r plus a combination of a few *moves*: those of the parameter p, the period T and the
+shift, and each leg's images. For each move there is one *test*. Only that small system is solved:
 
     the parameter   the correction has a given height along a given normal
     the period      it does not slide along the orbit; or, under forcing in time, δT = 0
+    the shift       it does not slide along η; or, where something holds the pattern, δs = 0
     an image        its amount is the correction to the leg's start, times the image's weights
 """
 
@@ -26,8 +28,8 @@ from ...equations.equation import Equation
 from ...errors import ConvergenceError
 from ..continuation.vectors import axis, padded, unit
 from .legs import Cycle, Leg, stepper_for
-from .monodromy import Carried, Tangents, Transition, log_multipliers
-from .unknowns import PARAMETER, PERIOD, STARTS, OrbitUnknowns, of_starts_alone
+from .monodromy import Carried, Tangents, Transition, apart_from, log_multipliers
+from .unknowns import PARAMETER, PERIOD, SHIFT, STARTS, OrbitUnknowns, of_starts_alone
 
 PARAMETER_STEP = 1e-7
 """For the derivative of a time step in the parameter, as z scales it: near √rounding."""
@@ -54,7 +56,7 @@ class ShootingJacobian:
         self.cycle = cycle
         carried = self._nothing_carried() if forgets else self._carried(z)
         self.transitions = [leg.transitions[0] for leg in carried]
-        self.velocities = [cycle.line.unknowns(cycle.velocity(leg)) for leg in cycle.legs]
+        self._trivial = [cycle.trivial_directions(leg) for leg in cycle.legs]
         self._moves, self._tests = self._moves_and_tests(carried, len(z))
 
     def _nothing_carried(self) -> list[Carried]:
@@ -72,8 +74,9 @@ class ShootingJacobian:
         """How each step depends on the parameter. Over a whole leg, a difference could be vast."""
         cycle = self.cycle
         unknowns = self._unknowns
-        stepper = stepper_for(other, cycle.modes, cycle.tol)
-        times = leg.times * unknowns.time_unit(other) / unknowns.time_unit(cycle.equation)
+        stretch = unknowns.time_unit(other) / unknowns.time_unit(cycle.equation)
+        stepper = stepper_for(other, cycle.modes, cycle.tol, cycle.frame_rate / stretch)
+        times = leg.times * stretch
         states = leg.states.copy()
         states[:, : unknowns.first_mode] = other.model.mean
         steps = zip(states, times.tolist(), np.diff(times).tolist(), strict=False)
@@ -82,23 +85,36 @@ class ShootingJacobian:
         return np.ascontiguousarray(changes).view(float) / PARAMETER_STEP
 
     def _moves_and_tests(self, carried: list[Carried], size: int) -> tuple[Array, Array]:
-        """A row of each for the parameter, the period and every image. `solve` fills the first."""
+        """A row of each for the three numbers and every image. `solve` fills the first test."""
         scale = math.sqrt(len(carried))  # that of the starts in z
         edges = np.cumsum([STARTS.start, *(len(x.images) for x in self.transitions)])
         moves = np.zeros((edges[-1], size))
         tests = np.zeros((edges[-1], size))
-        moves[PARAMETER, PARAMETER] = 1
-        moves[PERIOD, PERIOD] = 1
-        for n, leg in enumerate(self.cycle.legs):
+        cycle = self.cycle
+        has_own_period = not self._unknowns.is_forced
+        has_own_shift = self._unknowns.may_travel and cycle.may_slide
+        for number in (PARAMETER, PERIOD, SHIFT):
+            moves[number, number] = 1
+        for n, leg in enumerate(cycle.legs):
             start = self._unknowns.of_leg(n)
             end = self._unknowns.of_leg(n + 1)
             rows = slice(edges[n], edges[n + 1])
             moves[rows, end] = self.transitions[n].images
             tests[rows, start] = self.transitions[n].weights.T
             moves[PARAMETER, end] = carried[n].response.sum(axis=0) / scale
-            moves[PERIOD, end] = self.velocities[n] * leg.duration / scale
-            tests[PERIOD, end] = self.velocities[n]
-        tests[PERIOD] = axis(size, PERIOD) if self._unknowns.is_forced else unit(tests[PERIOD])
+            if has_own_period:
+                velocity = self._trivial[n][0]
+                moves[PERIOD, end] = velocity * leg.duration / scale
+                tests[PERIOD, end] = velocity
+            if has_own_shift:
+                slope = self._trivial[n][-1]
+                share = leg.duration / cycle.period
+                moves[SHIFT, end] = slope * share * cycle.line.length / scale
+                tests[SHIFT, end] = slope
+                # In a longer period, the frame drifts more slowly to the same shift.
+                moves[PERIOD, end] -= slope * cycle.frame_speed * leg.duration / scale
+        tests[PERIOD] = unit(tests[PERIOD]) if has_own_period else axis(size, PERIOD)
+        tests[SHIFT] = unit(tests[SHIFT]) if has_own_shift else axis(size, SHIFT)
         return moves, tests
 
     def solve(self, mismatch: Array, normal: Array, height: float = 0.0) -> Array:
@@ -125,20 +141,16 @@ class ShootingJacobian:
 
     @cached_property
     def logs(self) -> Array:
-        """Those of the multipliers, largest first, without the trivial one."""
-        velocities = None if self._unknowns.is_forced else self.velocities
-        logs, _ = log_multipliers(self.transitions, velocities)
+        """Those of the multipliers, largest first, without the trivial ones."""
+        logs, _ = log_multipliers(self.transitions, self._trivial)
         return logs
 
     @property
     def gains(self) -> Array:
-        """The most that each leg magnifies a perturbation, other than along the orbit; or 1."""
+        """The most that each leg magnifies a perturbation, other than trivially; or 1."""
         gains = []
-        for transition, velocity in zip(self.transitions, self.velocities, strict=True):
-            images = transition.images
-            if not self._unknowns.is_forced:
-                along = unit(velocity)
-                images = images - np.outer(images @ along, along)
+        for transition, trivial in zip(self.transitions, self._trivial, strict=True):
+            images = apart_from(transition.images, trivial)
             gains.append(max(gain_of(images, transition.peak), 1))
         return np.array(gains)
 

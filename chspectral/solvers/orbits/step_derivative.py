@@ -169,7 +169,7 @@ class StepDerivative(ABC):
                 right += term.outer * self._from_grid(product)
             solved, _ = self._getrs(factors, pivots, right.view(self.dtype).T, overwrite_b=True)
             stages[i] = solved.T.view(complex)
-        back_to_frame = np.exp(-1j * self._kx * step.speed * step.h)
+        back_to_frame = np.exp(-1j * self._kx * (step.speed - self._cycle.frame_speed) * step.h)
         return ((point - stages[-1]) * back_to_frame).view(self.dtype)
 
 

@@ -1,11 +1,11 @@
 """The unknowns of multiple shooting, as one real vector.
 
-    z = (parameter, log of the period, the starts of the legs)
+    z = (parameter, log of the period, shift, the starts of the legs)
 
 The legs' coefficients are interleaved, so that a change of resolution only pads or trims z. They
 are divided by the root of the number of legs, so that its norm does not depend on that. Under
 forcing that is periodic in time the period is not free, and z holds the log of its ratio to the
-forcing's.
+forcing's. The shift is in turns, and stays zero unless the pattern may travel.
 """
 
 from __future__ import annotations
@@ -24,13 +24,14 @@ from .legs import Cycle
 
 PARAMETER = 0
 PERIOD = 1
-STARTS = slice(2, None)
+SHIFT = 2
+STARTS = slice(3, None)
 """The places in z."""
 
 
 def of_starts_alone(starts: Array) -> Array:
-    """A change of z that leaves the parameter and the period as they are."""
-    return np.r_[0, 0, starts]
+    """A change of z that leaves the parameter, the period and the shift as they are."""
+    return np.r_[np.zeros(STARTS.start), starts]
 
 
 class OrbitUnknowns:
@@ -53,6 +54,7 @@ class OrbitUnknowns:
         self.varies = callable(equation_at)
         equation = self.equation_for(start)
         self.is_forced = timing.is_timed(equation)
+        self.may_travel = properties.may_travel(equation)
         self.first_mode = 1 if properties.holds_mean(equation) else 0
 
     def equation_for(self, parameter: float) -> Equation:
@@ -71,9 +73,10 @@ class OrbitUnknowns:
         period = timing.written_period(equation) if self.is_forced else None
         return period or 1.0
 
-    def vector(self, parameter: float, period: float, starts: Array) -> Array:
+    def vector(self, parameter: float, period: float, starts: Array, frame_rate: float) -> Array:
+        shift = frame_rate * period if self.may_travel else 0.0
         in_units = period / self.time_unit(self.equation_for(parameter))
-        return np.r_[parameter, math.log(in_units), self.woven(starts)]
+        return np.r_[parameter, math.log(in_units), shift, self.woven(starts)]
 
     def woven(self, series: Array) -> Array:
         """The part of z that holds a series for each leg."""
@@ -106,4 +109,5 @@ class OrbitUnknowns:
         if meshes is None:
             meshes = list(np.column_stack([self.marks, np.r_[self.marks[1:], 1]]))
         times = [period * mesh for mesh in meshes]
-        return Cycle.run(equation, self.starts(z, equation), times, tol)
+        frame_rate = float(z[SHIFT]) / period if self.may_travel else 0.0
+        return Cycle.run(equation, self.starts(z, equation), times, tol, frame_rate=frame_rate)
