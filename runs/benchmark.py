@@ -23,6 +23,8 @@ BENCHMARKS = {
     "spectrum": "waves",
     "branch": "waves",
     "sharp": "waves",
+    "drop": "drops",
+    "drop_sizes": "drops",
     "orbit": "orbits",
     "flow_map": "maps",
     "right_hand_side": "runs_2d",

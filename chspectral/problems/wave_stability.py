@@ -24,14 +24,13 @@ from ..results.eigenfunction import Eigenfunction
 from ..results.perturbations import Search
 from ..results.spectrum import Spectrum, bloch_offset, slides_among
 from ..results.wave import Wave
-from ..solvers.linear.box_linearisation import BoxLinearisation
 from ..solvers.linear.operator import Linearisation
 from ..solvers.resolution import least_modes, require_room_for
 from ..solvers.spectra import eigen
 from ..solvers.spectra.bloch_choice import Wavenumbers
-from ..solvers.spectra.confirming import SPARE, Pairs, confirmed
+from ..solvers.spectra.box_tries import BoxTries
+from ..solvers.spectra.confirming import SPARE, Pairs, Solve, confirmed
 from ..solvers.spectra.free_slide import free_slides
-from ..solvers.spectra.long_spectrum import extent_of
 from ..solvers.spectra.margins import neutral_margin
 from ..solvers.spectra.perturbing import on_a_plane, perturbed
 from ..solvers.spectra.stock_eigen import stock_eigenpairs
@@ -171,11 +170,16 @@ class Linearised(Problem):
             require_one_problem(ranks, "spectrum", equation, {**settings, "rms": self.wave.rms})
             problem._check_well_posed(equation)
             count += problem._slide_count  # so that their zeros take no other's place
-            tries = _Tries(self._first_shape(count), self._fixed_shape)
-            solve: Callable[[int, int, float], Pairs] = problem._stock_pairs
-            if not stock:
-                solve = functools.partial(problem._tuned_pairs, equation, tries)
-            found = confirmed(solve, self.model, count, tries.enough[0], self.modes)
+            enough = self._first_shape(count)
+            in_box = None
+            solve: Solve = problem._stock_pairs
+            if self.wave.width is not None:
+                linearise = functools.partial(problem._operator, equation)
+                in_box = BoxTries(linearise, enough, self._fixed_shape, count)
+                solve = functools.partial(problem._box_pairs, in_box)
+            elif not stock:
+                solve = functools.partial(problem._line_pairs, equation)
+            found = confirmed(solve, self.model, count, enough[0], self.modes)
         return Spectrum(
             self.wave,
             eigenvalues=found.values,
@@ -185,8 +189,8 @@ class Linearised(Problem):
             transverse=transverse,
             modes=found.modes,
             linearisation=str(equation) if self._is_changed else None,
-            modes_across=tries.shape_at(found.modes)[1:],
-            search=tries.search,
+            modes_across=in_box.shape_at(found.modes)[1:] if in_box else (),
+            search=_search_of(in_box),
         )
 
     @property
@@ -223,19 +227,22 @@ class Linearised(Problem):
         drift = (speed - self.model.v, *across)
         return perturbed(equation, state, drift, self._wavenumbers, self._ranks)
 
-    def _tuned_pairs(
-        self, equation: Equation, tries: _Tries, modes: int, count: int, generosity: float
-    ) -> Pairs:
-        operator = self._operator(equation, tries.shape_at(modes))
-        if isinstance(operator, BoxLinearisation):
-            is_thorough = extent_of(operator.long_waves, count, generosity).is_thorough
-            tries.search = Search.THOROUGH if is_thorough else Search.ITERATIVE
-        elif self.modes:  # then the first try is the answer, so it must be the more accurate
+    def _line_pairs(self, equation: Equation, modes: int, count: int, generosity: float) -> Pairs:
+        operator = self._operator(equation, (modes,))
+        if self.modes:  # then the first try is the answer, so it must be the more accurate
             generosity *= 2
         slides = free_slides(operator) if self._slide_count else operator.slides(())
         values, vectors = eigen.rightmost(
             operator, count + SPARE, vectors=True, generosity=generosity, slides=slides
         )
+        return self._pairs(operator, values, vectors, slides)
+
+    def _box_pairs(self, tries: BoxTries, modes: int, count: int, generosity: float) -> Pairs:
+        return self._pairs(*tries.next(modes, generosity))
+
+    def _pairs(
+        self, operator: Linearisation, values: Array, vectors: Array, slides: Array
+    ) -> Pairs:
         values = np.r_[values, np.zeros(len(slides))]
         makers = [functools.partial(self._function, operator, x) for x in (*vectors.T, *slides)]
         return values, np.array([makers])
@@ -261,25 +268,10 @@ class Linearised(Problem):
         return values, np.array([makers])
 
 
-class _Tries:
-    """The modes of each try at a spectrum, which `confirmed` knows only along η.
-
-    Attributes:
-        search: How the last try looked for its eigenvalues.
-    """
-
-    def __init__(self, enough: Shape, fixed: Shape | None) -> None:
-        self.enough = enough
-        self._first = fixed or enough
-        self.search = Search.WHOLE
-
-    def shape_at(self, modes: int) -> Shape:
-        """Those across η grow in proportion."""
-        first, *across = self._first
-        if modes == first:
-            return self._first
-        scaled = [fourier.round_modes(count * modes / first) for count in across]
-        return modes, *fourier.enclosing(scaled, self.enough[1:])
+def _search_of(in_box: BoxTries | None) -> Search:
+    if in_box is None:
+        return Search.WHOLE
+    return Search.THOROUGH if in_box.is_thorough else Search.ITERATIVE
 
 
 def _is_taken_to_hold_mean(equation: Equation) -> bool:

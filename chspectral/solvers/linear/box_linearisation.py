@@ -21,7 +21,7 @@ from ...equations.evaluate.jacobian_products import Jacobians
 from ...equations.proofs import properties
 from ...formulas.operators import Operator
 from ...spectral.mode_list import ModeList
-from .long_waves import LongWaves, TwoLevelInverse
+from .long_waves import KeptInverse, LongWaves, TwoLevelInverse
 from .operator import Axes, Linearisation, Velocity
 from .shared_vectors import orthonormal, total
 
@@ -56,7 +56,7 @@ class BoxLinearisation(Linearisation):
         self.box = listed.box
         self.ranks = self.box.ranks
         self.modes = self.box.shape[0]
-        self._listed = listed
+        self.listed = listed
         self.velocity = velocity
         self._jacobians = jacobians
         # Aliasing moves an eigenvalue by the square of the tail, as truncation does. So no padding
@@ -114,6 +114,19 @@ class BoxLinearisation(Linearisation):
         is_shortest = (np.abs(self.numbers) == highest).any(axis=0)
         return bool(self.ranks.max(self.diagonal.real[is_shortest].max(initial=-np.inf)) < 0)
 
+    def resampled(self, rows: Array, other: BoxLinearisation) -> Array:
+        """The same perturbations as unknowns of `other`, which differs only in its modes."""
+
+        def moved(coefficients: Array) -> Array:
+            state = self.box.resampled(self.listed.state(coefficients), other.box)
+            return other.listed.coefficients(state)
+
+        return np.array([self._resampled(row, moved) for row in rows])
+
+    @abstractmethod
+    def _resampled(self, vector: Array, moved: Callable[[Array], Array]) -> Array:
+        """One of those, given what becomes of a real field's listed coefficients."""
+
     def _symbols(self, operators: Sequence[Operator]) -> list[Array | complex]:
         wavevector = self.wavevector(self.numbers)
         return [operator.symbol(wavevector) for operator in operators]
@@ -137,8 +150,8 @@ class BoxLinearisation(Linearisation):
 
     def _multiplied_real(self, inners: list[Array]) -> list[Array]:
         """As `_multiplied`, for a real field on the listed modes."""
-        products = self._split.products([self._listed.state(inner) for inner in inners])
-        return [self._listed.coefficients(series) for series in products]
+        products = self._split.products([self.listed.state(inner) for inner in inners])
+        return [self.listed.coefficients(series) for series in products]
 
     def _couplings(self, rows: Array, columns: Array) -> Array:
         """A[m, n] less its diagonal part, for the modes m with the numbers `rows`, and so for n."""
@@ -159,11 +172,11 @@ class BoxLinearisation(Linearisation):
 
     @cached_property
     def _variations(self) -> list[Array]:
-        return [self._listed.coefficients(series) for series in self._split.variations()]
+        return [self.listed.coefficients(series) for series in self._split.variations()]
 
     def _table(self, coefficients: Array, reach: Array) -> Array:
         """A real field's series, less its mean, over the numbers from −reach to reach."""
-        numbers = self._listed.numbers
+        numbers = self.listed.numbers
         is_near = (np.abs(numbers.T) <= reach).all(axis=1) & numbers.any(axis=0)
         table = np.zeros(2 * reach + 1, complex)
         table[tuple(reach[:, None] + numbers[:, is_near])] = coefficients[is_near]
@@ -187,10 +200,20 @@ class RealBoxLinearisation(BoxLinearisation):
     dtype = float
 
     def __init__(
-        self, jacobians: Jacobians, listed: ModeList, state: Array, velocity: Velocity = ()
+        self,
+        jacobians: Jacobians,
+        listed: ModeList,
+        state: Array,
+        velocity: Velocity = (),
+        kept: KeptInverse | None = None,
     ) -> None:
+        """A preconditioner may be taken from `kept`, or left there for the next Jacobian."""
         super().__init__(jacobians, listed, state, velocity)
         self.numbers = listed.numbers
+        self._kept = kept or KeptInverse()
+
+    def preconditioner(self, shift: float) -> Callable[[Array], Array]:
+        return self._kept.near(self.state, shift, self.ranks, super().preconditioner)
 
     @cached_property
     def magnitudes(self) -> Array:
@@ -213,9 +236,15 @@ class RealBoxLinearisation(BoxLinearisation):
     def apply(self, vector: Array) -> Array:
         fastest_decay = self._fastest_decay  # which all the ranks must ask for
         result = self._product(self.coefficients(vector)).view(float)
-        if self._listed.has_mean:
+        if self.listed.has_mean:
             result[1] = -fastest_decay * vector[1]
         return result
+
+    def _resampled(self, vector: Array, moved: Callable[[Array], Array]) -> Array:
+        real = moved(self.coefficients(vector.real)).view(float)
+        if np.isrealobj(vector):
+            return real
+        return real + 1j * moved(self.coefficients(vector.imag)).view(float)
 
     def matrix_among(self, numbers: Array) -> Array:
         """A coefficient x + iy at k goes with x − iy at −k, so it acts through both."""
@@ -238,7 +267,7 @@ class RealBoxLinearisation(BoxLinearisation):
 
     def slides(self, axes: Axes) -> Array:
         """Oblique stripes move alike along two axes, and so have only one slide."""
-        state = self._listed.coefficients(self.state)
+        state = self.listed.coefficients(self.state)
         slopes = np.empty((len(axes), self.size))
         for slope, axis in zip(slopes, axes, strict=True):
             slope[:] = (1j * self.numbers[axis] * state).view(float)
@@ -301,7 +330,7 @@ class BlochBoxLinearisation(BoxLinearisation):
 
     def _real_and_imaginary(self, coefficients: Array) -> tuple[Array, Array]:
         """The listed coefficients of a and of b."""
-        own, opposites = np.split(coefficients, [self._listed.numbers.shape[1]])
+        own, opposites = np.split(coefficients, [self.listed.numbers.shape[1]])
         mirrored = np.concatenate((own[: self._first_wave], opposites)).conj()
         return (own + mirrored) / 2, (own - mirrored) / 2j
 
@@ -309,6 +338,9 @@ class BlochBoxLinearisation(BoxLinearisation):
         """The inverse of `_real_and_imaginary`."""
         opposites = (a - 1j * b)[self._first_wave :].conj()
         return np.concatenate((a + 1j * b, opposites))
+
+    def _resampled(self, vector: Array, moved: Callable[[Array], Array]) -> Array:
+        return self._joined(*map(moved, self._real_and_imaginary(vector)))
 
     def apply(self, vector: Array) -> Array:
         return self._product(vector)

@@ -10,17 +10,18 @@ resolution. Every rank holds all of it.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from scipy.linalg import lu_factor, lu_solve
+from scipy.linalg import get_lapack_funcs
 
 from ...arrays import Array
 from ...equations.equation import Equation
 from ...equations.estimates.frozen import frozen_at
 from ...equations.estimates.scales import scales_of
 from ...spectral.ranks import Ranks
-from .shared_vectors import total
+from .shared_vectors import length, total
 
 MOST_UNKNOWNS = 2400
 """In a block. Its factors then take 50 MB and half a second. With more long waves than this, the
@@ -29,10 +30,18 @@ FEWEST_UNKNOWNS = 120
 """A smaller block would save no time."""
 PRECONDITIONER_REACH = 2.2
 """In cut-offs. A longer reach costs more to factorise than it saves in iterations."""
+INVERTED_PER_CUBE_ROOT = 16
+"""Nor has the preconditioner more unknowns than this times the cube root of all. Factorising it then
+costs about as much as the few dozen products that it saves."""
 LEVELS = np.linspace(-1, 1, 9)
 """In the spinodal's unit, from its centre: the uniform states on which growth is looked for."""
 REGULARISING = 1e-7
 """In D k². This is added to the shift, since a free slide could make the block singular."""
+STILL_SERVES = 0.01
+"""A preconditioner is kept until the state's coefficients have moved by this much. An edge has then
+moved by a small share of its width."""
+SIMILAR_SHIFT = 2.0
+"""Or until the shift has changed by this factor."""
 
 
 class Listed(Protocol):
@@ -56,9 +65,12 @@ class Listed(Protocol):
 
 
 class Block(NamedTuple):
-    """The Jacobian among the longest waves, in order of rising wavenumber."""
+    """Some of the longest waves, in order of rising wavenumber."""
 
-    matrix: Array
+    numbers: Array
+    """Those of the modes, with a row for each axis."""
+    size: int
+    """The number of their unknowns."""
     own: Array
     """Where this rank's part of them lies in its vectors."""
     places: Array
@@ -67,7 +79,7 @@ class Block(NamedTuple):
 
     def gathered(self, vectors: Array) -> Array:
         """The block's part of a vector, or of each row, on every rank."""
-        whole = np.zeros((*vectors.shape[:-1], len(self.matrix)), vectors.dtype)
+        whole = np.zeros((*vectors.shape[:-1], self.size), vectors.dtype)
         whole[..., self.places] = vectors[..., self.own]
         return total(whole, self.ranks)
 
@@ -82,7 +94,7 @@ class LongWaves:
     Attributes:
         wavenumbers: For each of their unknowns, in rising order.
         cutoff: The highest that can grow.
-        is_everything: Whether the box has no other modes.
+        all_unknowns: The number in the whole box.
     """
 
     def __init__(self, operator: Listed) -> None:
@@ -93,12 +105,12 @@ class LongWaves:
         self._own = np.argsort(self._sizes(operator.numbers), kind="stable")[:most]
         shares = ranks.allgather(operator.numbers[:, self._own])
         numbers = np.hstack(shares)
-        order = np.argsort(self._sizes(numbers), kind="stable")
+        order = np.lexsort([*numbers, self._sizes(numbers)])  # the same on any modes and ranks
         first = sum(share.shape[1] for share in shares[: ranks.rank])
         self._places = np.argsort(order)[first : first + len(self._own)]
         self._numbers = numbers[:, order[:most]]
         self.wavenumbers = np.repeat(self._sizes(self._numbers), self._per_mode)
-        self.is_everything = ranks.sum(operator.numbers.shape[1]) <= most
+        self.all_unknowns = self._per_mode * int(ranks.sum(operator.numbers.shape[1]))
         self.cutoff = self._highest_growing()
 
     def _sizes(self, numbers: Array) -> Array:
@@ -127,11 +139,16 @@ class LongWaves:
         count = unknowns // self._per_mode
         is_within = self._places < count
         return Block(
-            operator.matrix_among(self._numbers[:, :count]),
+            numbers=self._numbers[:, :count],
+            size=unknowns,
             own=operator.slots(self._own[is_within]),
             places=operator.slots(self._places[is_within]),
             ranks=operator.ranks,
         )
+
+    def matrix(self, block: Block) -> Array:
+        """The Jacobian among a block's unknowns."""
+        return self._operator.matrix_among(block.numbers)
 
     def divided(self, vector: Array, inverse_diagonal: Array) -> Array:
         """Each complex coefficient of a vector, times its entry of `inverse_diagonal`."""
@@ -155,15 +172,43 @@ class TwoLevelInverse:
 
     def __init__(self, waves: LongWaves, shift: float) -> None:
         self._waves = waves
-        self._block = waves.block(waves.count_within(PRECONDITIONER_REACH))
-        matrix = self._block.matrix
+        affordable = waves.count_within(
+            0, int(INVERTED_PER_CUBE_ROOT * waves.all_unknowns ** (1 / 3))
+        )
+        self._block = waves.block(min(waves.count_within(PRECONDITIONER_REACH), affordable))
+        matrix = waves.matrix(self._block)
         matrix[np.diag_indices_from(matrix)] -= shift + REGULARISING * waves.unit_rate
         # The transpose is in LAPACK's order, so it is factorised in place.
-        self._factors = lu_factor(matrix.T, overwrite_a=True, check_finite=False)
+        getrf, self._getrs = get_lapack_funcs(("getrf", "getrs"), (matrix,))
+        self._factors, self._pivots, _ = getrf(matrix.T, overwrite_a=True)
         self._inverse_diagonal = waves.inverse_diagonal(shift)
 
     def __call__(self, vector: Array) -> Array:
         result = self._waves.divided(vector, self._inverse_diagonal)
         long = self._block.gathered(vector)
-        self._block.put(lu_solve(self._factors, long, trans=1, check_finite=False), result)
+        solved, _ = self._getrs(self._factors, self._pivots, long, trans=1)
+        self._block.put(solved, result)
         return result
+
+
+Inverse = Callable[[Array], Array]
+
+
+class KeptInverse:
+    """The last preconditioner of a series of Jacobians. A new one costs tens of products."""
+
+    def __init__(self) -> None:
+        self._last: tuple[Array, float, Inverse] | None = None
+
+    def near(
+        self, state: Array, shift: float, ranks: Ranks, make: Callable[[float], Inverse]
+    ) -> Inverse:
+        """That one, if it was made near this state and this shift; or else a new one."""
+        if self._last is not None:
+            old_state, old_shift, inverse = self._last
+            is_similar = max(shift, old_shift) <= SIMILAR_SHIFT * min(shift, old_shift)
+            if is_similar and length(state - old_state, ranks) < STILL_SERVES:
+                return inverse
+        inverse = make(shift)
+        self._last = state, shift, inverse
+        return inverse

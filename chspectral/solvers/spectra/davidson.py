@@ -22,13 +22,14 @@ from ...errors import ConvergenceError
 from ...monitor import tick
 from ..continuation.vectors import generic
 from ..linear.box_linearisation import BoxLinearisation
+from ..linear.krylov import PASSES
 from ..linear.shared_vectors import orthonormal, overlaps, total
 from .condensing import times
 from .long_spectrum import LongSpectrum
 from .ordering import leading
 
 CONVERGED = 1e-9
-"""A unit eigenvector is finished once its correction is this small."""
+"""The usual accuracy of a unit eigenvector. Curves of bifurcations difference the eigenvalues."""
 ROUNDING_FLOOR = 1e-6
 STALLED_ROUNDS = 15
 """A larger one is accepted, up to that size, if so many rounds have not halved it: in a cluster of
@@ -54,13 +55,26 @@ NEARLY_REAL = 10 * CONVERGED
 
 
 def davidson(
-    operator: BoxLinearisation, count: int, generosity: float, slides: Array
+    operator: BoxLinearisation,
+    long: LongSpectrum,
+    count: int,
+    slides: Array,
+    accuracy: float = CONVERGED,
+    guesses: Array | None = None,
 ) -> tuple[Array, Array]:
-    """Every unstable eigenvalue and at least `count` more, with a column for each vector."""
-    long = LongSpectrum(operator, count, generosity)
-    search = _Search(operator, long, slides)
+    """Every unstable eigenvalue and at least `count` more, with a column for each vector.
+
+    Args:
+        operator: The Jacobian.
+        long: The spectrum of its long waves.
+        count: How many are wanted beyond the unstable ones.
+        slides: Rows along which the state is free to move. Their zeros are left out.
+        accuracy: A unit eigenvector is finished once its correction is this small.
+        guesses: Any rows that are near eigenvectors.
+    """
+    search = _Search(operator, long, slides, guesses)
     while True:
-        values, rows = search.refined(count)
+        values, rows = search.refined(count, accuracy)
         doubtful = _within_doubt(long, np.r_[values, np.zeros(len(slides))])
         if not doubtful:
             is_real = _are_real(values, operator.long_waves.unit_rate)
@@ -84,7 +98,9 @@ def _within_doubt(long: LongSpectrum, refined: Array) -> int:
 class _Search:
     """The basis, as rows in the H⁻¹ norm; their images under A; and Vᴴ A V."""
 
-    def __init__(self, operator: BoxLinearisation, long: LongSpectrum, slides: Array) -> None:
+    def __init__(
+        self, operator: BoxLinearisation, long: LongSpectrum, slides: Array, guesses: Array | None
+    ) -> None:
         self._operator = operator
         self._ranks = operator.ranks
         self._long = long
@@ -96,8 +112,10 @@ class _Search:
         self._projected: Array = np.zeros((0, 0), operator.dtype)
         self._started = 0
         """How many of the long waves' eigenvectors have been put in the basis."""
+        if guesses is not None:
+            self._extend(guesses / self._k)
 
-    def refined(self, count: int) -> tuple[Array, Array]:
+    def refined(self, count: int, accuracy: float) -> tuple[Array, Array]:
         """Every unstable Ritz value and `count` more, once they have converged; and their rows."""
         previous = np.zeros((0, 0))
         best = np.inf
@@ -112,7 +130,7 @@ class _Search:
             tick(f"refining {len(values)} eigenvalues: correction {worst:.0e}")
             stalled = 0 if worst < best / 2 else stalled + 1
             best = best if stalled else worst
-            if worst < CONVERGED or (stalled > STALLED_ROUNDS and worst < ROUNDING_FLOOR):
+            if worst < accuracy or (stalled > STALLED_ROUNDS and worst < ROUNDING_FLOOR):
                 return values, mixtures.T @ self._basis
             if not np.isfinite(worst):
                 break
@@ -120,7 +138,7 @@ class _Search:
                 _, guarded = leading(all_values, all_mixtures, count + GUARDS)
                 mixtures = self._cut_back(guarded, previous) @ mixtures
             previous = mixtures
-            self._extend(corrections[sizes >= CONVERGED])
+            self._extend(corrections[sizes >= accuracy])
             self._start(len(values))
         raise ConvergenceError(f"the eigenvalues did not converge on {self._operator.modes} modes")
 
@@ -174,8 +192,9 @@ class _Search:
 
     def _extend(self, rows: Array) -> None:
         """Add to the basis whatever in these rows is new."""
-        new = self._orthonormal(self._outside(self._normalised(self._in_own_type(rows))))
-        new = self._orthonormal(self._outside(new))  # again, as the first pass magnifies rounding
+        new = self._normalised(self._in_own_type(rows))
+        for _ in range(PASSES):
+            new = self._orthonormal(self._outside(new))
         images = np.empty_like(new)
         for image, row in zip(images, new, strict=True):
             image[:] = self._operator.apply(self._k * row) / self._k
@@ -213,7 +232,10 @@ class _Search:
     def _image(self, row: Array) -> Array:
         """That of a complex row, under a real operator."""
         apply = self._operator.apply
-        return (apply(self._k * row.real) + 1j * apply(self._k * row.imag)) / self._k
+        image = apply(self._k * row.real)
+        if self._lengths(row.imag[None])[0]:
+            image = image + 1j * apply(self._k * row.imag)
+        return image / self._k
 
     def _outside(self, rows: Array) -> Array:
         return self._without(self._basis, self._without(self._slides, rows))

@@ -16,6 +16,7 @@ from .arnoldi import DENSE_LIMIT, shift_invert
 from .condensing import Condensed
 from .davidson import davidson
 from .deflation import other_eigenpairs, other_eigenvalues
+from .long_spectrum import LongSpectrum
 from .ordering import leading
 
 DENSE_MODES = 480
@@ -42,7 +43,8 @@ def rightmost(
     if slides is None:
         slides = np.zeros((0, operator.size))
     if isinstance(operator, BoxLinearisation):
-        return leading(*davidson(operator, count, generosity, slides), count)
+        long = LongSpectrum(operator, count, generosity)
+        return leading(*davidson(operator, long, count, slides), count)
     assert isinstance(operator, Assembled)
     slide = slides[0] if len(slides) else None
     if _suits_dense(operator, count):

@@ -15,7 +15,7 @@ from scipy.linalg import lu_factor, lu_solve
 from ...arrays import Array
 from ...monitor import tick
 from ..linear.box_linearisation import BoxLinearisation
-from ..linear.long_waves import LongWaves
+from ..linear.long_waves import Block, LongWaves
 from .condensing import Condensed
 from .ordering import most_unstable_first
 
@@ -50,40 +50,64 @@ def extent_of(waves: LongWaves, count: int, generosity: float) -> Extent:
     block = waves.count_within(0, int(block))
 
     def reaches(unknowns: int, reach: float) -> bool:
-        is_all = waves.is_everything and unknowns == len(waves.wavenumbers)
+        is_all = unknowns == waves.all_unknowns
         return bool(is_all or waves.wavenumbers[unknowns - 1] >= reach * waves.cutoff)
 
     is_thorough = reaches(slow, THOROUGH_SLOW_REACH) and reaches(block, THOROUGH_BLOCK_REACH)
     return Extent(slow, block, is_thorough)
 
 
+class Decomposition:
+    """All the eigenpairs of a condensed block, most unstable first."""
+
+    def __init__(self, operator: BoxLinearisation, block: Block, slow: int) -> None:
+        tick(f"eigenvalues of the {slow} longest waves")
+        self.numbers = block.numbers
+        matrix = operator.long_waves.matrix(block)
+        self.condensed = Condensed(matrix, block.gathered(operator.magnitudes), slow)
+        # Nodes of different makes could choose different signs.
+        values, modes = operator.ranks.on_root(lambda: np.linalg.eig(self.condensed.balanced))
+        order = most_unstable_first(values)
+        self.values = values[order]
+        self.modes = modes[:, order]
+        self.factors = lu_factor(self.modes, check_finite=False)
+
+    def is_of(self, block: Block, slow: int) -> bool:
+        return len(self.values) == slow and np.array_equal(self.numbers, block.numbers)
+
+
 class LongSpectrum:
     """Its vectors are rows, and are this rank's part of the operator's.
+
+    The same state's decomposition on other modes may be given as `known`. It is used if it is of
+    the same long waves, on which the short ones have next to no bearing.
 
     Attributes:
         values: All the eigenvalues, most unstable first.
         is_thorough: Whether every unstable eigenvalue should show among them.
     """
 
-    def __init__(self, operator: BoxLinearisation, count: int, generosity: float) -> None:
+    def __init__(
+        self,
+        operator: BoxLinearisation,
+        count: int,
+        generosity: float = 1.0,
+        known: Decomposition | None = None,
+    ) -> None:
         self._operator = operator
         self._waves = operator.long_waves
         slow, size, self.is_thorough = extent_of(self._waves, count, generosity)
-        tick(f"eigenvalues of the {slow} longest waves")
         self._block = self._waves.block(size)
-        magnitudes = self._block.gathered(operator.magnitudes)
-        self._condensed = Condensed(self._block.matrix, magnitudes, slow)
-        # Nodes of different makes could choose different signs.
-        values, modes = operator.ranks.on_root(lambda: np.linalg.eig(self._condensed.balanced))
-        order = most_unstable_first(values)
-        self.values = values[order]
-        self._modes = modes[:, order]
-        self._factors = lu_factor(self._modes, check_finite=False)
+        if known is None or not known.is_of(self._block, slow):
+            known = Decomposition(operator, self._block, slow)
+        self.decomposition = known
+        self.values = known.values
         self._inverse_diagonal = self._waves.inverse_diagonal(max(self.values[0].real, 0))
 
     def vectors(self, first: int, last: int) -> Array:
         """The eigenvectors that belong to `values[first:last]`."""
-        whole = self._condensed.whole(self._modes[:, first:last], self.values[first:last])
+        dense = self.decomposition
+        whole = dense.condensed.whole(dense.modes[:, first:last], self.values[first:last])
         rows = np.zeros((whole.shape[1], self._operator.size), whole.dtype)
         self._block.put(whole.T, rows)
         return rows
@@ -94,14 +118,15 @@ class LongSpectrum:
         Nor is any taken to lie to its right. The eigenvectors of those are known already, and to
         magnify them would hide what is new.
         """
+        dense = self.decomposition
         distances = self.values[:, None] - values
         distances = distances - np.maximum(distances.real + gap, 0)
 
         def solve_balanced(columns: Array) -> Array:
-            amounts = lu_solve(self._factors, columns, check_finite=False)
-            return self._modes @ (amounts / distances)
+            amounts = lu_solve(dense.factors, columns, check_finite=False)
+            return dense.modes @ (amounts / distances)
 
-        long = self._condensed.solved(self._block.gathered(residuals).T, solve_balanced).T
+        long = dense.condensed.solved(self._block.gathered(residuals).T, solve_balanced).T
         rows = np.array([self._divided(residual) for residual in residuals])
         self._block.put(long if np.iscomplexobj(rows) else long.real, rows)
         return rows

@@ -16,6 +16,7 @@ from ...spectral.fourier import Shape
 from ...spectral.mode_list import listed
 from ...spectral.ranks import Ranks
 from ..linear.box_linearisation import PATTERNED, RealBoxLinearisation
+from ..linear.long_waves import KeptInverse
 from ..linear.operator import Axes, Velocity
 from ..stepping.riding_frame import FRAME_BAND
 
@@ -30,6 +31,7 @@ class BoxSystem:
         self._listed = listed(shape, equation.sides, not self._holds_mean, ranks)
         self._box = self._listed.box
         self._space = Space(equation, self._box)
+        self._kept = KeptInverse()
 
     def unknowns(self, state: Array) -> Array:
         return self._of_local(self._box.local(state))
@@ -69,7 +71,7 @@ class BoxSystem:
 
     def linearisation(self, unknowns: Array, velocity: Velocity = ()) -> RealBoxLinearisation:
         state = self._local(unknowns)
-        return RealBoxLinearisation(self._jacobians, self._listed, state, velocity)
+        return RealBoxLinearisation(self._jacobians, self._listed, state, velocity, self._kept)
 
     def change(self, other: Equation, unknowns: Array) -> Array:
         """By a difference, which serves for the mean and the box's sides as for any number."""

@@ -27,15 +27,16 @@ from ..linear.systems import factorise
 from .settling import FIRST_STEP, MOST_SHRINKINGS, SHRINKING
 from .steady_system import SteadySystem, system_on
 
-AIMED_MOVE = 0.04
-"""In the unit of C. An edge then moves by about a third of its width, over which J holds."""
+AIMED_MOVE = 0.3
+"""The largest change of C in a step, in its unit. An edge then moves by about a third of its width,
+over which J holds."""
 LONGEST_MOVE = 2.5 * AIMED_MOVE
 """A step that moves further is taken again, shorter."""
 MOST_GROWTH = 10.0
 """Of h from one step to the next. Faster growth only has steps refused."""
 LONG_STEP = 100.0
 """In 1/(D k²). Beyond this, 1/h is small beside every rate but the very slowest."""
-NEAR_ENOUGH = 0.01
+NEAR_ENOUGH = 0.05
 """In the unit of C. After so small a move in a long step, Newton's method is safe."""
 MOST_STEPS = 300
 """A dozen are usual. These take a drop several times round the box, if nothing holds it."""
@@ -53,7 +54,8 @@ def relaxed(equation: Equation, guess: Array, ranks: Ranks) -> Array:
     for count in range(MOST_STEPS):
         tick(f"relaxing the guess: step {count}, of length {h:.0e}")
         move = _move(system, unknowns, h)
-        size = length(move, ranks) / scales.unit
+        change = system.state(unknowns + move) - system.state(unknowns)
+        size = float(np.abs(fourier.to_grid(change)).max()) / scales.unit
         if not (size <= LONGEST_MOVE and _has_rate(system, unknowns + move)):
             h /= MOST_GROWTH
             continue

@@ -40,10 +40,11 @@ NEARLY_EVEN = 1e-3
 rough run's errors; a wave that is truly lopsided is far more so."""
 CHECKING_POINTS = 8
 """For each coefficient, where a wave is searched for a sign. That is 8 to its shortest wave."""
-LINE_STEP = 1e-9
 BOX_STEP = 1e-3
-"""The relative error allowed in a step that is solved for by iteration. On a line each iteration
-gains several digits. In a box it gains one, and a further step of Newton's is the cheaper."""
+"""The relative error allowed in a step of Newton's method in a box. Each iteration of the linear
+solver gains about a digit, so beyond this a further step is the cheaper."""
+BOX_TRIAL = 0.2
+"""That allowed in the correction at a trial point, of which only the size is wanted."""
 
 Solve = Callable[[Array], tuple[Array, list[float]]]
 """From a guess to the wave on the same modes, and the size of each of Newton's corrections."""
@@ -60,9 +61,18 @@ def linearised(
     """The Newton correction with the Jacobian at these `unknowns`."""
     velocity = system.own_velocity(unknowns, pinned)
     operator = system.linearisation(unknowns, velocity)
-    accuracy = LINE_STEP if operator.state.ndim == 1 else BOX_STEP
-    solve = factorise(operator, symmetric=symmetric, pinned=pinned, accuracy=accuracy)
-    return lambda trial: -solve(system.residual(trial, velocity))
+    solver = functools.partial(factorise, operator, symmetric=symmetric, pinned=pinned)
+    if operator.state.ndim == 1:
+        for_step = for_trials = solver()
+    else:
+        for_step = solver(accuracy=BOX_STEP)
+        for_trials = solver(accuracy=BOX_TRIAL)
+
+    def correction(point: Array) -> Array:
+        solve = for_step if point is unknowns else for_trials
+        return -solve(system.residual(point, velocity))
+
+    return correction
 
 
 def solve_steady(
