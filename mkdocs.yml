@@ -22,6 +22,7 @@ nav:
   - Use:
       - api.md
       - command-line.md
+      - drops.md
       - orbits.md
       - own-problems.md
       - mpi.md

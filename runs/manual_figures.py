@@ -1,7 +1,7 @@
 """Make the manual's pictures: python runs/manual_figures.py FOLDER [NAME ...]
 
-The names are regimes, plane, branch, orbits, demo and paper; all are made if none is given. Each
-picture is reduced to a palette, to keep the repository small.
+The names are regimes, plane, branch, orbits, drops, demo and paper; all are made if none is given.
+Each picture is reduced to a palette, to keep the repository small.
 """
 
 from __future__ import annotations
@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
+import stripes_and_drops
 from PIL import Image
 
 import chspectral as ch
@@ -86,6 +87,10 @@ def orbits(folder: Path) -> None:
     ch.plot(result, folder / "orbits.png", what="periods")
 
 
+def drops(folder: Path) -> None:
+    stripes_and_drops.draw(str(folder / "drops.png"))
+
+
 def demo(folder: Path) -> None:
     if command(["demo", "--out", str(folder)]):
         sys.exit("the demo failed")
@@ -109,7 +114,9 @@ def shrink(source: Path, target: Path) -> None:
 
 
 if __name__ == "__main__":
-    makers = {maker.__name__: maker for maker in (regimes, plane, branch, orbits, demo, paper)}
+    makers = {
+        maker.__name__: maker for maker in (regimes, plane, branch, orbits, drops, demo, paper)
+    }
     if len(sys.argv) < 2 or not set(sys.argv[2:]) <= set(makers):
         sys.exit(__doc__)
     Path(sys.argv[1]).mkdir(parents=True, exist_ok=True)

@@ -3,6 +3,7 @@ import sys
 
 import pfhub
 import pytest
+import stripes_and_drops
 from support import ROOT, succeed
 
 import chspectral as ch
@@ -40,6 +41,12 @@ def test_the_coarsening_script_runs_in_a_small_cube(tmp_path, monkeypatch, capsy
     runpy.run_path(ROOT / "runs" / "coarsening_3d.py")
     assert "interfacial area grows from" in capsys.readouterr().out
     assert ch.open(tmp_path / "cube.h5").sizes["diagnostic_t"] == 61
+
+
+def test_the_runs_that_check_the_figure_of_stripes_and_drops_tell_the_two_apart():
+    model = ch.Model(mean=0.6, f0=1.3, eps=4e-3)  # below the stripe's onset, at f0 = 1.6
+    assert stripes_and_drops.is_carried(model, "drop")
+    assert not stripes_and_drops.is_carried(model, "stripe")
 
 
 def test_the_slurm_example_is_a_valid_command():

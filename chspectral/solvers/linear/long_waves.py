@@ -31,8 +31,8 @@ FEWEST_UNKNOWNS = 120
 PRECONDITIONER_REACH = 2.2
 """In cut-offs. A longer reach costs more to factorise than it saves in iterations."""
 INVERTED_PER_CUBE_ROOT = 16
-"""Nor has the preconditioner more unknowns than this times the cube root of all. Factorising it then
-costs about as much as the few dozen products that it saves."""
+"""Nor has the preconditioner more unknowns than this times the cube root of all. Factorising it
+then costs about as much as the few dozen products that it saves."""
 LEVELS = np.linspace(-1, 1, 9)
 """In the spinodal's unit, from its centre: the uniform states on which growth is looked for."""
 REGULARISING = 1e-7
@@ -131,7 +131,11 @@ class LongWaves:
     def count_within(self, reach: float, fewest: int = FEWEST_UNKNOWNS) -> int:
         """The number of unknowns up to so many cut-offs; or as many as there are room for."""
         within = int(np.count_nonzero(self.wavenumbers <= reach * self.cutoff))
-        whole_modes = math.ceil(max(within, fewest) / self._per_mode)
+        return self.at_least(max(within, fewest))
+
+    def at_least(self, unknowns: float) -> int:
+        """The next number of unknowns that make whole modes; or as many as there are room for."""
+        whole_modes = math.ceil(unknowns / self._per_mode)
         return min(self._per_mode * whole_modes, len(self.wavenumbers))
 
     def block(self, unknowns: int) -> Block:
@@ -172,9 +176,7 @@ class TwoLevelInverse:
 
     def __init__(self, waves: LongWaves, shift: float) -> None:
         self._waves = waves
-        affordable = waves.count_within(
-            0, int(INVERTED_PER_CUBE_ROOT * waves.all_unknowns ** (1 / 3))
-        )
+        affordable = waves.at_least(INVERTED_PER_CUBE_ROOT * waves.all_unknowns ** (1 / 3))
         self._block = waves.block(min(waves.count_within(PRECONDITIONER_REACH), affordable))
         matrix = waves.matrix(self._block)
         matrix[np.diag_indices_from(matrix)] -= shift + REGULARISING * waves.unit_rate

@@ -46,8 +46,8 @@ def extent_of(waves: LongWaves, count: int, generosity: float) -> Extent:
     fewest = FEWEST_SLOW + SLOW_FOR_EACH * count
     slow = min(generosity * waves.count_within(SLOW_REACH, fewest), max(MOST_SLOW, fewest))
     block = max(np.sqrt(generosity) * waves.count_within(BLOCK_REACH), 2 * slow)
-    slow = waves.count_within(0, int(slow))
-    block = waves.count_within(0, int(block))
+    slow = waves.at_least(slow)
+    block = waves.at_least(block)
 
     def reaches(unknowns: int, reach: float) -> bool:
         is_all = unknowns == waves.all_unknowns
