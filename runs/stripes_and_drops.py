@@ -1,7 +1,7 @@
 """Where stripes and where drops are carried on a plane: python runs/stripes_and_drops.py OUT.png
 
 The stripes' region comes from neutral curves with a transverse wavenumber. The drops' comes from
-branches that fan out from stable drops, each as far as its first bifurcation. Both are then checked
+branches that set out from stable drops, each as far as its first bifurcation. Both are then checked
 by runs. It takes about a minute.
 """
 
@@ -23,33 +23,14 @@ if TYPE_CHECKING:
     from chspectral.arrays import Array
 
 MODEL = ch.Model(mean=0.7, f0=1.5, eps=2e-3)
-"""A drop is stable here, and its whole region can be seen from this point."""
 WIDTH = 1.0
 TOP = 3.0
 """The highest f0."""
-FORCINGS = (
-    0.72,
-    0.76,
-    0.8,
-    0.85,
-    0.9,
-    0.95,
-    1,
-    1.05,
-    1.1,
-    1.15,
-    1.2,
-    1.35,
-    1.5,
-    1.8,
-    2.2,
-    2.6,
-    TOP,
-)
-MEANS = (0.5, 0.55, 0.6, 0.65, 0.7, 0.73, 0.75, 0.77, 0.79, 0.81)
+FORCINGS = (0.83, 0.85, 0.9, 0.95, 1, 1.05, 1.1, 1.2, 1.35, 1.5, 1.8, 2.2, 2.6, TOP)
+MEANS = (0.45, 0.5, 0.55, 0.6, 0.65, 0.7, 0.73, 0.75, 0.77, 0.78, 0.79, 0.8, 0.81, 0.83)
 """The drop is followed in the mean at each of the first, and down in f0 at each of these."""
 CHECKS = (
-    *((0.2, 0.8), (0.2, 2.0), (0.45, 1.0), (0.45, 2.4), (0.55, 1.5), (0.6, 0.5)),
+    *((0.25, 0.92), (0.2, 2.0), (0.45, 1.0), (0.45, 2.4), (0.55, 1.5), (0.6, 0.5)),
     *((0.7, 0.85), (0.7, 1.4), (0.7, 2.6), (0.85, 1.2), (0.88, 2.4), (0.95, 1.0)),
 )
 """The (mean, f0) at which runs are made."""
@@ -70,13 +51,10 @@ def edge_of_drops() -> Array:
                 break
         raise RuntimeError(f"the drop at {start} is unstable, or never fails")
 
-    edge = [first_failure(MODEL.replace(mean=mean), "f0", -1) for mean in MEANS]
-    for f0 in FORCINGS:
-        start = MODEL.replace(f0=f0)
-        edge += [first_failure(start, "mean", direction) for direction in (-1, 1)]
-    means, forcings = np.transpose(edge)
-    angles = np.arctan2(MODEL.mean - means, forcings - MODEL.f0) % (2 * np.pi)
-    return np.array(edge)[np.argsort(angles)]
+    left = [first_failure(MODEL.replace(f0=f0), "mean", -1) for f0 in reversed(FORCINGS)]
+    below = [first_failure(MODEL.replace(mean=mean, f0=1.2), "f0", -1) for mean in MEANS]
+    right = [first_failure(MODEL.replace(f0=f0), "mean", 1) for f0 in FORCINGS]
+    return np.array([*left, *below, *right])
 
 
 def edge_of_stripes() -> Array:
