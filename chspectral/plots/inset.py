@@ -18,6 +18,8 @@ from .style import Look
 
 CROWDED = 0.05
 """Bifurcations that are no further apart than this are shown again, enlarged."""
+COINCIDENT = 1e-5
+"""Points this close, as those of mirror images are, would not part in an inset either."""
 INSET_SIZE = 0.31
 CORNERS = tuple(itertools.product((0.66, 0.14), (0.1, 0.65)))
 """The places that the inset's lower left corner may take, in order of preference."""
@@ -35,7 +37,7 @@ def enlarge_crowd(
     if len(points) <= 1:
         return
     gaps = np.linalg.norm(points[:, None] - points, axis=2)
-    np.fill_diagonal(gaps, np.inf)
+    gaps[gaps < COINCIDENT] = np.inf
     corner = _empty_corner(to_unit_square(axes, path))
     if gaps.min() > CROWDED or corner is None:
         return

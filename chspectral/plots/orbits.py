@@ -31,7 +31,7 @@ def multipliers(result: xr.Dataset, sheet: Sheet) -> None:
     axes.plot(circle.real, circle.imag, color=GREY, linewidth=0.7)
     values = result["multiplier"].values
     is_unstable = np.arange(len(values)) < result.attrs["unstable"]
-    is_trivial = values == result.attrs["trivial"]
+    is_trivial = (values == result.attrs["trivial"]) | (values == 1)  # as a free slide's is
     for chosen, marker, colour, name in (
         (is_unstable, "^", VERMILION, "unstable"),
         (is_trivial, "s", GREY, "trivial"),

@@ -10,7 +10,8 @@ A turn is *closed* if mismatch < `CLOSED` × size. The run is periodic when two 
 close a turn, and the second's mismatch is no larger than the first's and is below `PERIODIC` ×
 size. The period is that turn's duration. Where a pattern may travel, only a change of its shape
 counts, in the mismatch and in the size: an orbit may come back shifted, and any pattern that slides
-round the box comes back.
+round the box comes back. The orbit may only graze a section of shapes that was laid in a transient,
+and be seen at every few turns. So its period is *confirmed* on a section laid through the orbit.
 
 A section that is laid during a transient may never be met again. So if no return comes within a
 time called the *patience*, a new section is laid, and is given longer.
@@ -18,14 +19,16 @@ time called the *patience*, a new section is laid, and is given longer.
 
 from __future__ import annotations
 
+import math
 from collections import deque
+from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
 from ..equations.proofs.properties import may_travel
-from ..solvers.orbits.shifts import turns_to_rest
+from ..solvers.orbits.shifts import is_half_a_cell
 from ..solvers.waves.symmetry import best_shift
 from .ending import Periodic, Wandering
 from .integrator import Integrator
@@ -45,6 +48,9 @@ LEAST_SIZE_IN_NOISES = 10
 """A smaller turn could be a steady state that the steps' errors shake."""
 SHIFT_NOISE = 2e-3
 """In periods. A run that has only just closed its turn knows its shift to about this."""
+STEP_SHARE = 1 / 3
+"""While a period is confirmed, steps are kept to this share of the one across which the section was
+laid, so that none strides over a return."""
 RETURNS_REMEMBERED = 8
 """An orbit that rises through the section more often than this in one turn is not recognised."""
 SIZE_SAMPLES = 8
@@ -69,6 +75,12 @@ WANDERING_RECENT_REACH = 0.7
 """A run that spirals in to a wave also has a long path, but its reach shrinks below this share."""
 WANDERING_LEAST_REACH = 0.03
 """A run that stays within this of its last state may be merely quivering about a wave."""
+
+
+class _Stage(Enum):
+    SEARCHING = auto()
+    SEEN_TO_REPEAT = auto()
+    CONFIRMING = auto()
 
 
 class _Turn(NamedTuple):
@@ -101,13 +113,22 @@ class CycleWatch:
         self._section: Section | None = None
         self._deadline = self._run.clock.t + self._patience
         self._last_turn: _Turn | None = None
+        self._stage = _Stage.SEARCHING
+        self._longest_step = math.inf
 
     def inspect(self, state_before: Array, t_before: float) -> Periodic | None:
         """The ending, if the step just taken from this state and time shows the run to repeat."""
         now = Moment(self._run.clock.t, self._run.state)
         self._history.append(now)
+        self._run.clock.h = min(self._run.clock.h, self._longest_step)
         if now.t > self._deadline:
             self._lay_section(now, now.state - state_before)
+            if self._stage is _Stage.SEEN_TO_REPEAT:
+                self._stage = _Stage.CONFIRMING
+                self._longest_step = STEP_SHARE * (now.t - t_before)
+            else:
+                self._stage = _Stage.SEARCHING
+                self._longest_step = math.inf
             return None
         if self._section is None:
             return None
@@ -134,9 +155,13 @@ class CycleWatch:
         is_not_leaving = turn.mismatch <= max(previous.mismatch, self._noise)
         is_tight = turn.mismatch < PERIODIC * turn.size
         is_above_noise = turn.size > LEAST_SIZE_IN_NOISES * self._noise
-        if is_not_leaving and is_tight and is_above_noise:
-            return self._periodic(turn)
-        return None
+        if not (is_not_leaving and is_tight and is_above_noise):
+            return None
+        if self._may_travel and self._stage is not _Stage.CONFIRMING:
+            self._stage = _Stage.SEEN_TO_REPEAT
+            self._deadline = crossing.t
+            return None
+        return self._periodic(turn)
 
     def _turn_closed_by(self, end: Moment) -> _Turn | None:
         """The shortest closed turn, not the best closed: that may by chance go round twice."""
@@ -146,20 +171,21 @@ class CycleWatch:
             sizes = (self._change(end.state, moment.state) for moment in between[::stride])
             size = max(sizes, default=0)
             mismatch = self._change(end.state, start.state)
-            if mismatch < CLOSED * size and not self._is_part_of_a_turn(start, end):
+            if mismatch < CLOSED * size:
                 return _Turn([start, *between, end], mismatch, size)
         return None
 
-    def _is_part_of_a_turn(self, start: Moment, end: Moment) -> bool:
-        """Whether a few such shifts would bring the pattern back, as for a standing wave."""
+    def _is_half_of_a_standing_wave(self, start: Moment, end: Moment) -> bool:
         if not self._may_travel:
             return False
         in_lab = best_shift(start.state, end.state) + self._speed * (end.t - start.t) / self._length
-        return turns_to_rest(in_lab, np.abs(end.state), max(self._noise, SHIFT_NOISE)) > 1
+        return is_half_a_cell(in_lab, np.abs(end.state), max(self._noise, SHIFT_NOISE))
 
     def _periodic(self, turn: _Turn) -> Periodic:
         end = turn.moments[-1]
         period = end.t - turn.moments[0].t
+        if self._is_half_of_a_standing_wave(turn.moments[0], end):
+            period *= 2
         trajectory = Trajectory(turn.moments)
         slowest_state, least_speed = trajectory.slowest()
         return Periodic(

@@ -11,6 +11,7 @@ still to move is the geometric series
 
 The run is locked when that is below `tol`, or when `now` is itself negligible. A *turn* is one
 lag's worth of the run, and the *drift* is the pattern's mean velocity through the forcing's frame.
+Where a pattern may travel, distances are measured after the best shift.
 """
 
 from __future__ import annotations
@@ -21,9 +22,12 @@ from collections import deque
 from collections.abc import Callable, Sequence
 
 from ..arrays import Array
+from ..equations.proofs.properties import may_travel
 from .ending import Periodic, Unlocked
 from .integrator import Integrator
-from .trajectory import STEPS_REMEMBERED, Moment, Trajectory, gap, rms_of, shorten_slide
+from .trajectory import STEPS_REMEMBERED, Moment, Trajectory, gap, rms_of, shape_gap, shorten_slide
+
+Distance = Callable[[Array, Array], float]
 
 LONGEST_LAG = 16
 """In beats. A run that repeats only after more is reported as not locked. It allows for four period
@@ -55,6 +59,7 @@ def run_until_locked(
     """What `run` becomes from t = 0, under a forcing of period `beat`."""
     model = run.space.equation.model
     diffusion_rate = model.D / model.L**2
+    distance = shape_gap if may_travel(run.space.equation) else gap
     history = _new_history(run)
     on_the_beat = deque([run.state], maxlen=2 * LONGEST_LAG + 1)
     for count in itertools.count(1):
@@ -63,10 +68,11 @@ def run_until_locked(
         if until < count * beat * (1 - BEAT_ROUNDING):  # t_end has cut this beat short
             break
         on_the_beat.append(run.state)
-        lag = _locked_lag(on_the_beat, beat, diffusion_rate, tol)
+        lag = _locked_lag(on_the_beat, beat, diffusion_rate, tol, distance)
         if lag is not None:
             return _locked(run, history, lag, beat)
-    return _unlocked(run, history, on_the_beat[-1], beat, _near_period(on_the_beat, beat))
+    near_period = _near_period(on_the_beat, beat, distance)
+    return _unlocked(run, history, on_the_beat[-1], beat, near_period)
 
 
 def run_without_a_beat(run: Integrator, t_end: float, poll: Callable[[], None]) -> Unlocked:
@@ -100,16 +106,16 @@ def _run_and_record(
 
 
 def _locked_lag(
-    on_the_beat: Sequence[Array], beat: float, diffusion_rate: float, tol: float
+    on_the_beat: Sequence[Array], beat: float, diffusion_rate: float, tol: float, distance: Distance
 ) -> int | None:
     """The number of beats after which the run repeats, if that is certain by now."""
     longest = (len(on_the_beat) - 1) // 2
     for lag in range(1, longest + 1):
         one_lag_ago = on_the_beat[-1 - lag]
-        before = gap(one_lag_ago, on_the_beat[-1 - 2 * lag])
+        before = distance(one_lag_ago, on_the_beat[-1 - 2 * lag])
         if before > CANDIDATE_MISMATCH * tol:
             continue
-        now = gap(on_the_beat[-1], one_lag_ago)
+        now = distance(on_the_beat[-1], one_lag_ago)
         has_little_left = now**2 < tol * (before - now)
         is_negligible = now < tol * min(NEGLIGIBLE_MISMATCH, lag * beat * diffusion_rate)
         # Only the shortest candidate is judged, lest a multiple of the period should pass first.
@@ -118,10 +124,10 @@ def _locked_lag(
     return None
 
 
-def _near_period(on_the_beat: Sequence[Array], beat: float) -> float | None:
+def _near_period(on_the_beat: Sequence[Array], beat: float, distance: Distance) -> float | None:
     """The least multiple of `beat` after which the run nearly repeats, if there is one."""
     for lag in range(1, len(on_the_beat)):
-        if gap(on_the_beat[-1], on_the_beat[-1 - lag]) < NEARLY_REPEATS:
+        if distance(on_the_beat[-1], on_the_beat[-1 - lag]) < NEARLY_REPEATS:
             return lag * beat
     return None
 

@@ -75,12 +75,16 @@ class Section:
 
 
 class ShapeSection(Section):
-    """For a pattern that may come back shifted. It heeds only the sizes |cⱼ|, and of all modes."""
+    """For a pattern that may come back shifted. It heeds only the sizes |cⱼ|, and of all modes.
+
+    Those rise and fall often, so `state` may be at a turning point. The plane is laid half way back
+    along the last step, which the run is sure to cross and not merely to graze.
+    """
 
     def __init__(self, state: Array, motion: Array) -> None:
         self._normal = np.abs(state) - np.abs(state - motion)
-        self._level = self._along_normal(state)
-        self._last_height = 0.0
+        self._last_height = float(self._normal @ self._normal) / 2
+        self._level = self._along_normal(state) - self._last_height
 
     def _along_normal(self, state: Array) -> float:
         return float(self._normal @ np.abs(state[: len(self._normal)]))

@@ -108,3 +108,46 @@ def test_a_rigid_wave_is_no_orbit():
     model = ch.Model(mean=0.4, f0=0, v=0, eps=1, L=25, extra="-C*dx(C)")
     with pytest.raises(ch.ConvergenceError, match="settles on a stable wave"):
         ch.PeriodicOrbitProblem(model).solve(ch.TravellingWaveProblem(model).solve("A1"), period=9)
+
+
+def test_a_maps_period_is_the_least_whatever_the_mean_and_the_frame():
+    """These shifts lie near a third or a quarter of the box, or near a half but not on it."""
+    options = KURAMOTO["model"] | {"L": 17.5, "mean": [0.01, 0.36, 0.545], "v": [-2.2, 0]}
+    periods = ch.flow_map(**options, t_end=1500)["period"].values
+    assert periods == pytest.approx(np.full_like(periods, 8.04174), rel=1e-2)
+
+
+def test_half_of_a_standing_wave_shrinks_into_its_hopf_point():
+    hopf = two_cell_hopf()
+    start = ch.switch_branch(hopf, (17, 17.31))[-1]
+    problem = ch.PeriodicOrbitProblem(start.model.replace(mean=0.003))
+    half = problem.solve(start.profile.values + 0.003, period=start.period, tol=1e-6)
+    assert half.period == pytest.approx(start.period / 2, rel=1e-4)
+    branch = ch.continue_branch(half, "L", (17, 17.311))
+    assert branch.criticality == "supercritical" and not branch.bifurcations
+    assert branch.values.min() == pytest.approx(hopf.model.L, abs=1e-5)
+
+
+def test_bloch_multipliers_undo_just_the_shift():
+    """So in a frame that gains a whole turn in each period, those of Bloch number ½ change sign."""
+    orbit = reference_orbit(KURAMOTO["orbits"][0])
+    faster = ch.PeriodicOrbitProblem(KS.replace(v=22 / orbit.period))
+    turned = faster.solve(orbit.at(0), period=orbit.period, tol=1e-6)
+    assert turned.shift == pytest.approx(orbit.shift, abs=1e-3)
+    one, other = (ch.StabilityProblem(x).solve(bloch=0.5, tol=1e-2) for x in (orbit, turned))
+    assert other.multipliers[0].real == pytest.approx(-one.multipliers[0].real, rel=2e-2)
+
+
+def test_a_shifted_orbit_is_locked_and_its_branch_ends_on_the_uniform_state():
+    options = KURAMOTO["model"] | {"L": 8, "mean": 0.3, "potential": "-(1 + 0.3*sin(2*t))*C**2/2"}
+    assert ch.flow_map(**options, t_end=200)["period"].item() == pytest.approx(np.pi)
+    orbit = ch.PeriodicOrbitProblem(ch.Model(**options | {"L": 6.4})).solve(tol=1e-6)
+    assert orbit.shift == pytest.approx(0.3 * np.pi, abs=1e-5)
+    branch = ch.continue_branch(orbit, "L", (6, 6.41))
+    (end,) = branch.bifurcations
+    assert end.kind == "branch" and pytest.approx(2 * np.pi, abs=1e-4) == end.model.L
+
+
+def test_a_uniform_orbit_has_no_shift():
+    orbit = ch.PeriodicOrbitProblem(KS.replace(L=5, extra="-C*dx(C) - C + cos(t)")).solve(tol=1e-6)
+    assert (orbit.shift, orbit.drift) == (0, 0)

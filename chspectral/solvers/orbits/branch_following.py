@@ -42,6 +42,8 @@ is only about that accurate."""
 REAL_ANGLE = 1e-3
 """A multiplier within this angle of the real axis is real. An error of 1e-6 parts a double one by
 its square root."""
+TOUCHING_LOG = 1e-3
+"""Within a short step of a pitchfork, the critical multiplier's logarithm is well below this."""
 UNRESOLVED_LOG = -99
 """Stands for a multiplier so small that it was not carried."""
 STEPS_BEFORE_CLOSING = 5
@@ -68,6 +70,7 @@ class _Inspector:
     Attributes:
         latest: The end of the last step.
         length: That step's length.
+        has_turned_back: Whether it held a branch point beyond which the orbits are only copies.
     """
 
     def __init__(self, start: Station, backwards: bool, locates: bool, length: float) -> None:
@@ -76,6 +79,7 @@ class _Inspector:
         self._locates = locates
         self.latest = Visit.ordinary(start)
         self.length = length
+        self.has_turned_back = False
 
     def begin(self, start: Point, backwards: bool) -> Visit:
         return self.latest
@@ -105,7 +109,9 @@ class _Inspector:
         change = abs(new.unstable - old.unstable)
         if not change:
             is_unexplained = turns and min(map(abs, slopes)) > LEVEL
-            return None if is_unexplained and may_shorten else []
+            if is_unexplained and may_shorten:
+                return None
+            return self._pitchfork(old, new) if turns else []
 
         fraction, station, log = self._crossing(arc, old, new)
         kind = _kind_of(log, turns or abs(station.point.tangent[PARAMETER]) < LEVEL)
@@ -115,6 +121,17 @@ class _Inspector:
             return None
         before, after = (new, old) if self._backwards else (old, new)
         return [(fraction, Visit(station, kind, (before.unstable, after.unstable)))]
+
+    def _pitchfork(self, old: Station, new: Station) -> list[tuple[float, Visit]]:
+        """Where a free pattern's branch turns with a multiplier that only touches 1.
+
+        It has met a more symmetric orbit there, and goes on through shifted copies of its own.
+        """
+        fraction, nearest = min((0.0, old), (1.0, new), key=lambda end: _least_log(end[1]))
+        if not (nearest.cycle.may_slide and _least_log(nearest) < TOUCHING_LOG):
+            return []
+        self.has_turned_back = True
+        return [(fraction, Visit(nearest, "branch", (old.unstable, new.unstable)))]
 
     def _crossing(self, arc: Arc, old: Station, new: Station) -> tuple[float, Station, complex]:
         """Where in the step a multiplier is on the unit circle, the orbit there, and its log."""
@@ -134,6 +151,10 @@ class _Inspector:
 
         fraction = arc.root(outside)
         return fraction, station_at(fraction), log_at(fraction)
+
+
+def _least_log(station: Station) -> float:
+    return float(abs(min(station.jacobian.logs, key=abs)))
 
 
 def _collapses(was: Array, now: Array) -> bool:
@@ -199,6 +220,8 @@ class OrbitWalker:
                 end: End = finish.value
                 return end
             yield visit
+            if inspector.has_turned_back:
+                return Cause.REPEATS.end()
             if visit is inspector.latest:  # and not a point within the step
                 self._length = inspector.length
                 outcome = self._after_step(visit.station)

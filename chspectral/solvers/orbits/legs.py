@@ -11,6 +11,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple
 
@@ -23,6 +24,7 @@ from ...equations.proofs import properties, timing
 from ...errors import ConvergenceError
 from ...spectral import fourier
 from ...spectral.box import Box
+from ...spectral.drift import leading_mode
 from ..linear.box_linearisation import PATTERNED
 from ..resolution import modes_needed
 from ..stepping.rosenbrock import Rosenbrock
@@ -248,6 +250,29 @@ class Cycle:
     def average(self) -> Array:
         """Over time, roughly: by the trapezium rule."""
         return np.diff(self.times) @ (self.states[1:] + self.states[:-1]) / (2 * self.period)
+
+    @property
+    def turns(self) -> Fraction:
+        """How far the pattern slips through its own frame in a period, in lengths of the box.
+
+        The path is closed there, so the mode that marks the pattern turns a whole number of times.
+        """
+        mode = leading_mode(self.states)
+        phases = np.unwrap(np.angle(self.states[:, mode]))
+        return Fraction(round((phases[0] - phases[-1]) / (2 * np.pi)), mode)
+
+    @property
+    def centres(self) -> Array:
+        """What it swings about, at the start of each leg: its average, following any free slip."""
+        turns = self.turns if self.may_slide else 0
+        if not turns:
+            return np.tile(self.average, (len(self.legs), 1))
+        slipped = float(turns) * (self.times - self.times[0]) / self.period
+        followed = np.array(list(map(fourier.shift, self.states, -slipped)))
+        average = np.trapezoid(followed, self.times, axis=0) / self.period
+        # Over the periods that it takes to slip by whole turns, the other modes average to zero.
+        average[np.arange(len(average)) % turns.denominator != 0] = 0
+        return np.array([fourier.shift(average, float(turns) * mark) for mark in self.marks])
 
     @property
     def size(self) -> float:

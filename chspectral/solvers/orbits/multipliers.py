@@ -79,7 +79,7 @@ def confirmed_logs(
             is_trivial_out = abs(trivial - 1) > TRIVIAL_SHARE * tol
             could_do_better = level > cycle.tol / BEYOND_THE_ORBIT
             if is_settled and not (is_trivial_out and could_do_better):
-                return Multipliers(logs, moves, trivial)
+                return Multipliers(_without_whole_turns(logs, cycle, bloch), moves, trivial)
         earlier = logs
         level = max(level / LEVEL_RATIO, FINEST_LEVEL)
         tail /= TAIL_RATIO
@@ -87,6 +87,17 @@ def confirmed_logs(
     raise ConvergenceError(
         f"the multipliers were still changing with {sum(map(len, meshes)) // 2} steps in a period"
     )
+
+
+def _without_whole_turns(logs: Array, cycle: Cycle, bloch: float) -> Array:
+    """A multiplier is the factor left once the orbit's shift is undone.
+
+    Its frame may go round the box n times besides, and that multiplies by exp(2πi bloch n).
+    """
+    turned = bloch * round(cycle.frame_rate * cycle.period)
+    if not turned:
+        return logs
+    return logs.real + 1j * np.angle(np.exp(1j * logs.imag - 2j * np.pi * turned))
 
 
 def _logs_on(

@@ -28,7 +28,7 @@ from ..waves.symmetry import best_shift
 from .corrector import OrbitCorrector
 from .legs import Cycle, gaps, steps_factor, subdivided
 from .orbit_family import OrbitFamily, require_orbit
-from .shifts import turns_to_rest
+from .shifts import is_half_a_cell
 from .shooting_jacobian import ShootingJacobian
 from .unknowns import PERIOD, STARTS
 
@@ -39,7 +39,7 @@ FINEST = 1e-13
 LEVEL_RATIO = 30
 """From one level to the next. Halving a step of order five divides its error by about 32."""
 HALVING_GAIN = 5.0
-"""The orbit's own error is taken to fall by only 1 + this, so it is the change over this."""
+"""An orbit's error is taken to fall by a factor of only 1 + this: it is the change over this."""
 LAST_BUT_ONE = 100.0
 """In `tol`. From this level, one more is usually enough."""
 TAIL_OVER_LEVEL = 100.0
@@ -69,9 +69,7 @@ RETURN_IN_SIZE = 1e-2
 """It has come back if it is within the first, or so many times its own error; and in any case
 within that share of its size. Looser limits would halve an orbit that has only just doubled."""
 SHIFT_IN_ERRORS = 3.0
-"""An orbit's shift is a simple fraction of a turn if it is so to this many times its error."""
-DOUBT_IN_HALVING = 10.0
-"""The test before shortening a period is this much looser, so that it never undoes the other."""
+"""An orbit's shift is half a turn if it is so to this many times its error."""
 CLEAR_OF_THE_END = 0.99
 """A leg that begins later than this in the shortened period would be a stub."""
 
@@ -214,18 +212,23 @@ def orbit_near(
     travel, the starts lie in a frame with this `frame_rate`. For one leg it may be left out.
     """
     level = _first_level(rough, tol)
-    family = OrbitFamily(equation, marks, level)
-    starts = fitted(equation, starts, min(FIRST_TAIL * level, ROUGH), fewest)
-    if frame_rate is None:
-        frame_rate = _likely_frame_rate(equation, starts, period, level) if family.may_travel else 0
-    z = family.vector(0, period, starts, frame_rate)
-    uses_run_ups = attracts and tol <= RUN_UP_TOL and not (family.is_forced or family.may_travel)
-    cycle, error = refined(family, z, axis(len(z)), tol, uses_run_ups)
-    other = _shorter(cycle, error) or _brought_to_rest(cycle, error)
-    if other is None:
-        return cycle, error
-    starts, marks, period, frame_rate = other
-    return orbit_near(equation, starts, marks, period, tol, level, fewest, frame_rate=frame_rate)
+
+    def solved(guess: _Guess, attracts: bool = False) -> tuple[Cycle, float]:
+        family = OrbitFamily(equation, guess.marks, level)
+        states = fitted(equation, guess.starts, min(FIRST_TAIL * level, ROUGH), fewest)
+        rate = guess.frame_rate
+        if rate is None:
+            rate = _likely_frame_rate(equation, states, period, level) if family.may_travel else 0
+        z = family.vector(0, guess.period, states, rate)
+        may_run_up = tol <= RUN_UP_TOL and not (family.is_forced or family.may_travel)
+        return refined(family, z, axis(len(z)), tol, attracts and may_run_up)
+
+    cycle, error = solved(_Guess(starts, marks, period, frame_rate), attracts)
+    while shorter := _shorter(cycle, error):
+        cycle, error = solved(shorter)
+    if _is_half_of_a_standing_wave(cycle, cycle.period, cycle.frame_rate, error):
+        cycle, error = solved(_twice_round(cycle))
+    return cycle, error
 
 
 def _likely_frame_rate(equation: Equation, start: Array, period: float, level: float) -> float:
@@ -244,12 +247,12 @@ def _first_level(rough: float, tol: float) -> float:
 
 
 class _Guess(NamedTuple):
-    """The same orbit, with another period."""
+    """The legs from which to solve for an orbit."""
 
     starts: Array
     marks: Array
     period: float
-    frame_rate: float
+    frame_rate: float | None
 
 
 def _shorter(cycle: Cycle, error: float) -> _Guess | None:
@@ -266,7 +269,7 @@ def _shorter(cycle: Cycle, error: float) -> _Guess | None:
         if not has_returned or (is_timed and not timing.repeats_after(cycle.equation, lag)):
             continue
         frame_rate = cycle.frame_rate + math.remainder(shift, 1) / lag
-        if _turns_to_rest(cycle, lag, frame_rate, DOUBT_IN_HALVING * near_enough) > 1:
+        if _is_half_of_a_standing_wave(cycle, lag, frame_rate, error):
             continue
         marks = cycle.marks[cycle.marks * turns < CLEAR_OF_THE_END]
         starts = _in_frame(cycle, cycle.period * marks, frame_rate)
@@ -274,23 +277,21 @@ def _shorter(cycle: Cycle, error: float) -> _Guess | None:
     return None
 
 
-def _brought_to_rest(cycle: Cycle, error: float) -> _Guess | None:
-    """A few turns of it, if after those it is exactly where it began in the laboratory."""
-    doubt = max(RETURN, SHIFT_IN_ERRORS * error)
-    turns = _turns_to_rest(cycle, cycle.period, cycle.frame_rate, doubt)
-    if turns == 1:
-        return None
-    marks = (np.arange(turns)[:, None] + cycle.marks).ravel()
+def _twice_round(cycle: Cycle) -> _Guess:
+    """Two turns of it, at rest in the laboratory."""
+    marks = np.r_[cycle.marks, 1 + cycle.marks]
     at_rest = -cycle.equation.model.v / cycle.line.length
     starts = _in_frame(cycle, cycle.period * marks, at_rest)
-    return _Guess(starts, marks / turns, turns * cycle.period, at_rest)
+    return _Guess(starts, marks / 2, 2 * cycle.period, at_rest)
 
 
-def _turns_to_rest(cycle: Cycle, period: float, frame_rate: float, doubt: float) -> int:
+def _is_half_of_a_standing_wave(cycle: Cycle, lag: float, frame_rate: float, error: float) -> bool:
+    """Whether a frame of this rate moves half a cell through the laboratory in the time `lag`."""
     if not cycle.may_slide:
-        return 1
-    in_lab = (frame_rate + cycle.equation.model.v / cycle.line.length) * period
-    return turns_to_rest(in_lab, np.abs(cycle.states).max(axis=0), doubt)
+        return False
+    in_lab = (frame_rate + cycle.equation.model.v / cycle.line.length) * lag
+    doubt = max(RETURN, SHIFT_IN_ERRORS * error)
+    return is_half_a_cell(in_lab, np.abs(cycle.states).max(axis=0), doubt)
 
 
 def _in_frame(cycle: Cycle, times: Array, frame_rate: float) -> Array:

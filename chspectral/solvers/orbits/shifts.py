@@ -4,21 +4,19 @@ They occur where nothing depends on position. Such an orbit is exactly periodic 
 drifts by its shift in each period, and all its steps are taken in that frame. Shifts here are in
 *turns*, which are lengths of the box.
 
-A standing wave often repeats after half its period, but half a turn along. Its period is taken to
-be the whole one, after which it is back where it was.
+A standing wave often repeats after half its period, but half a turn along. Its mirror symmetry
+makes that half exact, which no other fraction is but by chance. Its period is taken to be the whole
+one, after which it is back where it was.
 """
 
 from __future__ import annotations
 
 import math
-from fractions import Fraction
 
 import numpy as np
 
 from ...arrays import Array
 
-MOST_PARTS = 4
-"""A shift is looked at as a simple fraction of a turn only if so many of it make a whole one."""
 ABSENT = 1e-6
 """As a share of the largest. A mode that never exceeds this is absent, by a symmetry."""
 
@@ -29,14 +27,14 @@ def cells_in(sizes: Array, absent: float = ABSENT) -> int:
     return math.gcd(*present.tolist()) or 1
 
 
-def turns_to_rest(shift: float, sizes: Array, doubt: float) -> int:
-    """How many such shifts bring a pattern exactly back; or 1, if no few do.
+def is_half_a_cell(shift: float, sizes: Array, doubt: float) -> bool:
+    """Whether it takes two such shifts to bring a pattern back to its place.
 
     Args:
-        shift: In the laboratory.
+        shift: In turns, in the laboratory.
         sizes: Those of the pattern's coefficients.
-        doubt: The error of both.
+        doubt: The state's relative error. A shift of that many turns, or a mode of that share of
+            the largest, cannot be told from none.
     """
     in_cells = shift * cells_in(sizes, max(doubt, ABSENT))
-    nearest = Fraction(in_cells).limit_denominator(MOST_PARTS)
-    return nearest.denominator if abs(in_cells - nearest) < doubt else 1
+    return abs(in_cells % 1 - 0.5) < doubt

@@ -53,7 +53,7 @@ class Station(NamedTuple):
     @property
     def swing(self) -> Array:
         """The legs' starts less the orbit's average, as part of z. It is zero at a Hopf point."""
-        return of_starts_alone(self.family.woven(self.cycle.starts - self.cycle.average))
+        return of_starts_alone(self.family.woven(self.cycle.starts - self.cycle.centres))
 
     @property
     def alternation(self) -> Array:
