@@ -24,6 +24,7 @@ CURVE_LOOKS: dict[str, Look] = {
     "fold": {"linestyle": "-", "label": "fold"},
     "hopf": {"linestyle": (0, (3.5, 1.5)), "label": "Hopf bifurcation"},
     "bloch": {"linestyle": (0, (1, 1.2)), "label": "onset on several periods"},
+    "transverse": {"linestyle": (0, (4, 1.2, 1, 1.2)), "label": "transverse onset"},
 }
 JOINED = 0.02
 """Two paths of one name are one curve if an end of each lies this close to the other's."""

@@ -40,17 +40,18 @@ def fitted(equation: Equation, series: Array) -> Array:
     return fourier.resample(series, tuple(shape))
 
 
-def _rough_shape(equation: Equation, ranks: Ranks) -> Shape:
+def _rough_shape(equation: Equation, ranks: Ranks, tail: float = ROUGH_TAIL) -> Shape:
     """Each rank needs two modes along an axis that it shares."""
-    shape = shape_for_interfaces(equation, ROUGH_TAIL)
+    shape = shape_for_interfaces(equation, tail)
     if len(shape) == 2:
         shape = fourier.enclosing(shape, [fourier.round_modes(2 * ranks.size)] * 2)
     require_room_for(shape, ranks.size)
     return shape
 
 
-def relaxed_roughly(equation: Equation, guess: Array, ranks: Ranks) -> Array:
-    return relaxed(equation, fourier.resample(guess, _rough_shape(equation, ranks)), ranks)
+def relaxed_roughly(equation: Equation, guess: Array, ranks: Ranks, tail: float) -> Array:
+    """On modes that hold an interface to this `tail`."""
+    return relaxed(equation, fourier.resample(guess, _rough_shape(equation, ranks, tail)), ranks)
 
 
 def near_a_drop(equation: Equation, ranks: Ranks) -> Array:
@@ -71,6 +72,8 @@ def checked_drop(wave: Wave) -> Wave:
         return wave
     if found.bands:
         fate = "spread into a band. A smaller share of its phase, or a wider box, may keep it round"
+        if wave.equation.periods > 1:
+            fate += ". For one in each period, find it on one period, and give that as the guess"
     else:
         fate = ("broke up. " if found.drops else "dissolved. ") + _OTHER_VALUES
     raise ConvergenceError(f"no drop was found at {wave.equation.place}: the guess {fate}")

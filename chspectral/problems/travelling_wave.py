@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import os
 from collections.abc import Iterator
 from contextlib import suppress
@@ -24,7 +25,7 @@ from ..runner.initial import State, as_series
 from ..solvers.resolution import shape_for_interfaces
 from ..solvers.waves import candidates, named_waves, spike_shapes
 from ..solvers.waves.sliding import slide_to_steady
-from ..solvers.waves.steady import WORKING
+from ..solvers.waves.steady import RESOLVED, WORKING
 from ..spectral import fourier
 from ..spectral.agreement import as_path
 from ..spectral.native import one_thread
@@ -133,10 +134,11 @@ class TravellingWaveProblem(BoundaryValueProblem):
                 fourier.modes_for_interfaces(scales_of(equation).eps, self.model.L, ROUGHEST_TAIL)
             wave = self._solve(equation, guess, spikes, stock)
             if spikes is not None and wave.spikes != spikes:
+                remedy = "give a guess with that many"
+                if equation.is_on_one_period:
+                    remedy = "try " + keyword("spikes", spikes) + " with no guess"
                 raise ConvergenceError(
-                    f"the wave found has {wave.spikes} spikes, not {spikes}; try "
-                    + keyword("spikes", spikes)
-                    + " with no guess"
+                    f"the wave found has {wave.spikes} spikes, not {spikes}; " + remedy
                 )
             return wave
 
@@ -205,8 +207,11 @@ class TravellingWaveProblem(BoundaryValueProblem):
         """If Newton's method fails from the guess itself, that is first left to relax."""
         with suppress(ConvergenceError):
             return self.refined(state)
-        try:
-            return self.refined(box_starts.relaxed_roughly(equation, state, self._ranks))
+        relax = functools.partial(box_starts.relaxed_roughly, equation, state, self._ranks)
+        with suppress(ConvergenceError):
+            return self.refined(relax(box_starts.ROUGH_TAIL))
+        try:  # a coarse grid can snag a pattern that lies off its points
+            return self.refined(relax(RESOLVED))
         except ConvergenceError as error:
             raise ConvergenceError(
                 f"no wave was found near the guess at {equation.place}: "
@@ -283,7 +288,7 @@ def _kind_named(guess: State | None) -> str | None:
     """The kind of wave that a guess names. Any other text is the name of a file."""
     if not isinstance(guess, str):
         return None
-    if guess.lower() not in map(str.lower, NAMES) and os.path.exists(guess):
+    if guess.lower() not in map(str.lower, NAMES) and os.path.exists(checks.at_home(guess)):
         return None
     return checks.choice("kind", guess, NAMES)
 

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 
 from ..arrays import Array
 from ..equations.equation import Equation
+from ..errors import ConvergenceError
 from ..solvers.continuation.parameter_range import ParameterRange
 from ..solvers.continuation.vectors import axis, padded
 from ..solvers.orbits.branch_starts import family_through
@@ -24,7 +25,7 @@ from ..solvers.waves import box_waves
 from ..solvers.waves.box_waves import could_be_a2, crossings, spike_count
 from ..solvers.waves.layouts import layout_for
 from ..solvers.waves.own_speed import in_own_frame, velocity_of
-from ..solvers.waves.steady import identity_defect, wave_residual
+from ..solvers.waves.steady import identity_defect, resolved_steady, wave_residual
 from ..solvers.waves.wave_family import BoundedFamily
 from ..spectral.native import one_thread
 
@@ -86,7 +87,10 @@ def refined_wave(
                 return family.tangents(family.origin)
             return padded(normal, len(family.origin))[None]
 
-        z = family.fully_resolved(family.origin, normals)
+        try:
+            z = family.fully_resolved(family.origin, normals)
+        except ConvergenceError:  # at a branch point, where only its symmetry singles it out
+            return equation, resolved_steady(equation, state)
         return family.equation(z), family.state(z)
 
 

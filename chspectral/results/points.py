@@ -15,6 +15,7 @@ from ..errors import InputError
 from ..model import Model
 from ..solvers.continuation.parameter_range import ParameterRange
 from ..solvers.spectra.bloch_choice import Bloch, Counted, Wavenumbers
+from ..solvers.spectra.margins import count_unstable
 from . import on_demand
 from .perturbations import WAVENUMBERS, fitting, in_words
 from .profile import Profile
@@ -151,6 +152,11 @@ class ContinuedWave:
     def transverse(self) -> float:
         """The transverse wavenumber of the same."""
         return self.wavenumbers.transverse
+
+    def put_on_symmetric_branch(self, state: Array) -> None:
+        """At a pitchfork. Its eigenvalue only touches zero, so both sides may have counted it."""
+        self._profile = Profile(state, *self.place.sides)
+        self.unstable = min(self.unstable, count_unstable(self.eigenvalues, self.model))
 
     def _normal(self) -> Array | None:
         """The direction in which refining must not move it, if that is known."""

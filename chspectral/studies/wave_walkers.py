@@ -23,7 +23,11 @@ from ..solvers.continuation.vectors import unit
 from ..solvers.spectra import eigen
 from ..solvers.spectra.bloch_choice import Bloch, Counted
 from ..solvers.spectra.free_slide import slide_count
-from ..solvers.waves.symmetry import centre_of_symmetry, is_reversed_by_a_shift, may_centre
+from ..solvers.waves.symmetry import (
+    centre_of_symmetry,
+    may_centre,
+    pitchfork_at,
+)
 from ..solvers.waves.wave_family import BoundedFamily
 from ..spectral import fourier
 from ..spectral.native import one_thread
@@ -38,8 +42,6 @@ BLURRED = 0.01
 """A tangent that rounding may have moved by this much is at or beside a branch point."""
 COORDINATE_STEP = 1e-6
 """For the ratio of two coordinates of one parameter, by a difference."""
-TURNING = 0.05
-"""With less of the tangent along the parameter, the branch turns back at a branch point."""
 UNIFORM_RMS = 1e-6
 """A wave with a smaller rms is uniform but for the errors of a branch."""
 
@@ -62,11 +64,14 @@ class _WaveWalker:
             except StopIteration as finish:
                 end: End = finish.value
                 return end
-            yield point
-            if point.kind == "branch" and abs(point.tangent[0]) < TURNING:
+            if point.kind == "branch":
                 direction = self._family.series(point.tangent)
-                if is_reversed_by_a_shift(point.profile.coefficients, direction):
+                symmetric = pitchfork_at(point.profile.coefficients, direction)
+                if symmetric is not None:
+                    point.put_on_symmetric_branch(symmetric)
+                    yield point
                     return Cause.REPEATS.end()
+            yield point
 
 
 def walker_from(family: BoundedFamily, setup: Setup, start: Point) -> Walker[BranchPoint]:

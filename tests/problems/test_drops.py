@@ -229,7 +229,7 @@ def test_a_subclass_keeps_its_forcing_in_a_box_and_in_its_file(tmp_path):
 
 @pytest.mark.parametrize(
     ("changes", "why"),
-    [({"f0": 0.4}, "still moving"), ({"mean": 0.95}, "dissolved"), ({"mean": 0.05}, "band")],
+    [({"f0": 0.4}, "not come to rest"), ({"mean": 0.95}, "dissolved"), ({"mean": 0.05}, "band")],
 )
 def test_where_no_drop_is_carried_none_is_given(changes, why):
     with pytest.raises(ch.ConvergenceError, match=f"no drop was found.*{why}"):
@@ -252,3 +252,33 @@ def test_what_has_no_meaning_in_a_box_is_refused():
     ]:
         with pytest.raises(ch.InputError, match=why):
             attempt()
+
+
+def test_the_frame_has_no_bearing_on_unforced_oblique_stripes():
+    def stripes(eta, y):
+        return 0.8 * np.cos(2 * np.pi * (eta + y / 1.2))
+
+    spectra = []
+    for v in (0, 5):
+        model = ch.Model(mean=0, f0=0, eps=0.006, v=v)
+        wave = ch.TravellingWaveProblem(model, width=1.2).solve(stripes)
+        assert wave.velocity == (0, 0)
+        spectra.append(ch.StabilityProblem(wave).solve(count=3).eigenvalues[:3])
+    assert spectra[1] == pytest.approx(spectra[0].real, abs=1e-6)
+
+
+def test_a_run_of_a_film_leads_to_its_drop_wherever_that_lies():
+    film = {"potential": "1/(5*C**5) - 1/(2*C**2)", "mobility": "C**3"}
+    model = ch.Model(mean=2, f0=0.1, v=0.05, eps=0.001, **film)
+
+    def hump(eta, y):
+        return 2 + (np.cos(2 * np.pi * eta) + np.cos(2 * np.pi * y)) / 2
+
+    run = ch.EvolutionProblem(model, width=1).solve(3, initial=hump, tol=1e-4, snapshots=2)
+    drop = ch.TravellingWaveProblem(model, width=1).solve(run)
+    assert drop.rms == pytest.approx(run.final.rms, rel=1e-3)
+    points = np.meshgrid(*[np.arange(64) / 64] * 2)
+    apart = drop(*points) - run.final(*points)
+    for form in (drop, drop.to_dataset()):
+        distance = ch.analysis.distance_to_wave(run, form).values[-1]
+        assert distance == pytest.approx(np.sqrt(np.mean(apart**2)), rel=1e-2)

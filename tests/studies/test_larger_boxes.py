@@ -115,3 +115,14 @@ def test_a_parameter_called_width_is_the_models_on_a_line_and_is_refused_in_a_bo
     flat = ch.TravellingWaveProblem(model, width=0.3).solve(line)
     with pytest.raises(ch.InputError, match="both a side of the box and"):
         ch.continue_branch(flat, "width", (0.1, 1))
+
+
+def test_a_branch_that_ends_on_a_stripe_gives_that_stripe_and_its_onset_can_be_drawn():
+    line = ch.TravellingWaveProblem(ch.Model(mean=0.6, f0=1.55, eps=4e-3)).solve("A1")
+    (onset,) = ch.continue_branch(line, "f0", (1.5, 2), transverse=2 * np.pi).bifurcations
+    wavy = ch.switch_branch(onset, (onset.model.f0 - 2e-3, onset.model.f0 + 2e-3))
+    (end,) = wavy.bifurcations
+    assert (end.unstable, end.wave.kind) == (0, "A1")
+    assert end.wave.rms == pytest.approx(onset.wave.rms, abs=1e-7)
+    figure = ch.plot(ch.continue_bifurcation(onset, "mean", (0.6, 0.605)))
+    assert "transverse onset" in [text.get_text() for text in figure.legends[0].get_texts()]

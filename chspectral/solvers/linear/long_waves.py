@@ -102,6 +102,7 @@ class LongWaves:
         self._per_mode = len(operator.slots(np.zeros(1, int)))
         most = MOST_UNKNOWNS // self._per_mode
         ranks = operator.ranks
+        # This rank's longest waves; and, below, the place of each among those of all the ranks.
         self._own = np.argsort(self._sizes(operator.numbers), kind="stable")[:most]
         shares = ranks.allgather(operator.numbers[:, self._own])
         numbers = np.hstack(shares)

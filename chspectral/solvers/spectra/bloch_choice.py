@@ -66,7 +66,7 @@ class Counted(NamedTuple):
             return cls(along, across)
         along = math.remainder(along, 1)
         is_reversed = along < 0 or (along == 0 and across < 0)
-        return cls(abs(along), -across + 0.0 if is_reversed else across)
+        return cls(abs(along), 0.0 - across if is_reversed else across)  # never −0
 
     @property
     def is_worst(self) -> bool:

@@ -29,7 +29,8 @@ from .long_spectrum import LongSpectrum
 from .ordering import leading
 
 CONVERGED = 1e-9
-"""The usual accuracy of a unit eigenvector. Curves of bifurcations difference the eigenvalues."""
+"""The usual accuracy of a unit eigenvector. It is so fine because a curve of bifurcations takes
+finite differences of the eigenvalues, which magnify their errors."""
 ROUNDING_FLOOR = 1e-6
 STALLED_ROUNDS = 15
 """A larger one is accepted, up to that size, if so many rounds have not halved it: in a cluster of
@@ -87,7 +88,10 @@ def _are_real(values: Array, unit_rate: float) -> Array:
 
 
 def _within_doubt(long: LongSpectrum, refined: Array) -> int:
-    """How many more of the long waves' eigenvalues could be unstable, for all that is known."""
+    """How many more of the long waves' eigenvalues could be unstable, for all that is known.
+
+    They are those above −DOUBT × e, where e is the most by which refining has moved any so far.
+    """
     if not long.is_thorough:
         return 0
     rates = np.sort(refined.real)[::-1]
@@ -178,6 +182,7 @@ class _Search:
                 mixtures = mixtures.real
                 values = values.real
         residuals = _mixed(mixtures, self._images) - _mixed(mixtures * values, self._basis)
+        # The gap parts the eigenvalues being refined from the first estimate that is left out.
         beyond = self._long.values[min(self._started, len(self._long.values) - 1)].real
         gap = max(values.real.min() - beyond, self._unit_rate)
         corrections = self._long.corrections(residuals * self._k, values, gap) / self._k
@@ -222,7 +227,11 @@ class _Search:
         return turn.conj().T
 
     def eigenvectors(self, values: Array, rows: Array) -> Array:
-        """In the operator's own unknowns, with their parts along the slides put back."""
+        """In the operator's own unknowns, with their parts along the slides put back.
+
+        A row x obeys J x = λ x + a·s, with J s = 0 for the slides s. So λ x + a·s is the
+        eigenvector, and a is the part of J x along them.
+        """
         if len(self._slides):
             images = np.array([self._image(row) for row in rows])
             along = overlaps(self._slides, images, self._ranks).T

@@ -84,16 +84,21 @@ class BoxSystem:
         box = self._box
         state = self._local(unknowns)
         rate = self._space.rate(state)
-        longest = 2 * np.pi / min(box.sides)
+        lowest = 2 * np.pi / min(box.sides)  # every axis has a wavenumber up to this
         squares = sum(k**2 for k in box.wavevector)
-        is_long = (scales_of(self.equation).eps * squares < FRAME_BAND) | (squares <= longest**2)
+        is_long = (scales_of(self.equation).eps * squares < FRAME_BAND) | (squares <= lowest**2)
         slopes = [1j * box.wavevector[axis] * state * is_long for axis in axes]
         products = np.array([[box.average(a, b) for a in slopes] for b in slopes])
         along_slopes = np.array([box.average(slope, rate) for slope in slopes])
-        # A direction in which the pattern is flat has no speed.
         sizes, directions = np.linalg.eigh(products)
-        patterned = directions[:, sizes > (PATTERNED * longest) ** 2]
+        is_patterned = sizes > (PATTERNED * lowest) ** 2
+        patterned = directions[:, is_patterned]
         amounts = np.linalg.solve(patterned.T @ products @ patterned, patterned.T @ along_slopes)
         velocity = np.zeros(len(box.shape))
         velocity[list(axes)] = -patterned @ amounts
+        if 0 in axes and is_patterned.any():
+            # Along stripes any speed would do. They are given none in the laboratory, so that v
+            # has no bearing on their spectrum.
+            flat = directions[:, ~is_patterned]
+            velocity[list(axes)] -= self.equation.model.v * flat @ flat[0]
         return tuple(velocity.tolist())

@@ -40,7 +40,7 @@ def _round_drop(equation: Equation, shape: fourier.Shape) -> Array:
     sides = equation.sides
     scales = scales_of(equation)
     mean = equation.model.mean
-    side = spinodal_of(equation).side(mean) or -1
+    side = spinodal_of(equation).side(mean) or -1  # of the scarcer phase; the lower, at a tie
     fill = max(1 + side * (mean - scales.centre) / scales.unit, LEAST_FILL) / 2
     unit_ball = math.pi if len(sides) == 2 else 4 * math.pi / 3
     radius = (fill * math.prod(sides) / unit_ball) ** (1 / len(sides))

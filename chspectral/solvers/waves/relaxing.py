@@ -64,7 +64,7 @@ def relaxed(equation: Equation, guess: Array, ranks: Ranks) -> Array:
             return system.state(unknowns)
         h *= AIMED_MOVE / max(size, AIMED_MOVE / MOST_GROWTH)
     raise ConvergenceError(
-        f"the pattern was still moving after {MOST_STEPS} steps, so nothing may hold it"
+        f"the pattern had not come to rest after {MOST_STEPS} steps; perhaps nothing holds it"
     )
 
 

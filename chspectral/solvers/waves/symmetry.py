@@ -23,6 +23,8 @@ SEARCH_POINTS = 16
 """For each coefficient. That grid is fine enough for Newton's method to start in the right peak."""
 NEWTON_STEPS = 4
 """From there, so many take the centre to rounding."""
+SECOND_ORDER = 1e-7
+"""A branch point is located to about 1e-4 along its mode, which leaves the square in the others."""
 SAME_STATE = 2e-3
 SAME_DIRECTION = 0.05
 """A branch point is interpolated within a step of 3e-4, and its tangent is that step's chord. These
@@ -108,16 +110,26 @@ def best_move(state: Array, target: Array, axes: Axes) -> Array:
     return move
 
 
-def is_reversed_by_a_shift(state: Array, direction: Array) -> bool:
-    """Whether some translation leaves a state as it is, and turns a `direction` into its opposite.
+def pitchfork_at(state: Array, direction: Array) -> Array | None:
+    """`state`, if some translation leaves it as it is, and turns `direction` into its opposite.
 
     A branch that leaves the state in that direction is then the same on both sides, but shifted.
+    What is given back has that symmetry exactly.
     """
+    if np.linalg.norm(direction) < FLAT:  # only the parameter changes
+        return None
     direction = direction / np.linalg.norm(direction)
     move = best_move(state + direction, state - direction, tuple(range(state.ndim)))
-    keeps_state = np.linalg.norm(fourier.moved(state, move) - state) < SAME_STATE
+    moved = fourier.moved(state, move)
+    keeps_state = np.linalg.norm(moved - state) < SAME_STATE
     reverses = np.linalg.norm(fourier.moved(direction, move) + direction) < SAME_DIRECTION
-    return bool(keeps_state and reverses)
+    if not (keeps_state and reverses):
+        return None
+    symmetric = (state + moved) / 2
+    for axis in range(1, state.ndim):
+        if fourier.envelope(symmetric, axis)[1:].max() < SECOND_ORDER:
+            np.moveaxis(symmetric, axis, 0)[1:] = 0
+    return symmetric
 
 
 def _highest_at(series: Array) -> float:
