@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Protocol
 
 import numpy as np
@@ -12,6 +12,7 @@ import xarray as xr
 
 from . import checks
 from .arrays import Array
+from .equations.model_values import model_values
 from .equations.phases.energy import energy_name, free_energy_of
 from .equations.phases.spinodal import STANDARD, Spinodal, of_formulas
 from .equations.sampling import Series
@@ -150,7 +151,7 @@ class _EnergyIntegral:
     def _density_summed(self, t: float, span: slice, slab: Array) -> float:
         """Over a `slab` of the fine grid, which takes this `span` of the last axis."""
         model = self._model
-        values: dict[str, Values] = {**model.numbers, "k": model.k, "m": model.mean}
+        values: dict[str, Values] = {**model_values(model)}
         values |= {"C": slab, "t": t}
         positions = np.ix_(*self._fine_grids[:-1], self._fine_grids[-1][span])
         values |= zip(COORDINATES, positions, strict=False)
@@ -284,20 +285,21 @@ def _warn_if_aliased(snapshots: Snapshots, wavelength: float) -> None:
         )
 
 
-def _as_function(wave: object) -> Callable[[Array], Array]:
-    """ψ as a function of η, from any of the forms that `distance_to_wave` takes."""
-    if callable(wave):
+def _as_function(wave: object, across: Sequence[Array]) -> Callable[[Array], Array]:
+    """ψ as a function of η, over any grids `across`, from the forms `distance_to_wave` takes."""
+    is_in_a_box = getattr(wave, "width", None) is not None
+    if callable(wave) and not is_in_a_box:
         return wave
     is_stored = isinstance(wave, xr.Dataset | str | os.PathLike)
-    psi = as_dataset(wave).get("psi") if is_stored else None
-    if psi is None or psi.dims != ("eta",):
+    psi = as_dataset(wave).get("psi") if is_stored or hasattr(wave, "to_dataset") else None
+    if psi is None or psi.dims != COORDINATES[: psi.ndim] or psi.ndim > 1 + len(across):
         raise InputError(
-            f"wave is a {type(wave).__name__} with no single wave in it; "
+            f"wave is a {type(wave).__name__} with no single wave of the run's box in it; "
             "give a wave, or ch.read_profile(path)"
         )
-    length = len(psi) * float(psi["eta"][1])
-    series = Series(fourier.from_grid(psi.values), (length,))
-    return lambda eta: series.at([eta])
+    sides = tuple(psi.sizes[name] * float(psi[name][1]) for name in psi.dims)
+    series = Series(fourier.from_grid(psi.values), sides)
+    return lambda eta: series.at(np.ix_(eta, *across[: psi.ndim - 1]))
 
 
 def distance_to_wave(
@@ -307,10 +309,11 @@ def distance_to_wave(
 
     Args:
         run: A run, its dataset or its path.
-        wave: ψ: a function of η, or a wave's dataset or path.
+        wave: ψ: a function of η, or a wave, its dataset or its path. A wave of a box is compared
+            where it lies, though the run may have settled on a copy that is shifted across η.
     """
     snapshots = _read_along_eta(run)
-    psi_at = _as_function(wave)
+    psi_at = _as_function(wave, snapshots.grids[1:])
     speed = _frame_speed(snapshots)
     grid = snapshots.grids[0]
     psi = psi_at(grid)
@@ -318,7 +321,8 @@ def distance_to_wave(
     for t, snapshot in zip(snapshots.times, snapshots, strict=True):
         if speed:
             psi = psi_at(grid - speed * t)
-        squares = sum(np.sum((slab.T - psi) ** 2) for _, slab in snapshot.slabs())
+        spread = np.broadcast_to(np.transpose(psi), snapshot.shape[::-1]).T
+        squares = sum(np.sum((slab - spread[..., span]) ** 2) for span, slab in snapshot.slabs())
         distances.append(math.sqrt(squares / math.prod(snapshot.shape)))
     return _against_time("distance", snapshots, distances)
 

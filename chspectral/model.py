@@ -6,7 +6,7 @@ import dataclasses
 import functools
 import keyword
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from numbers import Real
 from typing import TYPE_CHECKING, NoReturn
 
@@ -14,7 +14,11 @@ from . import checks
 from .errors import InputError
 from .formulas import parsing
 from .formulas.algebra import Expression
+from .formulas.calculus import chain_length
+from .formulas.display import equation_in_tex
+from .formulas.frames import POSITION, in_moving_frame
 from .formulas.operators import COORDINATES
+from .formulas.spelling import TAKEN, ascii_name, name_of, names_in, symbol_of
 from .remedies import tool
 
 SPINODAL = 1 / math.sqrt(3)
@@ -36,7 +40,7 @@ _NAMES = ("C", *COORDINATES, "t", "m", "k", *PARAMETERS)
 """What any formula may use."""
 _RESERVED = {
     *(*_NAMES, *FORMULAS, *parsing.DEDALUS_FUNCTIONS, *parsing.OPERATORS),
-    *("pi", "dt", "div", "grad", "integ", "f", "psi", "tau", "u", "lam", "S", "linearised"),
+    *("pi", "dt", "div", "grad", "integ", "f", "psi", "linearised"),
     *("parameters", "replace", "formula", "numbers", "changes", "seed", "point", "rms", "period"),
     *("drift", "frequency", "growth_rate", "unstable", "outcome", "bloch", "kind", "name"),
     *("special", "curve", "modes", "sign_changes", "unstable_before", "unstable_after"),
@@ -47,6 +51,9 @@ _RESERVED = {
 This can never grow, since a name that one release accepts must work in all later ones. A new
 variable of a dataset is kept apart from a parameter by `files.hdf5.parameter_names`.
 """
+LONGEST_CHAIN = 80
+"""Of functions of C within each other. The derivatives grow as its cube, and take over a minute to
+write out here; Dedalus can follow little further."""
 _NUMBERS = frozenset(PARAMETERS)
 _USUAL_RANGE = (-1e30, 1e30)
 _RANGES = {"mean": (-1e3, 1e3), "eps": (0, 1e30), "D": (1e-30, 1e30), "L": (1e-15, 1e15)}
@@ -73,9 +80,10 @@ class _Parameters(dict[str, float]):
 class Model:
     """C_t − v C_η = D ∇·(mobility ∇(∂potential/∂C − eps ∇²C)) + ∂forcing/∂η + extra.
 
-    Here η = x − vt. A formula may use numbers, + - * / **, the names `C`, `eta`, `y`, `z`, `t`,
-    `pi`, `k` = 2π/L, `m` = mean, the six numbers below and your `parameters`, and the functions
-    exp, log, sqrt, sin, cos, tan, sinh, cosh, tanh, arctan, erf, abs, sign, step, min and max.
+    Here η = x − vt. A formula may use numbers, + - * / **, the names `C`, `eta`, `x`, `y`, `z`,
+    `t`, `pi`, `k` = 2π/L, `m` = mean, the six numbers below and your `parameters`, and the
+    functions exp, log, ln, log10, sqrt, pow, sin, cos, tan, sinh, cosh, tanh, sech, arctan, erf,
+    abs, sign, step, min and max. It may be pasted, as in "χ·C²".
 
     Args:
         mean: The average of C. If `extra` does not conserve it, its value at the start.
@@ -149,7 +157,8 @@ class Model:
         powers = parsing.names_in_exponents(text)
         if powers:
             numbers = {**self.numbers, "k": self.k, "m": self.mean}
-            exponents = {power: numbers[power] for power in powers if power in numbers}
+            known = [power for power in powers if name_of(power) in numbers]
+            exponents = {power: numbers[name_of(power)] for power in known}
         return _parsed(name, text, tuple(self.parameters), tuple(exponents.items()))
 
     def replace(self, /, **changes: float | str | Mapping[str, float]) -> Model:
@@ -164,7 +173,8 @@ class Model:
         own: dict[str, object] = dict(self.parameters)
         if "parameters" in changes:
             own = dict(_checked_parameters(changes["parameters"]))
-        for name, value in changes.items():
+        for typed, value in changes.items():
+            name = ascii_name(typed)
             if name in own:
                 own[name] = value
             else:
@@ -189,11 +199,14 @@ class Model:
         ]
         return ", ".join([*shown, *(f"{name} = {text}" for name, text in self.changes.items())])
 
+    def _repr_latex_(self) -> str:
+        return equation_in_tex({name: getattr(self, name) for name in FORMULAS}, self.numbers)
+
     if not TYPE_CHECKING:  # so that a type checker still reports a misspelt name
 
         def __getattr__(self, name: str) -> float:
             try:
-                return vars(self)["parameters"][name]
+                return vars(self)["parameters"][ascii_name(name)]
             except KeyError:
                 raise AttributeError(f"a Model has no {name!r}") from None
 
@@ -219,16 +232,35 @@ def _checked_parameters(parameters: object) -> _Parameters:
     """A frozen copy of a user's own parameters, if their names are free and their values finite."""
     if not isinstance(parameters, Mapping):
         raise InputError(f"parameters = {parameters!r} has no names; give a dict, as {{'a': 0.9}}")
-    for name in parameters:
-        is_word = isinstance(name, str) and name.isascii() and name.isidentifier()
-        if not is_word or name.startswith("_"):
-            raise InputError(f"{name!r} cannot name a parameter; use letters, then digits or _")
-        if name in _RESERVED or keyword.iskeyword(name):
-            remedy = "give it to the model itself" if name in PARAMETERS else f"call it {name}1"
-            raise InputError(
-                f"{name!r} already has a meaning, so it cannot be one of the parameters; {remedy}"
-            )
-    return _Parameters({n: checks.within(n, x, *_USUAL_RANGE) for n, x in parameters.items()})
+    checked: dict[str, float] = {}
+    for typed, value in parameters.items():
+        name = _free_name(typed)
+        if name in checked:
+            raise InputError(f"{typed!r} spells the parameter {name} a second time; keep one")
+        checked[name] = checks.within(name, value, *_USUAL_RANGE)
+    return _Parameters(checked)
+
+
+def _free_name(typed: object) -> str:
+    """The name of a user's own parameter, in ASCII, if it has no other meaning."""
+    name = ascii_name(typed) if isinstance(typed, str) else ""
+    if not (name.isascii() and name.isidentifier()) or name.startswith("_"):
+        raise InputError(
+            f"{typed!r} cannot name a parameter; use letters or one Greek letter, then digits or _"
+        )
+    if name in _RESERVED or (keyword.iskeyword(name) and name not in TAKEN):
+        remedy = f"call it {name}1"
+        if name in PARAMETERS:
+            remedy = f"give it to the model itself, as {name}"
+        raise InputError(
+            f"{typed!r} already has a meaning, so it cannot be one of the parameters; {remedy}"
+        )
+    return name
+
+
+def own_names_in(formulas: Iterable[str]) -> set[str]:
+    """The words of some formulas that could be a user's own parameters."""
+    return names_in(" ".join(formulas)) - _RESERVED
 
 
 @functools.lru_cache(maxsize=256)
@@ -237,13 +269,24 @@ def _parsed(
 ) -> Expression:
     """The formula called `name`, which may use the user's `own` parameters."""
     functions = parsing.FUNCTIONS + (parsing.OPERATORS if name == "extra" else ())
-    return parsing.parse(name, text, (*_NAMES, *own), functions, dict(exponents))
+    symbols = dict.fromkeys([*_NAMES, POSITION, *map(symbol_of, own)])
+    formula = parsing.parse(name, text, symbols, functions, dict(exponents))
+    if chain_length(formula, "C", across_products=name == "potential") > LONGEST_CHAIN:
+        raise parsing.refusal(
+            name,
+            text,
+            f"it is too deeply nested: at most {LONGEST_CHAIN} functions of C may lie within each "
+            "other, or in one term of the potential; fit it with a simpler formula",
+        )
+    return formula if POSITION in own else in_moving_frame(formula)
 
 
 def parameter_name(model: Model, name: str, *others: str) -> str:
     """The parameter that `name` spells. Only the model's own `parameters` heed letter case."""
-    if name in _NUMBERS or (isinstance(name, str) and name in model.parameters):
-        return name
+    if isinstance(name, str):
+        name = ascii_name(name)
+        if name in _NUMBERS or name in model.parameters:
+            return name
     found = checks.choice("parameter", name, (*PARAMETERS, *others, *model.parameters))
     if found in model.parameters:
         raise InputError(f"unknown parameter {name!r}: did you mean {found!r}? Letter case matters")

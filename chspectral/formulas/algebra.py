@@ -239,14 +239,14 @@ def _rank(term: tuple[Product, float]) -> tuple[bool, bool, float, str]:
 
 
 def _written_sum(terms: Iterable[tuple[Product, float]]) -> str:
-    text = ""
+    pieces: list[str] = []
     for product, weight in terms:
-        if text:
-            text += " - " if weight < 0 else " + "
+        if pieces:
+            pieces.append(" - " if weight < 0 else " + ")
         elif weight < 0:
-            text = "-"
-        text += _written(product, abs(weight))
-    return text or "0"
+            pieces.append("-")
+        pieces.append(_written(product, abs(weight)))
+    return "".join(pieces) or "0"
 
 
 def _written(product: Product, weight: float) -> str:

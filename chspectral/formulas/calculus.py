@@ -208,3 +208,19 @@ def factors(node: Node) -> Iterator[tuple[Node, float]]:
 def calls(expression: Expression) -> Iterator[Call]:
     """Every function call within it."""
     return (base for base, _ in factors(expression) if isinstance(base, Call))
+
+
+def chain_length(node: Node, name: str, across_products: bool) -> int:
+    """How many functions of `name` lie within each other; or also, if asked, in one product.
+
+    The chain rule gives each of them a factor in a term of the derivative.
+    """
+    if name not in node.names or isinstance(node, Symbol):
+        return 0
+    if isinstance(node, Call):
+        return 1 + chain_length(node.argument, name, across_products)
+    combined = sum if across_products else max
+    return max(
+        combined([0, *(chain_length(base, name, across_products) for base, _ in product)])
+        for product, _ in of(node).terms
+    )

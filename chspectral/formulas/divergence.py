@@ -11,15 +11,19 @@ written. Source: Olver, Applications of Lie Groups to Differential Equations, th
 from __future__ import annotations
 
 import functools
+import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable
 
-from .algebra import Call, Expression, Node, Product, Symbol, call, of, total
+from .algebra import MOST_OPENED_POWER, Call, Expression, Node, Product, Symbol, call, of, total
 from .calculus import derivative, slope
 from .operators import COORDINATES, Operator, partial
 
 CANCELLED = 1e-13
 """Like terms have cancelled if their sum is below this share of their sizes: it is rounding."""
+MOST_OPENED = 1000
+"""A product that would multiply out to more terms is left whole, and so may not be seen to cancel.
+The slope of n nested functions has 2ⁿ, which would never be finished."""
 
 
 def net_sum(pieces: Iterable[Expression]) -> Expression:
@@ -27,13 +31,26 @@ def net_sum(pieces: Iterable[Expression]) -> Expression:
     weights: dict[Product, list[float]] = defaultdict(list)
     for piece in pieces:
         for term in piece.terms:
-            for product, weight in Expression([term]).expanded().terms:
+            whole = Expression([term])
+            opened = whole.expanded() if _opened_count(whole) <= MOST_OPENED else whole
+            for product, weight in opened.terms:
                 weights[product].append(weight)
     return Expression(
         (product, sum(like))
         for product, like in weights.items()
         if not abs(sum(like)) <= CANCELLED * sum(map(abs, like))
     )
+
+
+def _opened_count(node: Node) -> int:
+    """A bound on the terms that it multiplies out to."""
+    if not isinstance(node, Expression):
+        return 1
+    count = 0
+    for product, _ in node.terms:
+        opened = [(base, int(n)) for base, n in product if n in range(1, MOST_OPENED_POWER + 1)]
+        count += math.prod(math.comb(_opened_count(base) + n - 1, n) for base, n in opened)
+    return count
 
 
 def variational_derivative(

@@ -6,18 +6,30 @@ import ast
 import difflib
 import functools
 import math
-from collections.abc import Collection, Mapping
+import unicodedata
+from collections.abc import Callable, Collection, Mapping
 
 from ..errors import InputError
 from ..remedies import either, keyword, message_of
 from .algebra import Expression, call, of, substituted, total
 from .calculus import CHOICE, JUMPS, SLOPES, STEP, evaluate
+from .faults import first_fault
 from .grouping import grouped
 from .operators import PARTIALS
+from .spelling import ascii_name, has_matlab_power, name_of, plain
 
 DEDALUS_FUNCTIONS = (*(name for name in SLOPES if name != CHOICE), "sign")
 """The functions that Dedalus knows by the same names."""
-FUNCTIONS = (*DEDALUS_FUNCTIONS, "step", "min", "max")
+_SYNONYMS: dict[str, Callable[[Expression], Expression]] = {
+    "step": lambda x: _called(STEP, x),
+    "ln": lambda x: _called("log", x),
+    "log10": lambda x: _called("log", x) * (1 / math.log(10)),
+    "atan": lambda x: _called("arctan", x),
+    "sech": lambda x: _called("cosh", x) ** -1,
+}
+"""Functions that are written in terms of others."""
+_OF_SEVERAL = ("min", "max", "pow")
+FUNCTIONS = (*DEDALUS_FUNCTIONS, *_SYNONYMS, *_OF_SEVERAL)
 _INTERNAL = (*JUMPS, CHOICE)
 """The names under which a formula that we wrote out holds its switches."""
 OPERATORS = (*PARTIALS, "lap")
@@ -25,8 +37,7 @@ LONGEST = 20_000
 """The most characters in a formula. Far longer text can exhaust Python's own parser."""
 _LONGEST_SUM = 1000
 """Python parses about 3000 terms. Fewer would change the rounding in texts that files record."""
-_SPELLINGS = {"^": "**", "η": "eta", "π": "pi", "−": "-", "\n": " ", "\r": " "}
-_HINTS = {"ln": "log", "x": "eta", "psi": "C", "c": "C", "atan": "arctan", "e": "exp(1)"}
+_HINTS = {"psi": "C", "c": "C", "e": "exp(1)", "epsilon": "eps"}
 """What is probably meant by some names that we do not know."""
 _LONGEST_QUOTED = 200
 """An error quotes no more characters of a formula than this, so that its reason stays in view."""
@@ -44,41 +55,68 @@ def parse(
     In an exponent, the names in `exponents` give way to their values, so that C**n is a power.
     """
     try:
-        expression = _Reader(names, functions, exponents or {}).read(_tree(text))
+        if "epsilon" in names and "ε" in unicodedata.normalize("NFKC", text):
+            raise InputError("ε could be eps or your parameter epsilon; write the name out")
+        expression = _Reader(names, functions, exponents or {}).read(syntax_tree(text))
         if not all(math.isfinite(weight) for _, weight in expression.terms):
             raise OverflowError
         return expression
     except InputError as error:
         reason: str = message_of(error)
     except SyntaxError:
-        reason = "it is not a formula; match its brackets, and write products with *, as in 2*C"
+        reason = first_fault(text)
     except (ArithmeticError, ValueError):
         reason = "part of it has no finite real value; correct its numbers"
     except (RecursionError, MemoryError):
         reason = "it is too long or too deeply nested; shorten it"
+    raise refusal(label, text, reason)
+
+
+def refusal(label: str, text: str, reason: str) -> InputError:
+    """The error for a formula that cannot be taken."""
     shown = text if len(text) < _LONGEST_QUOTED else f"{text[:_LONGEST_QUOTED]}…"
-    raise InputError(f"{label} = {shown!r}: " + reason)
+    return InputError(f"{label} = {shown!r}: " + reason)
 
 
 @functools.lru_cache(maxsize=256)
 def names_in_exponents(text: str) -> tuple[str, ...]:
-    """The names that stand anywhere to the right of a `**`, in alphabetical order."""
+    """The names that stand anywhere in an exponent, in alphabetical order."""
     try:
-        nodes = list(ast.walk(_tree(text)))
-    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        nodes = list(ast.walk(syntax_tree(text)))
+    except (InputError, SyntaxError, ValueError, RecursionError, MemoryError):
         return ()  # `parse` will say what is wrong
-    powers = [n.right for n in nodes if isinstance(n, ast.BinOp) and isinstance(n.op, ast.Pow)]
-    return tuple(sorted({n.id for p in powers for n in ast.walk(p) if isinstance(n, ast.Name)}))
+    within = [inner for node in nodes if (top := _exponent_of(node)) for inner in ast.walk(top)]
+    return tuple(sorted({node.id for node in within if isinstance(node, ast.Name)}))
 
 
-def _tree(text: str) -> ast.expr:
+def _exponent_of(node: ast.AST) -> ast.expr | None:
+    match node:
+        case ast.BinOp(_, ast.Pow(), exponent) | ast.Call(ast.Name("pow"), [_, exponent]):
+            return exponent
+    return None
+
+
+def syntax_tree(text: str) -> ast.expr:
     """Python's syntax tree of a formula. Nothing in it is run."""
     if len(text) > LONGEST:
         raise RecursionError
     if "#" in text:  # Python would drop the rest as a comment
         raise SyntaxError
-    plain = text.translate(str.maketrans(_SPELLINGS)).strip()
-    return ast.parse(grouped(plain, _LONGEST_SUM), mode="eval").body
+    tree = ast.parse(grouped(plain(text), _LONGEST_SUM), mode="eval").body
+    if ".^" in text and has_matlab_power(text) and any(map(_is_tower, ast.walk(tree))):
+        raise InputError(
+            "MATLAB takes a.^b.^c from the left, and mathematics from the right; add brackets"
+        )
+    return tree
+
+
+def _is_tower(node: ast.AST) -> bool:
+    """Whether it is a**b**c, with no brackets round b**c."""
+    if not (isinstance(node, ast.BinOp) and isinstance(node.op, ast.Pow)):
+        return False
+    top = node.right.operand if isinstance(node.right, ast.UnaryOp) else node.right
+    is_power = isinstance(top, ast.BinOp) and isinstance(top.op, ast.Pow)
+    return is_power and top.end_col_offset == node.end_col_offset
 
 
 class _Reader:
@@ -110,18 +148,31 @@ class _Reader:
                 return self.read(left) * self.read(right)
             case ast.BinOp(left, ast.Div(), right):
                 return self.read(left) * self.read(right) ** -1
-            case ast.BinOp(left, ast.Pow(), right):
+            case ast.BinOp(left, ast.Pow(), right) | ast.Call(ast.Name("pow"), [left, right], []):
                 return self._power(self.read(left), self.read(right))
             case ast.Call(ast.Name("min" | "max" as name), arguments, []):
                 return _extreme(name, [self.read(argument) for argument in arguments])
-            case ast.Call(ast.Name(name), [argument], []):
-                if name not in _INTERNAL:
-                    _known("function", name, self._functions)
-                return _called(STEP if name == "step" else name, self.read(argument))
+            case ast.Call(ast.Name(name), [argument], []) if name != "pow":
+                return self._call(name, argument)
+            case ast.Call(ast.Constant() | ast.BinOp() | ast.Call()):
+                raise InputError(
+                    f"{_quoted(node)} is not allowed; write products with *, as in 2*(C - 1), and "
+                    "powers of functions as in sin(C)**2"
+                )
         raise InputError(
-            f"{ast.unparse(node)[:60]!r} is not allowed; use only numbers, names, + - * / ** and "
-            f"these functions, of one argument but for min and max: {', '.join(self._functions)}"
+            f"{_quoted(node)} is not allowed; use only numbers, names, + - * / ** and these "
+            f"functions, of one argument but for min, max and pow: {', '.join(self._functions)}"
         )
+
+    def _call(self, function: str, argument: ast.expr) -> Expression:
+        if function not in (*self._functions, *_INTERNAL):
+            if function in self._names:
+                name = name_of(function)
+                raise InputError(f"unknown function {name!r}: for a product, write {name}*(…)")
+            _known("function", function, self._functions)
+        if function in _SYNONYMS:
+            return _SYNONYMS[function](self.read(argument))
+        return _called(function, self.read(argument))
 
     def _sum(self, node: ast.expr) -> Expression:
         """By a loop, since there may be many terms. Like terms add up from left to right."""
@@ -140,6 +191,10 @@ class _Reader:
         if exponent.names <= set(self._exponents):
             return base ** _value(substituted(exponent, self._exponents))
         return call("exp", exponent * _called("log", base))
+
+
+def _quoted(node: ast.expr) -> str:
+    return repr(ast.unparse(node)[:60])
 
 
 def _called(function: str, argument: Expression) -> Expression:
@@ -177,17 +232,28 @@ def _value(expression: Expression) -> float:
     return value
 
 
-def _known(what: str, name: str, known: Collection[str]) -> str:
-    """`name`, if it is `known`; or else an error that suggests what was meant."""
-    if name in known:
-        return name
+def _known(what: str, symbol: str, symbols: Collection[str]) -> str:
+    """`symbol`, if it is one of `symbols`; or else an error that suggests what was meant."""
+    if symbol in symbols:
+        return symbol
+    name = name_of(symbol)
+    if what == "name" and name in FUNCTIONS:
+        raise InputError(f"{name} is a function; write it as in {name}(C)**2")
+    known = list(map(name_of, symbols))
     alike = [other for other in known if other.lower() == name.lower()]
     if name in _HINTS:
         alike.append(_HINTS[name])
-    else:
-        alike += difflib.get_close_matches(name, known, n=1, cutoff=0.5)
+    if what == "name":
+        alike += _as_products(name, {*known, "pi"})
+    alike += difflib.get_close_matches(name, known, n=1, cutoff=0.5)
     hint = f"did you mean {alike[0]!r}? " if alike else ""
     remedy = ""
     if what == "name":
         remedy = ", or give it a value " + either("in parameters", "with " + keyword("parameters"))
     raise InputError(f"unknown {what} {name!r}: {hint}choose from {', '.join(known)}" + remedy)
+
+
+def _as_products(word: str, names: Collection[str]) -> list[str]:
+    """The ways in which `word` is two `names` run together, as vt is v*t."""
+    pairs = [(word[:cut], word[cut:]) for cut in range(1, len(word))]
+    return [f"{a}*{b}" for a, b in pairs if ascii_name(a) in names and ascii_name(b) in names]

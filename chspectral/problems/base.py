@@ -19,6 +19,7 @@ from ..equations.model_values import model_values
 from ..equations.sampling import POINTS, periodic_series
 from ..errors import InputError, warn
 from ..formulas.calculus import Values, evaluate
+from ..formulas.spelling import TAKEN
 from ..model import DECLARED, Model
 
 if TYPE_CHECKING:
@@ -147,6 +148,7 @@ class Problem:
     def _declaration(self, sides: tuple[float, ...], text: str) -> Declaration:
         """All that Dedalus is told. A subclass's forcing goes as a series, not as a formula."""
         self._check_formulas(len(sides))
+        self._check_own_text(text)
         # Its `symbols` may give f0 or k another meaning, which must not reach the forcing.
         has_own_symbols = self._overrides("symbols") and self._has_fixed_source
         series = self._forcing_series() if has_own_symbols or self._overrides("forcing") else None
@@ -179,9 +181,19 @@ class Problem:
                         f"only a run with a {side} has it, or a wave with one"
                     )
         mobility = model.formula("mobility")
-        is_number = mobility.names <= model.numbers.keys() and mobility.number != 1
-        if is_number and not evaluate(mobility, lambda symbol: model.numbers[symbol.name]) >= 0:
+        numbers = model_values(model)
+        is_number = mobility.names <= numbers.keys() and mobility.number != 1
+        if is_number and not evaluate(mobility, lambda symbol: numbers[symbol.name]) >= 0:
             raise InputError(f"mobility = {model.mobility!r} is negative; give a positive one")
+
+    def _check_own_text(self, text: str) -> None:
+        """In a subclass's text, tau or u could be the model's parameter or the problem's own."""
+        for name in TAKEN.intersection(self.model.parameters):
+            if self._overrides("equation") and statements.mentions(text, name):
+                raise InputError(
+                    f"{name} is a parameter of the model, but in an equation's text that name is "
+                    "kept for Python or for the problem itself; give the parameter another name"
+                )
 
     def _origin(self, declaration: Declaration) -> Origin:
         """How the equation is remade, what it is called, and what is known of it."""

@@ -52,10 +52,10 @@ def test_the_algebra_keeps_values_and_gets_slopes_right(text):
         ("'C'", "not allowed"),
         ("1j*C", "not allowed"),
         ("eval(C)", "unknown function"),
-        ("ln(C)", "did you mean 'log'"),
+        ("lg(C)", "did you mean 'log'"),
         ("C**2*chii", "did you mean 'chi'"),
         ("C**2*Chi", "did you mean 'chi'"),
-        ("sin(k*x)", "did you mean 'eta'"),
+        ("sin(k*(x - vt))", r"did you mean 'v\*t'"),
         ("dx(C)", "unknown function"),
         ("2C", "products with"),
         ("C # - 1", "not a formula"),
@@ -93,7 +93,7 @@ def test_a_model_with_parameters_is_frozen_and_heeds_their_case():
     assert len({model, *copies, ch.Model(**vars(model))}) == 1
     with pytest.raises(TypeError):
         model.parameters["d"] = 3
-    for bad in ({"eps": 1}, {"t": 1}, {"a b": 1}, {"a": "1"}, {"lambda": 1}, [1]):
+    for bad in ({"eps": 1}, {"t": 1}, {"a b": 1}, {"a": "1"}, {"in": 1}, [1]):
         with pytest.raises(ch.InputError):
             MILD.replace(parameters=bad)
     with pytest.raises(ch.InputError, match="case matters"):

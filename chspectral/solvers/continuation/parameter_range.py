@@ -15,8 +15,10 @@ from functools import cached_property
 from ... import checks
 from ...equations.equation import CompiledEquation, Equation
 from ...equations.estimates.scales import scales_of
+from ...equations.model_values import model_values
 from ...equations.place import SIDE_NAMES, Place
 from ...errors import InputError
+from ...formulas.spelling import symbol_of
 from ...model import checked_model, parameter_name
 
 LOGARITHMIC = ("eps", "D", "L")
@@ -157,9 +159,8 @@ def equations_over(equation: Equation, ranges: Sequence[ParameterRange]) -> Call
         return equation.placed(equation.place.with_numbers(numbers_at(coordinates)))
 
     def with_numbers_at(*coordinates: float) -> Equation:
-        numbers = numbers_at(coordinates)
-        model = equation.model.replace(**numbers)
-        values = {**equation.values, **numbers, "m": model.mean}
+        model = equation.model.replace(**numbers_at(coordinates))
+        values = {**equation.values, **model_values(model)}
         return CompiledEquation(
             model, equation.sides, equation.origin, values, lowered=equation.program
         )
@@ -171,7 +172,7 @@ def _are_only_numbers(
     equation: Equation, ranges: Sequence[ParameterRange], declared_at: Callable[..., Equation]
 ) -> bool:
     """Whether declaring the equation elsewhere changes nothing but these parameters' values."""
-    names = {bounded.name for bounded in ranges}
+    names = {symbol_of(bounded.name) for bounded in ranges}
     if not equation.origin.is_from_model or equation.data or equation.drive is not None:
         return False
     # L and the sides set the box, and a declaration checks the sign of the mobility.
