@@ -11,12 +11,16 @@ from __future__ import annotations
 
 import difflib
 import math
+import os
 from collections.abc import Iterable
 from numbers import Integral, Real
-from typing import Any
+from pathlib import Path
+from typing import Any, TypeVar, cast
 
 from .errors import InputError
 from .remedies import stated
+
+Given = TypeVar("Given")
 
 MAX_MODES = 65_536
 """The most modes along one axis."""
@@ -122,3 +126,16 @@ def choice(name: str, value: object, options: Iterable[str]) -> str:
     nearest = difflib.get_close_matches(str(value).lower(), known, n=1, cutoff=_HINT_LIKENESS)
     hint = f"did you mean {known[nearest[0]]!r}? " if nearest else ""
     raise InputError(f"unknown {name} {value!r}: {hint}choose from {', '.join(options)}")
+
+
+def at_home(path: Given) -> Given:
+    """A path with its leading ~ expanded. Anything but a path is given back as it is.
+
+    A file that exists only within a folder that is really called ~ is still found there.
+    """
+    if not isinstance(path, str | os.PathLike) or not str(path).startswith("~"):
+        return path
+    expanded = os.path.expanduser(os.fspath(path))
+    if os.path.lexists(path) and not os.path.lexists(expanded):
+        return path
+    return cast(Given, expanded if isinstance(path, str) else Path(expanded))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import re
 import sys
 from collections.abc import Collection, Iterator
 from pathlib import Path
@@ -13,7 +12,8 @@ from .. import checks
 from ..errors import InputError, warn
 from ..files.hdf5.access import PathLike
 from ..files.profiles.text import read_text
-from ..model import FORMULAS, PARAMETERS
+from ..formulas.spelling import ascii_name
+from ..model import FORMULAS, own_names_in
 from .example_files import example_files
 
 if sys.version_info >= (3, 11):
@@ -51,18 +51,30 @@ def read_case(
     spellings = {name.lower() for name in known}
     settings: dict[str, object] = {}
     for entry in entries:
-        could_be_own = entry.key in in_formulas or entry.setting.lower() not in spellings
-        if entry.table == "parameters" and could_be_own:
+        is_in_formula = entry.key in in_formulas
+        spells_setting = entry.setting.lower() in spellings
+        if entry.table == "parameters" and (is_in_formula or not spells_setting):
             _add_parameter(settings, entry, path)
             continue
+        if is_in_formula and not spells_setting:
+            raise InputError(
+                f"{path}: {entry.key} is a name in a formula, and not a setting; move it to the "
+                "end of the case, under a line [parameters]"
+            )
         name = _known_name(entry, known, path)
+        if len(name) == 1 and entry.key != name and (entry.table == "parameters" or is_in_formula):
+            warn(
+                f"{path}: {entry.key} = {entry.value} was taken to set the model's {name}; write "
+                f"{name} if you meant that. A parameter of your own goes under [parameters], and "
+                "a formula must use it"
+            )
         if name in settings:
             raise InputError(f"{path} sets {name} twice; keep one")
         value = entry.value
         if is_encoding_guessed and isinstance(value, str) and not value.isascii():
             warn(f"{path} is not UTF-8, so {name} was read as Windows-1252 text: {value!r}")
         if name == "initial" and isinstance(value, str):  # it is relative to the case
-            value = str(Path(path).parent / value)
+            value = str(Path(path).parent / checks.at_home(value))
         settings[name] = value
     return settings
 
@@ -82,13 +94,13 @@ def _entries(table: dict[str, object], title: str = "") -> Iterator[_Entry]:
         if isinstance(value, dict):
             yield from _entries(value, key.strip().lower())
         else:
-            yield _Entry(title, key, value)
+            yield _Entry(title, ascii_name(key), value)
 
 
 def _names_in_formulas(entries: list[_Entry], other_formulas: Collection[str]) -> set[str]:
-    """The words of all the formulas, but for the names of the model's own numbers."""
+    """The words of all the formulas that could be their own parameters."""
     formulas = [str(entry.value) for entry in entries if entry.key.strip().lower() in FORMULAS]
-    return set(re.findall(r"\w+", " ".join([*formulas, *other_formulas]))) - set(PARAMETERS)
+    return own_names_in([*formulas, *other_formulas])
 
 
 def _add_parameter(settings: dict[str, object], entry: _Entry, path: PathLike) -> None:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import difflib
 import functools
-import re
 import sys
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
@@ -17,6 +16,7 @@ from .. import checks
 from ..arrays import Attributes
 from ..errors import InputError
 from ..files.hdf5.writing import claim, encode, write_bytes
+from ..formulas.spelling import names_in
 from ..model import FORMULAS, PARAMETERS, Model
 from ..monitor import say
 from ..results.base import Result
@@ -57,7 +57,7 @@ def model_from(settings: Settings) -> Model:
 def physics_from(settings: Settings) -> Settings:
     """The formulas and their parameters. One that no formula uses is likely a misspelt setting."""
     physics = take(settings, *FORMULAS, "parameters")
-    used = set(re.findall(r"\w+", " ".join(physics.get(name, "") for name in FORMULAS)))
+    used = names_in(" ".join(physics.get(name, "") for name in FORMULAS))
     unused = physics.get("parameters", {}).keys() - used - set(PARAMETERS)
     if unused:
         name = min(unused)

@@ -34,13 +34,13 @@ FORMULAS = (
     Option("forcing", values.formula, "what the source is the slope of (default 'f0*sin(k*eta)')"),
     Option("extra", values.formula, "any other terms, such as '-s*(C - m)' (default 0)"),
 )
-PARAMETERS = Option("parameters", values.named_numbers, "the formulas' own numbers, as a=1,b=2")
+PARAMETERS = Option("parameters", values.named_numbers, "the formulas' own numbers, as a=1 b=2")
 PHYSICS = (*FORMULAS, PARAMETERS)
 NUMBERS = (MEAN, F0, V, EPS, *UNITS)
 MODEL = (*NUMBERS, *PHYSICS)
 MODES = Option("modes", values.mode_counts, "the number of Fourier modes (default: automatic)")
 OVERWRITE = Option("overwrite", values.switch, "replace existing output")
-SAVING = (Option("out", values.text, "the HDF5 file to write"), OVERWRITE)
+SAVING = (Option("out", values.path, "the HDF5 file to write"), OVERWRITE)
 RESUMING = (
     Option("resume", values.switch, "carry on with --out; settings left out are read from it"),
     Option("wall_time", values.number, "save and stop after this many seconds"),
@@ -71,7 +71,7 @@ WHICH_WAVE = (
     *BOX,
     KIND,
     Option("spikes", values.whole, "find a wave with this many spikes"),
-    Option("initial", values.text, "start Newton from the profile in this file"),
+    Option("initial", values.path, "start Newton from the profile in this file"),
     *READING,
 )
 PERTURBATIONS = (
@@ -100,7 +100,7 @@ EVOLVE = (
     T_END,
     Option("seed", values.whole, "the seed of the initial noise (default 0)"),
     NOISE._replace(help="the peak of the initial noise (default 0.1, or none with --initial)"),
-    Option("initial", values.text, "start from the profile in this file, or Dedalus's folder"),
+    Option("initial", values.path, "start from the profile in this file, or Dedalus's folder"),
     *READING,
     *BOX,
     Option("mesh", values.mode_counts, "in 3D: the ranks along eta and y, as 2x2 (default: slabs)"),
@@ -159,7 +159,7 @@ BRANCH = (
 )
 ORBIT = (
     *MODEL,
-    Option("initial", values.text, "start from the orbit, run or profile in this file"),
+    Option("initial", values.path, "start from the orbit, run or profile in this file"),
     *READING,
     Option("period", values.number, "a guess at the period; under forcing in time, the period"),
     Option("seed", values.whole, "the seed of the noise, without --initial (default 0)"),
@@ -215,7 +215,7 @@ TASK = Option("task", values.text, "for Dedalus's snapshots: the task that holds
 PLOT = (
     Option(
         "out",
-        values.text,
+        values.path,
         "the picture to write: .png (default), .pdf, .svg, .jpg or .eps; .gif for an animation",
     ),
     Option(
@@ -233,11 +233,12 @@ PLOT = (
         values.text,
         "for a run: moving (default) or lab; for Dedalus's snapshots, the frame that they are in",
     ),
+    Option("title", values.any_text, "a heading in place of the model's numbers; '' for none"),
     TASK,
     OVERWRITE,
 )
 EXPORT = (
-    Option("out", values.text, "the file to write: .csv, or .vtkhdf for ParaView"),
+    Option("out", values.path, "the file to write: .csv, or .vtkhdf for ParaView"),
     Option(
         "what",
         values.text,
@@ -247,13 +248,13 @@ EXPORT = (
     OVERWRITE,
 )
 REPRODUCE = (
-    Option("out", values.text, "the folder to write (default: figures)"),
+    Option("out", values.path, "the folder to write (default: figures)"),
     Option("quick", values.switch, "use coarser grids"),
     Option("list", values.switch, "list the figures, and do nothing else"),
     OVERWRITE,
 )
 EXAMPLES = (
-    Option("out", values.text, "the folder to hold problems/ and runs/ (default: examples)"),
+    Option("out", values.path, "the folder to hold problems/ and runs/ (default: examples)"),
     OVERWRITE,
 )
-DEMO = (Option("out", values.text, "the folder to write (default: a new demo-output)"), OVERWRITE)
+DEMO = (Option("out", values.path, "the folder to write (default: a new demo-output)"), OVERWRITE)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import os
 import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple, NoReturn
@@ -10,6 +11,8 @@ from typing import Any, NamedTuple, NoReturn
 from .. import __version__, checks
 from ..equations.place import SIDE_NAMES
 from ..errors import InputError
+from ..formulas.spelling import ascii_name
+from ..model import own_names_in
 from . import options, values
 from .cases import read_case
 
@@ -165,12 +168,14 @@ def parse(words: Sequence[str]) -> tuple[str | None, Settings]:
     """The command, and the settings that were given, from the case and then the flags."""
     if words and not words[0].startswith("-"):
         words = [checks.choice("command", words[0], COMMANDS), *words[1:]]
-    namespace, unknown = build_parser().parse_known_args(_with_negatives_attached(words))
+    namespace, unknown = build_parser().parse_known_args(_with_values_attached(words))
     settings = {name: value for name, value in vars(namespace).items() if value is not None}
     name = settings.pop("command", None)
     if unknown:
-        _refuse(unknown[0], name)
+        _refuse(unknown[0], name, _formulas_among(settings))
     known = COMMANDS[name].options if name else ()
+    for operand in settings.keys() & {CASE.name, FILE.name}:
+        settings[operand] = checks.at_home(settings[operand])
     if "case" in settings:
         path = settings.pop("case")
         settings = _over_case(settings, path, known)
@@ -180,8 +185,13 @@ def parse(words: Sequence[str]) -> tuple[str | None, Settings]:
     return name, settings
 
 
-def _refuse(word: str, command: str | None) -> NoReturn:
+def _refuse(word: str, command: str | None, formulas: Sequence[str]) -> NoReturn:
     """Name the flag that an unknown `word` was probably meant for."""
+    name = ascii_name(word.split("=")[0].removeprefix("--"))
+    if name in own_names_in(formulas):
+        raise InputError(
+            f"{name} is a name in a formula, and not a flag; write --parameters {name}=VALUE"
+        )
     if command is None:
         flags = ["--version", "--help"]
     else:
@@ -190,10 +200,13 @@ def _refuse(word: str, command: str | None) -> NoReturn:
     raise InputError(f"unknown argument {word!r}: write it as {flag}")
 
 
+def _formulas_among(flags: Settings) -> list[str]:
+    return [flags[option.name] for option in options.FORMULAS if option.name in flags]
+
+
 def _over_case(flags: Settings, path: str, known: Sequence[options.Option]) -> Settings:
     """The `flags`, with those of the case's settings that are `known` and not overridden."""
-    formulas = [flags[option.name] for option in options.FORMULAS if option.name in flags]
-    case = read_case(path, options.CASE_KEYS, formulas)
+    case = read_case(path, options.CASE_KEYS, _formulas_among(flags))
     for flag in flags:
         for rival in options.RIVALS.get(flag, ()):
             case.pop(rival, None)
@@ -215,12 +228,18 @@ def _has_box_only_for_a_run(settings: Settings) -> bool:
     return has_run and not (is_drop or varies_side or "initial" in settings)
 
 
-def _with_negatives_attached(words: Sequence[str]) -> list[str]:
-    """argparse takes a value such as -1:1:21 or -1e-3 for a flag, unless it follows an =."""
+def _with_values_attached(words: Sequence[str]) -> list[str]:
+    """Join each flag to the values that argparse would not take for its own.
+
+    Those are a value such as -1:1:21 or -pi, which looks like a flag, and a=1 b=2 as two words.
+    """
     joined: list[str] = []
     for word in words:
-        if joined and _is_negative_value(word, previous=joined[-1]):
+        previous = joined[-1] if joined else ""
+        if _is_negative_value(word, previous) or _is_first_assignment(word, previous):
             joined[-1] += f"={word}"
+        elif _is_further_assignment(word, previous):
+            joined[-1] += f" {word}"
         else:
             joined.append(word)
     return joined
@@ -230,4 +249,14 @@ def _is_negative_value(word: str, previous: str) -> bool:
     if any(previous == option.flag for option in options.FORMULAS):
         return bool(re.match(r"-[^-]", word))
     is_after_flag = re.fullmatch(r"--[\w-]+", previous)
-    return bool(is_after_flag and re.match(r"(?i)-([\d.]|inf|nan)", word))
+    return bool(is_after_flag and re.match(r"(?i)-([\d.(π]|inf|nan|pi|\w+\()", word))
+
+
+def _is_first_assignment(word: str, previous: str) -> bool:
+    return previous == options.PARAMETERS.flag and values.is_assignment(word)
+
+
+def _is_further_assignment(word: str, previous: str) -> bool:
+    """A word that names a file is the case, though it be called chi=2.toml."""
+    is_after_one = previous.startswith(f"{options.PARAMETERS.flag}=")
+    return is_after_one and values.is_assignment(word) and not os.path.exists(word)

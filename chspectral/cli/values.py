@@ -12,13 +12,16 @@ import numpy as np
 from .. import checks
 from ..errors import InputError
 from ..files.profiles.text import parse_number
+from ..formulas import parsing
+from ..formulas.spelling import ascii_name
 
 RANGE_DIGITS = 14
 """A range's values are rounded to this many, just short of a double's own. Then 0:1:11 holds 0.3
 itself, and results can be selected by label."""
 _AMBIGUOUS_COMMA = re.compile(r"\s*[+-]?[1-9]\d{0,2},\d{3}\s*")
 _INTEGER = re.compile(r"\s*[+-]?[0-9]{1,30}\s*")
-_ASSIGNED_NAME = re.compile(r"[,;\s]*\b([A-Za-z]\w*)\s*=")
+_DASHED_PAIR = re.compile(r"\s*[-−]?[\d.]+(?:e-?\d+)?\s*[-–—]\s*[\d.]+(?:e-?\d+)?\s*")
+_ASSIGNED_NAME = re.compile(r"[,;\s]*\b([^\W\d_]\w*)\s*=")
 
 
 def _as_list(value: object) -> list[object]:
@@ -38,8 +41,23 @@ def number(name: str, value: object) -> float:
                 "write it with a point, or without the comma"
             )
         parsed = parse_number(value)
-        value = value if parsed is None else parsed
+        value = _worked_out(name, value) if parsed is None else parsed
     return checks.finite(name, value)
+
+
+def _worked_out(name: str, arithmetic: str) -> float | None:
+    """The value of a formula that holds only numbers, such as 2*pi."""
+    if _DASHED_PAIR.fullmatch(arithmetic):
+        raise InputError(
+            f"{name} = {arithmetic!r} could be a range or a difference; write a range with colons, "
+            "and a difference in brackets"
+        )
+    try:
+        return parsing.parse(name, arithmetic, names=()).number
+    except InputError:
+        raise InputError(
+            f"{name} = {arithmetic!r} is not a real number; give one, or arithmetic such as 2*pi"
+        ) from None
 
 
 def bloch(name: str, value: object) -> float | str:
@@ -63,6 +81,16 @@ def text(name: str, value: object) -> str:
     if not isinstance(value, str) or not value.strip() or "\0" in value:
         raise InputError(f"{name} = {value!r} is not a name; give some text, in quotes in a case")
     return value
+
+
+def any_text(name: str, value: object) -> str:
+    """It may be empty."""
+    return "" if value == "" else text(name, value)
+
+
+def path(name: str, value: object) -> str:
+    """A shell leaves the ~ in --out=~/x, and nothing expands one in a case."""
+    return checks.at_home(text(name, value))
 
 
 def label(name: str, value: object) -> str:
@@ -134,12 +162,16 @@ def assignments(name: str, value: object) -> dict[str, object]:
             table |= part
             continue
         before, *pieces = _ASSIGNED_NAME.split(str(part))
-        keys = pieces[::2]
+        keys = list(map(ascii_name, pieces[::2]))
         texts = pieces[1::2]
         if before.strip() or not keys or len(set(keys)) < len(keys):
             raise InputError(f"{name} = {part!r} is not allowed; give each name once, as a=1,b=2")
         table |= zip(keys, texts, strict=True)
     return table
+
+
+def is_assignment(word: str) -> bool:
+    return _ASSIGNED_NAME.match(word) is not None
 
 
 def named_numbers(name: str, value: object) -> dict[str, float]:

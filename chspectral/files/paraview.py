@@ -8,6 +8,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
+from ..checks import at_home
 from ..errors import InputError
 from .hdf5.access import PathLike
 from .hdf5.opening import as_dataset
@@ -43,7 +44,7 @@ def export_paraview(run: object, path: PathLike, *, overwrite: bool = False) -> 
             steps.attrs["NSteps"] = len(snapshots.times)
             steps["Values"] = snapshots.times.astype(float)
         _write_values(image.create_group("PointData"), snapshots, check)
-    return Path(path)
+    return Path(at_home(path))
 
 
 def _write_values(points: h5py.Group, snapshots: Snapshots, check: Callable[[], None]) -> None:

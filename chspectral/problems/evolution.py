@@ -177,6 +177,8 @@ class EvolutionProblem(Problem):
             wall_time: The seconds after which to save, and raise WallTimeError.
             progress: Whether to show a bar on standard error.
         """
+        output = checks.at_home(output)
+        initial = checks.at_home(initial)
         dimensions = len(self._sides)
         job = self._ranks if dimensions > 1 else self._ranks_naming(output)
 

@@ -49,6 +49,7 @@ def read_profile(
             which looks like a header is data.
         report: Called with one line that says what was read, as `print` might be.
     """
+    source = checks.at_home(source)
     across = [_optional_side("width", width), _optional_side("depth", depth)]
     if width is None and depth is not None:
         raise InputError(f"depth = {depth} needs a width; give both, for three dimensions")

@@ -112,7 +112,7 @@ def flow_map(
         ranges = {"mean": mean, "f0": f0, "v": v, "eps": eps, "D": D, "L": L, **own, "seed": seed}
         grid = MapGrid(base, ranges, settings)
     require_one_request(ranks, "map", {**grid.request, **grid.axes})
-    shared_output = _agreed_output(ranks, output)
+    shared_output = _agreed_output(ranks, checks.at_home(output))
     watch = ranks.on_all(Watch, shared_output, resume, wall_time, ranks)
     with watch, ExitStack() as stack, one_thread():
         path = ranks.on_root(lambda: _claim_output(grid, stack, shared_output, resume, overwrite))

@@ -1,3 +1,6 @@
+import math
+from pathlib import Path
+
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -123,7 +126,8 @@ def test_formulas_and_parameters_in_cases_and_flags(tmp_path):
     case = (
         b'mobility = 1\nextra = "-s*C - d*C**3"\n[parameters]\nMean = 0.1\ns = 3\nd = "1,5"\nl = 2'
     )
-    found = settings_of(tmp_path, case, "--parameters", "s=-4e-1", "--potential", "-C**2")
+    with pytest.warns(UserWarning, match="the model's L"):
+        found = settings_of(tmp_path, case, "--parameters", "s=-4e-1", "--potential", "-C**2")
     assert found == {
         "mean": 0.1,
         "L": 2,
@@ -165,3 +169,62 @@ def test_runs_and_maps_of_another_equation_resume_from_their_files(cli):
     wave = ch.TravellingWaveProblem(model).solve("A1")
     assert float(result["rms"][0, 0]) == pytest.approx(wave.rms, abs=1e-5)
     assert "C - m" in result.attrs["equation"]
+
+
+def test_numbers_may_be_arithmetic():
+    words = "wave --L 2*pi --bloch 1/2 --v -π --modes 2^6 --eps 5×10⁻⁴ --parameters a=1/4 χ=-2"
+    found = parse(words.split())[1]
+    assert (found["L"], found["bloch"], found["v"]) == (2 * math.pi, 0.5, -math.pi)
+    assert (found["modes"], found["eps"]) == (64, pytest.approx(5e-4))
+    assert found["parameters"] == {"a": 0.25, "chi": -2}
+    assert parse("map --f0 0:pi:3".split())[1]["f0"] == pytest.approx([0, math.pi / 2, math.pi])
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("map --f0 0.1-2.5", "range or a difference"),
+        ("wave --L 2*k", "not a real number"),
+        ("wave --L 1/0", "not a real number"),
+        ("wave --parameters a=1 a=2", "each name once"),
+        ("wave --mobility 1+chi --chi 2", "--parameters chi=VALUE"),
+    ],
+)
+def test_doubtful_flags_are_refused(words, message):
+    with pytest.raises(ch.InputError, match=message):
+        parse(words.split())
+
+
+def test_a_case_says_where_a_parameter_goes_and_what_a_letter_set(tmp_path):
+    with pytest.raises(ch.InputError, match=r"chi is a name in a formula.*\[parameters\]"):
+        settings_of(tmp_path, 'mobility = "1 + χ"\nchi = 2'.encode())
+    with pytest.warns(UserWarning, match="d = 0.2 was taken to set the model's D"):
+        assert settings_of(tmp_path, b'L = "2*pi"\n[parameters]\nd = 0.2')["D"] == 0.2
+
+
+def test_a_tilde_is_the_home_folder_in_every_path(cli, tmp_path, monkeypatch):
+    home = tmp_path / "home"
+    home.mkdir()
+    monkeypatch.setenv("HOME", str(home))
+    model = ch.Model(mean=0.7, f0=0.5, eps=0.01)
+    waves = ch.TravellingWaveProblem(model)
+    wave = waves.solve("A2")
+    assert wave.save("~/res/wave.h5") == home / "res/wave.h5"
+    assert waves.solve("~/res/wave.h5").rms == pytest.approx(ch.load("~/res/wave.h5").rms)
+    ch.read_profile(ch.export_csv("~/res/wave.h5", "~/wave.csv"))
+    runs = ch.EvolutionProblem(model)
+    runs.solve(0.01, initial="~/wave.csv", output="~/run.h5")
+    run = runs.solve(0.02, initial="~/wave.csv", output="~/run.h5", resume=True)
+    run.save(Path("~/copy.h5"))
+    ch.plot("~/run.h5", "~/run.png")
+    ch.continue_branch(wave, "f0", (0.5, 0.51), output="~/branch.h5")
+    for resume in (False, True):
+        ch.flow_map(mean=0.9, f0=0.1, eps=0.01, output="~/map.h5", resume=resume)
+    plane = ch.EvolutionProblem(model, width=1, modes=16).solve(1e-4, noise=0, output="~/plane.h5")
+    ch.export_paraview(plane, "~/plane.vtkhdf")
+    (home / "case.toml").write_text(
+        'mean = 0.7\nf0 = 0.5\neps = 0.01\ninitial = "~/wave.csv"\nout = "~/res/x.h5"'
+    )
+    assert [cli(words)[0] for words in ("wave ~/case.toml", "plot ~/res/x.h5")] == [0, 0]
+    assert (home / "res/x.h5").exists() and len(list(home.glob("*.h5"))) == 5
+    assert not list(tmp_path.rglob("~"))

@@ -11,6 +11,7 @@ import xarray as xr
 from xarray.backends import H5NetCDFStore, StoreBackendEntrypoint
 from xarray.core import indexing
 
+from ...checks import at_home
 from ...errors import InputError
 from ...model import Model
 from ...remedies import keyword, only_in_python
@@ -37,6 +38,7 @@ def open(
         task: For Dedalus's snapshots, the task that holds the concentration if there are several.
         frame: For Dedalus's snapshots, "moving" or "lab". Those in the lab frame lie over x.
     """
+    path = at_home(path)
     if is_dedalus_output(path):
         return open_dedalus(path, model, task, frame)
     if not (model is None and task is None and frame is None):

@@ -24,6 +24,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...arrays import Attributes
+from ...checks import at_home
 from ...errors import ChspectralError, InputError, OutputError, warn
 from ...model import OWN_FORCING
 from ...remedies import Message, keyword, named
@@ -78,6 +79,7 @@ def check_writable(path: PathLike, *, overwrite: bool = False) -> Path:
     """Refuse, before any work is done, a path that cannot or must not be written."""
     if not isinstance(path, str | os.PathLike) or not os.fspath(path):
         raise InputError(f"the output {path!r} is not a file name; give a path such as run.h5")
+    path = at_home(path)
     look_afresh(path)
     if os.path.lexists(path) and not os.path.isfile(path):
         raise InputError(f"the output {path} is not a plain file; give a file name")
@@ -214,7 +216,7 @@ def write_bytes(path: Path, content: bytes | memoryview) -> None:
 def save_bytes(path: PathLike, content: bytes | memoryview, *, overwrite: bool = False) -> Path:
     with claim(path, overwrite=overwrite) as target:
         write_bytes(target, content)
-    return Path(path)
+    return Path(at_home(path))
 
 
 def save_dataset(dataset: xr.Dataset, path: PathLike, *, overwrite: bool = False) -> Path:
