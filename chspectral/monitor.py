@@ -1,4 +1,4 @@
-"""Showing how a long job is going, on one line of standard error."""
+"""Showing how a long job is going, on one line of standard error or in a notebook's bar."""
 
 from __future__ import annotations
 
@@ -8,10 +8,11 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 
-from .terminal import can_redraw
+from . import notebook
+from .terminal import at_terminal, can_redraw
 
 REDRAW_SECONDS = 0.2
 """A live line is redrawn this often, which looks smooth and takes no time from the work."""
@@ -21,6 +22,9 @@ LOG_SHARE = 1 / 20
 """Later the pause is this share of the time so far, so that a long job's log stays short."""
 BAR_DELAY_SECONDS = 0.5
 """Work that is over sooner than this shows no bar at all."""
+LEAST_SHARE_FOR_ESTIMATE = 0.01
+"""A run's first steps are its shortest, so less than this says nothing of the time to come."""
+COMPILING = "compiling the solvers, which is done only once"
 
 
 class _StatusLine:
@@ -33,6 +37,7 @@ class _StatusLine:
         self.label = label
         self.note = ""
         self.bar: _Bar | None = None
+        self.is_compiling = False
         self._live = live
         self._width = 0
         """Of the live line that is now on the screen."""
@@ -44,13 +49,16 @@ class _StatusLine:
     def _keep_up(self, pause: float) -> None:
         """The thread's work: show the line after each pause, until it is closed."""
         while not self._closed.wait(pause):
+            self.refresh()
             elapsed = time.monotonic() - self._start
-            text = f"{self._head(elapsed)} {self.note}".rstrip()
-            with self._lock, suppress(OSError):
-                if self._closed.is_set():
-                    return
-                self._show(text)
             pause = REDRAW_SECONDS if self._live else max(LOG_SECONDS, LOG_SHARE * elapsed)
+
+    def refresh(self) -> None:
+        note = COMPILING if self.is_compiling else self.note
+        text = f"{self._head(time.monotonic() - self._start)} {note}".rstrip()
+        with self._lock, suppress(OSError):
+            if not self._closed.is_set():
+                self._show(text)
 
     def _show(self, text: str) -> None:
         if self._live:
@@ -65,16 +73,19 @@ class _StatusLine:
         from tqdm import tqdm
 
         bar = self.bar  # read once, since the working thread may take it away
-        if bar is None:
+        if bar is None or self.is_compiling:
             return f"{self.label} [{tqdm.format_interval(elapsed)}]"
         if bar.total:
-            meter = "|{bar:20}|" if self._live else ""
-            layout = "{desc}: {percentage:3.0f}%" + meter + " [{elapsed}<{remaining}]"
+            left = "{remaining}" if bar.done >= LEAST_SHARE_FOR_ESTIMATE * bar.total else "?"
+            layout = "{desc}: {percentage:3.0f}%" + self._meter() + " [{elapsed}<" + left + "]"
             spent = time.monotonic() - bar.start
         else:
             layout = "{desc}: {n:g} [{elapsed}]"
             spent = elapsed
         return tqdm.format_meter(bar.done, bar.total, spent, None, bar.label, bar_format=layout)
+
+    def _meter(self) -> str:
+        return "|{bar:20}|" if self._live else ""
 
     def say(self, text: str) -> None:
         """Write `text` where the live line was."""
@@ -86,6 +97,29 @@ class _StatusLine:
     def close(self) -> None:
         self._closed.set()
         self.say("")
+
+
+class _NotebookLine(_StatusLine):
+    """The same in a notebook, which draws the bar itself."""
+
+    def __init__(self, label: str, output: notebook.Bar, delay: float) -> None:
+        self._output = output
+        super().__init__(label, True, delay)
+
+    def _meter(self) -> str:
+        return ""
+
+    def _show(self, text: str) -> None:
+        bar = self.bar
+        if bar is None or not bar.total or self.is_compiling:
+            self._output.show(text, None)
+        else:
+            self._output.show(text, bar.done / bar.total)
+
+    def close(self) -> None:
+        with self._lock:
+            self._closed.set()
+            self._output.erase()
 
 
 @dataclass
@@ -113,12 +147,42 @@ def reporting(label: str, live: bool = True, delay: float = 2.0) -> Iterator[Non
     if _line is not None:
         yield
         return
-    _line = line = _StatusLine(label, live, delay)
+    shell = notebook.shell()
+    if shell is None:
+        line = _StatusLine(label, live, delay)
+    else:
+        line = _NotebookLine(label, notebook.Bar(shell), delay)
+    _line = line
     try:
         yield
     finally:
         _line = None
         line.close()
+
+
+@contextmanager
+def compiling() -> Iterator[None]:
+    """Say so on the status line, and keep the time out of its estimate.
+
+    Where there is none, one is started if somebody is watching.
+    """
+    start = time.monotonic()
+    is_main = threading.current_thread() is threading.main_thread()
+    is_watched = is_main and (notebook.shell() is not None or at_terminal())
+    with reporting("chspectral", delay=REDRAW_SECONDS) if is_watched else nullcontext():
+        line = _line
+        if line is None or line.is_compiling:  # as when one kernel calls another
+            yield
+            return
+        line.is_compiling = True
+        if is_watched:
+            line.refresh()
+        try:
+            yield
+        finally:
+            line.is_compiling = False
+            if (bar := line.bar) is not None:
+                bar.start += time.monotonic() - start
 
 
 def tick(note: str) -> None:

@@ -64,18 +64,24 @@ def unbeaten(trials: Sequence[Trial]) -> list[Trial]:
 
 def work_precision(contests: Mapping[str, Sequence[Trial]], path: str) -> None:
     """Draw a panel for each contest, with each contender's unbeaten settings."""
-    from chspectral.plots.style import canvas, save_figure, styled
+    from chspectral.plots.showing import canvas
+    from chspectral.plots.style import GREY, PALETTE, Look, save_figure, styled
 
+    names = dict.fromkeys(trial.contender for trials in contests.values() for trial in trials)
+    colours = (*PALETTE[:5], "black", GREY, "saddlebrown")  # the palette's last is a second blue
+    looks: dict[str, Look] = {
+        name: {"color": colours[place], "marker": "os^vDxP*"[place]}
+        for place, name in enumerate(names)
+    }
     with styled():
         figure = canvas(1.6 + 3.7 * len(contests), 3.6)
         panels = figure.subplots(1, len(contests), squeeze=False)[0]
         for axes, (title, trials) in zip(panels, contests.items(), strict=True):
-            contenders = dict.fromkeys(trial.contender for trial in trials)
-            for name, marker in zip(contenders, "os^vDxP", strict=False):
+            for name in dict.fromkeys(trial.contender for trial in trials):
                 front = unbeaten([trial for trial in trials if trial.contender == name])
                 errors = [trial.error for trial in front]
                 times = [trial.seconds for trial in front]
-                axes.loglog(errors, times, marker=marker, label=name)
+                axes.loglog(errors, times, label=name, **looks[name])
             axes.set(title=title, xlabel="largest error", ylabel="seconds")
         figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right center")
     save_figure(figure, path, overwrite=True)

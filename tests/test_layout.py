@@ -8,7 +8,7 @@ from support import ROOT
 
 LAYERS = [
     "errors remedies arrays processes signal_handlers",
-    "checks terminal",
+    "checks terminal notebook",
     "formulas",
     "model system",
     "shooting",
@@ -26,7 +26,7 @@ LAYERS = [
     "paper",
     "theory",
     "__init__",  # the public names, through which any layer above can be reached
-    "cli __main__",
+    "cli __main__ explorer",
 ]
 PACKAGE = ROOT / "chspectral"
 

@@ -15,10 +15,10 @@ from ..plots.runs import draw_spacetime
 from ..plots.sheet import Sheet
 from ..plots.style import model_title, save_figure, styled
 from ..plots.waves import draw_eigenvalues, draw_profile
-from ..results.base import table
 from ..results.cross_validation import CrossValidation
 from ..results.run import Run
 from ..results.spectrum import Spectrum
+from ..results.summary import Table
 from ..spectral.ranks import Ranks
 from .common import run_once
 from .parser import Settings
@@ -127,7 +127,7 @@ def _report(wave: ch.Wave, spectrum: Spectrum, checks: list[_Check], folder: Pat
         f"At {wave.model}:",
         f"  the A1 wave has rms {wave.rms:.9f} and growth rate {spectrum.growth_rate:.6f};",
         f"  it is {spectrum.verdict}.\n",
-        table(("check", "difference", "allowed", ""), [check.row() for check in checks]),
+        str(Table(("check", "difference", "allowed", ""), [check.row() for check in checks])),
         f"\nSaved {', '.join(FILES)} in {folder}",
     ]
     data = {

@@ -45,9 +45,11 @@ def _plot(settings: Settings) -> Report:
         if dataset.attrs["kind"] == "figure":
             from ..paper.figures import redraw
 
+            if "title" in settings:
+                raise InputError("the paper's figures keep their own titles; leave out --title")
             redraw(dataset, out, overwrite)
         else:
-            ch.plot(dataset, out, what=what, overwrite=overwrite)
+            ch.plot(dataset, out, what=what, title=settings.get("title"), overwrite=overwrite)
     return Report(f"Saved {out}", {"out": out})
 
 

@@ -15,7 +15,7 @@ from ..files.dedalus.sets import is_dedalus_output, set_files, tasks_of
 from ..files.hdf5.access import own_hdf5
 from ..files.hdf5.format import FORMAT_VERSION, read_header, reading
 from ..files.runs.run_energy import energy_omits
-from ..results.base import describe
+from ..results.summary import Summary
 from ..spectral.ranks import Ranks
 from .parser import Settings
 from .report import Report
@@ -47,14 +47,16 @@ def _our_file(path: str) -> Report:
         name: value for name, value in data.items() if name not in _ONLY_IN_JSON and value != ""
     }
     facts["variables"] = ", ".join(f"{name}{list(shape)}" for name, shape in shapes.items())
-    return Report(describe(title, facts), {**data, "variables": shapes})
+    return Report(str(Summary.of_facts(title, facts)), {**data, "variables": shapes})
 
 
 def _dedalus_output(path: Path) -> Report:
     files = set_files(path)
     tasks = {name: task.shape for name, task in tasks_of(files[0]).items()}
     facts = {"files": len(files), "tasks": tasks}
-    return Report(describe(f"{path}: snapshots from Dedalus's file handler", facts), facts)
+    return Report(
+        str(Summary.of_facts(f"{path}: snapshots from Dedalus's file handler", facts)), facts
+    )
 
 
 def _installation() -> Report:
@@ -68,5 +70,6 @@ def _installation() -> Report:
         shutil.which("mpiexec") or "not found; install openmpi-bin to use several ranks"
     )
     return Report(
-        describe(f"chspectral {__version__}", facts), {"chspectral": __version__, **facts}
+        str(Summary.of_facts(f"chspectral {__version__}", facts)),
+        {"chspectral": __version__, **facts},
     )

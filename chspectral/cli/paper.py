@@ -8,7 +8,7 @@ from itertools import zip_longest
 from pathlib import Path
 
 from ..paper.figures import FIGURES, choose, reproduce_figures
-from ..results.base import table
+from ..results.summary import Table
 from ..spectral.ranks import Ranks
 from .parser import Settings
 from .report import Report, wants_progress
@@ -36,7 +36,7 @@ def reproduce(settings: Settings, ranks: Ranks) -> Report:
 def _list_of_figures() -> Report:
     rows = [(number, figure.name, figure.summary) for number, figure in enumerate(FIGURES, 1)]
     names = [figure.name for figure in FIGURES]
-    return Report(table(("figure", "name", ""), rows), {"figures": names})
+    return Report(str(Table(("figure", "name", ""), rows)), {"figures": names})
 
 
 def _wrapped(row: Sequence[object]) -> list[str]:

@@ -17,7 +17,7 @@ from ..files.hdf5.format import as_current, model_of, planned_times, read_header
 from ..files.hdf5.parameter_names import map_axes, name_beside
 from ..model import FORMULAS, PARAMETERS, Model
 from ..monitor import say
-from ..results.base import describe
+from ..results.summary import Summary
 from ..spectral.ranks import Ranks
 from ..system import load_mpi
 from .common import (
@@ -167,7 +167,13 @@ def map(settings: Settings, ranks: Ranks) -> Report:
 def _map_summary(result: xr.Dataset, counts: dict[str, int], ranks: Ranks) -> str:
     outcome = result["outcome"]
     sizes = " × ".join(f"{size} {name}" for name, size in outcome.sizes.items())
-    lines = [describe(f"Map of {outcome.size} runs ({sizes}) on {ranks.size} rank(s)", counts)]
+    lines = [
+        str(
+            Summary.of_facts(
+                f"Map of {outcome.size} runs ({sizes}) on {ranks.size} rank(s)", counts
+            )
+        )
+    ]
     lines.append(f"  A1 and A2 are stable to {result.attrs['stability_to']}")
     if "many_periods" in result:
         stable = int((result["many_periods"] == "stable").sum())

@@ -14,8 +14,8 @@ from matplotlib.axes import Axes
 from ..arrays import Array, Attributes
 from ..files.hdf5.parameter_names import values_of, without_parameters
 from .fields import colours_for
-from .inset import enlarge_crowd
-from .paths import BETWEEN, name_path, rounded, step_lengths, stretches
+from .inset import CROWDED, enlarge_crowd
+from .paths import BETWEEN, name_path, rounded, step_lengths, stretches, to_unit_square
 from .sheet import Sheet, letter
 from .style import (
     BLUE,
@@ -259,10 +259,31 @@ def together(branches: Sequence[xr.Dataset], sheet: Sheet) -> None:
             varied.add(name)
     (axes,) = sheet.panels(1, (5.6, 4.4), model_title(header, varied))
     # The waves come last, since their names and insets are placed for the axes' limits so far.
-    for branch in branches:
-        if branch.attrs["kind"] == "orbit_branch":
-            draw_orbits(axes, branch)
+    orbits = [branch for branch in branches if branch.attrs["kind"] == "orbit_branch"]
     waves = [branch for branch in branches if branch.attrs["kind"] == "branch"]
+    for branch in orbits:
+        draw_orbits(axes, branch)
     for branch in waves:
-        draw_branch(axes, branch, with_inset=len(waves) == 1)  # it would hide the other branches
+        draw_branch(axes, branch, with_inset=len(branches) == 1)
+    if orbits and waves:
+        _enlarge_together(axes, waves, orbits)
     sheet.legend([axes], 3)
+
+
+def _enlarge_together(
+    axes: Axes, waves: Sequence[xr.Dataset], orbits: Sequence[xr.Dataset]
+) -> None:
+    """Orbits that would hide under the mark of their Hopf point, or else any crowded marks."""
+    paths = [rounded(*_points(branch)) for branch in waves]
+
+    def draw_lines(target: Axes) -> None:
+        for branch in orbits:
+            _draw_line(target, branch, _points(branch), _look_of_orbits())
+        for branch, path in zip(waves, paths, strict=True):
+            _draw_line(target, branch, path, _look_of_waves(branch))
+
+    crowd = np.hstack([_points(each)[:, each["special"].values != ""] for each in waves])
+    for points in map(_points, orbits):
+        if np.ptp(to_unit_square(axes, points), axis=0).max() < CROWDED:
+            crowd = points
+    enlarge_crowd(axes, np.hstack([*paths, *map(_points, orbits)]), crowd, draw_lines)

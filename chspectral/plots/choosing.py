@@ -19,7 +19,8 @@ from ..files.runs.snapshots import in_standard_order
 from .pictures import PICTURES, PICTURES_OF_BRANCHES, Picture, Subject, default_picture
 from .preparing import with_kinds
 from .sheet import OwnAxes, Sheet
-from .style import picture_format, save_figure, styled
+from .showing import show_once
+from .style import checked_title, picture_format, save_figure, styled
 
 
 class _Request(NamedTuple):
@@ -28,6 +29,7 @@ class _Request(NamedTuple):
     out: PathLike | None
     what: str | None
     ax: OwnAxes | None
+    title: str | None
     overwrite: bool
 
     @property
@@ -41,9 +43,10 @@ def plot(
     *,
     what: str | None = None,
     ax: OwnAxes | None = None,
+    title: str | None = None,
     overwrite: bool = False,
 ) -> Figure:
-    """Draw a result, and return the matplotlib Figure.
+    """Draw a result, and return the matplotlib Figure. A notebook shows it once.
 
     Args:
         source: A result, a dataset, or the path of a file. A list of branches, of waves or
@@ -62,9 +65,11 @@ def plot(
             has "spacetime" and "snapshots", and its multipliers "multipliers" and "spacetime".
         ax: Your own matplotlib Axes to draw in, in your own style, or a sequence with one for
             each panel. A branch's diagram takes the first, and draws a profile in each of the rest.
+        title: A heading in place of the model's numbers, with any mathematics between dollar
+            signs; "" gives none. With `ax`, it is the first panel's.
         overwrite: Whether to replace an existing `out`.
     """
-    request = _Request(out, what, ax, overwrite)
+    request = _Request(out, what, ax, checked_title(title), overwrite)
     # Some results, such as the list of coexisting waves, are lists themselves.
     if isinstance(source, list | tuple) and not hasattr(source, "to_dataset"):
         return _draw(_branches(source), "branches", PICTURES_OF_BRANCHES, "together", request)
@@ -88,11 +93,13 @@ def _draw(
     name = checks.choice(f"picture of a {kind}", request.what or default, pictures)
     picture = pictures[name]
     _check_output(request, picture.is_film)
-    sheet = Sheet(request.ax, f"picture {name!r} of this {kind}")
+    sheet = Sheet(request.ax, f"picture {name!r} of this {kind}", request.title)
     if picture.prepare is not None:
         subject = picture.prepare(subject)
     with styled() if request.ax is None else nullcontext():
         film = picture.draw(subject, sheet)
+    sheet.finish()
+    show_once(sheet.figure, is_ours=request.ax is None)
     if request.out is None:
         return sheet.figure
     if film is None:

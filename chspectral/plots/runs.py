@@ -36,7 +36,9 @@ MOST_FOR_COLOURS = 12
 FEWEST_FOR_LOG_TIME = 5
 """Fewer snapshots do not show how they are spaced."""
 LEAST_POWER = 1e-32
-"""The square of rounding error. A structure factor is drawn no lower, since it may be zero."""
+"""The square of rounding error. It stands in for a structure factor that is zero."""
+POWER_RANGE = 1e10
+"""The axis goes this far below the highest peak. Further down lie only a run's own errors."""
 TOO_WIDE_FOR_THREE = 1.9
 """Boxes that are this many times as long as they are high are drawn two to a row."""
 _SYMBOLS = {**LABELS, "eta": r"$\eta$"}
@@ -171,7 +173,8 @@ def _last_volume(run: xr.Dataset) -> _Volume:
         raise InputError("this picture is of a run in three dimensions; ask for its snapshots")
     last = thinned(run, 2).isel(t=-1) if "t" in run.dims else run
     when = _time(float(last["t"])) if "t" in last.coords else ""
-    heading = ",  ".join(part for part in (model_title(run.attrs), when) if part)
+    numbers, *changes = model_title(run.attrs).split("\n")
+    heading = "\n".join([",  ".join(filter(None, (numbers, when))), *changes])
     sides = _sides(run)
     return _Volume(last["C"], sampled(Snapshot(last["C"].variable, sides)), sides, heading)
 
@@ -221,6 +224,8 @@ def diagnostics(run: xr.Dataset, sheet: Sheet) -> None:
     for factor in analysis.structure_factor(thinned(run, MOST_SPECTRA)):
         time = _time(float(factor.t))
         spectrum.semilogy(factor["k"], np.maximum(factor, LEAST_POWER), label=time)
+    peak = max(np.max(line.get_ydata()) for line in spectrum.lines)
+    spectrum.set_ylim(peak / POWER_RANGE, 3 * peak)
     spectrum.legend()
     label(spectrum, "wavenumber", "structure factor")
 

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..errors import InputError
-from .style import canvas
+from .showing import canvas
 
 OwnAxes = Axes | Iterable[Axes]
 """One of matplotlib's Axes, or one for each panel."""
@@ -29,9 +29,13 @@ class Sheet:
 
     figure: Figure
 
-    def __init__(self, own: OwnAxes | None = None, name: str = "picture") -> None:
+    def __init__(
+        self, own: OwnAxes | None = None, name: str = "picture", title: str | None = None
+    ) -> None:
         self.own = None if own is None else _checked(own)
         self._name = name
+        self._title = title
+        """The user's, in place of the picture's own."""
 
     def panels(
         self,
@@ -51,7 +55,7 @@ class Sheet:
         """
         if self.own is not None:
             return self._own_panels(self.own, count)
-        self.figure = canvas(*size, title)
+        self.figure = canvas(*size, title if self._title is None else self._title)
         places = mosaic or _in_rows(count, columns or count)
         empty = "."
         made = self.figure.subplot_mosaic(
@@ -74,6 +78,11 @@ class Sheet:
             raise InputError(f"the {self._name} has {has}, but ax holds {len(own)}; give {wanted}")
         self.figure = own[0].figure.figure  # the whole, if they lie in a subfigure
         return own
+
+    def finish(self) -> None:
+        """The user's title comes last on their own axes, since a picture may set one there."""
+        if self.own is not None and self._title is not None:
+            self.own[0].set_title(self._title)
 
     def label_edges(self, panels: Sequence[Axes]) -> None:
         """Among panels that share their scales, keep only the outer labels."""

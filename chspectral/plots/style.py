@@ -5,19 +5,22 @@ from __future__ import annotations
 import io
 import json
 from collections.abc import Iterable
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.mathtext import MathTextParser
 
 from .. import checks
 from ..arrays import Attributes
 from ..errors import InputError
 from ..files.hdf5.access import PathLike
 from ..files.hdf5.writing import save_bytes
+from ..formulas.typesetting import tex_of_formula, tex_of_name
+from ..model import FORMULAS
 from ..remedies import keyword
 
 Look = dict[str, Any]
@@ -65,6 +68,8 @@ LABELS = {
     "real": r"$\mathrm{Re}\,\lambda$",
     "imaginary": r"$\mathrm{Im}\,\lambda$",
 }
+LONGEST_FORMULAS = 60
+"""In characters, all together. More would not fit over the narrowest picture."""
 _HIDE_THEIR_BOX = ("branch", "curves", "dispersion")
 """The kinds of result whose pictures have no axes of space, so that the title gives the box."""
 _SYMBOLS = {
@@ -106,23 +111,38 @@ def styled() -> AbstractContextManager[None]:
     return mpl.rc_context(_SETTINGS)
 
 
-def canvas(width: float, height: float, title: str = "") -> Figure:
-    figure = Figure(figsize=(width, height), layout="constrained")
-    if title:
-        figure.suptitle(title, wrap=True)
-    return figure
-
-
 def plain(text: object) -> str:
     """Text that matplotlib will not read as mathematics."""
     return str(text).replace("$", r"\$")
+
+
+def _symbol(name: str) -> str:
+    """A letter in mathematics, with chi as χ; any other word as it is."""
+    tex = tex_of_name(name)
+    return plain(name) if tex is None else f"${tex}$"
+
+
+def checked_title(title: object) -> str | None:
+    if title is None:
+        return None
+    if not isinstance(title, str):
+        raise InputError(f"title = {title!r} is not text; give some, in quotes")
+    try:
+        for line in filter(lambda line: line.count("$") > 1, title.splitlines()):
+            MathTextParser("path").parse(line)
+    except ValueError:
+        raise InputError(
+            f"the mathematics in title = {title!r} cannot be drawn; correct it, or write \\$ for "
+            "a dollar sign"
+        ) from None
+    return title
 
 
 def equalities(values: Attributes) -> str:
     """Numbers for a title, as in "v = 1,  a = −2"."""
     parts = []
     for name, value in values.items():
-        symbol = f"${_SYMBOLS[name]}$" if name in _SYMBOLS else plain(name)
+        symbol = f"${_SYMBOLS[name]}$" if name in _SYMBOLS else _symbol(name)
         number = f"{value:.6g}".replace("-", "−")
         parts.append(f"{symbol} = {number}")
     return ",  ".join(parts)
@@ -149,13 +169,25 @@ def recorded_numbers(attrs: Attributes) -> dict[str, float]:
 
 
 def model_title(attrs: Attributes, varied: Iterable[Any] = ()) -> str:
-    """The parameters that a dataset holds fixed, and whether its equation is a changed one."""
+    """The parameters that a dataset holds fixed, over what is changed in its equation."""
     values = recorded_numbers(attrs)
     if attrs.get("speed", attrs.get("v")) != attrs.get("v"):
         values["own speed"] = attrs["speed"]
     skipped = set(varied)
     text = equalities({name: value for name, value in values.items() if name not in skipped})
-    return text if is_standard(attrs) else f"{text}  (not the standard equation)"
+    return text if is_standard(attrs) else f"{text}\n{_changes(attrs)}"
+
+
+def _changes(attrs: Attributes) -> str:
+    """The formulas that are not the standard ones; or, if they are long, just their names."""
+    changed = {name: str(attrs[name]) for name, x in FORMULAS.items() if attrs.get(name, x) != x}
+    if not changed:
+        return "a subclass's equation"
+    if sum(map(len, changed.values())) <= LONGEST_FORMULAS:
+        with suppress(InputError, SyntaxError, ValueError):  # a file may hold any text
+            typeset = [f"{name} ${tex_of_formula(text)}$" for name, text in changed.items()]
+            return str(checked_title(",  ".join(typeset)))
+    return f"with its own {', '.join(changed)}"
 
 
 def label(axes: Axes, x: str, y: str) -> None:
@@ -165,7 +197,7 @@ def label(axes: Axes, x: str, y: str) -> None:
 
 def parameter_label(name: str) -> str:
     """One of the formulas' own parameters is labelled by its name, whatever else that means."""
-    return _NUMBER_LABELS.get(name, plain(name))
+    return _NUMBER_LABELS.get(name, _symbol(name))
 
 
 def label_plane(axes: Axes, x: str, y: str) -> None:

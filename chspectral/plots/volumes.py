@@ -12,7 +12,7 @@ import itertools
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
-from scipy.ndimage import map_coordinates
+from scipy.ndimage import map_coordinates, morphological_gradient
 
 from ..arrays import Array
 from ..files.runs.snapshots import Snapshot
@@ -26,8 +26,14 @@ MOST_POINTS = 256
 """Along a side. With fewer the surface shows facets, and more would take too much memory."""
 UNIFORM = 1e-12
 """A field with no greater range has no interface: only its rounding errors would be drawn."""
-_PIXELS = 560
-"""Along the image's longer side."""
+_PIXELS = 440
+"""Along the image's longer side, at first."""
+_FINER = 3
+EDGE_CONTRAST = 0.08
+"""Pixels that differ from a neighbour by this share of the range of a colour lie on an edge. Each
+is drawn again as `_FINER`² smaller ones, which is finer than print shows."""
+LABEL_ROOM = 0.08
+"""As a share of the picture's width, beside it and below, for the names of the sides."""
 
 # The view: the directions in the box that point right, into the page and up.
 _TURN = np.radians(32)
@@ -74,7 +80,9 @@ def draw_interface(axes: Axes, values: Array, sides: list[float], names: list[st
         axes.imshow(image, origin="lower", extent=extent, zorder=1)
     _draw_edges(axes, corners)
     _name_sides(axes, box, names)
-    axes.set(xlim=(across.min(), across.max()), ylim=(up.min(), up.max()), aspect="equal")
+    room = LABEL_ROOM * np.ptp(across)
+    axes.set(xlim=(across.min() - room, across.max() + room), aspect="equal")
+    axes.set_ylim(up.min() - room, up.max())
     axes.set_axis_off()
     shown_level = round(level, 12) + 0  # adding zero turns −0 into 0
     axes.set_title(f"the surface $C$ = {shown_level:.3g}")
@@ -122,12 +130,20 @@ class _Field:
 def _image(field: _Field, left: float, right: float, bottom: float, top: float) -> Array:
     """The surface on which `field` is zero, as RGBA. It is clear where a ray meets none."""
     per_unit = _PIXELS / max(right - left, top - bottom)
-    across, up = np.meshgrid(
-        np.arange(left + 0.5 / per_unit, right, 1 / per_unit),
-        np.arange(bottom + 0.5 / per_unit, top, 1 / per_unit),
-    )
-    origins = across.reshape(-1, 1) * _RIGHT + up.reshape(-1, 1) * _UP
-    return _march(field, origins).reshape(*across.shape, 4)
+    shape = (round((top - bottom) * per_unit), round((right - left) * per_unit))
+
+    def colours(rows: Array, columns: Array, finer: int) -> Array:
+        across = left + (columns + 0.5) * (right - left) / (finer * shape[1])
+        up = bottom + (rows + 0.5) * (top - bottom) / (finer * shape[0])
+        return _march(field, across[:, None] * _RIGHT + up[:, None] * _UP)
+
+    rows, columns = np.indices(shape).reshape(2, -1)
+    coarse = colours(rows, columns, 1).reshape(*shape, 4).astype(np.float32)
+    is_edge = morphological_gradient(coarse, size=(3, 3, 1)).max(axis=2) > EDGE_CONTRAST
+    image = coarse.repeat(_FINER, axis=0).repeat(_FINER, axis=1)
+    rows, columns = np.nonzero(is_edge.repeat(_FINER, axis=0).repeat(_FINER, axis=1))
+    image[rows, columns] = colours(rows, columns, _FINER)
+    return image
 
 
 def _march(field: _Field, origins: Array) -> Array:

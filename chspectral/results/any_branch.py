@@ -14,7 +14,8 @@ from ..equations.place import Place
 from ..files.hdf5.parameter_names import with_plain_names, without_varied_numbers
 from ..model import Model
 from ..solvers.continuation.ends import Cause, End, status
-from .base import Column, Result, table
+from .base import Column, Result
+from .summary import Summary, Table
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -99,22 +100,21 @@ class AnyBranch(Result, Generic[P]):
         dataset = xr.Dataset(columns, axes, without_varied_numbers(attributes))
         return with_plain_names(dataset)
 
-    def _summary(
+    def _summary_of(
         self,
         noun: str,
         notes: Sequence[str],
         headings: Sequence[str],
         rows: Sequence[Sequence[object]],
-    ) -> str:
+    ) -> Summary:
         """What it prints. The `rows` are its bifurcations."""
-        lines = [
+        return Summary(
             f"Branch in {self.parameter} of {len(self)} {noun}, from {self.points[0].place}",
-            f"  ends: {self.ends[0]}; {self.ends[1]}",
-            *(f"  {note}" for note in notes),
-            f"  stability is to {self.stability_to}",
-            table(headings, rows) if rows else "  no bifurcations",
-        ]
-        return "\n".join(lines)
+            f"ends: {self.ends[0]}; {self.ends[1]}",
+            *notes,
+            f"stability is to {self.stability_to}",
+            Table(headings, rows) if rows else "no bifurcations",
+        )
 
 
 def stored_ends(attributes: Attributes) -> tuple[End, End]:

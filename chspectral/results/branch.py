@@ -27,6 +27,7 @@ from .point_tables import (
     stored_setup,
 )
 from .points import Bifurcation, BranchPoint, Setup
+from .summary import Summary
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -86,12 +87,15 @@ class Branch(AnyBranch[BranchPoint]):
         return cls(points, stored_ends(dataset.attrs))
 
     def __repr__(self) -> str:
+        return str(self._summary())
+
+    def _summary(self) -> Summary:
         headings = ["bifurcation", self.parameter, "rms", "unstable", "frequency"]
         counted = self.points[0].setup.counted._asdict()
         names = [name for name, counts in counted.items() if counts]
         headings += [WAVENUMBERS[name] for name in names]
         rows = [self._row(point, names) for point in self.bifurcations]
-        return self._summary("points", [], headings, rows)
+        return self._summary_of("points", [], headings, rows)
 
     def _row(self, point: Bifurcation, wavenumbers: list[str]) -> list[object]:
         value = point.numbers[self.parameter]

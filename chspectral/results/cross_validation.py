@@ -9,8 +9,9 @@ import numpy as np
 
 from ..shooting import region_of
 from ..spectral import fourier
-from .base import Result, describe
+from .base import Result
 from .shot import ShotWave
+from .summary import Summary
 from .wave import Wave
 
 if TYPE_CHECKING:
@@ -59,6 +60,9 @@ class CrossValidation(Result):
         return dataset.assign_attrs(kind="reduced", difference=self.difference, region=region)
 
     def __repr__(self) -> str:
+        return str(self._summary())
+
+    def _summary(self) -> Summary:
         facts = {
             "region": region_of(self.spectral.model.mean),
             "rms": self.spectral.rms,
@@ -66,4 +70,4 @@ class CrossValidation(Result):
         }
         for form, gap in self.differences.items():
             facts[f"gap to shooting in {form}"] = f"{gap:.1e}"
-        return describe(f"Reduced wave at {self.spectral.model}", facts)
+        return Summary.of_facts(f"Reduced wave at {self.spectral.model}", facts)

@@ -14,7 +14,7 @@ from ..equations.equation import Equation
 from ..errors import InputError
 from ..files.hdf5.parameter_names import qualified, with_plain_names, without_varied_numbers
 from ..solvers.continuation.ends import End, status
-from .base import Column, Result, table
+from .base import Column, Result
 from .point_tables import (
     optional_columns,
     profile_columns,
@@ -23,6 +23,7 @@ from .point_tables import (
     stored_setup,
 )
 from .points import CurvePoint, Setup
+from .summary import Summary, Table
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -106,7 +107,10 @@ class Curve(Result):
         return curve
 
     def __repr__(self) -> str:
-        return repr(Curves([self], self.points[0].setup))
+        return str(self._summary())
+
+    def _summary(self) -> Summary:
+        return Curves([self], self.points[0].setup)._summary()  # noqa: SLF001
 
 
 class Curves(list[Curve], Result):
@@ -189,10 +193,13 @@ class Curves(list[Curve], Result):
         return cls(curves, setup)
 
     def __repr__(self) -> str:
+        return str(self._summary())
+
+    def _summary(self) -> Summary:
         x, y = (bounded.name for bounded in self.setup.ranges)
         rows = []
         for curve in self:
             places = [f"({curve[x][end]:.6g}, {curve[y][end]:.6g})" for end in (0, -1)]
             rows.append((curve.name, curve.kind, len(curve), *places))
-        listing = table(("curve", "kind", "points", "from", "to"), rows)
-        return f"Curves in ({x}, {y}); stability is to {self.stability_to}\n{listing}"
+        listing = Table(("curve", "kind", "points", "from", "to"), rows)
+        return Summary(f"Curves in ({x}, {y}); stability is to {self.stability_to}", listing)

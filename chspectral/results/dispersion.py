@@ -10,6 +10,7 @@ from ..solvers.spectra.margins import neutral_margin
 from .base import Result
 from .perturbations import growth_summary, verdict_over
 from .spectrum import linearisation_in, with_linearisation
+from .summary import Summary
 from .wave import Wave
 
 if TYPE_CHECKING:
@@ -82,5 +83,8 @@ class Dispersion(Result):
         )
 
     def __repr__(self) -> str:
+        return str(self._summary())
+
+    def _summary(self) -> Summary:
         title = f"Growth against the {self.against} number at {self.wave.equation.place}"
         return growth_summary(title, self.verdict, self.growth_rate)

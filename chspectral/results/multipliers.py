@@ -12,9 +12,10 @@ from ..arrays import Array
 from ..equations.equation import Equation
 from ..model import Model
 from ..solvers.spectra.margins import NEUTRAL_MULTIPLIER, SMALLEST_MULTIPLIER
-from .base import Result, table
+from .base import Result
 from .orbit import Orbit
 from .perturbations import WAVENUMBERS, growth_summary, verdict_at, verdict_over
+from .summary import Summary, Table
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -135,16 +136,19 @@ class FloquetSpectrum(Result):
         )
 
     def __repr__(self) -> str:
+        return str(self._summary())
+
+    def _summary(self) -> Summary:
         pairs = zip(self.multipliers, self.errors, strict=True)
         rows = [(complex(z), float(abs(z)), f"{error:.0e}") for z, error in pairs if z]
-        lines = [f"Floquet multipliers at {self.model}", f"  {self.verdict}"]
+        parts: list[str | Table] = [self.verdict]
         if rows:
-            lines.append(table(("multiplier", "size", "error"), rows))
+            parts.append(Table(("multiplier", "size", "error"), rows))
         if not self.multipliers.all():
-            lines.append(f"  {'the rest' if rows else 'all'} are below {SMALLEST_MULTIPLIER:g}")
+            parts.append(f"{'the rest' if rows else 'all'} are below {SMALLEST_MULTIPLIER:g}")
         if not math.isnan(self.trivial):
-            lines.append(f"  the trivial multiplier is {self.trivial_error:.0e} from 1")
-        return "\n".join(lines)
+            parts.append(f"the trivial multiplier is {self.trivial_error:.0e} from 1")
+        return Summary(f"Floquet multipliers at {self.model}", *parts)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -203,5 +207,8 @@ class FloquetCurve(Result):
         )
 
     def __repr__(self) -> str:
+        return str(self._summary())
+
+    def _summary(self) -> Summary:
         title = f"Growth against the {WAVENUMBERS[self.against]} of the orbit at {self.orbit.model}"
         return growth_summary(title, self.verdict, self.growth_rate)

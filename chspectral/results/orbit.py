@@ -18,10 +18,10 @@ from ..model import Model
 from ..solvers.orbits.legs import Cycle, Leg, gaps
 from ..solvers.orbits.shifts import cells_in
 from ..spectral import fourier
-from ..spectral.drift import leading_mode
 from ..spectral.native import one_thread
-from .base import Result, describe
+from .base import Result
 from .profile import Profile
+from .summary import Summary
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -31,16 +31,15 @@ STORED_STEP = 100.0
 
 
 def slip(cycle: Cycle) -> float:
-    """The drift. In its own frame the path is closed, so a mode turns a whole number of times."""
-    mode = leading_mode(cycle.states)
-    phases = np.unwrap(np.angle(cycle.states[:, mode]))
-    turns = round((phases[0] - phases[-1]) / (2 * np.pi))
-    return turns / mode * cycle.equation.model.L / cycle.period + cycle.frame_speed
+    """The drift."""
+    if properties.may_travel(cycle.equation) and not cycle.may_slide:  # it is uniform
+        return 0.0
+    return float(cycle.turns) * cycle.equation.model.L / cycle.period + cycle.frame_speed
 
 
 def shift_of(cycle: Cycle) -> float:
     """The least distance along η that takes the pattern to where it is a period later."""
-    if not cycle.frame_rate:
+    if not (cycle.frame_rate and cycle.may_slide):
         return 0.0
     cell = cycle.equation.model.L / cells_in(np.abs(cycle.states).max(axis=0))
     shift = math.remainder(cycle.frame_speed * cycle.period, cell)
@@ -175,6 +174,9 @@ class Orbit(Result):
         return cls(cycle, float(dataset.attrs["period_error"]) / cycle.period)
 
     def __repr__(self) -> str:
+        return str(self._summary())
+
+    def _summary(self) -> Summary:
         facts = {
             "period": f"{self.period:.11g} ± {self.period_error:.0e}",
             "rms": self.rms,
@@ -183,4 +185,4 @@ class Orbit(Result):
             "residual": f"{self.residual:.1e}",
             "modes": f"{self.modes}, worst tail {self.tail:.1e}",
         }
-        return describe(f"Periodic orbit at {self.model}", facts)
+        return Summary.of_facts(f"Periodic orbit at {self.model}", facts)

@@ -25,6 +25,7 @@ from .base import Column
 from .orbit import Orbit
 from .perturbations import ONE_PERIOD
 from .profile import Profile
+from .summary import Summary
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -193,10 +194,13 @@ class OrbitBranch(AnyBranch[OrbitPoint]):
         return cls(tuple(points), stored_ends(dataset.attrs))
 
     def __repr__(self) -> str:
+        return str(self._summary())
+
+    def _summary(self) -> Summary:
         note = f"periods from {self.periods.min():.5g} to {self.periods.max():.5g}"
         headings = ("bifurcation", self.parameter, "period", "rms", "unstable")
         rows = [self._row(point) for point in self.bifurcations]
-        return self._summary("periodic orbits", [note], headings, rows)
+        return self._summary_of("periodic orbits", [note], headings, rows)
 
     def _row(self, point: OrbitPoint) -> list[object]:
         value = point.model.numbers[self.parameter]

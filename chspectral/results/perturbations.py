@@ -6,7 +6,7 @@ from enum import Enum
 
 from ..arrays import Array
 from ..equations.equation import Equation
-from .base import describe
+from .summary import Summary
 
 ONE_PERIOD = "one-dimensional perturbations with the period of the forcing"
 WAVENUMBERS = {"bloch": "Bloch number", "transverse": "transverse wavenumber"}
@@ -56,7 +56,7 @@ def verdict_over(against: str, wavenumbers: Array, worst: str | None) -> str:
     return f"stable to perturbations of {name} {wavenumbers[0]:g} to {wavenumbers[-1]:g}"
 
 
-def growth_summary(title: str, verdict: str, growth_rate: float) -> str:
+def growth_summary(title: str, verdict: str, growth_rate: float) -> Summary:
     """What a curve of growth rates prints."""
     highest = growth_rate or "0, approached by ever longer waves"
-    return describe(title, {"verdict": verdict, "highest growth rate": highest})
+    return Summary.of_facts(title, {"verdict": verdict, "highest growth rate": highest})

@@ -14,8 +14,9 @@ from .. import checks
 from ..arrays import Array, Attributes
 from ..errors import InputError
 from ..spectral import fourier
-from .base import Result, describe
+from .base import Result
 from .profile import Profile
+from .summary import Summary
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -213,9 +214,12 @@ class Run(Result):
 
         with claim(path, overwrite=overwrite) as target:
             save_run(self.to_dataset(), target)
-        return Path(path)
+        return Path(checks.at_home(path))
 
     def __repr__(self) -> str:
+        return str(self._summary())
+
+    def _summary(self) -> Summary:
         energy = f"{self.energy[0]:.8g} to {self.energy[-1]:.8g}"
         omits = self._details.get("energy_omits")
         if omits:
@@ -228,4 +232,4 @@ class Run(Result):
             "energy": energy,
             "final rms": self.final_rms,
         }
-        return describe(f"Run to t = {self.times[-1]:g} at {self.model}", facts)
+        return Summary.of_facts(f"Run to t = {self.times[-1]:g} at {self.model}", facts)

@@ -11,10 +11,11 @@ from ..model import Model
 from ..solvers.spectra.bloch_choice import Wavenumbers
 from ..solvers.spectra.margins import count_unstable, neutral_margin
 from . import on_demand
-from .base import Result, table
+from .base import Result
 from .eigenfunction import Eigenfunction
 from .perturbations import Search, fitting, verdict_at
 from .profile import even_grids
+from .summary import Summary, Table
 from .wave import Wave
 
 if TYPE_CHECKING:
@@ -132,15 +133,18 @@ class Spectrum(Result):
         )
 
     def __repr__(self) -> str:
+        return str(self._summary())
+
+    def _summary(self) -> Summary:
         pairs = zip(self.eigenvalues, self.errors, strict=True)
         rows = [(complex(value), f"{error:.0e}") for value, error in pairs]
-        lines = [f"Spectrum at {self.wave.equation.place}", f"  {self.verdict}"]
+        parts: list[str | Table] = [self.verdict]
         if self.search is not Search.WHOLE:
-            lines.append(f"  {self.certainty}")
-        lines.append(table(("eigenvalue", "error"), rows[:MOST_PRINTED]))
+            parts.append(self.certainty)
+        parts.append(Table(("eigenvalue", "error"), rows[:MOST_PRINTED]))
         if len(rows) > MOST_PRINTED:
-            lines.append(f"  and {len(rows) - MOST_PRINTED} more")
-        return "\n".join(lines)
+            parts.append(f"and {len(rows) - MOST_PRINTED} more")
+        return Summary(f"Spectrum at {self.wave.equation.place}", *parts)
 
 
 def slides_among(wave: Wave, bloch: float, transverse: float) -> int:

@@ -13,8 +13,8 @@ from ..equations.record import record
 from ..model import Model
 from ..spectral import fourier
 from . import on_demand
-from .base import describe
 from .profile import Profile, even_grids
+from .summary import Summary
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -135,6 +135,9 @@ class Wave(Profile):
         return xr.Dataset({"psi": (tuple(grids), self.values)}, grids, attributes)
 
     def __repr__(self) -> str:
+        return str(self._summary())
+
+    def _summary(self) -> Summary:
         """It gives the kind only if that takes no continuation."""
         kind = self._kind or self._evident_kind
         if kind is None:
@@ -157,7 +160,7 @@ class Wave(Profile):
             "identity defect": identity,
             "modes": f"{modes}, tail {self.tail:.1e}",
         }
-        return describe(title, facts)
+        return Summary.of_facts(title, facts)
 
 
 def mode_counts(series: Array) -> dict[str, int]:

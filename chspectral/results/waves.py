@@ -12,9 +12,10 @@ from ..equations.equation import Equation
 from ..equations.record import record
 from ..model import Model
 from ..spectral import fourier
-from .base import Column, Result, table
+from .base import Column, Result
 from .perturbations import ONE_PERIOD
 from .spectrum import Spectrum
+from .summary import Summary, Table
 from .wave import Wave
 
 if TYPE_CHECKING:
@@ -114,7 +115,13 @@ class Waves(list[CountedWave], Result):
         return cls(waves, equation)
 
     def __repr__(self) -> str:
+        return str(self._summary())
+
+    def _summary(self) -> Summary:
         rows = [(w.kind, w.spikes, w.rms, w.unstable, w.growth_rate) for w in self]
-        listing = table(("kind", "spikes", "rms", "unstable", "growth rate"), rows)
-        notes = f"  Stability is to {ONE_PERIOD}.\n  {CAVEAT}"
-        return f"{len(self)} wave(s) at {self.model}\n{listing}\n{notes}"
+        return Summary(
+            f"{len(self)} wave(s) at {self.model}",
+            Table(("kind", "spikes", "rms", "unstable", "growth rate"), rows),
+            f"Stability is to {ONE_PERIOD}.",
+            CAVEAT,
+        )

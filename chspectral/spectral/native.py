@@ -19,11 +19,13 @@ import numba
 import numpy as np
 import scipy.linalg  # noqa: F401  (loads the BLAS that `one_thread` must find)
 from llvmlite.binding import add_symbol
+from numba.core import event
 from numba.extending import intrinsic
 from threadpoolctl import ThreadpoolController
 
 from ..arrays import Array
 from ..system import dedalus_lock, missing_library
+from .compile_notice import CompileNotice
 from .kernel_cache import KernelCache
 
 if TYPE_CHECKING:
@@ -72,6 +74,7 @@ _fftw = _load_fftw()
 execute_r2c = _from_fftw("fftw_execute_dft_r2c")
 execute_c2r = _from_fftw("fftw_execute_dft_c2r")
 execute_c2c = _from_fftw("fftw_execute_dft")
+event.register("numba:compile", CompileNotice())
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:

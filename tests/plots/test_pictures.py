@@ -114,7 +114,7 @@ def test_any_parameter_can_be_drawn_and_a_changed_equation_is_declared(what, tmp
     branch.attrs |= {"parameter": "a_b_c", "f0": 1, "parameters": own, "equation": "own"}
     figure = ch.plot(branch, tmp_path / "branch.svg", what=what)
     title = figure.get_suptitle()
-    assert title.endswith(r"\$s^ = −2  (not the standard equation)") and "a_b_c" not in title
+    assert title.endswith("\\$s^ = −2\na subclass's equation") and "a_b_c" not in title
     assert "a_b_c" in figure.axes[0].get_xlabel() + figure.axes[0].get_title("right")
     assert "A1" not in texts(figure.axes[0])
 
@@ -157,3 +157,46 @@ def test_a_rounded_path_is_closer_than_the_polygon_and_never_overshoots():
     x, y = rounded(np.cos(angles), np.sin(angles))
     assert np.abs(np.hypot(x, y) - 1).max() < (1 - np.cos(np.pi / 12)) / 3
     assert np.abs([x, y]).max() == 1 and (x[::BETWEEN] == np.cos(angles)).all()
+
+
+def test_a_title_shows_the_formulas_and_can_be_replaced():
+    model = ch.Model(mean=0.7, f0=0.2, eps=0.01, mobility="1 + chi*C^2", parameters={"chi": 1})
+    wave = ch.TravellingWaveProblem(model).solve("A2")
+    assert ch.plot(wave).get_suptitle().endswith("$\\chi$ = 1\nmobility $1 + \\chi\\,{C}^{2}$")
+    branch = ch.continue_branch(wave, "chi", (1, 1.1))
+    figure = ch.plot(branch, title=r"Varying $\chi$")
+    assert (figure.get_suptitle(), figure.axes[0].get_xlabel()) == (r"Varying $\chi$", r"$\chi$")
+    assert ch.plot(wave, title="").get_suptitle() == ""
+    axes = Figure().subplots()
+    ch.plot(wave, ax=axes, title="mine")
+    assert axes.get_title() == "mine"
+    with pytest.raises(ch.InputError, match="cannot be drawn"):
+        ch.plot(wave, title=r"$\frac$")
+    hostile = wave.to_dataset().assign_attrs(mobility="$\\bad{")
+    assert ch.plot(hostile).get_suptitle().endswith("with its own mobility")
+
+
+@pytest.mark.parametrize("box", [{"width": 1, "depth": 1}, {"width": 0.4, "depth": 2}])
+def test_no_label_of_a_volume_is_cut_off(box):
+    problem = ch.EvolutionProblem(ch.Model(mean=0, f0=0, eps=0.1), modes=8, **box)
+    run = problem.solve(1e-6, noise=0, snapshots=2)
+    for what in ("slices", "interface"):
+        figure = ch.plot(run, what=what)
+        figure.draw_without_rendering()
+        for axes in figure.axes:
+            for text in filter(lambda text: text.get_text(), [*axes.texts, axes.yaxis.label]):
+                assert figure.bbox.containsx(text.get_window_extent().x0)
+
+
+def test_a_structure_factors_axis_leaves_out_rounding():
+    run = ch.EvolutionProblem(ch.Model(mean=0.8, f0=0.1, eps=0.01)).solve(0.1)
+    low, high = ch.plot(run, what="diagnostics").axes[3].get_ylim()
+    assert 1e-16 < low < 1e-9 * high
+
+
+def test_orbits_that_hide_under_their_hopf_point_get_an_inset():
+    wave = ch.TravellingWaveProblem(ch.Model(mean=0.65, f0=0.1)).solve("A2")
+    waves = ch.continue_branch(wave, "f0", (0.1, 0.2))
+    orbits = ch.switch_branch(waves.bifurcations[0], (0.1832, 0.2))
+    (inset,) = ch.plot([waves, orbits]).axes[0].child_axes
+    assert np.ptp(orbits.values) > 0.4 * np.ptp(inset.get_xlim())
