@@ -14,9 +14,10 @@ test: install
 	$(BIN)/mkdocs build --strict
 	$(BIN)/pytest -n 2 --dist worksteal
 
-# Make the reference from the docstrings, and build the manual as a site in build/site.
+# Make the reference and the notebook from their sources, and build the manual in build/site.
 docs: install
 	$(BIN)/python docs/make_api.py
+	$(BIN)/python docs/make_notebook.py
 	$(BIN)/mkdocs build --strict
 
 # Try the wheel on the oldest Python with the lowest versions, and on the newest with the latest.

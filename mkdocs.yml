@@ -19,6 +19,7 @@ nav:
       - installation.md
       - model.md
       - tutorial.md
+      - notebooks.md
   - Use:
       - api.md
       - command-line.md

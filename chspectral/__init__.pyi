@@ -9,6 +9,7 @@ from .errors import NoSolutionError as NoSolutionError
 from .errors import OutputError as OutputError
 from .errors import ResolutionWarning as ResolutionWarning
 from .errors import WallTimeError as WallTimeError
+from .explorer.widget import explore as explore
 from .files.export import export_csv as export_csv
 from .files.hdf5.opening import open as open
 from .files.paraview import export_paraview as export_paraview

@@ -56,6 +56,7 @@ PRIVATE = {
     *("coefficients", "compiled", "facts", "formula", "from_dataset", "function"),
     *("has_profile", "linearisation", "ranges", "refined", "setup", "tangent"),
     *("place", "search", "modes_across", "of_modes", "of_values", "on_grid"),
+    "put_on_symmetric_branch",
     "ContinuedWave.wavenumbers",
     *("ContinuedWave.equation", "ContinuedWave.spectrum", "Waves.equation"),
     *("Orbit.cycle", "FloquetSpectrum.logs", "FloquetSpectrum.moves"),

@@ -13,5 +13,5 @@ def example_files() -> dict[str, Path]:
         path.relative_to(home).as_posix(): path
         for folder in ("problems", "runs")
         for path in sorted((home / folder).rglob("*"))
-        if path.suffix in (".toml", ".py", ".sh")
+        if path.suffix in (".toml", ".py", ".sh", ".ipynb")
     }

@@ -37,7 +37,8 @@ def _copy(folder: Path, overwrite: bool) -> Report:
         shutil.copymode(source, save_bytes(folder / name, source.read_bytes(), overwrite=overwrite))
     text = (
         f"Copied {len(sources)} files: cases to {folder / 'problems'}, and scripts to "
-        f"{folder / 'runs'}.\nEach begins by saying what it is for. Try:\n"
+        f"{folder / 'runs'}.\nEach begins by saying what it is for. Open\n"
+        f"{folder / 'problems' / 'tutorial.ipynb'} in Jupyter, or try:\n"
         f"  chspectral wave {shlex.quote(str(folder / 'problems' / 'a1_wave.toml'))}"
     )
     return Report(text, {"out": folder, "files": list(sources)})
