@@ -1,14 +1,20 @@
-"""The explorer's four panels. Their artists are made once and then changed, which is quick."""
+"""The explorer's four panels.
+
+Drawing their axes and text takes far longer than a solve. So that *background* is kept, and the
+limits move in coarse steps, which lets most pictures use the last one's.
+"""
 
 from __future__ import annotations
 
 import io
+import math
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
+from matplotlib.image import imsave
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
@@ -21,8 +27,10 @@ OTHER_SHADE = "#8FD3B6"
 """For any other outcome of a run."""
 PANEL_SHAPE = 1.7
 """A panel's width over its height, by which the unit circle is kept round."""
-MARGIN = 0.08
-"""Round what a panel shows, as a share of its extent."""
+LEAST_EXTENT = 0.01
+LIMIT_STEP = 1 / 8
+MARGIN = 0.03
+"""The last two are shares of the extent of what a panel shows."""
 
 
 class Panels:
@@ -51,6 +59,12 @@ class Panels:
         (self._point,) = self._map.plot([], [], "o", color="#D55E00", mec="k", ms=9, zorder=5)
         self._point.set_clip_on(False)
         self._on_map: list[Artist] = []
+        self._moving = (self._profile, self._edge, self._values, self._image, self._point)
+        for artist in self._moving:
+            artist.set_animated(True)
+        self._background = np.zeros(0, np.uint8)
+        self._drawn_for: object = None
+        """The limits and titles of the background."""
 
     def show_view(self, view: View) -> None:
         model = view.model
@@ -86,6 +100,7 @@ class Panels:
         axes.title.set_text(title)
 
     def show_chart(self, plane: Plane, chart: Chart) -> None:
+        self._drawn_for = None
         while self._on_map:
             self._on_map.pop().remove()
         if chart.outcomes:
@@ -115,12 +130,24 @@ class Panels:
         self._on_map.append(self._map.legend(handles=key, **look, **place))
 
     def png(self) -> bytes:
+        look = [(axes.axis(), axes.get_title()) for axes in self.figure.axes]
+        if look != self._drawn_for:
+            self._canvas.draw()
+            self._background = np.array(self._canvas.buffer_rgba())
+            self._drawn_for = look
+        pixels = np.asarray(self._canvas.buffer_rgba())
+        pixels[...] = self._background
+        for artist in self._moving:
+            self.figure.draw_artist(artist)
         picture = io.BytesIO()
-        self._canvas.print_png(picture, pil_kwargs={"compress_level": 1})
+        imsave(picture, pixels, pil_kwargs={"compress_level": 1})
         return picture.getvalue()
 
 
 def _limits(values: Values) -> tuple[float, float]:
-    """With a margin, which is not zero even if all the values are the same."""
-    margin = MARGIN * max(float(np.ptp(values)), 0.01)
-    return float(values.min()) - margin, float(values.max()) + margin
+    """Round ones, with a margin that is not zero even if all the values are the same."""
+    extent = max(float(np.ptp(values)), LEAST_EXTENT)
+    step = 2.0 ** round(math.log2(LIMIT_STEP * extent))
+    low = math.floor((values.min() - MARGIN * extent) / step)
+    high = math.ceil((values.max() + MARGIN * extent) / step)
+    return low * step, high * step
