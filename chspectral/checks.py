@@ -135,7 +135,8 @@ def at_home(path: Given) -> Given:
     """
     if not isinstance(path, str | os.PathLike) or not str(path).startswith("~"):
         return path
-    expanded = os.path.expanduser(os.fspath(path))
-    if os.path.lexists(path) and not os.path.lexists(expanded):
+    typed = str(path)
+    expanded = os.path.expanduser(typed)
+    if os.path.lexists(typed) and not os.path.lexists(expanded):
         return path
     return cast(Given, expanded if isinstance(path, str) else Path(expanded))

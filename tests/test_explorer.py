@@ -104,14 +104,14 @@ def test_stale_requests_are_dropped_and_a_job_is_abandoned_between_its_steps():
 
 def test_another_process_makes_the_map_and_its_curves(monkeypatch):
     monkeypatch.setattr(chart, "REST_SECONDS", 0)
-    plane = chart.Plane(MAIN.replace(eps=5e-3), (0.7, 0.95), (0.1, 2.5))
+    plane = chart.Plane(MAIN.replace(eps=5e-3), (0.5, 0.95), (0.1, 2.5))
     charts = []
     latest = Latest(lambda plane: chart.charting(plane, charts.append))
     latest.ask(plane)
     latest.wait()
     last = charts[-1]
     assert (last.note, last.outcomes[-1][0], last.outcomes[0][-1]) == ("", "A2", "A1")
-    assert "NC3" in {name for name, _, _ in last.curves}
+    assert "NC2" in {name for name, _, _ in last.curves}
     panels = Panels()
     panels.show_chart(plane, last)
     assert len(panels.figure.axes[3].lines) == 1 + len(last.curves)

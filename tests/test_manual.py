@@ -108,16 +108,18 @@ def test_the_commands_run(page, cli):
 
 
 def test_the_examples_pass_a_type_checker(tmp_path):
+    # As flags, these would keep mypy from using what it has cached of the package.
+    settings = "# mypy: allow-untyped-defs, allow-incomplete-defs, check-untyped-defs\n"
     for page in PAGES:
         blocks = [code for code, _ in examples(page, "python")]
         # Each example of the reference stands alone. Those of another page are one script.
         scripts = [blocks[0] + x for x in blocks] if page.stem == "api" else ["\n".join(blocks)]
         for number, script in enumerate(scripts):
             name = f"{page.stem.replace('-', '_')}_{number}.py"
-            (tmp_path / name).write_text(script, encoding="utf-8")
+            (tmp_path / name).write_text(settings + script, encoding="utf-8")
     wrong = "import chspectral as ch\nch.StabilityProblem(ch.shoot(ch.Model(mean=1, f0=1))).solve()"
     (tmp_path / "wrong.py").write_text(f"{wrong}.multipliers\n")
-    command = [sys.executable, "-m", "mypy", "--allow-untyped-defs", "--check-untyped-defs"]
+    command = [sys.executable, "-m", "mypy"]
     found = subprocess.run([*command, tmp_path], cwd=ROOT, capture_output=True, text=True).stdout
     (error,) = [line for line in found.splitlines() if ": error:" in line]
     assert 'wrong.py:2: error: "Spectrum" has no attribute "multipliers"' in error

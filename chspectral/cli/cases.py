@@ -62,12 +62,8 @@ def read_case(
                 "end of the case, under a line [parameters]"
             )
         name = _known_name(entry, known, path)
-        if len(name) == 1 and entry.key != name and (entry.table == "parameters" or is_in_formula):
-            warn(
-                f"{path}: {entry.key} = {entry.value} was taken to set the model's {name}; write "
-                f"{name} if you meant that. A parameter of your own goes under [parameters], and "
-                "a formula must use it"
-            )
+        if entry.table == "parameters" or is_in_formula:
+            _warn_of_another_letter(entry, name, path)
         if name in settings:
             raise InputError(f"{path} sets {name} twice; keep one")
         value = entry.value
@@ -77,6 +73,16 @@ def read_case(
             value = str(Path(path).parent / checks.at_home(value))
         settings[name] = value
     return settings
+
+
+def _warn_of_another_letter(entry: _Entry, name: str, path: PathLike) -> None:
+    """Keys heed no letter case, so a d that was meant as a parameter would silently set D."""
+    if len(name) == 1 and entry.key != name:
+        warn(
+            f"{path}: {entry.key} = {entry.value} was taken to set the model's {name}; write "
+            f"{name} if you meant that. A parameter of your own goes under [parameters], and a "
+            "formula must use it"
+        )
 
 
 def _parsed(text: str, path: PathLike) -> dict[str, object]:

@@ -1,7 +1,7 @@
 """The flow map and its neutral curves, made by another process so that the sliders stay quick.
 
-Run as a module, this is that process. It takes a folder that holds the request, and adds the map
-and then the curves to it.
+Run as a module, this is that process. It takes a folder that holds the request, and writes the
+chart there: first with the map alone, and then with the curves.
 """
 
 from __future__ import annotations
@@ -99,6 +99,7 @@ def _write(chart: Chart, path: Path) -> None:
 
 
 def _make(folder: Path) -> None:
+    """The other process's work. If the map or the curves fail, the note says why."""
     arguments, mean, f0 = json.loads((folder / _REQUEST).read_text())
     chart = Chart(note="Tracing the neutral curves…")
     faults = []

@@ -80,6 +80,7 @@ class Panels:
         self._show_stability(view)
 
     def _show_stability(self, view: View) -> None:
+        """Eigenvalues against the imaginary axis, or multipliers against the unit circle."""
         axes = self._stability
         if isinstance(view, WaveView):
             values = view.spectrum.eigenvalues

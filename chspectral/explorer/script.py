@@ -18,6 +18,7 @@ SAME_WAVE = 1e-6
 
 
 def script_for(view: View) -> str:
+    """It starts from the wave's name if that leads to it, and otherwise from listed values."""
     lines = ["import chspectral as ch", "", f"model = ch.Model({_arguments(view.model)})"]
     if isinstance(view, WaveView):
         if _is_found_by_name(view.wave):

@@ -63,6 +63,7 @@ def _within(node: ast.expr, needed: _Binding) -> str:
 
 
 def _piece(node: ast.expr) -> tuple[str, _Binding]:
+    """Its TeX, with no brackets round it, and how tightly that holds together."""
     match node:
         case ast.Constant(int() | float() as value):
             tex = tex_of_number(value)

@@ -117,9 +117,9 @@ def plain(text: object) -> str:
 
 
 def _symbol(name: str) -> str:
-    """A letter in mathematics, with chi as χ; any other word as it is."""
-    tex = tex_of_name(name)
-    return plain(name) if tex is None else f"${tex}$"
+    """A Greek letter's name as that letter, with any index; any other word as it is."""
+    tex = tex_of_name(name) or ""
+    return f"${tex}$" if tex.startswith("\\") else plain(name)
 
 
 def checked_title(title: object) -> str | None:

@@ -42,7 +42,7 @@ class Setup(NamedTuple):
         own_box = fitting(self.equation)
         if self.bloch == "worst":
             is_line = len(self.equation.sides) == 1
-            return f"{'one-dimensional ' * is_line}perturbations of every Bloch number"
+            return f"{'one-dimensional ' if is_line else ''}perturbations of every Bloch number"
         if self.transverse == "worst":
             return f"{own_box}, and of every {WAVENUMBERS['transverse']}"
         others = in_words(self.bloch, self.transverse)

@@ -42,6 +42,8 @@ BLURRED = 0.01
 """A tangent that rounding may have moved by this much is at or beside a branch point."""
 COORDINATE_STEP = 1e-6
 """For the ratio of two coordinates of one parameter, by a difference."""
+LEAVING = 0.1
+"""With less of the unit tangent in the state, as on a uniform branch, its direction is noise."""
 UNIFORM_RMS = 1e-6
 """A wave with a smaller rms is uniform but for the errors of a branch."""
 
@@ -64,11 +66,12 @@ class _WaveWalker:
             except StopIteration as finish:
                 end: End = finish.value
                 return end
-            if point.kind == "branch":
+            if point.kind == "branch" and np.linalg.norm(point.tangent[1:]) > LEAVING:
                 direction = self._family.series(point.tangent)
                 symmetric = pitchfork_at(point.profile.coefficients, direction)
                 if symmetric is not None:
-                    point.put_on_symmetric_branch(symmetric)
+                    if symmetric.ndim > 1:  # where refining could not find it from beside it
+                        point.put_on_symmetric_branch(symmetric)
                     yield point
                     return Cause.REPEATS.end()
             yield point

@@ -228,3 +228,12 @@ def test_a_tilde_is_the_home_folder_in_every_path(cli, tmp_path, monkeypatch):
     assert [cli(words)[0] for words in ("wave ~/case.toml", "plot ~/res/x.h5")] == [0, 0]
     assert (home / "res/x.h5").exists() and len(list(home.glob("*.h5"))) == 5
     assert not list(tmp_path.rglob("~"))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("line_end", ["\n", "\r\n"])
+def test_a_pasted_formula_survives_each_way_of_saving_its_case(tmp_path, encoding, line_end):
+    lines = ['mobility = "1 − λ·C²"', 'L = "2×π"', "[parameters]", '"λ" = "−½"']
+    found = settings_of(tmp_path, line_end.join(lines).encode(encoding))
+    assert (found["mobility"], found["L"]) == ("1 − λ·C²", 2 * math.pi)
+    assert found["parameters"] == {"lambda": -0.5}

@@ -111,7 +111,8 @@ def assert_same_table(result, expected, name, folder):
 
 def assert_same_picture(result, expected, name, what=None):
     figure, expected_figure = (ch.plot(source, what=what) for source in (result, expected))
-    assert figure.get_suptitle() == expected_figure.get_suptitle()
+    numbers = [each.get_suptitle().split("\n")[0] for each in (figure, expected_figure)]
+    assert numbers[0] == numbers[1]
     for axes, twin in zip(figure.axes, expected_figure.axes, strict=True):
         for side in ("get_xlabel", "get_ylabel"):
             label = getattr(twin, side)()

@@ -1,3 +1,4 @@
+import html
 import io
 import shutil
 
@@ -56,7 +57,7 @@ def test_every_result_saves_and_reopens(tmp_path, a1):
             ch.open(result.save(tmp_path / str(index))), result.to_dataset()
         )
         assert "object at 0x" not in repr(result)
-        assert result._repr_html_().startswith("<pre>")
+        assert html.escape(repr(result).splitlines()[0]) in result._repr_html_()
         ch.export_csv(result, tmp_path / f"{index}.csv")
 
 

@@ -87,7 +87,8 @@ class BoxSystem:
         lowest = 2 * np.pi / min(box.sides)  # every axis has a wavenumber up to this
         squares = sum(k**2 for k in box.wavevector)
         is_long = (scales_of(self.equation).eps * squares < FRAME_BAND) | (squares <= lowest**2)
-        slopes = [1j * box.wavevector[axis] * state * is_long for axis in axes]
+        long_waves = np.where(is_long, state, 0)
+        slopes = [1j * box.wavevector[axis] * long_waves for axis in axes]
         products = np.array([[box.average(a, b) for a in slopes] for b in slopes])
         along_slopes = np.array([box.average(slope, rate) for slope in slopes])
         sizes, directions = np.linalg.eigh(products)

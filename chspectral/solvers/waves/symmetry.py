@@ -116,8 +116,6 @@ def pitchfork_at(state: Array, direction: Array) -> Array | None:
     A branch that leaves the state in that direction is then the same on both sides, but shifted.
     What is given back has that symmetry exactly.
     """
-    if np.linalg.norm(direction) < FLAT:  # only the parameter changes
-        return None
     direction = direction / np.linalg.norm(direction)
     move = best_move(state + direction, state - direction, tuple(range(state.ndim)))
     moved = fourier.moved(state, move)
