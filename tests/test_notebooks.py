@@ -15,11 +15,16 @@ from support import ROOT, succeed
 import chspectral as ch
 from chspectral.formulas.typesetting import tex_of_formula
 
+IN_ORDER = """figures = [ch.plot(wave) for _ in range(3)]
+for inches, figure in zip((1, 2, 3), figures):
+    figure.set_figwidth(2 + inches)
+figures[1]"""
 PICTURES = {
+    IN_ORDER: 3,
     "ch.plot(wave)": 1,
     "figure = ch.plot(wave)\nprint('after')": 1,
     "figure": 1,
-    "for _ in range(2):\n    ch.plot(wave)\nch.plot(wave)": 3,
+    "ch.plot(run.to_dataset().isel(t=[0, 1]), 'film.gif')": 0,
     "display(ch.plot(wave))": 1,
     "import matplotlib.pyplot as plt\n_, ax = plt.subplots()\nch.plot(wave, ax=ax)": 1,
     "_, ax = plt.subplots()\nch.plot(wave, ax=ax);": 1,
@@ -95,6 +100,10 @@ def test_the_tutorial_runs_from_the_wheel_and_each_thing_shows_once(outputs, ins
     for code, cell in outputs.items():
         assert len(shown(cell, "image/png")) == PICTURES.get(code, code.count("ch.plot(")), code
         assert not [each for each in cell.outputs if each.get("name") == "stderr"], code
+    widths = [each.metadata["image/png"]["width"] for each in outputs[IN_ORDER].outputs]
+    assert widths == sorted(widths)
+    (film,) = [cell for code, cell in outputs.items() if "film.gif" in code]
+    assert "data:image/gif" in shown(film, "text/html")[0]
     assert r"\nabla^2\mu" in shown(outputs["model"], "text/latex")[0]
     assert ">0.82215872</td>" in shown(outputs["wave"], "text/html")[0]
     assert shown(outputs["ch.explore(model)"], "application/vnd.jupyter.widget-view+json")

@@ -61,7 +61,8 @@ def physics_from(settings: Settings) -> Settings:
     unused = physics.get("parameters", {}).keys() - used - set(PARAMETERS)
     if unused:
         name = min(unused)
-        near = difflib.get_close_matches(name, [*used, *CASE_KEYS], n=1, cutoff=0.5)
+        near = [other for other in PARAMETERS if other.lower() == name.lower()]
+        near += difflib.get_close_matches(name, [*used, *CASE_KEYS], n=1, cutoff=0.5)
         hint = f"did you mean {near[0]!r}? " if near else ""
         raise InputError(f"no formula uses the parameter {name!r}: {hint}use it, or remove it")
     return physics

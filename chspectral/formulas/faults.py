@@ -21,6 +21,8 @@ _ENDS_VALUE = ("number", "fraction", "name", "closing", "superscript")
 
 def first_fault(text: str) -> str:
     """For a `text` that Python's parser has refused."""
+    if not text.strip():
+        return "it is not a formula; write one, such as 2*(C - m)"
     open_brackets: list[Token] = []
     previous = None
     for token in tokens(text):
@@ -40,7 +42,7 @@ def first_fault(text: str) -> str:
         return _pointing_at(text, previous.start, "has no value after it; add one, or remove it")
     if open_brackets:
         return _pointing_at(text, open_brackets[-1].start, "is never closed; match its bracket")
-    return "it is not a formula; write one such as 2*(C - m)"
+    return "it is not a formula; write plain numbers with no leading 0, and nest under 200 brackets"
 
 
 def _fault_of(token: Token, previous: Token | None) -> str | None:

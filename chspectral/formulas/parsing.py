@@ -16,7 +16,7 @@ from .calculus import CHOICE, JUMPS, SLOPES, STEP, evaluate
 from .faults import first_fault
 from .grouping import grouped
 from .operators import PARTIALS
-from .spelling import ascii_name, has_matlab_power, name_of, plain
+from .spelling import ascii_name, name_of, plain
 
 DEDALUS_FUNCTIONS = (*(name for name in SLOPES if name != CHOICE), "sign")
 """The functions that Dedalus knows by the same names."""
@@ -24,6 +24,7 @@ _SYNONYMS: dict[str, Callable[[Expression], Expression]] = {
     "step": lambda x: _called(STEP, x),
     "ln": lambda x: _called("log", x),
     "log10": lambda x: _called("log", x) * (1 / math.log(10)),
+    "log2": lambda x: _called("log", x) * (1 / math.log(2)),
     "atan": lambda x: _called("arctan", x),
     "sech": lambda x: _called("cosh", x) ** -1,
 }
@@ -103,7 +104,7 @@ def syntax_tree(text: str) -> ast.expr:
     if "#" in text:  # Python would drop the rest as a comment
         raise SyntaxError
     tree = ast.parse(grouped(plain(text), _LONGEST_SUM), mode="eval").body
-    if ".^" in text and has_matlab_power(text) and any(map(_is_tower, ast.walk(tree))):
+    if ".^" in text and any(map(_is_tower, ast.walk(tree))):
         raise InputError(
             "MATLAB takes a.^b.^c from the left, and mathematics from the right; add brackets"
         )
@@ -154,6 +155,8 @@ class _Reader:
                 return _extreme(name, [self.read(argument) for argument in arguments])
             case ast.Call(ast.Name(name), [argument], []) if name != "pow":
                 return self._call(name, argument)
+            case ast.List() | ast.Set():
+                raise InputError(f"{_quoted(node)} is not allowed; use round brackets")
             case ast.Call(ast.Constant() | ast.BinOp() | ast.Call()):
                 raise InputError(
                     f"{_quoted(node)} is not allowed; write products with *, as in 2*(C - 1), and "
@@ -238,7 +241,7 @@ def _known(what: str, symbol: str, symbols: Collection[str]) -> str:
         return symbol
     name = name_of(symbol)
     if what == "name" and name in FUNCTIONS:
-        raise InputError(f"{name} is a function; write it as in {name}(C)**2")
+        raise InputError(f"{name} needs an argument; write a power of it as {name}(C)**2")
     known = list(map(name_of, symbols))
     alike = [other for other in known if other.lower() == name.lower()]
     if name in _HINTS:

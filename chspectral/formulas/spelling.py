@@ -22,7 +22,7 @@ _FRACTIONS = "½⅓⅔¼¾"
 _SIGNS = {
     **dict.fromkeys("−–—‐‑‒", "-"),
     **dict.fromkeys("×·⋅∙∗", "*"),
-    **dict.fromkeys("÷∕⁄", "/"),
+    **dict.fromkeys("÷∕", "/"),
     **dict.fromkeys("\u200b\ufeff", " "),  # these have no width, and come with pasted text
 }
 _ONE_FOR_ONE = str.maketrans(_SIGNS)
@@ -84,10 +84,6 @@ def names_in(text: str) -> set[str]:
     return {ascii_name(token.text) for token in tokens(text) if token.kind == "name"}
 
 
-def has_matlab_power(text: str) -> bool:
-    return any(token.text == ".^" for token in tokens(text))
-
-
 def plain(text: str) -> str:
     """The same formula in ASCII, with ** for powers and a symbol for each name."""
     if doubtful := _RAISED_DECIMAL_POINT.search(text):
@@ -117,4 +113,4 @@ def _plain_token(token: Token) -> str:
 
 def _on_the_line(text: str) -> str:
     """Such as -12 for ⁻¹², and 1/2 for ½."""
-    return unicodedata.normalize("NFKC", text).translate(_ONE_FOR_ONE)
+    return unicodedata.normalize("NFKC", text).translate(_ONE_FOR_ONE).replace("⁄", "/")

@@ -99,7 +99,7 @@ def _draw(
     with styled() if request.ax is None else nullcontext():
         film = picture.draw(subject, sheet)
     sheet.finish()
-    show_once(sheet.figure, is_ours=request.ax is None)
+    show_once(sheet.figure, is_ours=request.ax is None, film=film)
     if request.out is None:
         return sheet.figure
     if film is None:

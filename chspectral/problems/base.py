@@ -19,7 +19,7 @@ from ..equations.model_values import model_values
 from ..equations.sampling import POINTS, periodic_series
 from ..errors import InputError, warn
 from ..formulas.calculus import Values, evaluate
-from ..formulas.spelling import TAKEN
+from ..formulas.spelling import TAKEN, names_in
 from ..model import DECLARED, Model
 
 if TYPE_CHECKING:
@@ -213,9 +213,12 @@ class Problem:
     def _require_steady(self) -> None:
         for name in self.model.changes:
             if "t" in self.model.formula(name).names:
+                text = getattr(self.model, name)
+                remedy = "evolve it, or look for a periodic orbit"
+                if "x" in names_in(text) and "x" not in self.model.parameters:
+                    remedy += ". Here x is eta + v*t, whatever v is; for a wave, write x - v*t"
                 raise InputError(
-                    f"{name} = {getattr(self.model, name)!r} depends on t, so there is no steady "
-                    "wave; evolve it, or look for a periodic orbit"
+                    f"{name} = {text!r} depends on t, so there is no steady wave; {remedy}"
                 )
 
     def _uses_dedalus(self, method: str, equation: Equation) -> bool:

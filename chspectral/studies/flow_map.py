@@ -128,7 +128,8 @@ def _own_parameters(parameters: Mapping[str, Range] | None) -> Mapping[str, Rang
         raise InputError(
             f"parameters = {parameters!r} has no names; give a dict, as {{'a': [0.8, 0.9]}}"
         )
-    return parameters
+    names = Model(mean=0, f0=0, parameters=dict.fromkeys(parameters, 1.0)).parameters  # in ASCII
+    return dict(zip(names, parameters.values(), strict=True))
 
 
 def _agreed_output(ranks: Ranks, output: PathLike | None) -> PathLike | None:

@@ -48,7 +48,7 @@ def test_what_has_one_meaning_is_read(text, value):
         ("C + * 2", "character 5, has no value before"),
         ("C^", "character 2, has no value after"),
         ("C^{2} + $", "character 3, is not allowed; use round brackets"),
-        ("sin²(C)", r"as in sin\(C\)\*\*2"),
+        ("sin²(C)", r"power of it as sin\(C\)\*\*2"),
         ("2(C + 1)", "write products with"),
         ("k(x - v*t)", r"for a product, write k\*"),
         ("sin(kη)", r"did you mean 'k\*η'"),
@@ -56,6 +56,9 @@ def test_what_has_one_meaning_is_read(text, value):
         ("0·5*C", "product or a decimal number"),
         ("C²^3", "either order"),
         ("C.^2.^3", "MATLAB"),
+        ("2.^3.^2*C", "MATLAB"),
+        ("C^1⁄2", "fraction slash"),
+        ("[C + 1]*2", "round brackets"),
         ("ε*C", "eps or your parameter epsilon"),
         ("pow(C)", "not allowed"),
         ("tanh(" * 150 + "C" + ")" * 150, "at most 80 functions"),
@@ -119,3 +122,10 @@ def test_nested_functions_are_not_multiplied_out():
         rate = np.tanh(rate)
     run = ch.EvolutionProblem(model).solve(1e-3, noise=0)
     assert run.final.mean == pytest.approx(0.7 - 1e-3 * rate, abs=1e-8)
+
+
+def test_a_map_takes_a_greek_name_and_a_wave_says_what_x_is():
+    found = ch.flow_map(mean=0.9, f0=0.1, eps=0.01, mobility="1 + λ", parameters={"λ": [1, 2]})
+    assert found["lambda"].values.tolist() == [1, 2]
+    with pytest.raises(ch.InputError, match=r"x is eta \+ v\*t"):
+        ch.TravellingWaveProblem(MILD.replace(forcing="sin(k*x)")).solve("A2")

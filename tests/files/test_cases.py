@@ -235,5 +235,7 @@ def test_a_tilde_is_the_home_folder_in_every_path(cli, tmp_path, monkeypatch):
 def test_a_pasted_formula_survives_each_way_of_saving_its_case(tmp_path, encoding, line_end):
     lines = ['mobility = "1 − λ·C²"', 'L = "2×π"', "[parameters]", '"λ" = "−½"']
     found = settings_of(tmp_path, line_end.join(lines).encode(encoding))
-    assert (found["mobility"], found["L"]) == ("1 − λ·C²", 2 * math.pi)
-    assert found["parameters"] == {"lambda": -0.5}
+    assert (found["L"], found["parameters"]) == (2 * math.pi, {"lambda": -0.5})
+    model = ch.Model(mean=0, f0=0, mobility=found["mobility"], parameters=found["parameters"])
+    plain = model.replace(mobility="1 - lambda*C**2")
+    assert model.formula("mobility") == plain.formula("mobility")
