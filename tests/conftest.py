@@ -57,6 +57,14 @@ def pytest_collection_finish():
     gc.freeze()
 
 
+@pytest.fixture(autouse=True)
+def draft_pictures(monkeypatch):
+    """Print resolution costs half a second a picture. One test of it undoes this."""
+    from chspectral.plots import style
+
+    monkeypatch.setitem(style._SETTINGS, "savefig.dpi", 50)
+
+
 @pytest.fixture(scope="session")
 def a1():
     from support import MAIN

@@ -39,8 +39,13 @@ def test_every_picture(cli, path, what):
     status, _, err = cli("plot", path, "--out", out, *(["--what", what] if what else []))
     assert (status, err) == (0, "")
     assert len(Image.open(out).convert("RGB").getcolors(2**24)) > 30
-    assert what == "animation" or round(Image.open(out).info["dpi"][0]) == 300
     assert cli("info", path)[0] == 0
+
+
+def test_a_picture_is_saved_for_print(a1, tmp_path, monkeypatch):
+    monkeypatch.undo()
+    ch.plot(a1, tmp_path / "wave.png")
+    assert round(Image.open(tmp_path / "wave.png").info["dpi"][0]) == 300
 
 
 def test_pictures_of_two_dimensions_and_the_lab_frame(cli):
