@@ -20,7 +20,7 @@ from ..continuation.following import PathWalker
 from ..continuation.parameter_range import ParameterRange
 from ..continuation.path import Point
 from ..continuation.vectors import norm, padded
-from .branch_ends import closes, natural_end
+from .branch_ends import AT_BIRTH, closes, natural_end
 from .orbit_family import OrbitFamily
 from .relaying import relaid
 from .station import NEUTRAL_LOG, Station
@@ -44,6 +44,8 @@ REAL_ANGLE = 1e-3
 its square root."""
 TOUCHING_LOG = 1e-3
 """Within a short step of a pitchfork, the critical multiplier's logarithm is well below this."""
+ASIDE = 20 * SHORT_STEP
+"""So far along the branch, a multiplier that touches or crosses 1 is clear of its own error."""
 UNRESOLVED_LOG = -99
 """Stands for a multiplier so small that it was not carried."""
 STEPS_BEFORE_CLOSING = 5
@@ -103,6 +105,9 @@ class _Inspector:
         self, arc: Arc, old: Station, new: Station
     ) -> list[tuple[float, Visit]] | None:
         """The one in a step, or none; or None if the step must be shortened to tell."""
+        is_fading = new.cycle.may_slide and new.cycle.rms < min(AT_BIRTH, old.cycle.rms)
+        if is_fading and self._family.is_forced:  # into the uniform state, where errors would rule
+            return self._turning_back(1.0, new, old.unstable)
         slopes = arc.start.tangent[PARAMETER], arc.end.tangent[PARAMETER]
         turns = slopes[0] * slopes[1] < 0
         may_shorten = arc.length >= SHORT_STEP
@@ -130,8 +135,24 @@ class _Inspector:
         fraction, nearest = min((0.0, old), (1.0, new), key=lambda end: _least_log(end[1]))
         if not (nearest.cycle.may_slide and _least_log(nearest) < TOUCHING_LOG):
             return []
+        meets_uniform_state = nearest.cycle.rms < ASIDE
+        if not (meets_uniform_state or self._is_alike_on_both_sides(nearest)):
+            return []  # a fold, whose crossing is a step away
+        return self._turning_back(fraction, nearest, old.unstable)
+
+    def _turning_back(
+        self, fraction: float, station: Station, unstable: int
+    ) -> list[tuple[float, Visit]]:
         self.has_turned_back = True
-        return [(fraction, Visit(nearest, "branch", (old.unstable, new.unstable)))]
+        return [(fraction, Visit(station, "branch", (unstable, unstable)))]
+
+    def _is_alike_on_both_sides(self, station: Station) -> bool:
+        z, tangent, _, _ = station.point
+        try:
+            sides = [Station.near(self._family, z + s * tangent, tangent) for s in (-ASIDE, ASIDE)]
+        except ConvergenceError:
+            return False
+        return sides[0].unstable == sides[1].unstable
 
     def _crossing(self, arc: Arc, old: Station, new: Station) -> tuple[float, Station, complex]:
         """Where in the step a multiplier is on the unit circle, the orbit there, and its log."""
