@@ -51,8 +51,8 @@ _RESERVED = {
 This can never grow, since a name that one release accepts must work in all later ones. A new
 variable of a dataset is kept apart from a parameter by `files.hdf5.parameter_names`.
 """
-LONGEST_CHAIN = 80
-"""Of functions of C within each other. The derivatives grow as its cube, and take over a minute to
+MOST_NESTED = 80
+"""Functions of C within each other. The derivatives grow as its cube, and take over a minute to
 write out here; Dedalus can follow little further."""
 _NUMBERS = frozenset(PARAMETERS)
 _USUAL_RANGE = (-1e30, 1e30)
@@ -271,11 +271,11 @@ def _parsed(
     functions = parsing.FUNCTIONS + (parsing.OPERATORS if name == "extra" else ())
     symbols = dict.fromkeys([*_NAMES, POSITION, *map(symbol_of, own)])
     formula = parsing.parse(name, text, symbols, functions, dict(exponents))
-    if chain_length(formula, "C", across_products=name == "potential") > LONGEST_CHAIN:
+    if chain_length(formula, "C", across_products=name == "potential") > MOST_NESTED:
         raise parsing.refusal(
             name,
             text,
-            f"it is too deeply nested: at most {LONGEST_CHAIN} functions of C may lie within each "
+            f"it is too deeply nested: at most {MOST_NESTED} functions of C may lie within each "
             "other, or in one term of the potential; fit it with a simpler formula",
         )
     return formula if POSITION in own else in_moving_frame(formula)

@@ -42,8 +42,11 @@ class Result(ABC):
         return save_dataset(self.to_dataset(), path, overwrite=overwrite)
 
     def _summary(self) -> Summary:
-        """What it prints. One that has no tables may define `__repr__` instead."""
+        """What it prints. Each kind of result overrides either this or `__repr__`."""
         return Summary(repr(self))
+
+    def __repr__(self) -> str:
+        return str(self._summary())
 
     def _repr_html_(self) -> str:
         return self._summary().as_html()

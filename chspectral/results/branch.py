@@ -86,9 +86,6 @@ class Branch(AnyBranch[BranchPoint]):
         points = tuple(_restored(setup, stored, index) for index in range(len(stored)))
         return cls(points, stored_ends(dataset.attrs))
 
-    def __repr__(self) -> str:
-        return str(self._summary())
-
     def _summary(self) -> Summary:
         headings = ["bifurcation", self.parameter, "rms", "unstable", "frequency"]
         counted = self.points[0].setup.counted._asdict()

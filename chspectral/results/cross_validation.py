@@ -59,9 +59,6 @@ class CrossValidation(Result):
         region = region_of(self.spectral.model.mean)
         return dataset.assign_attrs(kind="reduced", difference=self.difference, region=region)
 
-    def __repr__(self) -> str:
-        return str(self._summary())
-
     def _summary(self) -> Summary:
         facts = {
             "region": region_of(self.spectral.model.mean),

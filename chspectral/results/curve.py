@@ -106,9 +106,6 @@ class Curve(Result):
         (curve,) = Curves.from_dataset(dataset, equation)
         return curve
 
-    def __repr__(self) -> str:
-        return str(self._summary())
-
     def _summary(self) -> Summary:
         return Curves([self], self.points[0].setup)._summary()  # noqa: SLF001
 
@@ -192,8 +189,7 @@ class Curves(list[Curve], Result):
         ]
         return cls(curves, setup)
 
-    def __repr__(self) -> str:
-        return str(self._summary())
+    __repr__ = Result.__repr__  # and not a list's
 
     def _summary(self) -> Summary:
         x, y = (bounded.name for bounded in self.setup.ranges)

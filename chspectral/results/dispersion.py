@@ -82,9 +82,6 @@ class Dispersion(Result):
             linearisation=linearisation_in(dataset),
         )
 
-    def __repr__(self) -> str:
-        return str(self._summary())
-
     def _summary(self) -> Summary:
         title = f"Growth against the {self.against} number at {self.wave.equation.place}"
         return growth_summary(title, self.verdict, self.growth_rate)

@@ -135,9 +135,6 @@ class FloquetSpectrum(Result):
             transverse=float(dataset.attrs["transverse"]),
         )
 
-    def __repr__(self) -> str:
-        return str(self._summary())
-
     def _summary(self) -> Summary:
         pairs = zip(self.multipliers, self.errors, strict=True)
         rows = [(complex(z), float(abs(z)), f"{error:.0e}") for z, error in pairs if z]
@@ -205,9 +202,6 @@ class FloquetCurve(Result):
             worst=dataset.attrs["worst"],
             growth_rate=dataset.attrs["worst_growth_rate"],
         )
-
-    def __repr__(self) -> str:
-        return str(self._summary())
 
     def _summary(self) -> Summary:
         title = f"Growth against the {WAVENUMBERS[self.against]} of the orbit at {self.orbit.model}"

@@ -173,9 +173,6 @@ class Orbit(Result):
                 )
         return cls(cycle, float(dataset.attrs["period_error"]) / cycle.period)
 
-    def __repr__(self) -> str:
-        return str(self._summary())
-
     def _summary(self) -> Summary:
         facts = {
             "period": f"{self.period:.11g} ± {self.period_error:.0e}",

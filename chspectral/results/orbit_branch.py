@@ -193,9 +193,6 @@ class OrbitBranch(AnyBranch[OrbitPoint]):
             points.append(OrbitPoint(own, bounds, kind, profile, **others))
         return cls(tuple(points), stored_ends(dataset.attrs))
 
-    def __repr__(self) -> str:
-        return str(self._summary())
-
     def _summary(self) -> Summary:
         note = f"periods from {self.periods.min():.5g} to {self.periods.max():.5g}"
         headings = ("bifurcation", self.parameter, "period", "rms", "unstable")

@@ -19,6 +19,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..spectral import fourier
 from .base import Result
+from .summary import Summary
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -172,9 +173,9 @@ class Profile(Result):
         attributes = header("profile", length=self.length, width=self.width, depth=self.depth)
         return xr.Dataset({"C": (tuple(grids), values)}, grids, attributes)
 
-    def __repr__(self) -> str:
+    def _summary(self) -> Summary:
         modes = fourier.in_words(fourier.shape_of(self.coefficients))
-        return f"<Profile: mean {self.mean:.6g}, rms {self.rms:.6g}, {modes} modes>"
+        return Summary(f"<Profile: mean {self.mean:.6g}, rms {self.rms:.6g}, {modes} modes>")
 
 
 class SharedProfile(Profile):

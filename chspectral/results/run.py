@@ -216,9 +216,6 @@ class Run(Result):
             save_run(self.to_dataset(), target)
         return Path(checks.at_home(path))
 
-    def __repr__(self) -> str:
-        return str(self._summary())
-
     def _summary(self) -> Summary:
         energy = f"{self.energy[0]:.8g} to {self.energy[-1]:.8g}"
         omits = self._details.get("energy_omits")

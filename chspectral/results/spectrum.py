@@ -132,9 +132,6 @@ class Spectrum(Result):
             search=Search[dataset.attrs.get("search", "whole").upper()],
         )
 
-    def __repr__(self) -> str:
-        return str(self._summary())
-
     def _summary(self) -> Summary:
         pairs = zip(self.eigenvalues, self.errors, strict=True)
         rows = [(complex(value), f"{error:.0e}") for value, error in pairs]

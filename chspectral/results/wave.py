@@ -134,9 +134,6 @@ class Wave(Profile):
         grids = even_grids(fourier.shape_of(self.coefficients), self.sides)
         return xr.Dataset({"psi": (tuple(grids), self.values)}, grids, attributes)
 
-    def __repr__(self) -> str:
-        return str(self._summary())
-
     def _summary(self) -> Summary:
         """It gives the kind only if that takes no continuation."""
         kind = self._kind or self._evident_kind

@@ -114,8 +114,7 @@ class Waves(list[CountedWave], Result):
             waves.append(wave)
         return cls(waves, equation)
 
-    def __repr__(self) -> str:
-        return str(self._summary())
+    __repr__ = Result.__repr__  # and not a list's
 
     def _summary(self) -> Summary:
         rows = [(w.kind, w.spikes, w.rms, w.unstable, w.growth_rate) for w in self]

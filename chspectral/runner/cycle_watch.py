@@ -182,6 +182,7 @@ class CycleWatch:
         return is_half_a_cell(in_lab, np.abs(end.state), max(self._noise, SHIFT_NOISE))
 
     def _periodic(self, turn: _Turn) -> Periodic:
+        """The ending that a closed turn shows. A standing wave's period is two such turns."""
         end = turn.moments[-1]
         period = end.t - turn.moments[0].t
         if self._is_half_of_a_standing_wave(turn.moments[0], end):

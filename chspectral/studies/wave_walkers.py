@@ -59,6 +59,7 @@ class _WaveWalker:
         return self._walker.begin(backwards)
 
     def onwards(self) -> Generator[BranchPoint, None, End]:
+        """The points beyond the start, as far as any pitchfork that only leads back."""
         points = self._walker.onwards()
         while True:
             try:
@@ -66,15 +67,18 @@ class _WaveWalker:
             except StopIteration as finish:
                 end: End = finish.value
                 return end
-            if point.kind == "branch" and np.linalg.norm(point.tangent[1:]) > LEAVING:
-                direction = self._family.series(point.tangent)
-                symmetric = pitchfork_at(point.profile.coefficients, direction)
-                if symmetric is not None:
-                    if symmetric.ndim > 1:  # where refining could not find it from beside it
-                        point.put_on_symmetric_branch(symmetric)
-                    yield point
-                    return Cause.REPEATS.end()
+            symmetric = self._symmetric_state_at(point)
+            if symmetric is not None and symmetric.ndim > 1:  # refining could not find it there
+                point.put_on_symmetric_branch(symmetric)
             yield point
+            if symmetric is not None:
+                return Cause.REPEATS.end()
+
+    def _symmetric_state_at(self, point: BranchPoint) -> Array | None:
+        """If the point is a pitchfork, beyond which the branch is only a shifted copy."""
+        if point.kind != "branch" or np.linalg.norm(point.tangent[1:]) <= LEAVING:
+            return None
+        return pitchfork_at(point.profile.coefficients, self._family.series(point.tangent))
 
 
 def walker_from(family: BoundedFamily, setup: Setup, start: Point) -> Walker[BranchPoint]:

@@ -79,6 +79,7 @@ class BoxSystem:
         return beside.residual(unknowns) - self.residual(unknowns)
 
     def own_velocity(self, unknowns: Array, axes: Axes) -> Velocity:
+        """The c along these axes that makes rate + c·∇ψ least, over the long waves."""
         if not axes:
             return ()
         box = self._box
