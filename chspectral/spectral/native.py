@@ -20,7 +20,7 @@ import numpy as np
 import scipy.linalg  # noqa: F401  (loads the BLAS that `one_thread` must find)
 from llvmlite.binding import add_symbol
 from numba.core import event
-from numba.extending import intrinsic
+from numba.extending import intrinsic, register_jitable
 from threadpoolctl import ThreadpoolController
 
 from ..arrays import Array
@@ -43,6 +43,8 @@ BACKWARD = 1
 """FFTW's sign of the exponent, for a transform from the series to the grid."""
 ALIGNMENT = 64
 """In bytes: a cache line, and the most that any SIMD instruction asks for."""
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+"""For Numba: division by zero gives NaN, and it builds neither a C entry nor its allocator."""
 _ESTIMATE = 64
 """The flag FFTW_ESTIMATE. Timed planning would pick other algorithms from run to run, and results
 would differ by rounding."""
@@ -66,8 +68,8 @@ def _from_fftw(name: str) -> Any:
     """
     symbol = f"chspectral_{name}"
     add_symbol(symbol, ctypes.cast(getattr(_fftw, name), ctypes.c_void_p).value)
-    address = numba.types.uintp
-    return numba.types.ExternalFunction(symbol, numba.types.void(address, address, address))
+    integer = numba.types.intp
+    return numba.types.ExternalFunction(symbol, numba.types.void(integer, integer, integer))
 
 
 _fftw = _load_fftw()
@@ -77,13 +79,39 @@ execute_c2c = _from_fftw("fftw_execute_dft")
 event.register("numba:compile", CompileNotice())
 
 
-def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile `function` on first use, and keep the result on disk where that is possible."""
-    compiled: Any = numba.njit(error_model="numpy")(function)
+def kernel(function: Callable[..., Any], **options: object) -> Callable[..., Any]:
+    """Compile `function` on first use, and keep the result on disk where that is possible.
+
+    A kernel makes no arrays, and returns none. Numba then counts no references to them, which
+    would slow both its loops and its compilation.
+    """
+    compiled: Any = numba.njit(**_OPTIONS, **options)(function)
     if compiled is not function:  # as it is under NUMBA_DISABLE_JIT
         # Numba has no public way to choose a cache.
         compiled._cache = KernelCache(compiled)  # noqa: SLF001
     return compiled
+
+
+def summing_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """One whose sums may be taken in any order, so that it can add several terms at once."""
+    return kernel(function, fastmath={"reassoc"})
+
+
+def inner_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """One that only kernels call, by name. It is compiled into them, with no way in from Python."""
+    return register_jitable(**_OPTIONS, no_cpython_wrapper=True, forceinline=True)(function)
+
+
+@inner_kernel
+def scaled(factor: float, z: complex) -> complex:
+    """Their product. Numba would first make the factor complex, and do twice the work."""
+    return complex(factor * z.real, factor * z.imag)
+
+
+@inner_kernel
+def square(z: complex) -> float:
+    """|z|²."""
+    return z.real * z.real + z.imag * z.imag
 
 
 def address_of(compiled: Any, *arguments: object) -> int:
@@ -131,6 +159,22 @@ def _floats_at(typing: Context, address: Type) -> tuple[Signature, Generator]:
 
 
 floats_at: Any = intrinsic(_floats_at)
+
+
+def _address(typing: Context, array: Type) -> tuple[Signature, Generator]:
+    """In a kernel, the address of an array's first entry. `ctypes.data` is slower to compile."""
+
+    def generate(
+        context: CPUContext, builder: IRBuilder, signature: Signature, values: Sequence[Value]
+    ) -> Value:
+        (array_value,) = values
+        entries = context.make_array(array)(context, builder, array_value).data
+        return builder.ptrtoint(entries, context.get_value_type(signature.return_type))
+
+    return numba.types.intp(array), generate
+
+
+address: Callable[[Array], int] = intrinsic(_address)  # type: ignore[assignment]
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: type) -> Array:

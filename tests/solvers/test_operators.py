@@ -113,7 +113,7 @@ def test_small_systems_equal_lapacks(size):
         random.standard_normal((size, size)) - 3 * size**0.5 * np.eye(size),
         random.standard_normal(lead),
     )
-    upper, lower, reciprocals = np.zeros((size, lead)), np.full(size * lead, np.nan), np.empty(size)
+    upper, lower, reciprocals = np.zeros((size, lead)), np.full(lead**2, np.nan), np.empty(size)
     upper[:, :size] = matrix.T
     small_lu.eliminate(upper.ravel(), lower, reciprocals, size, lead)
     small_lu.substitute(upper.ravel(), lower, reciprocals, size, lead, x := right.copy())
@@ -123,5 +123,5 @@ def test_small_systems_equal_lapacks(size):
 def test_a_pivot_that_cancels_is_reported():
     upper, reciprocals = np.zeros((2, 8)), np.empty(2)
     upper[:, :2] = [[1, 1], [1, 1 + 1e-9]]
-    small_lu.eliminate(upper.ravel(), np.empty(16), reciprocals, 2, 8)
+    small_lu.eliminate(upper.ravel(), np.empty(64), reciprocals, 2, 8)
     assert np.isnan(reciprocals[1])
