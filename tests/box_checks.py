@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.testing import assert_allclose
 
-from chspectral.spectral import fourier, transposes
+from chspectral.spectral import fourier
 from chspectral.spectral.box import Box
 from chspectral.spectral.tape import ADD, MULTIPLY, Tape
 
@@ -65,8 +65,6 @@ def check_box(shape, ranks=None, mesh=None):
 
 def check_meshes(world):
     meshes = [(1, world.size), (world.size, 1), *[(2, 2)] * (world.size == 4)]
-    for shared in (0, 1e6):
-        transposes.SHARED_BYTES = shared
-        check_box((10, 12), world)  # some of four ranks hold nothing
-        for mesh in meshes:
-            check_box((10, 10, 12), world, mesh)
+    check_box((10, 12), world)  # some of four ranks hold nothing
+    for mesh in meshes:
+        check_box((10, 10, 12), world, mesh)

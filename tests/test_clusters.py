@@ -139,7 +139,7 @@ world.Barrier()
     assert status != 0 and "terminated" in err
 
 
-def test_little_shared_memory_is_enough_and_none_is_leaked(tmp_path):
+def test_little_shared_memory_is_enough_and_no_communicator_is_leaked(tmp_path):
     script = """
 import gc
 def solved(modes, comm):
@@ -150,10 +150,8 @@ taken = []
 for turn in range(6):
     part = world.Split(0)
     solved(256, part)
-    assert "chspectral-" in open("/proc/self/maps").read()
     part.Free()
     world.Barrier()
-    assert "/dev/shm/chspectral-" not in open("/proc/self/maps").read()
     probes = [world.Dup() for _ in range(3)]
     taken.append([probe.py2f() for probe in probes])
     for probe in probes:

@@ -48,10 +48,9 @@ def on_one_rank():
     }
 
 
-@pytest.mark.parametrize(("ranks", "shared_bytes"), [(2, 4e7), (3, 0)])
-def test_any_number_of_ranks_gives_the_same_runs(tmp_path, on_one_rank, ranks, shared_bytes):
-    setting = f"from chspectral.spectral import transposes as t; t.SHARED_BYTES = {shared_bytes}"
-    status, _, err = python("-c", setting + SCRIPT, ranks=ranks, cwd=tmp_path)
+@pytest.mark.parametrize("ranks", [2, 3])
+def test_any_number_of_ranks_gives_the_same_runs(tmp_path, on_one_rank, ranks):
+    status, _, err = python("-c", SCRIPT, ranks=ranks, cwd=tmp_path)
     assert status == 0, err
     assert err.count("runs once") == 1
     for name, run in on_one_rank.items():

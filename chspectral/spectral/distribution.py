@@ -79,8 +79,13 @@ def block(count: int, comm: MPI.Comm | None, chunk: int = 1) -> range:
     """
     if comm is None:
         return range(count)
-    length = chunk * math.ceil(count / chunk / comm.size)
+    length = block_length(count, comm.size, chunk)
     return range(count)[comm.rank * length : (comm.rank + 1) * length]
+
+
+def block_length(count: int, ranks: int, chunk: int = 1) -> int:
+    """That of a full `block`."""
+    return chunk * math.ceil(count / chunk / ranks)
 
 
 def distributor(comm: MPI.Comm, mesh: tuple[int, ...], dtype: type = np.float64) -> Distributor:

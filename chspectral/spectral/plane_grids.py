@@ -20,6 +20,7 @@ of one complex line. So a stored array is indexed [z, pair p, η, line of the pa
 
 from __future__ import annotations
 
+import math
 from abc import abstractmethod
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
@@ -31,8 +32,8 @@ from . import sweeps
 from .grid import Grid
 from .native import BACKWARD, FORWARD, aligned_zeros, plan
 from .ranks import Ranks
-from .sweeps import BATCH, SPARE
-from .tape import Tape
+from .sweeps import SPARE, Pieces
+from .tape import Tape, interpreter
 from .transposes import Transpose
 
 if TYPE_CHECKING:
@@ -42,19 +43,19 @@ CACHE_BYTES = 2**18
 """One field's share of the planes that are taken at once. Much more, and they would leave the
 processor's cache between passes; much less, and the calls from Python would take the time."""
 
-_NO_ADDRESSES = np.zeros(0, sweeps.STORED_ADDRESS)
+_NO_ADDRESSES = np.zeros((0, 4), np.int64)
 _NO_SUMS = np.zeros((0, 2, 0))
+_ONE_PIECE = np.zeros(1, np.int64)
 
 
-class _Axis:
-    """What a pass along y or z needs, for lines that hold the mode `numbers`."""
-
-    def __init__(self, numbers: Array, modes: int, points: int) -> None:
-        self.backward = plan("dft", points, BACKWARD)
-        self.forward = plan("dft", points, FORWARD)
-        is_nyquist = numbers == -modes // 2
-        self.slots = np.where(is_nyquist, points, numbers % points).astype(np.uint32)
-        self.scratch = aligned_zeros((sweeps.SCRATCH_LINES, points + SPARE), complex)
+def _axis(numbers: Sequence[Array], modes: int, points: int) -> sweeps.Axis:
+    """For a pass along y or z, on lines whose pieces hold these mode `numbers`."""
+    # A short piece's spare entries go the way of the Nyquist mode.
+    slots = np.full((len(numbers), max(map(len, numbers))), points, np.uint32)
+    for row, own in zip(slots, numbers, strict=True):
+        row[: len(own)] = np.where(own == -modes // 2, points, own % points)
+    scratch = aligned_zeros((sweeps.SCRATCH_LINES, points + SPARE), complex)
+    return plan("dft", points, BACKWARD), plan("dft", points, FORWARD), points, slots, scratch
 
 
 class _GridOfPlanes(Grid):
@@ -64,7 +65,7 @@ class _GridOfPlanes(Grid):
         modes: The number of modes along each axis.
         sides: The length of each axis.
         points: The number of points along each axis.
-        y_numbers: The mode numbers along a whole line of ky, in the order that it has them.
+        y_numbers: The mode numbers in each piece of a line of ky.
         planes: The planes of z that this rank has.
         ranks: Those that share the grid.
         comm: Those among which kx is split, if it is.
@@ -75,7 +76,7 @@ class _GridOfPlanes(Grid):
         modes: tuple[int, ...],
         sides: tuple[float, ...],
         points: tuple[int, ...],
-        y_numbers: Array,
+        y_numbers: Sequence[Array],
         planes: range,
         ranks: Ranks,
         comm: MPI.Comm | None,
@@ -88,15 +89,21 @@ class _GridOfPlanes(Grid):
             self._planes_at_once = min(len(planes), fitting)
         else:  # between ranks they all go at once, to make few and long messages
             self._planes_at_once = len(planes)
-        self._y = _Axis(y_numbers, modes[1], y_points)
-        self._xy = Transpose(comm, (self._planes_at_once, modes[0] // 2, y_points), ranks)
-        self._eta_backward = plan("dft", eta_points, BACKWARD)
-        self._eta_forward = plan("dft", eta_points, FORWARD)
-        self._eta_scratch = np.empty((2, 0, 0, 0), complex)
+        self._y = _axis(y_numbers, modes[1], y_points)
+        self._xy = Transpose(comm, (self._planes_at_once, modes[0] // 2, y_points))
+        pairs = len(self._xy.columns) // 2
+        self._eta: sweeps.EtaAxis = (
+            plan("dft", eta_points, BACKWARD),
+            plan("dft", eta_points, FORWARD),
+            modes[0] // 2,
+            pairs,
+            1 / math.prod(points),
+            aligned_zeros((2, eta_points + SPARE), complex),
+        )
 
         region = [range(eta_points), self._xy.columns, planes]
         super().__init__(sides, points, ranks, region[: len(points)])
-        self._stored_shape = (len(planes), len(self._xy.columns) // 2, eta_points, 2)
+        self._stored_shape = (len(planes), pairs, eta_points, 2)
         self._row_length = 2 * eta_points
 
     def _stored(self, values: Array) -> Array:
@@ -117,7 +124,7 @@ class _GridOfPlanes(Grid):
     @abstractmethod
     def _to_planes(
         self, series_in: Sequence[Array], series_out: Sequence[Array], fields: int
-    ) -> tuple[list[Array], list[Array]]:
+    ) -> tuple[list[Pieces], list[Pieces]]:
         """The inputs as arrays [kx, z, ky], and such arrays for the outputs to be written to."""
 
     @abstractmethod
@@ -139,37 +146,26 @@ class _GridOfPlanes(Grid):
         fields = max(inputs, outputs, 1)
         addresses = self._addresses(stored_in, stored_out)
         sums = np.zeros((averages, 2, self._row_length)) if averages else _NO_SUMS
-        self._reserve(fields)
+        xy = self._xy
+        xy.reserve(fields)
         sources, targets = self._to_planes(series_in, series_out, fields)
 
-        y = self._y
-        xy = self._xy
         for first in range(0, self._plane_count, self._planes_at_once or 1):
-            last = min(first + self._planes_at_once, self._plane_count)
+            planes = min(self._planes_at_once, self._plane_count - first)
             for n, source in enumerate(sources):
-                planes = source[:, first:last]
-                sweeps.y_to_grid(y.backward, y.slots, planes, y.scratch, xy.by_rows[n])
+                sweeps.y_to_grid(self._y, source, first, planes, xy.by_rows[n])
             xy.rows_to_columns(inputs)
             sweeps.eta_formulas(
-                self._eta_backward, self._eta_forward, self._eta_scratch,
-                tape.code, tape.scalars, tape.results, self._rows,
-                xy.by_columns, inputs, outputs, first, last,
-                addresses, len(stored_in), sums, 1 / self._size,
+                self._eta, interpreter(), tape.code, tape.scalars, tape.results, self._rows,
+                xy.all_by_columns, inputs, outputs, first, planes,
+                addresses, len(stored_in), sums,
             )  # fmt: skip
             xy.columns_to_rows(outputs)
             for n, target in enumerate(targets):
-                planes = target[:, first:last]
-                sweeps.y_to_series(y.forward, y.slots, xy.by_rows[n], y.scratch, planes)
+                sweeps.y_to_series(self._y, xy.by_rows[n], first, planes, target)
 
         self._from_planes(series_out)
         return [sums[n, sweeps.TOTAL] for n in range(averages)]
-
-    def _reserve(self, fields: int) -> None:
-        """Make room to transform so many series at once."""
-        if self._eta_scratch.shape[1] < fields:
-            shape = (2, fields, BATCH // 2, self.shape[0] + SPARE)
-            self._eta_scratch = aligned_zeros(shape, complex)
-        self._xy.reserve(fields)
 
     def _addresses(self, stored_in: Sequence[Array], stored_out: Sequence[Array]) -> Array:
         """The table by which the pass along η finds the stored arrays, inputs first."""
@@ -177,10 +173,10 @@ class _GridOfPlanes(Grid):
             return _NO_ADDRESSES
         table = [self._address(array, may_broadcast=True) for array in stored_in]
         table += [self._address(array, may_broadcast=False) for array in stored_out]
-        return np.array(table, sweeps.STORED_ADDRESS)
+        return np.array(table, np.int64)
 
     def _address(self, array: Array, may_broadcast: bool) -> tuple[int, int, int, int]:
-        """An entry of type `STORED_ADDRESS`. The kernel checks no bounds, so we check the array."""
+        """Its four numbers. The kernel checks no bounds, so we check the array."""
         fits = array.shape == self._stored_shape or (may_broadcast and self._broadcasts(array))
         if not (fits and array.dtype == float and array.flags.c_contiguous):
             raise ValueError(f"an array of shape {array.shape} was not stored by this grid")
@@ -209,18 +205,23 @@ class PlaneGrid(_GridOfPlanes):
         ranks: Ranks,
         comms: list[MPI.Comm | None],
     ) -> None:
-        super().__init__(modes, sides, points, numbers[1], range(1), ranks, comms[0])
+        super().__init__(modes, sides, points, numbers[1:], range(1), ranks, comms[0])
         self._state_shape = tuple(map(len, numbers))
 
     def _to_planes(
         self, series_in: Sequence[Array], series_out: Sequence[Array], fields: int
-    ) -> tuple[list[Array], list[Array]]:
-        sources = [state[:, None] for state in series_in]
-        targets = [state[:, None] for state in series_out]
+    ) -> tuple[list[Pieces], list[Pieces]]:
+        sources = [_as_one_plane(state) for state in series_in]
+        targets = [_as_one_plane(state) for state in series_out]
         return sources, targets
 
     def _from_planes(self, series_out: Sequence[Array]) -> None:
         """The targets were views of the outputs, so nothing is left to do."""
+
+
+def _as_one_plane(state: Array) -> Pieces:
+    rows, columns = state.shape
+    return state.reshape(1, rows, 1, columns), _ONE_PIECE
 
 
 class VolumeGrid(_GridOfPlanes):
@@ -237,27 +238,25 @@ class VolumeGrid(_GridOfPlanes):
     ) -> None:
         x_numbers, y_numbers, z_numbers = numbers
         x_comm, y_comm = comms[:2]
-        if y_comm is not None:  # after the transpose, a line of ky has each rank's modes in turn
-            y_numbers = np.concatenate(y_comm.allgather(y_numbers))
-        self._z = _Axis(z_numbers, modes[2], points[2])
-        self._yz = Transpose(y_comm, (len(x_numbers), points[2], modes[1]), ranks)
-        super().__init__(modes, sides, points, y_numbers, self._yz.rows, ranks, x_comm)
+        # After the transpose, a line of ky has each rank's modes in turn.
+        y_pieces = [y_numbers] if y_comm is None else y_comm.allgather(y_numbers)
+        self._z = _axis([z_numbers], modes[2], points[2])
+        self._yz = Transpose(y_comm, (len(x_numbers), points[2], modes[1]))
+        super().__init__(modes, sides, points, y_pieces, self._yz.rows, ranks, x_comm)
         self._state_shape = tuple(map(len, numbers))
 
     def _to_planes(
         self, series_in: Sequence[Array], series_out: Sequence[Array], fields: int
-    ) -> tuple[list[Array], list[Array]]:
-        z = self._z
+    ) -> tuple[list[Pieces], list[Pieces]]:
         yz = self._yz
         yz.reserve(fields)
         for n, state in enumerate(series_in):
-            sweeps.z_to_grid(z.backward, z.slots, state, z.scratch, yz.by_columns[n])
+            sweeps.z_to_grid(self._z, state, yz.by_columns[n])
         yz.columns_to_rows(len(series_in))
-        return list(yz.by_rows[: len(series_in)]), list(yz.by_rows[: len(series_out)])
+        return yz.by_rows[: len(series_in)], yz.by_rows[: len(series_out)]
 
     def _from_planes(self, series_out: Sequence[Array]) -> None:
-        z = self._z
         yz = self._yz
         yz.rows_to_columns(len(series_out))
         for n, state in enumerate(series_out):
-            sweeps.z_to_series(z.forward, z.slots, yz.by_columns[n], z.scratch, state)
+            sweeps.z_to_series(self._z, yz.by_columns[n], state)

@@ -7,20 +7,29 @@ factor of 1/points, which the pass along η applies for all the axes.
 Along y and z, mode j of a line has the place `slots[j]` in the padded line. The Nyquist mode's slot
 lies past the end, where it is not transformed, and where a zero waits for it on the way back.
 
+Between two passes, a line is in as many pieces as there are ranks to share it; see `transposes`.
+
 Indices are cast to `np.uintp` in inner loops, to spare Numba its test for negative ones.
 """
 
 from __future__ import annotations
 
-import numba
 import numpy as np
 
 from ..arrays import Array
-from .native import execute_c2c, execute_c2r, execute_r2c, floats_at, kernel
-from .tape import run_tape
+from .native import (
+    address,
+    call,
+    execute_c2c,
+    execute_c2r,
+    execute_r2c,
+    floats_at,
+    inner_kernel,
+    kernel,
+)
 
 BATCH = 8
-"""Lines that lie across memory are treated this many at once, to use cache lines whole."""
+"""Along z, lines are treated this many at once, to use the cache lines of the result whole."""
 SPARE = 4
 """Complex entries, one cache line of them, added to each line. They keep lines of power-of-two
 length out of each other's cache sets, and give room for an entry past the end."""
@@ -32,102 +41,168 @@ _PADDED = BATCH + 1
 """Feeds a transform to the grid. Only its slots are ever written, so its padding stays zero."""
 SCRATCH_LINES = BATCH + 2
 
-# The scratch array of the pass along η is indexed [direction, field, pair, mode].
-_TO_GRID = 0
-_TO_SERIES = 1
+# The scratch array of the pass along η has two lines, for the same purposes.
+_ETA_SPECTRUM = 0
+_ETA_PADDED = 1
 
 # Running sums are indexed [average, part, point of a row]. These are the parts of Kahan's sum.
 TOTAL = 0
 _LOST = 1
 
-STORED_ADDRESS = np.dtype(
-    [
-        ("start", np.int64),
-        ("plane_stride", np.int64),
-        ("pair_stride", np.int64),
-        ("length", np.int64),
-    ]
-)
-"""Where a stored array lies: its address, the bytes from one plane of z to the next and from one
-pair of lines to the next, and the number of values in a pair. Along an axis where the array does
-not vary, the stride is 0, or the length 2. Arrays come by address because a kernel that took a
-tuple of them would be compiled anew for each count."""
+# A stored array is given by four numbers, since a kernel that took a tuple of arrays would be
+# compiled anew for each count. Along an axis where it does not vary, the stride is 0, or the
+# length 2.
+_START = 0  # its address
+_PLANE_STRIDE = 1  # the bytes from one plane of z to the next
+_PAIR_STRIDE = 2  # and from one pair of lines to the next
+_LENGTH = 3  # the number of values in a pair
+
+Pieces = tuple[Array, Array]
+"""Blocks, indexed [place, matrix, row, column]; and the places of one field's pieces, in order."""
+Axis = tuple[int, int, int, Array, Array]
+"""What a pass along y or z needs.
+
+    backward   the address of FFTW's plan to the grid
+    forward    that of its plan to the series
+    points     the length of a padded line
+    slots      for each piece of a line of modes, the slot of each entry
+    scratch    SCRATCH_LINES lines
+"""
 
 
 @kernel
-def z_to_grid(plan: int, slots: Array, series: Array, scratch: Array, out: Array) -> None:
-    """From series[kx, ky, kz] to out[kx, z, ky]."""
+def z_to_grid(axis: Axis, series: Array, out: Pieces) -> None:
+    """From series[kx, ky, kz] to out[kx, z, ky], which is in pieces along z."""
+    backward, _forward, points, slots, scratch = axis
+    blocks, places = out
+    rows = blocks.shape[2]
     padded = scratch[_PADDED]
     for i in range(len(series)):
         for start in range(0, series.shape[1], BATCH):
             lines = min(BATCH, series.shape[1] - start)
             for line in range(lines):
-                source = series[i, start + line]
-                for j in range(len(slots)):
-                    padded[slots[j]] = source[j]
-                execute_c2c(plan, padded.ctypes.data, scratch[line].ctypes.data)
-            for z in range(out.shape[1]):
-                for line in range(lines):
-                    out[i, z, np.uintp(start + line)] = scratch[line, z]
+                _scatter(series[i, start + line], slots[0], padded)
+                execute_c2c(backward, address(padded), address(scratch[line]))
+            for piece in range(len(places)):
+                block = blocks[places[piece], i]
+                first = piece * rows
+                for z in range(min(rows, points - first)):
+                    for line in range(lines):
+                        block[z, np.uintp(start + line)] = scratch[line, np.uintp(first + z)]
 
 
 @kernel
-def z_to_series(plan: int, slots: Array, values: Array, scratch: Array, out: Array) -> None:
-    """From values[kx, z, ky] to out[kx, ky, kz], without normalising."""
+def z_to_series(axis: Axis, values: Pieces, out: Array) -> None:
+    """The way back from `z_to_grid`, without normalising."""
+    _backward, forward, points, slots, scratch = axis
+    blocks, places = values
+    rows = blocks.shape[2]
     spectrum = scratch[_SPECTRUM]
     for i in range(len(out)):
         for start in range(0, out.shape[1], BATCH):
             lines = min(BATCH, out.shape[1] - start)
-            for z in range(values.shape[1]):
-                for line in range(lines):
-                    scratch[line, z] = values[i, z, np.uintp(start + line)]
+            for piece in range(len(places)):
+                block = blocks[places[piece], i]
+                first = piece * rows
+                for z in range(min(rows, points - first)):
+                    for line in range(lines):
+                        scratch[line, np.uintp(first + z)] = block[z, np.uintp(start + line)]
             for line in range(lines):
-                execute_c2c(plan, scratch[line].ctypes.data, spectrum.ctypes.data)
-                target = out[i, start + line]
-                for j in range(len(slots)):
-                    target[j] = spectrum[slots[j]]
+                execute_c2c(forward, address(scratch[line]), address(spectrum))
+                _gather(spectrum, slots[0], out[i, start + line])
 
 
 @kernel
-def y_to_grid(plan: int, slots: Array, series: Array, scratch: Array, out: Array) -> None:
-    """From series[kx, z, ky] to out[z, kx, y]."""
+def y_to_grid(axis: Axis, series: Pieces, first_plane: int, planes: int, out: Pieces) -> None:
+    """From some planes of series[kx, z, ky] to out[z, kx, y]. Both are in pieces along y."""
+    backward, _forward, points, slots, scratch = axis
+    sources, source_places = series
+    blocks, places = out
+    columns = blocks.shape[3] - SPARE
     padded = scratch[_PADDED]
-    for i in range(len(series)):
-        for z in range(series.shape[1]):
-            for j in range(len(slots)):
-                padded[slots[j]] = series[i, z, j]
-            execute_c2c(plan, padded.ctypes.data, out[z, i].ctypes.data)
+    for i in range(sources.shape[1]):
+        for z in range(planes):
+            for piece in range(len(source_places)):
+                _scatter(sources[source_places[piece], i, first_plane + z], slots[piece], padded)
+            if len(places) == 1:
+                execute_c2c(backward, address(padded), address(blocks[places[0], z, i]))
+                continue
+            execute_c2c(backward, address(padded), address(scratch))
+            for piece in range(len(places)):
+                first = piece * columns
+                target = address(blocks[places[piece], z, i])
+                _copy(address(scratch[0, first:]), target, 2 * min(columns, points - first))
 
 
 @kernel
-def y_to_series(plan: int, slots: Array, values: Array, scratch: Array, out: Array) -> None:
-    """From values[z, kx, y] to out[kx, z, ky], without normalising."""
+def y_to_series(axis: Axis, values: Pieces, first_plane: int, planes: int, out: Pieces) -> None:
+    """The way back from `y_to_grid`, without normalising."""
+    _backward, forward, points, slots, scratch = axis
+    blocks, places = values
+    targets, target_places = out
+    columns = blocks.shape[3] - SPARE
     spectrum = scratch[_SPECTRUM]
-    for i in range(len(out)):
-        for z in range(out.shape[1]):
-            execute_c2c(plan, values[z, i].ctypes.data, spectrum.ctypes.data)
-            for j in range(len(slots)):
-                out[i, z, j] = spectrum[slots[j]]
+    for i in range(targets.shape[1]):
+        for z in range(planes):
+            line = address(blocks[places[0], z, i])
+            if len(places) > 1:
+                line = address(scratch)
+                for piece in range(len(places)):
+                    first = piece * columns
+                    source = address(blocks[places[piece], z, i])
+                    _copy(source, address(scratch[0, first:]), 2 * min(columns, points - first))
+            execute_c2c(forward, line, address(spectrum))
+            for piece in range(len(target_places)):
+                _gather(spectrum, slots[piece], targets[target_places[piece], i, first_plane + z])
+
+
+@inner_kernel
+def _scatter(modes: Array, slots: Array, padded: Array) -> None:
+    for j in range(len(slots)):
+        padded[slots[j]] = modes[j]
+
+
+@inner_kernel
+def _gather(spectrum: Array, slots: Array, modes: Array) -> None:
+    for j in range(len(slots)):
+        modes[j] = spectrum[slots[j]]
+
+
+@inner_kernel
+def _copy(source: int, target: int, count: int) -> None:
+    """So many real numbers, from one address to another."""
+    for i in range(count):
+        floats_at(target)[i] = floats_at(source)[i]
+
+
+EtaAxis = tuple[int, int, int, int, float, Array]
+"""What the pass along η needs.
+
+    backward   the address of FFTW's plan to the grid
+    forward    that of its plan to the series
+    modes      the number of kx
+    pairs      this rank's number of pairs of lines in a plane
+    scale      the factor that normalises a series
+    scratch    two lines
+"""
 
 
 @kernel
 def eta_formulas(
-    backward: int,
-    forward: int,
-    scratch: Array,
+    axis: EtaAxis,
+    interpreter: int,
     code: Array,
     scalars: Array,
     results: Array,
     rows: Array,
-    mixed: Array,
+    mixed: Pieces,
     series_in: int,
     series_out: int,
     first_plane: int,
-    end_plane: int,
+    planes: int,
     stored: Array,
     stored_in: int,
     sums: Array,
-    scale: float,
 ) -> None:
     """Take some planes to the grid along η, run a tape there, and bring its results back.
 
@@ -135,116 +210,109 @@ def eta_formulas(
     cache. Read as real numbers, that line is a row of the tape: a_0, b_0, a_1, b_1, ….
 
     Args:
-        backward: FFTW's plan to the grid.
-        forward: Its plan to the series.
-        scratch: Room for the padded spectra of BATCH/2 pairs of lines.
+        axis: The plans and the sizes.
+        interpreter: The address of the kernel `run_tape`.
         code: The tape's instructions.
         scalars: The tape's numbers.
         results: The rows of the series out, then of the stored arrays out, then of the averages.
         rows: Room for the tape's rows.
-        mixed: Indexed [field, z, kx, y]. It holds the series in, and is given the series out.
+        mixed: Indexed [z, kx, y], in pieces along kx, with a row of places for each field. It holds
+            the series in, and is given the series out.
         series_in: How many series go in.
         series_out: How many come out.
         first_plane: Which of this rank's planes is the first in `mixed`.
-        end_plane: The one after the last.
-        stored: A `STORED_ADDRESS` for each stored array, the inputs first.
+        planes: How many there are.
+        stored: The four numbers of each stored array, the inputs first.
         stored_in: How many of those are inputs.
         sums: The running sums of the averages, which are added to.
-        scale: The factor that normalises the series out.
     """
-    points = scratch.shape[3] - SPARE
+    backward, forward, modes, pairs, scale, scratch = axis
+    blocks, places = mixed
+    padded = scratch[_ETA_PADDED]
+    spectrum = scratch[_ETA_SPECTRUM]
+    points = len(padded) - SPARE
     stored_out = len(stored) - stored_in
-    lines = mixed.shape[3]
-    for z in range(end_plane - first_plane):
-        plane = first_plane + z
-        for start in range(0, lines, BATCH):
-            pairs = min(BATCH, lines - start) // 2
+    for z in range(planes):
+        for pair in range(pairs):
             for field in range(series_in):
-                _pack(mixed[field, z], start, pairs, scratch[_TO_GRID, field])
+                for piece in range(places.shape[1]):
+                    first = piece * blocks.shape[2]
+                    _pack(blocks[places[field, piece], z], pair, first, modes, padded)
+                execute_c2c(backward, address(padded), address(rows[field]))
+            for n in range(stored_in):
+                values = _stored_pair(stored[n], first_plane + z, pair)
+                _fill_row(values, stored[n, _LENGTH], points, rows[series_in + n])
 
-            for pair in range(pairs):
-                pair_in_plane = start // 2 + pair
-                for field in range(series_in):
-                    source = scratch[_TO_GRID, field, pair].ctypes.data
-                    execute_c2c(backward, source, rows[field].ctypes.data)
-                for n in range(stored_in):
-                    values = _stored_pair(stored, n, plane, pair_in_plane)
-                    _fill_row(values, points, rows[series_in + n])
-
-                run_tape(code, scalars, rows, 2 * points)
-
-                for field in range(series_out):
-                    spectrum = scratch[_TO_SERIES, field, pair]
-                    execute_c2c(forward, rows[results[field]].ctypes.data, spectrum.ctypes.data)
-                    spectrum[points] = spectrum[0]  # where `_unpack` looks for mode −0
-                for n in range(stored_out):
-                    values = _stored_pair(stored, stored_in + n, plane, pair_in_plane)
-                    row = rows[results[series_out + n]]
-                    for i in range(2 * points):
-                        values[i] = row[i]
-                for n in range(len(sums)):
-                    row = rows[results[series_out + stored_out + n]]
-                    _accumulate(row, sums[n, TOTAL], sums[n, _LOST])
+            call(interpreter, (code, scalars, rows, 2 * points))
 
             for field in range(series_out):
-                _unpack(scratch[_TO_SERIES, field], start, pairs, scale, mixed[field, z])
+                execute_c2c(forward, address(rows[results[field]]), address(spectrum))
+                spectrum[points] = spectrum[0]  # where `_unpack` looks for mode −0
+                for piece in range(places.shape[1]):
+                    first = piece * blocks.shape[2]
+                    _unpack(spectrum, scale, first, modes, blocks[places[field, piece], z], pair)
+            for n in range(stored_out):
+                values = _stored_pair(stored[stored_in + n], first_plane + z, pair)
+                _copy(address(rows[results[series_out + n]]), values, 2 * points)
+            for n in range(len(sums)):
+                row = rows[results[series_out + stored_out + n]]
+                _accumulate(row, sums[n, TOTAL], sums[n, _LOST])
 
 
-@kernel
-def _pack(columns: Array, start: int, pairs: int, spectra: Array) -> None:
-    """From columns[kx, y], for y from `start` on, to the spectra[pair] of the lines a + ib.
+@inner_kernel
+def _pack(block: Array, pair: int, first: int, modes: int, padded: Array) -> None:
+    """From a pair of columns of block[kx, y], whose kx begin at `first`, to the modes of a + ib.
 
     Since a and b are real, mode j of a + ib is a_j + i b_j, and mode −j is a_j* + i b_j*.
     Mode −0 lands past the end of the line, and is not transformed.
     """
-    points = spectra.shape[1] - SPARE
-    for j in range(len(columns)):
-        for pair in range(pairs):
-            a = columns[j, np.uintp(start + 2 * pair)]
-            b = columns[j, np.uintp(start + 2 * pair + 1)]
-            spectra[pair, j] = complex(a.real - b.imag, a.imag + b.real)
-            spectra[pair, np.uintp(points - j)] = complex(a.real + b.imag, b.real - a.imag)
+    points = len(padded) - SPARE
+    for row in range(min(len(block), modes - first)):
+        a = block[row, np.uintp(2 * pair)]
+        b = block[row, np.uintp(2 * pair + 1)]
+        j = first + row
+        padded[np.uintp(j)] = complex(a.real - b.imag, a.imag + b.real)
+        padded[np.uintp(points - j)] = complex(a.real + b.imag, b.real - a.imag)
 
 
-@kernel
-def _unpack(spectra: Array, start: int, pairs: int, scale: float, columns: Array) -> None:
+@inner_kernel
+def _unpack(spectrum: Array, scale: float, first: int, modes: int, block: Array, pair: int) -> None:
     """The inverse of `_pack`, times `scale`.
 
     If c = a + ib, then a_j = (c_j + c_(−j)*)/2 and b_j = (c_j − c_(−j)*)/2i.
     """
-    points = spectra.shape[1] - SPARE
+    points = len(spectrum) - SPARE
     half = 0.5 * scale
-    for j in range(len(columns)):
-        for pair in range(pairs):
-            plus = spectra[pair, j]
-            minus = spectra[pair, np.uintp(points - j)]
-            a = complex(half * (plus.real + minus.real), half * (plus.imag - minus.imag))
-            b = complex(half * (plus.imag + minus.imag), half * (minus.real - plus.real))
-            columns[j, np.uintp(start + 2 * pair)] = a
-            columns[j, np.uintp(start + 2 * pair + 1)] = b
+    for row in range(min(len(block), modes - first)):
+        j = first + row
+        plus = spectrum[np.uintp(j)]
+        minus = spectrum[np.uintp(points - j)]
+        a = complex(half * (plus.real + minus.real), half * (plus.imag - minus.imag))
+        b = complex(half * (plus.imag + minus.imag), half * (minus.real - plus.real))
+        block[row, np.uintp(2 * pair)] = a
+        block[row, np.uintp(2 * pair + 1)] = b
 
 
-@kernel
-def _stored_pair(stored: Array, n: int, plane: int, pair: int) -> Array:
-    """A view of one pair of lines in the `n`th stored array."""
-    entry = stored[n]
-    address = entry["start"] + plane * entry["plane_stride"] + pair * entry["pair_stride"]
-    return numba.carray(floats_at(address), entry["length"])
+@inner_kernel
+def _stored_pair(entry: Array, plane: int, pair: int) -> int:
+    """The address of one pair of lines in a stored array."""
+    return entry[_START] + plane * entry[_PLANE_STRIDE] + pair * entry[_PAIR_STRIDE]
 
 
-@kernel
-def _fill_row(values: Array, points: int, row: Array) -> None:
+@inner_kernel
+def _fill_row(values: int, length: int, points: int, row: Array) -> None:
     """Copy a stored pair of lines into a row of the tape."""
-    if len(values) == 2:  # they do not vary along η
+    if length == 2:  # they do not vary along η
+        a = floats_at(values)[0]
+        b = floats_at(values)[1]
         for i in range(points):
-            row[2 * i] = values[0]
-            row[2 * i + 1] = values[1]
+            row[2 * i] = a
+            row[2 * i + 1] = b
     else:
-        for i in range(2 * points):
-            row[i] = values[i]
+        _copy(values, address(row), length)
 
 
-@kernel
+@inner_kernel
 def _accumulate(values: Array, totals: Array, lost: Array) -> None:
     """Add each of `values` to a total of its own, by Kahan's sum, as in `accurate_sum`."""
     for i in range(len(totals)):
@@ -274,14 +342,14 @@ def line_to_grid(plan: int, series: Array, spectrum: Array, rows: Array, row: in
     """In one dimension, from a series to its values in rows[row]. `spectrum` is scratch."""
     for j in range(len(spectrum)):
         spectrum[j] = series[j] if j < len(series) else 0
-    execute_c2r(plan, spectrum.ctypes.data, rows[row].ctypes.data)
+    execute_c2r(plan, address(spectrum), address(rows[row]))
 
 
 @kernel
 def line_to_series(plan: int, rows: Array, row: int, spectrum: Array, out: Array) -> None:
     """In one dimension, from rows[row] to its truncated series. `spectrum` is scratch."""
-    execute_r2c(plan, rows[row].ctypes.data, spectrum.ctypes.data)
+    execute_r2c(plan, address(rows[row]), address(spectrum))
     points = 2 * (len(spectrum) - 1)
     scale = 1 / points
     for j in range(len(out)):
-        out[j] = scale * spectrum[j]
+        out[j] = complex(scale * spectrum[j].real, scale * spectrum[j].imag)

@@ -9,13 +9,14 @@ An operation ignores those that it does not need.
 
 from __future__ import annotations
 
+import functools
 import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
-from .native import kernel
+from .native import address_of, inner_kernel, kernel
 
 # The places in an instruction.
 _OPERATION, _TARGET, _ROW_A, _ROW_B, _SCALAR = range(5)
@@ -93,7 +94,14 @@ def run_tape(code: Array, scalars: Array, rows: Array, points: int) -> None:
                 rows[to, i] = _function(operation, rows[a, i], c)
 
 
-@kernel
+@functools.cache
+def interpreter() -> int:
+    """The address by which other kernels call `run_tape`. Only the arguments' types matter."""
+    code = np.empty((0, INSTRUCTION_LENGTH), np.int64)
+    return address_of(run_tape, code, np.empty(0), np.empty((0, 0)), 0)
+
+
+@inner_kernel
 def _function(operation: int, x: float, exponent: float) -> float:
     """The value at `x` of a power, or of one of the FUNCTIONS."""
     if operation == POWER:

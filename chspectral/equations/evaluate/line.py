@@ -17,7 +17,7 @@ from ...arrays import Array
 from ...formulas.algebra import Expression, of
 from ...formulas.operators import COORDINATES, IDENTITY, Operator
 from ...spectral.native import address_of, aligned_zeros, plan
-from ...spectral.tape import run_tape
+from ...spectral.tape import interpreter
 from ..compile.form import Form, Term, padding_for
 from ..compile.program import GAIN
 from ..compile.tape_plan import FIELD
@@ -215,7 +215,7 @@ class Line:
         for row, formula in enumerate(recipe.fixed):
             eta = np.arange(points) * self.length / points
             fixed[row] = self.equation.evaluate(formula, [eta])
-        tape = (_address_of_run_tape(), recipe.code, inputs, fixed)
+        tape = (interpreter(), recipe.code, inputs, fixed)
         return _transform(points, recipe.rows), (tape, recipe.results, symbols)
 
 
@@ -278,12 +278,6 @@ def _assembly(form: Form, modes: int, length: float) -> Assembly:
     powers = np.repeat(_wavenumbers(modes, length), 2) ** exponents
     bands = np.zeros((2, modes), complex)
     return orders, powers, bands, bands.view(float)
-
-
-@functools.cache
-def _address_of_run_tape() -> int:
-    """Only the types of the arguments matter."""
-    return address_of(run_tape, np.empty((0, 5), np.int64), np.empty(0), np.empty((0, 0)), 0)
 
 
 @functools.cache
