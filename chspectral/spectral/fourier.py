@@ -64,6 +64,8 @@ SMALL_GRID = 96
 QUICK_SIXTY_FOURTHS = (40, 50, 56, 60, 64)
 """Larger grids take one of these 64ths of a power of two, which FFTW's untimed plans do well.
 Each is at most a quarter above the one before. 48 is left out: 192 points take longer than 224."""
+SLOW_GRIDS = (480, 960)
+"""Those of them that take longer than the next power of two."""
 UNIFORM_VARIANCE = 1e-28
 """A field of order one whose rms is below 1e-14 holds only rounding, and has no wavelength."""
 SMALL_POINTS = 2**20
@@ -275,7 +277,7 @@ def quick_points(points: int) -> int:
         return 8 * math.ceil(points / 8)
     next_power_of_two = 2 ** (points - 1).bit_length()
     candidates = (next_power_of_two // 64 * share for share in QUICK_SIXTY_FOURTHS)
-    return next(count for count in candidates if count >= points)
+    return next(count for count in candidates if count >= points and count not in SLOW_GRIDS)
 
 
 def modes_holding(count: float) -> int:
