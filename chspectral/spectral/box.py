@@ -17,6 +17,7 @@ import numpy as np
 from ..arrays import Array
 from . import distribution, fourier
 from .grid import Grid, LineGrid
+from .native import kernel, square
 from .plane_grids import PlaneGrid, VolumeGrid
 from .ranks import Ranks
 
@@ -120,29 +121,31 @@ class Box:
         """Remove, in place, the part of `state` that no real field has."""
         # At kx = 0 a mode and its conjugate are both held. A mismatch would grow unchecked.
         if 0 in self.held[0]:
-            state[0] = (state[0] + state[0][self._opposites].conjugate()) / 2
+            _share_with_opposites(state.reshape(-1), self._opposites)
 
     @functools.cached_property
-    def _opposites(self) -> tuple[Array, ...]:
-        """The index that takes each (ky, kz) in a row of a state to (−ky, −kz)."""
-        return np.ix_(*map(_opposite_places, self.numbers[1:]))
+    def _opposites(self) -> Array:
+        """For each (ky, kz) in a row of a state, the flat index of (−ky, −kz)."""
+        places = np.arange(math.prod(self.local_shape[1:])).reshape(self.local_shape[1:])
+        return places[np.ix_(*map(_opposite_places, self.numbers[1:]))].flatten()
 
     def tails(self, state: Array) -> list[float]:
         """The largest coefficient among the highest modes along each axis."""
-        own = [np.abs(state[index]).max(initial=0) for index in self._tail_indices]
-        return self._largest(np.array(own)).tolist()
+        own = [_largest_within(state.reshape(shape), *span) for shape, span in self._tail_spans]
+        return own if self.ranks.size == 1 else self._largest(np.array(own)).tolist()
 
     @functools.cached_property
-    def _tail_indices(self) -> list[tuple[slice, ...]]:
-        """For each axis, the index of this rank's part of the tail."""
-        indices = []
+    def _tail_spans(self) -> list[tuple[tuple[int, int, int], tuple[int, int]]]:
+        """For each axis, a state's shape with that in the middle; and this rank's tail along it."""
+        spans = []
         for axis, (modes, numbers) in enumerate(zip(self.shape, self.numbers, strict=True)):
             # In FFT order the highest modes of both signs lie together, so one slice holds them.
-            high = np.flatnonzero(abs(numbers) >= fourier.tail_start(modes // 2))
-            index = [slice(None)] * len(self.shape)
-            index[axis] = slice(high[0], high[-1] + 1) if len(high) else slice(0)
-            indices.append(tuple(index))
-        return indices
+            high = np.flatnonzero(abs(numbers) >= fourier.tail_start(modes // 2)).tolist()
+            before = math.prod(self.local_shape[:axis])
+            after = math.prod(self.local_shape[axis + 1 :])
+            span = (high[0], high[-1] + 1) if high else (0, 0)
+            spans.append(((before, len(numbers), after), span))
+        return spans
 
     def envelope(self, state: Array, axis: int = 0) -> Array:
         """The largest coefficient at each |mode number| along `axis`."""
@@ -215,6 +218,32 @@ class Box:
         self.ranks.comm.Alltoallv([sent, sent_counts], [received, counts])
         blocks = np.split(received, np.cumsum(counts)[:-1])
         return [block.reshape(shape) for block, shape in zip(blocks, shapes, strict=True)]
+
+
+@kernel
+def _share_with_opposites(entries: Array, opposites: Array) -> None:
+    """Give each of the first entries the average of itself and its opposite's conjugate."""
+    for place in range(len(opposites)):
+        own = entries[place]
+        other = entries[opposites[place]]
+        real = (own.real + other.real) / 2
+        imag = (own.imag - other.imag) / 2
+        entries[opposites[place]] = complex(real, -imag)
+        entries[place] = complex(real, imag)
+
+
+@kernel
+def _largest_within(entries: Array, start: int, stop: int) -> float:
+    """The largest size among entries[:, start:stop, :]. It is NaN if any of them is."""
+    largest = 0.0
+    total = 0.0
+    for i in range(entries.shape[0]):
+        for j in range(start, stop):
+            for k in range(entries.shape[2]):
+                power = square(entries[i, j, k])
+                largest = power if power > largest else largest
+                total += power
+    return math.sqrt(largest) if total == total else math.nan
 
 
 def _numbers(held: range, modes: int, axis: int) -> Array:

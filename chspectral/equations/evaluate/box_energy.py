@@ -9,11 +9,13 @@ from __future__ import annotations
 import functools
 from functools import cached_property
 
+import numpy as np
+
 from ...arrays import Array
 from ...formulas.algebra import Expression
 from ...formulas.calculus import degree
 from ...formulas.operators import COORDINATES
-from ...spectral.native import kernel
+from ...spectral.native import square, summing_kernel
 from ..compile.form import USUAL_PADDING, padding_for
 from ..compile.tape_plan import FIELD
 from ..phases.energy import FreeEnergy
@@ -58,12 +60,12 @@ def density_padding(density: Expression) -> float:
     return max(USUAL_PADDING, padding_for(degree(density, [FIELD], COORDINATES) - 1))
 
 
-@kernel
+@summing_kernel
 def _weighted_squares(weights: Array, state: Array) -> float:
     total = 0.0
     for start in range(0, len(state), TERMS_IN_PARTIAL_SUM):
         part = 0.0
-        for j in range(start, min(start + TERMS_IN_PARTIAL_SUM, len(state))):
-            part += weights[j] * (state[j].real ** 2 + state[j].imag ** 2)
+        for j in range(np.uintp(start), np.uintp(min(start + TERMS_IN_PARTIAL_SUM, len(state)))):
+            part += weights[j] * square(state[j])
         total += part
     return total

@@ -22,7 +22,7 @@ from ...spectral.native import kernel
 from ...spectral.tape import ADD_SCALED, MULTIPLY, SCALE, Tape
 from ..compile.form import Form
 from ..compile.tape_plan import Recipe
-from .space import Space, add_products
+from .space import Space
 
 
 class Jacobians:
@@ -77,8 +77,13 @@ class SplitJacobian:
             values -= mean
         self.means = means
         """Each ā, without its term's scale."""
-        self.symbol = np.empty_like(shared.linear)
-        _add_multiples(shared.linear.reshape(-1), means, shared.symbols, self.symbol.reshape(-1))
+
+    @functools.cached_property
+    def symbol(self) -> Array:
+        shared = self._shared
+        symbol = np.empty_like(shared.linear)
+        _add_multiples(shared.linear.reshape(-1), self.means, shared.symbols, symbol.reshape(-1))
+        return symbol
 
     def products(self, inputs: list[Array]) -> Array:
         """From each inner(u), the series of what each outer acts on. It is scratch space."""
@@ -102,13 +107,17 @@ class SplitJacobian:
         result = np.empty_like(direction)
         self.remainder(np.ones_like(direction), direction, result)
         result += self.symbol * direction
-        result.flat[self._shared.space.mean_mode] = 0
+        self._shared.space.hold_mean(result)
         return result
 
 
 @kernel
 def _add_multiples(start: Array, scales: Array, rows: Array, out: Array) -> None:
     """out = start + Σ scales[n] × rows[n]."""
+    if len(rows) == 1:  # the usual case, in one pass
+        for j in range(len(out)):
+            out[j] = start[j] + scales[0] * rows[0, j]
+        return
     for j in range(len(out)):
         out[j] = start[j]
     for n in range(len(rows)):
@@ -123,10 +132,11 @@ def _scaled_sum_of_products(factor: Array, weights: Array, series: Array, out: A
         for j in range(len(out)):
             out[j] = factor[j] * (weights[0, j] * series[0, j])
         return
-    out[:] = 0
-    add_products(weights, series, out)
     for j in range(len(out)):
-        out[j] *= factor[j]
+        total = 0j
+        for n in range(len(weights)):
+            total += weights[n, j] * series[n, j]
+        out[j] = factor[j] * total
 
 
 @functools.lru_cache(maxsize=64)

@@ -21,7 +21,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...arrays import Array
-from ...spectral.native import call, execute_c2r, execute_r2c, kernel
+from ...spectral.native import address, call, execute_c2r, execute_r2c, inner_kernel, kernel, scaled
 
 _POWERS_OF_I = np.array([1, 1j, -1, -1j])
 _DIRECT = 0
@@ -75,7 +75,7 @@ def fill_rows(
             spectrum[j] = inputs[n, j] * state[j]
         for j in range(len(spectrum) - len(state)):
             spectrum[np.uint64(len(state) + j)] = 0
-        execute_c2r(to_grid, spectrum.ctypes.data, rows.ctypes.data + n * rows.strides[0])
+        execute_c2r(to_grid, address(spectrum), address(rows[n]))
     for n in range(len(fixed)):
         for i in range(rows.shape[1]):
             rows[len(inputs) + n, i] = fixed[n, i]
@@ -94,13 +94,12 @@ def evaluate(transform: Transform, terms: Terms, scalars: Array, state: Array, o
             operand = state
             scale = scalars[n]
         else:
-            row = rows.ctypes.data + results[n - linear_count] * rows.strides[0]
-            execute_r2c(from_grid, row, spectrum.ctypes.data)
+            row = address(rows[results[n - linear_count]])
+            execute_r2c(from_grid, row, address(spectrum))
             operand = spectrum
             scale = scalars[n] / rows.shape[1]  # FFTW does not normalise
         for j in range(len(state)):
-            value = symbols[n, j] * operand[j]
-            out[j] += complex(scale * value.real, scale * value.imag)
+            out[j] += scaled(scale, symbols[n, j] * operand[j])
 
 
 @kernel
@@ -131,8 +130,8 @@ def assemble(
 
     call(fill, (to_grid, rows, spectrum, tape, scalars, state))
     for n in range(len(results)):
-        row = rows.ctypes.data + results[n] * rows.strides[0]
-        execute_r2c(from_grid, row, spectrum.ctypes.data)
+        row = address(rows[results[n]])
+        execute_r2c(from_grid, row, address(spectrum))
         scale = scalars[linear_count + n] / rows.shape[1]  # FFTW does not normalise
         for j in range(len(state)):
             diagonal[j] += scale * spectrum[0].real * symbols[linear_count + n, j]
@@ -147,7 +146,7 @@ def assemble(
         matrix[lead + 1] = -abs(diagonal[len(state) - 1].real) - 1
 
 
-@kernel
+@inner_kernel
 def _set_to_diagonal(matrix: Array, lead: int, diagonal: Array, first: int, count: int) -> None:
     """Each complex entry x + iy becomes the real block [[x, −y], [y, x]]."""
     for i in range(2 * count * lead):
@@ -161,7 +160,7 @@ def _set_to_diagonal(matrix: Array, lead: int, diagonal: Array, first: int, coun
         matrix[corner + lead + 1] = entry.real
 
 
-@kernel
+@inner_kernel
 def _add_pointwise_term(
     matrix: Array,
     lead: int,

@@ -83,10 +83,9 @@ class Space(BoxFormulas):
         return padding_for(self.equation.program.rate.degree)
 
     @cached_property
-    def mean_mode(self) -> Array:
-        """The flat index of the mean, if this rank has it and it must not change; else empty."""
-        is_mean = sum(np.abs(k) for k in self.box.wavevector) == 0
-        return np.flatnonzero(is_mean & properties.holds_mean(self.equation))
+    def _has_fixed_mean(self) -> bool:
+        """Whether this rank has the mean, and it must not change."""
+        return self.box.has_mean and properties.holds_mean(self.equation)
 
     def diagonal(self, form: Form, scalars: Array) -> Array:
         """The sum of the symbols of a form's linear terms."""
@@ -103,19 +102,40 @@ class Space(BoxFormulas):
 
     def rate(self, state: Array, t: float = 0.0) -> Array:
         """The series of ∂C/∂t. It is NaN outside the domain of a formula."""
-        series = self.formulas(state, t, np.empty((len(self.outer), *state.shape), complex))
-        rate = self.linear * state
-        rate.flat[self._forced_modes] += self.source.flat[self._forced_modes]
-        return self._add_terms(rate, self.outer, series)
+        rate = np.zeros_like(state)
+        self.add_rate(state, t, rate)
+        return rate
+
+    def add_rate(self, state: Array, t: float, out: Array) -> None:
+        """Add that to `out`, whose mean is set to zero if the field's must not change."""
+        series = self.formulas(state, t, self._series).reshape(self.outer.shape)
+        flat = out.reshape(-1)
+        _add_field_terms(self.linear.reshape(-1), state.reshape(-1), self.outer, series, flat)
+        modes, source = self.forced
+        if len(modes):
+            flat[modes] += source
+        self.hold_mean(out)
 
     @cached_property
-    def _forced_modes(self) -> Array:
-        return np.flatnonzero(self.source)
+    def _series(self) -> Array:
+        """Room for those of the rate's formulas."""
+        return np.empty((len(self.outer), *self.box.local_shape), complex)
+
+    @cached_property
+    def forced(self) -> tuple[Array, Array]:
+        """The flat indices of the modes that the source has, and its coefficients there."""
+        modes = np.flatnonzero(self.source)
+        return modes, self.source.flat[modes]
+
+    def hold_mean(self, change: Array) -> None:
+        """Take from a change, in place, any part in a mean that must not change."""
+        if self._has_fixed_mean:
+            change.flat[0] = 0
 
     def _add_terms(self, result: Array, weights: Array, series: Array) -> Array:
         """Add Σ weights × series to `result` and return it, with no change to a mean that holds."""
         add_products(weights, series.reshape(weights.shape), result.reshape(-1))
-        result.flat[self.mean_mode] = 0
+        self.hold_mean(result)
         return result
 
     def formulas(self, state: Array, t: float, out: Array | None = None) -> Array:
@@ -281,6 +301,20 @@ def add_products(weights: Array, series: Array, out: Array) -> None:
     for n in range(len(weights)):
         for j in range(len(out)):
             out[j] += weights[n, j] * series[n, j]
+
+
+@kernel
+def _add_field_terms(linear: Array, state: Array, outer: Array, series: Array, out: Array) -> None:
+    """Add linear × state + Σ outer[n] × series[n] to `out`."""
+    if len(outer) == 1:  # the usual case, in one pass
+        for j in range(len(out)):
+            out[j] += linear[j] * state[j] + outer[0, j] * series[0, j]
+        return
+    for j in range(len(out)):
+        out[j] += linear[j] * state[j]
+    for n in range(len(outer)):
+        for j in range(len(out)):
+            out[j] += outer[n, j] * series[n, j]
 
 
 @functools.lru_cache(maxsize=64)

@@ -106,6 +106,7 @@ class Bdf:
         """The shape of a state, as `bdf_sums` takes it."""
         self._prediction = np.empty((bdf_sums.PARTS, *self._rows), complex)
         self._inverse = np.empty(box.local_shape, complex)
+        self._phases = np.ones((len(self._kx), bdf_sums.STATES), complex)
 
         # What the last attempt found.
         self.error_order = 2
@@ -156,32 +157,44 @@ class Bdf:
     def _predict(
         self, states: list[Array], offsets: Array, order: int, turning: Array
     ) -> list[float]:
-        """Fill in the prediction, and return σ for each order."""
-        weights, sigma = bdf_sums.newton_weights(offsets, order)
+        """Fill in the prediction, begin the residual, and return σ for each order."""
+        weights = np.zeros((bdf_sums.WEIGHT_ROWS, bdf_sums.STATES + 1))
+        bdf_sums.newton_weights(offsets, order, weights)
+        bdf_sums.shifts(offsets, turning, self._phases)
         rows = [state.reshape(self._rows) for state in states]
-        while len(rows) <= MAX_ORDER:  # Numba would compile again for each length of tuple
-            rows.append(rows[0])
+        rows += [rows[0]] * (bdf_sums.STATES - len(rows))
         bdf_sums.predict(
-            tuple(rows), offsets, weights, turning, self._ignores_drift, self._prediction
+            tuple(rows),
+            weights,
+            self._phases,
+            turning,
+            self._ignores_drift,
+            self._prediction,
+            self._gmres.right.reshape(self._rows),
         )
-        return sigma.tolist()
+        return weights[bdf_sums.SIGMA].tolist()
 
     def _correction(self, alpha: float, turning: Array, end: float) -> Array:
         """Newton's d, for a step that ends at the time `end`; NaN, if GMRES fails."""
         space = self._space
+        rows = self._rows
+        residual = self._gmres.right
         guess = self._prediction[bdf_sums.VALUE].reshape(space.box.local_shape)
-        rate = space.rate(guess, end)
+        space.add_rate(guess, end, residual)
         jacobian = self._jacobians.at(guess, end, self.padding)
-        fields = (rate, jacobian.symbol, self._inverse, self._gmres.right)
         squares = bdf_sums.precondition(
-            alpha, turning, self._prediction, *(field.reshape(self._rows) for field in fields)
+            alpha,
+            turning,
+            jacobian.symbol.reshape(rows),
+            self._prediction[bdf_sums.CHANGE],
+            self._inverse.reshape(rows),
+            residual.reshape(rows),
         )
-        self._inverse.flat[space.mean_mode] = 0
-        self._gmres.right.flat[space.mean_mode] = 0
+        space.hold_mean(self._inverse)
 
         # The preconditioner takes the slow motion of interfaces for stiff, and so hides its errors.
         # The limit is tightened by as much as it damps the predicted change.
-        change, damped_change = np.sqrt(space.box.ranks.sum(squares)).tolist()
+        change, damped_change = map(math.sqrt, space.box.ranks.sum(squares))
         damping = damped_change / change if change else 1
         limit = SOLVE_SHARE * self._clock.allowed_error(self.tol, change) * damping
         correction, self.products = self._gmres.solve(
@@ -193,11 +206,9 @@ class Bdf:
     def _corrected(self, correction: Array) -> tuple[Array, list[float], float]:
         """The new state, d_n at the orders q − 1, q and q + 1, and the rms change."""
         box = self._space.box
-        new = np.empty_like(correction)
-        squares = bdf_sums.correct(
-            self._prediction, correction.reshape(self._rows), new.reshape(self._rows)
-        )
-        *distances, change = np.sqrt(box.ranks.sum(squares)).tolist()
+        new = correction
+        squares = bdf_sums.correct(self._prediction.reshape(bdf_sums.PARTS, -1), new.reshape(-1))
+        *distances, change = map(math.sqrt, box.ranks.sum(squares))
         box.make_real(new)
         return new, distances, change
 
@@ -239,10 +250,12 @@ class Bdf:
         box = self._space.box
         clock = self._clock
         kx = self._kx
-        overlap = np.vecdot(old.reshape(self._rows), new.reshape(self._rows))
-        overlap *= np.exp(1j * clock.speed * h * kx)
-        lag, weight = box.ranks.sum((kx @ overlap.imag, (h * kx**2) @ overlap.real))
-        speed = clock.speed - lag / weight if weight > 0 else 0.0
+        bdf_sums.shifts(np.array([h]), clock.speed * kx, self._phases)
+        sums = bdf_sums.turning_of(
+            old.reshape(self._rows), new.reshape(self._rows), kx, self._phases
+        )
+        lag, weight = box.ranks.sum(sums)
+        speed = clock.speed - lag / (h * weight) if weight > 0 else 0.0
         # Over a quarter of the box even the longest mode turns by a right angle, and the fit fails.
         is_credible = abs(speed - clock.speed) * h < box.sides[0] / 4
         clock.speed = float(speed) if is_credible else 0.0

@@ -8,38 +8,45 @@ form of the polynomial of degree q through them is a sum of terms,
 
 with i ≤ m. At τ = 0, the slope of T_m is σ_m T_m, where σ_m = 1/|τ_0| + … + 1/|τ_{m−1}|.
 
-A state is laid out as one row for each kx. `turning` is c kx, for the frame's speed c.
+A state is laid out as one row for each kx. `turning` is c kx, for the frame's speed c. In a large
+box these sums wait on memory, so each does all that it can in one pass.
 """
 
 from __future__ import annotations
 
 import math
 
-import numpy as np
-
 from ...arrays import Array
-from ...spectral.native import kernel
+from ...spectral.native import inner_kernel, kernel, scaled, square, summing_kernel
+
+STATES = 6
+"""Those that the highest order needs. At a lower one, the rest have no weight."""
+FRESH_PHASE = 16
+"""A shift's phases come by recurrence, and afresh every so many rows, lest rounding build up."""
 
 # The states that make up a `prediction`, all at τ = 0:
 VALUE = 0  # P
-SLOPE = 1  # P′
-LAST_TERM = 2  # T_q
-NEXT_TERM = 3  # T_{q+1}; or 0, if there is no state to give it
-CHANGE = 4  # P less the latest state
-PARTS = 5
+LAST_TERM = 1  # T_q
+NEXT_TERM = 2  # T_{q+1}; or 0, if there is no state to give it
+CHANGE = 3  # P less the latest state
+PARTS = 4
+# The rows of the `weights` are the first three of those, and these:
+SLOPE = 3  # P′
+_TERM = 4  # room for T_m
+SIGMA = 5  # not weights, but each σ_m
+WEIGHT_ROWS = 6
 
 
 @kernel
-def newton_weights(offsets: Array, order: int) -> tuple[Array, Array]:
-    """Each state's weight in the parts VALUE to NEXT_TERM, and σ_m for each m.
+def newton_weights(offsets: Array, order: int, weights: Array) -> None:
+    """Fill in each state's `weights`, which must be zero. They have a column to spare.
 
     The `offsets` are the τ_j. There are `order` + 1 of them, or one more.
     """
-    count = len(offsets)
-    weights = np.zeros((NEXT_TERM + 1, count))
-    sigma = np.zeros(count + 1)
-    term = np.ones(count)  # each state's weight in T_m
-    for m in range(count):
+    term = weights[_TERM]
+    sigma = weights[SIGMA]
+    for m in range(len(offsets)):
+        term[m] = 1.0
         for j in range(m):
             term[j] *= offsets[m - 1] / (offsets[m] - offsets[j])
             term[m] *= offsets[j] / (offsets[j] - offsets[m])
@@ -52,120 +59,134 @@ def newton_weights(offsets: Array, order: int) -> tuple[Array, Array]:
             if m == order + 1:
                 weights[NEXT_TERM, j] = term[j]
         sigma[m + 1] = sigma[m] - 1 / offsets[m]
-    return weights, sigma
+
+
+@kernel
+def shifts(offsets: Array, turning: Array, phases: Array) -> None:
+    """Fill in phases[row, j] = exp(ikcτ_j), which takes state j into the riding frame."""
+    for j in range(len(offsets)):
+        angle = (turning[1] - turning[0]) * offsets[j] if len(turning) > 1 else 0.0
+        turn = complex(math.cos(angle), math.sin(angle))
+        for row in range(len(turning)):
+            if row % FRESH_PHASE == 0:
+                angle = turning[row] * offsets[j]
+                phases[row, j] = complex(math.cos(angle), math.sin(angle))
+            else:
+                phases[row, j] = phases[row - 1, j] * turn
 
 
 @kernel
 def predict(
     states: tuple[Array, ...],
-    offsets: Array,
     weights: Array,
+    phases: Array,
     turning: Array,
     ignores_drift: bool,
     prediction: Array,
+    residual: Array,
 ) -> None:
-    """Fill in the `prediction`, from the `states` once they are shifted into the riding frame.
+    """Fill in the `prediction`, and begin the `residual` with ikc P − P′.
 
     If it `ignores_drift`, the CHANGE is measured from the latest state as shifted.
     """
-    room = np.empty((2, prediction.shape[2]), np.complex128)
+    in_value = _first_six(weights[VALUE])
+    in_slope = _first_six(weights[SLOPE])
+    in_last_term = _first_six(weights[LAST_TERM])
+    in_next_term = _first_six(weights[NEXT_TERM])
     for row in range(len(turning)):
-        value = prediction[VALUE, row].view(np.float64)
-        slope = prediction[SLOPE, row].view(np.float64)
-        last_term = prediction[LAST_TERM, row].view(np.float64)
-        next_term = prediction[NEXT_TERM, row].view(np.float64)
-        for i in range(len(value)):
-            value[i] = slope[i] = last_term[i] = next_term[i] = 0.0
-
-        # Sum the gaps from the latest state, so that what does not change stays exact. That is
-        # allowed, since the weights add up to 1 in the value, and to 0 in the other parts.
-        latest = _shifted(states[0][row], turning[row] * offsets[0], room[0])
-        for j in range(1, len(offsets)):
-            earlier = _shifted(states[j][row], turning[row] * offsets[j], room[1])
-            in_value = weights[VALUE, j]
-            in_slope = weights[SLOPE, j]
-            in_last_term = weights[LAST_TERM, j]
-            in_next_term = weights[NEXT_TERM, j]
-            for i in range(len(value)):
-                gap = earlier[i] - latest[i]
-                value[i] += in_value * gap
-                slope[i] += in_slope * gap
-                last_term[i] += in_last_term * gap
-                next_term[i] += in_next_term * gap
-
-        change = prediction[CHANGE, row].view(np.float64)
-        origin = latest if ignores_drift else states[0][row].view(np.float64)
-        for i in range(len(value)):
-            value[i] += latest[i]
-            change[i] = value[i] - origin[i]
+        phase = _first_six(phases[row])
+        speed = turning[row]
+        for i in range(residual.shape[1]):
+            # Sum the gaps from the latest state, so that what does not change stays exact. That is
+            # allowed, since the weights add up to 1 in the value, and to 0 in the other parts.
+            unshifted = states[0][row, i]
+            latest = phase[0] * unshifted
+            gaps = (
+                phase[1] * states[1][row, i] - latest,
+                phase[2] * states[2][row, i] - latest,
+                phase[3] * states[3][row, i] - latest,
+                phase[4] * states[4][row, i] - latest,
+                phase[5] * states[5][row, i] - latest,
+            )
+            value = latest + _combined(in_value, gaps)
+            prediction[VALUE, row, i] = value
+            prediction[LAST_TERM, row, i] = _combined(in_last_term, gaps)
+            prediction[NEXT_TERM, row, i] = _combined(in_next_term, gaps)
+            prediction[CHANGE, row, i] = value - (latest if ignores_drift else unshifted)
+            riding = complex(-speed * value.imag, speed * value.real)
+            residual[row, i] = riding - _combined(in_slope, gaps)
 
 
-@kernel
-def _shifted(row: Array, angle: float, room: Array) -> Array:
-    """The row times exp(i angle), as real numbers. It is put in `room`, unless it is unchanged."""
-    if angle == 0:
-        return row.view(np.float64)
-    phase = complex(math.cos(angle), math.sin(angle))
-    for i in range(len(row)):
-        room[i] = phase * row[i]
-    return room.view(np.float64)
+@inner_kernel
+def _first_six(row: Array) -> tuple[complex, ...]:
+    """As a tuple, which the compiler knows that a loop cannot change."""
+    return row[0], row[1], row[2], row[3], row[4], row[5]
 
 
-@kernel
+@inner_kernel
+def _combined(weights: tuple[float, ...], gaps: tuple[complex, ...]) -> complex:
+    """Σ weight × gap, over the five earlier states."""
+    nearer = scaled(weights[1], gaps[0]) + scaled(weights[2], gaps[1])
+    further = scaled(weights[3], gaps[2]) + scaled(weights[4], gaps[3])
+    return nearer + further + scaled(weights[5], gaps[4])
+
+
+@summing_kernel
 def precondition(
-    alpha: float,
-    turning: Array,
-    prediction: Array,
-    rate: Array,
-    symbol: Array,
-    inverse: Array,
-    right: Array,
-) -> Array:
-    """Fill in the `inverse` of the diagonal α − ikc − `symbol`, and the `right`-hand side.
+    alpha: float, turning: Array, symbol: Array, change: Array, inverse: Array, residual: Array
+) -> tuple[float, float]:
+    """Fill in the `inverse` of the diagonal α − ikc − `symbol`, and multiply the `residual` by it.
 
-    That is inverse × (rate + ikc P − P′). Returns this rank's share of two mean squares: of the
-    predicted change, and of α × inverse times it.
+    Returns this rank's share of two mean squares: of the predicted `change`, and of α × inverse
+    times it.
     """
-    change = 0.0
-    damped_change = 0.0
+    whole = 0.0
+    damped = 0.0
     for row in range(len(turning)):
-        for i in range(rate.shape[1]):
+        speed = turning[row]
+        for i in range(residual.shape[1]):
             # The diagonal is real − i imag.
             real = alpha - symbol[row, i].real
-            imag = turning[row] + symbol[row, i].imag
+            imag = speed + symbol[row, i].imag
             inverse_square = 1 / (real * real + imag * imag)
             factor = complex(real * inverse_square, imag * inverse_square)
             inverse[row, i] = factor
+            residual[row, i] *= factor
 
-            value = prediction[VALUE, row, i]
-            riding = complex(-turning[row] * value.imag, turning[row] * value.real)
-            right[row, i] = factor * (rate[row, i] + riding - prediction[SLOPE, row, i])
-
-            square = _square(prediction[CHANGE, row, i])
-            change += square
-            damped_change += inverse_square * square
-    return 2 * np.array((change, damped_change * alpha**2))  # 2, for the conjugates
+            power = square(change[row, i])
+            whole += power
+            damped += inverse_square * power
+    return 2 * whole, 2 * damped * alpha * alpha  # 2, for the conjugates
 
 
-@kernel
-def correct(prediction: Array, correction: Array, new: Array) -> Array:
-    """Fill in the `new` state, P + d, where d is the `correction`.
+@summing_kernel
+def correct(prediction: Array, new: Array) -> tuple[float, float, float, float]:
+    """Turn the correction d, which `new` holds, into the new state P + d. Both are flat.
 
     Returns this rank's share of four mean squares: of its distance from the predictions of the
     orders q − 1, q and q + 1, and of the change that the step has made.
     """
     lower = same = higher = change = 0.0
-    for row in range(len(new)):
-        for i in range(new.shape[1]):
-            gap = correction[row, i]
-            new[row, i] = prediction[VALUE, row, i] + gap
-            lower += _square(gap + prediction[LAST_TERM, row, i])
-            same += _square(gap)
-            higher += _square(gap - prediction[NEXT_TERM, row, i])
-            change += _square(prediction[CHANGE, row, i] + gap)
-    return 2 * np.array((lower, same, higher, change))  # 2, for the conjugates
+    for i in range(len(new)):
+        gap = new[i]
+        new[i] = prediction[VALUE, i] + gap
+        lower += square(gap + prediction[LAST_TERM, i])
+        same += square(gap)
+        higher += square(gap - prediction[NEXT_TERM, i])
+        change += square(prediction[CHANGE, i] + gap)
+    return 2 * lower, 2 * same, 2 * higher, 2 * change  # 2, for the conjugates
 
 
-@kernel
-def _square(z: complex) -> float:
-    return z.real * z.real + z.imag * z.imag
+@summing_kernel
+def turning_of(old: Array, new: Array, kx: Array, phases: Array) -> tuple[float, float]:
+    """Σ k Im z and Σ k² Re z, where z = conj(old) × new, once a row is multiplied by its phase."""
+    lag = 0.0
+    weight = 0.0
+    for row in range(len(kx)):
+        overlap = 0j
+        for i in range(old.shape[1]):
+            overlap += complex(old[row, i].real, -old[row, i].imag) * new[row, i]
+        overlap *= phases[row, 0]
+        lag += kx[row] * overlap.imag
+        weight += kx[row] * kx[row] * overlap.real
+    return lag, weight

@@ -68,8 +68,7 @@ class Exponential:
         # Where nothing depends on position, drift is no change, and must not hide an instability.
         self._ignores_drift = properties.is_homogeneous(equation)
         self._kx = flat(box.wavevector[0])
-        self._forced = np.flatnonzero(space.source)
-        """The modes that the source has."""
+        self._forced, self._source = space.forced
 
         self._speed_limit = speed_limit(equation)
         forcing_edge = PAST_THE_FORCING * equation.model.k**2
@@ -78,7 +77,7 @@ class Exponential:
         """The modes that set the frame's speed."""
 
         self._typical_damping = flat(damping(equation, box.wavevector))
-        self._typical_damping[space.mean_mode] = 0
+        space.hold_mean(self._typical_damping)
         self._may_overdamp = not equation.bulk.has_uniform_stiffness
         self._split(self._typical_damping)
 
@@ -132,9 +131,8 @@ class Exponential:
         self, state: Array, h: float, times: tuple[float, ...], speed: float, weights: Array
     ) -> None:
         """Leave N_1 to N_4 in `_terms`, and the new state in `_point`, all in the riding frame."""
-        real_state = state.ravel().view(float)
-        real_terms = self._terms.view(float)
-        real_point = self._point.ravel().view(float)
+        flat_state = state.ravel()
+        flat_point = self._point.ravel()
         for stage, (node, time) in enumerate(zip(NODES, times, strict=True), start=1):
             if stage == 1:  # the space may still have these series, from the last step's end
                 point = state
@@ -143,7 +141,7 @@ class Exponential:
                 point = self._point
                 series = self._space.formulas(point, time, self._series)
             self._put_explicit_terms(point, series, speed, node * h, self._terms[stage - 1])
-            sums.next_point(stage, weights, self._linear, real_state, real_terms, real_point)
+            sums.next_point(stage, weights, self._linear, flat_state, self._terms, flat_point)
 
     def _shift_back(self, speed: float, h: float) -> Array:
         """The new state in the forcing's frame. N_4 is shifted into that frame too."""
@@ -167,8 +165,8 @@ class Exponential:
         forced = self._forced
         if len(forced):
             phases = np.exp(1j * speed * elapsed * self._kx[forced])
-            out[forced] += space.source.flat[forced] * phases
-        out[space.mean_mode] = 0
+            out[forced] += self._source * phases
+        space.hold_mean(out)
 
     def _error_in_time(self, state: Array, start: float, end: float) -> float:
         """This rank's share of the mean square of what the parabola's integral misses."""
@@ -184,7 +182,7 @@ class Exponential:
         """
         forced = self._forced
         angle = speed * h * self._kx[forced]
-        cubic = self._space.source.flat[forced] * angle**3 / 6
+        cubic = self._source * angle**3 / 6
         quartic = cubic * angle / 4
         copies = self._space.box.copies.flat[forced]
         return sums.missed_square(self._linear[forced], h, cubic, quartic, copies)

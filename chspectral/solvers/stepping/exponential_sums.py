@@ -10,12 +10,14 @@ import math
 import numpy as np
 
 from ...arrays import Array
-from ...spectral.native import kernel
+from ...spectral.native import inner_kernel, kernel, scaled, square, summing_kernel
 
 SERIES_ABOVE = -0.5
 """For z nearer 0 than this, the recurrence for φ would cancel, and a series takes its place."""
 LAST_FACTORIAL = 17
 """The series of φ3 ends at z¹⁴/17!. For |z| < 0.5, the rest is below rounding."""
+_PHI3_SERIES = np.array([1 / math.factorial(n) for n in range(LAST_FACTORIAL, 2, -1)])
+"""Its coefficients, the highest power first."""
 NEGLIGIBLE_BELOW = -40
 """Below this z, exp z is lost in rounding beside 1, and is not worked out."""
 
@@ -27,25 +29,31 @@ PHI2 = 3  # h φ2(z)
 PHI3 = 4  # h φ3(z)
 
 
-@kernel
+@inner_kernel
 def _phi(z: float) -> tuple[float, float, float]:
     """φ1, φ2 and φ3 for z ≤ 0, where φ0 = exp z and φ(n+1) = (φn − 1/n!)/z."""
     if z > SERIES_ABOVE:
-        series = 1.0  # 3! φ3 = 1 + z/4 (1 + z/5 (1 + …))
-        for n in range(LAST_FACTORIAL, 3, -1):
-            series = 1 + z * series / n
-        phi2 = 0.5 + z * series / 6  # the recurrence, run downwards
-        return 1 + z * phi2, phi2, series / 6
+        phi3 = 0.0
+        for coefficient in _PHI3_SERIES:
+            phi3 = coefficient + z * phi3
+        phi2 = 0.5 + z * phi3  # the recurrence, run downwards
+        return 1 + z * phi2, phi2, phi3
     phi0 = math.exp(z) if z > NEGLIGIBLE_BELOW else 0.0
-    phi1 = (phi0 - 1) / z
-    phi2 = (phi1 - 1) / z
-    return phi1, phi2, (phi2 - 0.5) / z
+    reciprocal = 1 / z
+    phi1 = (phi0 - 1) * reciprocal
+    phi2 = (phi1 - 1) * reciprocal
+    return phi1, phi2, (phi2 - 0.5) * reciprocal
 
 
-@kernel
 def weights_for(linear: Array, h: float) -> Array:
     """The rows HALF_PHI1 to PHI3, for a step of length `h`."""
     weights = np.empty((PHI3 + 1, len(linear)))
+    _fill_weights(linear, h, weights)
+    return weights
+
+
+@kernel
+def _fill_weights(linear: Array, h: float, weights: Array) -> None:
     for j in range(len(linear)):
         half_phi1, half_phi2, _ = _phi(0.5 * h * linear[j])
         phi1, phi2, phi3 = _phi(h * linear[j])
@@ -54,7 +62,6 @@ def weights_for(linear: Array, h: float) -> Array:
         weights[PHI1, j] = h * phi1
         weights[PHI2, j] = h * phi2
         weights[PHI3, j] = h * phi3
-    return weights
 
 
 @kernel
@@ -75,36 +82,35 @@ def next_point(
 ) -> None:
     """Fill in the `point` that follows a `stage`, from 1 to 4. After stage 4 it is the new state.
 
-    The rows of `terms` are N_1 to N_4. They, `state` and `point` are (real, imaginary) pairs.
+    The rows of `terms` are N_1 to N_4. Each stage has its own loop, which can then be vectorised.
     """
-    half_phi1 = weights[HALF_PHI1]
-    half_phi2 = weights[HALF_PHI2]
-    phi1 = weights[PHI1]
-    phi2 = weights[PHI2]
-    phi3 = weights[PHI3]
     n1 = terms[0]
     n2 = terms[1]
     n3 = terms[2]
     n4 = terms[3]
-    for j in range(len(linear)):
-        for i in (2 * j, 2 * j + 1):
-            rate = linear[j] * state[i] + n1[i]
-            if stage == 1:
-                change = 0.5 * half_phi1[j] * rate
-            elif stage == 2:
-                change = 0.5 * half_phi1[j] * rate + half_phi2[j] * (n2[i] - n1[i])
-            elif stage == 3:
-                change = phi1[j] * rate + 2 * phi2[j] * (n3[i] - n1[i])
-            else:
-                change = (
-                    phi1[j] * rate
-                    + (2 * phi2[j] - 4 * phi3[j]) * (n2[i] + n3[i] - 2 * n1[i])
-                    + (4 * phi3[j] - phi2[j]) * (n4[i] - n1[i])
-                )
-            point[i] = state[i] + change
+    if stage == 1:
+        for j in range(len(linear)):
+            rate = scaled(linear[j], state[j]) + n1[j]
+            point[j] = state[j] + scaled(0.5 * weights[HALF_PHI1, j], rate)
+    elif stage == 2:  # the last point, and one more term
+        for j in range(len(linear)):
+            point[j] += scaled(weights[HALF_PHI2, j], n2[j] - n1[j])
+    elif stage == 3:
+        for j in range(len(linear)):
+            rate = scaled(linear[j], state[j]) + n1[j]
+            change = scaled(weights[PHI1, j], rate) + scaled(2 * weights[PHI2, j], n3[j] - n1[j])
+            point[j] = state[j] + change
+    else:
+        for j in range(len(linear)):
+            phi2 = weights[PHI2, j]
+            phi3 = weights[PHI3, j]
+            rate = scaled(linear[j], state[j]) + n1[j]
+            middle = scaled(2 * phi2 - 4 * phi3, (n2[j] - n1[j]) + (n3[j] - n1[j]))
+            end = scaled(4 * phi3 - phi2, n4[j] - n1[j])
+            point[j] = state[j] + (scaled(weights[PHI1, j], rate) + middle + end)
 
 
-@kernel
+@summing_kernel
 def squares(
     weights: Array, copies: Array, n4: Array, n_new: Array, new: Array, old: Array
 ) -> tuple[float, float]:
@@ -116,10 +122,8 @@ def squares(
     change = 0.0
     for j in range(len(new)):
         weight = 4 * weights[PHI3, j] - weights[PHI2, j]
-        gap = n_new[j] - n4[j]
-        moved = new[j] - old[j]
-        error += copies[j] * weight**2 * (gap.real**2 + gap.imag**2)
-        change += copies[j] * (moved.real**2 + moved.imag**2)
+        error += copies[j] * weight * weight * square(n_new[j] - n4[j])
+        change += copies[j] * square(new[j] - old[j])
     return error, change
 
 

@@ -32,6 +32,8 @@ CANCELLED = 1e-14
 """l² is a difference, and is mere rounding below this share of |K v_n|²."""
 LEAST_SQUARE = 1e-300
 """Keeps l from zero when K v_n itself vanishes."""
+CACHED_ENTRIES = 1024
+"""A long vector is changed in stretches of so many, each of which stays in the nearest cache."""
 
 COS = 0
 SIN = 1
@@ -60,25 +62,31 @@ class Gmres:
         `product(v, out)` must put K v in `out`.
         """
         basis = self._basis
-        solution = np.zeros(basis.shape[1])
+        solution = None
         products = 0
         limit /= math.sqrt(2)  # most coefficients stand for their conjugates too
         for _ in range(CYCLES):
-            residual = math.sqrt(self._ranks.sum(basis[0] @ basis[0]))
-            if not 0 < residual < math.inf:
+            size = math.sqrt(self._ranks.sum(basis[0] @ basis[0]))
+            if size == 0:
+                return np.zeros_like(self.right), products
+            if not size < math.inf:
                 break
-            self._target[0] = residual
-            basis[0] *= 1 / residual
+            self._target[0] = size
+            basis[0] *= 1 / size
             residual, count = self._build_basis(product, limit)
             products += count
-            _add_best(basis, self._triangle, self._rotations, self._target[: count + 1], solution)
-            if not residual > limit:  # it has converged, or is NaN
-                break
-        if residual <= limit:
-            solution += basis[0]  # x plus its residual is b + K x: one more iteration, for free
-        else:
-            solution[:] = math.nan
-        return solution.view(complex).reshape(self.right.shape), products
+            mixtures = np.zeros((2, count + 1))
+            _best_mixtures(self._triangle, self._rotations, self._target, mixtures)
+            in_solution, in_residual = mixtures
+            has_converged = residual <= limit
+            if has_converged:  # x plus its residual is b + K x: one more iteration, for free
+                in_solution += in_residual
+            gain = in_solution @ basis[: count + 1]
+            solution = gain if solution is None else solution + gain
+            if has_converged:
+                return solution.view(complex).reshape(self.right.shape), products
+            basis[0] = in_residual @ basis[: count + 1]
+        return np.full_like(self.right, math.nan), products
 
     def _build_basis(
         self, product: Callable[[Array, Array], None], limit: float
@@ -104,18 +112,19 @@ def _extend(basis: Array, dots: Array, triangle: Array, rotations: Array, target
     column = triangle[n]
     square = dots[n + 1]
     for j in range(n + 1):
-        square -= dots[j] ** 2
+        square -= dots[j] * dots[j]
         column[j] = -dots[j]
     column[n] += 1
     length = math.sqrt(max(square, CANCELLED * dots[n + 1], LEAST_SQUARE))
 
     newest = basis[n + 1]
-    for j in range(n + 1):
-        earlier = basis[j]
-        weight = dots[j]
-        scale = 1 / length if j == n else 1.0  # the last pass also normalises
-        for i in range(len(newest)):
-            newest[i] = scale * (newest[i] - weight * earlier[i])
+    for start in range(0, len(newest), CACHED_ENTRIES):
+        entries = range(np.uintp(start), np.uintp(min(start + CACHED_ENTRIES, len(newest))))
+        for j in range(n + 1):
+            weight = dots[j]
+            scale = 1 / length if j == n else 1.0  # the last pass also normalises
+            for i in entries:
+                newest[i] = scale * (newest[i] - weight * basis[j, i])
 
     # Give the new column the earlier rotations, and then one that removes its last entry, −l.
     for j in range(n):
@@ -123,7 +132,7 @@ def _extend(basis: Array, dots: Array, triangle: Array, rotations: Array, target
         below = column[j + 1]
         column[j] = rotations[j, COS] * above + rotations[j, SIN] * below
         column[j + 1] = rotations[j, COS] * below - rotations[j, SIN] * above
-    diagonal = math.sqrt(column[n] ** 2 + length**2)
+    diagonal = math.sqrt(column[n] * column[n] + length * length)
     rotations[n, COS] = column[n] / diagonal
     rotations[n, SIN] = -length / diagonal
     column[n] = diagonal
@@ -133,14 +142,12 @@ def _extend(basis: Array, dots: Array, triangle: Array, rotations: Array, target
 
 
 @kernel
-def _add_best(
-    basis: Array, triangle: Array, rotations: Array, target: Array, solution: Array
-) -> None:
-    """Add the best combination to `solution`, and leave its residual as the first vector."""
-    count = len(target) - 1
+def _best_mixtures(triangle: Array, rotations: Array, target: Array, mixtures: Array) -> None:
+    """Fill in two rows: the amount of each vector in the best solution, and in its residual."""
+    count = mixtures.shape[1] - 1
 
     # The y_j, by back substitution. The last vector has no part in the solution.
-    weights = np.zeros(count + 1)
+    weights = mixtures[0]
     for j in range(count - 1, -1, -1):
         weights[j] = target[j]
         for m in range(j + 1, count):
@@ -148,22 +155,8 @@ def _add_best(
         weights[j] /= triangle[j, j]
 
     # The residual's share of each vector: the target's last entry, with the rotations undone.
-    shares = np.empty(count + 1)
+    shares = mixtures[1]
     shares[count] = target[count]
     for j in range(count - 1, -1, -1):
         shares[j] = -rotations[j, SIN] * shares[j + 1]
         shares[j + 1] = rotations[j, COS] * shares[j + 1]
-
-    first = basis[0]
-    weight = weights[0]
-    share = shares[0]
-    for i in range(len(first)):
-        solution[i] += weight * first[i]
-        first[i] *= share
-    for j in range(1, count + 1):
-        vector = basis[j]
-        weight = weights[j]
-        share = shares[j]
-        for i in range(len(first)):
-            solution[i] += weight * vector[i]
-            first[i] += share * vector[i]
