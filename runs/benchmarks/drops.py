@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import functools
-import json
-import subprocess
 import sys
 import tracemalloc
 from collections.abc import Callable
@@ -12,7 +10,7 @@ from typing import Any
 
 import drop_peers
 import numpy as np
-from harness import OURS, Job, Ladder, Row, best_time, contest, ladder
+from harness import OURS, Job, Ladder, Row, best_time, contest, ladder, launch, report
 
 import chspectral as ch
 from chspectral.spectral import fourier
@@ -87,8 +85,7 @@ def _scaling(work: str, cases: list[tuple[int, float]]) -> list[Row]:
     rows: list[Row] = []
     first = None
     for modes, eps in cases:
-        command = [sys.executable, __file__, str(modes), str(eps)]
-        seconds, megabytes = json.loads(subprocess.check_output(command))
+        seconds, megabytes = launch(__file__, None, modes, eps)
         result = f"arrays peak at {megabytes:.0f} MB"
         if first is None:
             first = np.array([seconds, megabytes])
@@ -118,4 +115,4 @@ def _measured(modes: int, eps: float) -> tuple[float, float]:
 
 
 if __name__ == "__main__":
-    print(json.dumps(_measured(int(sys.argv[1]), float(sys.argv[2]))))
+    report(_measured(int(sys.argv[1]), float(sys.argv[2])))

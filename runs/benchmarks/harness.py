@@ -19,6 +19,7 @@ import numpy as np
 
 OURS = "chspectral"
 LOG = logging.getLogger("benchmark")
+REPORT = "report.json"
 Job = Callable[[], Any]
 Ladder = Iterable[tuple[str, Callable[[], Job]]]
 """Settings from cheap to accurate. Each builds, untimed, the job that is then timed."""
@@ -56,16 +57,27 @@ def peak_megabytes() -> float:
     return int(status.split("VmHWM:")[1].split()[0]) / 1e3
 
 
-def launch(script: str, ranks: int, *words: object) -> Any:
-    """The JSON that `script` prints as an MPI job, given `words` and then an empty folder."""
-    allowed = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
-    allowed["NUMBA_DISABLE_ERROR_MESSAGE_HIGHLIGHTING"] = "1"  # or a colour code follows the JSON
-    if ranks > len(os.sched_getaffinity(0)):
-        allowed["OMPI_MCA_rmaps_base_oversubscribe"] = "1"
-        allowed["PRTE_MCA_rmaps_default_mapping_policy"] = ":oversubscribe"
+def launch(script: str, ranks: int | None, *words: object, **settings: str) -> Any:
+    """What `script` reports as a job of its own, given `words` and then an empty folder.
+
+    With `ranks` it is an MPI job. `settings` are added to its environment.
+    """
+    environment = {**os.environ, **settings}
+    command = [sys.executable, script, *map(str, words)]
+    if ranks is not None:
+        command = ["mpiexec", "-n", str(ranks), *command]
+        environment |= {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
+        if ranks > len(os.sched_getaffinity(0)):
+            environment["OMPI_MCA_rmaps_base_oversubscribe"] = "1"
+            environment["PRTE_MCA_rmaps_default_mapping_policy"] = ":oversubscribe"
     with tempfile.TemporaryDirectory() as folder:
-        command = ["mpiexec", "-n", str(ranks), sys.executable, script, *map(str, words), folder]
-        return json.loads(subprocess.check_output(command, env=os.environ | allowed))
+        subprocess.run([*command, folder], env=environment, check=True, stdout=sys.stderr)
+        return json.loads(Path(folder, REPORT).read_text())
+
+
+def report(result: object) -> None:
+    """In a launched job, hand back its result: by file, since libraries print what they like."""
+    Path(sys.argv[-1], REPORT).write_text(json.dumps(result))
 
 
 def interleaved(jobs: dict[str, Job], rounds: int = 5) -> dict[str, float]:

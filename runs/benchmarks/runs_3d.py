@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import sys
 import time
 import warnings
@@ -10,31 +9,41 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from harness import OURS, Job, Row, compared, launch, peak_megabytes
+from harness import OURS, Job, Row, compared, launch, peak_megabytes, report
 
 import chspectral as ch
 from chspectral.equations.evaluate.space import Space
 from chspectral.solvers.stepping.exponential import Exponential
 from chspectral.solvers.stepping.step_control import Clock, adaptive_step
-from chspectral.spectral import transposes
 from chspectral.spectral.box import Box
 from chspectral.spectral.ranks import Ranks
 from chspectral.system import load_dedalus, load_mpi
 
 MODES, MODEL = 128, ch.Model(mean=0.1, f0=2.0, eps=4e-4)
 TURNS = 5
+SCHEMES = ("ETDRK4", "BDF")
+TRANSPORTS = {
+    "MPI's own choice": {},
+    "TCP on the loopback": {
+        "OMPI_MCA_pml": "ob1",
+        "OMPI_MCA_btl": "tcp,self",
+        "OMPI_MCA_btl_tcp_if_include": "lo",
+    },
+}
+"""With the second, Open MPI uses no shared memory, as between two nodes."""
 
 
 def _cube(modes: int, comm: Any = None) -> ch.EvolutionProblem:
     return ch.EvolutionProblem(MODEL, width=1.0, depth=1.0, modes=modes, comm=comm)
 
 
-def _one_step(ranks: Ranks) -> tuple[Job, Any]:
+def _one_step(ranks: Ranks, shape: tuple[int, ...] = (MODES,) * 3) -> tuple[Job, Any]:
     """A whole step of four evaluations, so that everything else is counted too; and its start."""
-    box = Box((MODES,) * 3, (1.0,) * 3, ranks)
-    eta, y, z = (2 * np.pi * x for x in box.grid(1).coordinates)
-    values = MODEL.mean + 0.3 * np.cos(3 * eta + y) * np.sin(2 * y - 4 * z)
-    stepper, clock = Exponential(Space(_cube(MODES).compiled(), box)), Clock(h=1e-6)
+    box = Box(shape, (1.0,) * len(shape), ranks)
+    eta, y, *z = (2 * np.pi * x for x in box.grid(1).coordinates)
+    values = MODEL.mean + 0.3 * np.cos(3 * eta + y) * np.sin(2 * y - 4 * sum(z))
+    problem = ch.EvolutionProblem(MODEL, width=1.0, depth=1.0 if z else None)
+    stepper, clock = Exponential(Space(problem.compiled(), box)), Clock(h=1e-6)
     state = box.grid(1).series(values)
 
     def step() -> None:
@@ -89,22 +98,20 @@ def cube_evaluation() -> list[Row]:
 
 def cube_ranks() -> list[Row]:
     """Each turn times each rank alone, then both, since a shared machine's cores vary in speed."""
-    work = f"3D, {MODES}³, one step"
-    rows: list[Row] = []
-    for task, settings in (("steps", "2 ranks"), ("messages", "2 ranks, no shared memory")):
-        first, second, both = np.array(launch(__file__, 2, task)).T
-        low, middle, high = np.percentile((first + second) / 2 / both, [0, 50, 100])
-        rows = rows or [Row(work, OURS, "1 rank", np.median(first + second) / 2, "")]
-        rows += [
-            Row(work, OURS, settings, np.median(both), f"{middle:.2f} × ({low:.2f} to {high:.2f})")
-        ]
+    rows = []
+    for work, shape in (("128³, one step", "128,128,128"), ("1024², one step", "1024,1024")):
+        for name, settings in TRANSPORTS.items():
+            first, second, both = np.array(launch(__file__, 2, shape, **settings)).T
+            low, middle, high = np.percentile((first + second) / 2 / both, [0, 50, 100])
+            result = f"{middle:.2f} × one rank ({low:.2f} to {high:.2f})"
+            rows.append(Row(work, OURS, f"2 ranks, {name}", np.median(both), result))
     return rows
 
 
 def cube_memory() -> list[Row]:
     """The largest peak of any rank, less its peak after the same run on 16³, which loads all."""
     rows = []
-    for scheme in ("ETDRK4", "BDF"):
+    for scheme in SCHEMES:
         results = {ranks: launch(__file__, ranks, scheme) for ranks in (1, 4)}
         for ranks, (seconds, peak) in results.items():
             result = f"peak {peak:.0f} MB; {peak / results[1][1]:.2f} × one rank's"
@@ -123,14 +130,14 @@ def _peak(scheme: str, output: Path, ranks: Ranks) -> list[float]:
     return [time.perf_counter() - began, float(ranks.max(peaks[1] - peaks[0]))]
 
 
-def _turns(ranks: Ranks) -> list[list[float]]:
+def _turns(ranks: Ranks, shape: tuple[int, ...]) -> list[list[float]]:
     def timed(job: Job) -> float:
         began = time.perf_counter()
         for _ in range(3):
             job()
         return (time.perf_counter() - began) / 3
 
-    (alone, _), (together, _), turns = _one_step(Ranks()), _one_step(ranks), []
+    (alone, _), (together, _), turns = _one_step(Ranks(), shape), _one_step(ranks, shape), []
     for _ in range(1 + TURNS):
         for rank in range(ranks.size):
             if rank == ranks.rank:
@@ -143,9 +150,10 @@ def _turns(ranks: Ranks) -> list[list[float]]:
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ch.ResolutionWarning)
     name, everyone = sys.argv[1], Ranks(load_mpi().COMM_WORLD)
-    if name == "messages":
-        transposes.SHARED_BYTES = 0
-    is_timing = name in ("steps", "messages")
-    found = _turns(everyone) if is_timing else _peak(name, Path(sys.argv[2], "out.h5"), everyone)
+    found: object
+    if name in SCHEMES:
+        found = _peak(name, Path(sys.argv[2], "out.h5"), everyone)
+    else:
+        found = _turns(everyone, tuple(map(int, name.split(","))))
     if everyone.is_root:
-        print(json.dumps(found))
+        report(found)

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import json
 import sys
 import time
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from harness import OURS, Row, launch, peak_megabytes
+from harness import OURS, Row, launch, peak_megabytes, report
 
 import chspectral as ch
 from chspectral.spectral.ranks import Ranks
@@ -88,4 +87,4 @@ if __name__ == "__main__":
     else:
         result = [_turn(name, count, path, everyone) for _ in range(TURNS)]
     if everyone.is_root:
-        print(json.dumps(result))
+        report(result)

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import functools
-import json
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -12,7 +10,7 @@ from typing import Any
 
 import auto
 import numpy as np
-from harness import OURS, Job, Row, best_time, compared, peak_megabytes
+from harness import OURS, Job, Row, best_time, compared, launch, peak_megabytes, report
 
 import chspectral as ch
 from chspectral.equations.declare.dedalus_fields import store
@@ -111,8 +109,7 @@ def sharp() -> list[Row]:
     sizes = (512, 1024, 2048, 4096, 8192)
     for modes in sizes:
         eps = 1e-6 * (8192 / modes) ** 2
-        command = [sys.executable, __file__, str(modes), str(eps)]
-        seconds, rate, megabytes = json.loads(subprocess.check_output(command))
+        seconds, rate, megabytes = launch(__file__, None, modes, eps)
         result = f"growth rate {rate:.6f}; peak {megabytes:.0f} MB"
         if rows:
             power = np.log(seconds / rows[0].seconds) / np.log(modes / sizes[0])
@@ -132,4 +129,4 @@ def _sharp_growth_rate(modes: int, eps: float) -> float:
 
 if __name__ == "__main__":
     timed = best_time(lambda: _sharp_growth_rate(int(sys.argv[1]), float(sys.argv[2])), 8)
-    print(json.dumps([*timed, peak_megabytes()]))
+    report([*timed, peak_megabytes()])

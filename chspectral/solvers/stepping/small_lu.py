@@ -15,12 +15,12 @@ where a_panel is its entries in the panel's rows. W is built up pivot by pivot: 
 l, and each earlier one is treated as A's are. So an entry of A is read and written once for eight
 products, and the arithmetic sets the pace.
 
-Matrices are flat, with entry (i, j) at j × lead + i. U and the panels' W are strict triangles, kept apart
-with zeros elsewhere. So a column can be worked on in whole blocks of LANES rows, each as one vector
-operation, even where a block straddles the diagonal or the end.
+Matrices are flat, with entry (i, j) at j × lead + i. U and the panels' W are strict triangles, kept
+apart with zeros elsewhere. So a column can be worked on in whole blocks of LANES rows, each as one
+vector operation, even where a block straddles the diagonal or the end.
 
-At these sizes LAPACK takes up to three times as long. It also pivots, which a step's matrix does not
-need: its symmetric part is definite unless the step is long beside an instability. A pivot that
+At these sizes LAPACK takes up to three times as long. It also pivots, which a step's matrix does
+not need: its symmetric part is definite unless the step is long beside an instability. A pivot that
 cancels is reported, and the step is then shortened.
 
 Indices are cast to unsigned in the inner loops, which spares Numba's test for negative ones.
