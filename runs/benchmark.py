@@ -16,6 +16,8 @@ from typing import Protocol
 BENCHMARKS = {
     "transient": "runs_1d",
     "unsteady": "runs_1d",
+    "long_lines": "long_lines",
+    "long_line_race": "long_lines",
     "retyped": "equations",
     "flory_huggins": "equations",
     "processes": "equations",

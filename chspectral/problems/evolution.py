@@ -31,6 +31,7 @@ from ..runner.schedule import (
     choose_schedule,
     choose_stepping,
 )
+from ..runner.steppers import quickest_default
 from ..spectral.agreement import as_path, require_one_request
 from ..spectral.distribution import checked_mesh
 from ..spectral.native import one_thread
@@ -164,6 +165,7 @@ class EvolutionProblem(Problem):
                 1e-6 in two dimensions; 1e-4 in three.
             scheme: "Rodas5P" (one dimension), "BDF+ETDRK4", "BDF" or "ETDRK4"; or, with `dt`,
                 Dedalus's SBDF1 to SBDF4, CNAB1, CNAB2, MCNAB2, CNLF2, RK111, RK222, RK443 or RKSMR.
+                By default it is the one that should be quickest.
             dt: A fixed step, in place of `tol`.
             max_step: The longest step allowed. Switches and pulses at set times need none.
             stops: Times on which a step must end. No snapshot is kept there, and any past `t_end`
@@ -187,6 +189,8 @@ class EvolutionProblem(Problem):
             setup = self._setup()
             stock = self._uses_dedalus(method, setup.equation)
             stepping = choose_stepping(scheme, tol, dt, dimensions, stock).limited(max_step, stops)
+            if scheme is None:
+                stepping = quickest_default(stepping, setup)
             schedule = choose_schedule(t_end, snapshots, diagnostics, stepping, dimensions)
             watch = Watch(output, resume, wall_time, job)
             added_noise = _checked_noise(seed, noise, initial)

@@ -57,7 +57,7 @@ def new_run(schedule: Schedule) -> Plan:
 def stepping_as_begun(stepping: StepSettings, path: PathLike | None, job: Ranks) -> StepSettings:
     """A run that names no scheme goes on with the one that was the default when it began."""
     scheme = job.on_root(lambda: _scheme_in(path))
-    possible_defaults = ("RK443", "ETDRK4") if stepping.dt else (DOUBLING, "ETDRK4")
+    possible_defaults = ("RK443", "ETDRK4") if stepping.dt else (DOUBLING, "ETDRK4", "Rodas5P")
     if scheme is not None and scheme in possible_defaults:
         return dataclasses.replace(stepping, scheme=scheme)
     return stepping

@@ -114,6 +114,12 @@ def square(z: complex) -> float:
     return z.real * z.real + z.imag * z.imag
 
 
+@inner_kernel
+def unit_phase(angle: float) -> complex:
+    """exp(i × angle)."""
+    return complex(math.cos(angle), math.sin(angle))
+
+
 def address_of(compiled: Any, *arguments: object) -> int:
     """Where `call` can find a kernel that returns nothing, compiled for such arguments."""
     signature = tuple(map(numba.typeof, arguments))

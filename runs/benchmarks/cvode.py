@@ -13,7 +13,7 @@ from sksundae.cvode import CVODE, CVODEPrecond
 
 import chspectral as ch
 
-MAX_STEPS = 3000
+MAX_STEPS = 5000
 """Between two outputs. Some settings take ten times the steps of their neighbours."""
 
 
@@ -38,27 +38,32 @@ def line_job(model: ch.Model, start: Any, t_end: float, solver: str, tol: float)
 
 
 class Plane:
-    """GMRES on a square. The unknowns are Fourier coefficients, so the preconditioner is diagonal.
+    """GMRES on a square or a long line, with Fourier coefficients as the unknowns.
 
-    That halves the transforms. They are scaled so that `tol` bounds the rms error of C.
+    The preconditioner is then diagonal, which halves the transforms. They are scaled so that `tol`
+    bounds the rms error of C.
     """
 
-    def __init__(self, model: ch.Model, start: Any, side: str, stabiliser: float) -> None:
-        kx, k_squared = peers.wavenumbers(model, start.shape)
-        kx[len(kx) // 2] = 0
+    def __init__(
+        self, model: ch.Model, start: Any, side: str, stabiliser: float, periods: int = 1
+    ) -> None:
+        kx, k_squared = peers.wavenumbers(model, start.shape, periods)
+        kx[len(start) // 2] = 0
         self.shape, self._side = k_squared.shape, side
         self._diffusion = model.D * k_squared + 0j
         self._linear = 1j * model.v * kx - self._diffusion * model.eps * k_squared
         self._symbol = self._linear - stabiliser * self._diffusion
-        self._source = scipy.fft.rfft2(peers.source_values(model, start.shape), norm="ortho")[:, 0]
-        self._start = scipy.fft.rfft2(start, norm="ortho").view(float).ravel()
+        source = scipy.fft.rfftn(peers.source_values(model, start.shape, periods), norm="ortho")
+        self._forced = np.flatnonzero(np.abs(source) > 1e-9)
+        self._source = source.ravel()[self._forced]
+        self._start = scipy.fft.rfftn(start, norm="ortho").view(float).ravel()
         self._gamma, self._inverse = 0.0, np.ones(self.shape, complex)
 
     def series(self, unknowns: Any) -> Any:
         return unknowns.view(complex).reshape(self.shape)
 
     def values(self, unknowns: Any) -> Any:
-        return scipy.fft.irfft2(self.series(unknowns), norm="ortho")
+        return scipy.fft.irfftn(self.series(unknowns), norm="ortho")
 
     def started(self, tol: float, **options: Any) -> CVODE:
         cvode = CVODE(
@@ -79,11 +84,11 @@ class Plane:
         potential = values * values
         potential -= 1
         potential *= values
-        term = scipy.fft.rfft2(potential, norm="ortho", overwrite_x=True)
+        term = scipy.fft.rfftn(potential, norm="ortho", overwrite_x=True)
         term *= self._diffusion
         np.multiply(self._linear, self.series(unknowns), out=rate)
         rate -= term
-        rate[:, 0] += self._source
+        rate.ravel()[self._forced] += self._source
 
     def _precondition(
         self, t: float, y: Any, yp: Any, right: Any, out: Any, gamma: float, delta: float, lr: int
@@ -94,12 +99,18 @@ class Plane:
 
 
 def plane_job(
-    model: ch.Model, start: Any, times: Sequence[float], side: str, stabiliser: float, tol: float
+    model: ch.Model,
+    start: Any,
+    times: Sequence[float],
+    side: str,
+    stabiliser: float,
+    tol: float,
+    periods: int = 1,
 ) -> Job:
     """C at each of `times`, preconditioned on the "left" or the "right"."""
 
     def job() -> list[Any]:
-        plane = Plane(model, start, side, stabiliser)
+        plane = Plane(model, start, side, stabiliser, periods)
         cvode, snapshots = plane.started(tol), []
         for t in times:
             result = cvode.step(t)

@@ -18,15 +18,16 @@ import chspectral as ch
 from chspectral.system import load_dedalus, load_mpi
 
 
-def wavenumbers(model: ch.Model, shape: tuple[int, ...]) -> tuple[Any, Any]:
-    """kx and |k|², in the layout of rfftn, on a line or a square."""
-    k = [model.k * np.fft.fftfreq(n, 1 / n) for n in shape[:-1]]
-    k = list(np.meshgrid(*k, model.k * np.arange(shape[-1] // 2 + 1), indexing="ij"))
+def wavenumbers(model: ch.Model, shape: tuple[int, ...], periods: int = 1) -> tuple[Any, Any]:
+    """kx and |k|², in the layout of rfftn, in a box whose sides are all of so many periods."""
+    lowest = model.k / periods
+    k = [lowest * np.fft.fftfreq(n, 1 / n) for n in shape[:-1]]
+    k = list(np.meshgrid(*k, lowest * np.arange(shape[-1] // 2 + 1), indexing="ij"))
     return k[0], sum(component**2 for component in k)
 
 
-def source_values(model: ch.Model, shape: tuple[int, ...]) -> Any:
-    wave = model.f0 * model.k * np.cos(2 * np.pi * np.arange(shape[0]) / shape[0])
+def source_values(model: ch.Model, shape: tuple[int, ...], periods: int = 1) -> Any:
+    wave = model.f0 * model.k * np.cos(2 * np.pi * periods * np.arange(shape[0]) / shape[0])
     return np.broadcast_to(wave, shape[::-1]).T
 
 

@@ -177,6 +177,21 @@ def _typical_jacobian(equation: Equation) -> FrozenJacobian:
     return frozen_at(equation, scales.centre + scales.unit * TYPICAL_OFFSET * np.array([-1, 0, 1]))
 
 
+@_shared_by_like_equations
+def stiffness_contrast(equation: Equation) -> float:
+    """How many times faster short waves decay in one place or phase than in another.
+
+    It is infinite if they fail to decay in any.
+    """
+    if not _needs_sampling(equation):
+        return 1.0
+    scales = scales_of(equation)
+    phases = scales.centre + scales.unit * np.array([-1, 0, 1])
+    jacobian = frozen_at(equation, np.append(phases, equation.model.mean))
+    decay = -jacobian.growth([np.array([equation.model.k * WAVENUMBER_RANGE[1]])])
+    return float(decay.max() / decay.min()) if decay.min() > 0 else math.inf
+
+
 def stiffness(equation: Equation, wavevector: Sequence[Array]) -> Array:
     """About what a steady error in a mode's rate must be divided by, to give its own error.
 

@@ -106,7 +106,7 @@ class Bdf:
         """The shape of a state, as `bdf_sums` takes it."""
         self._prediction = np.empty((bdf_sums.PARTS, *self._rows), complex)
         self._inverse = np.empty(box.local_shape, complex)
-        self._phases = np.ones((len(self._kx), bdf_sums.STATES), complex)
+        self._phases = np.ones((len(self._kx) + 1, bdf_sums.STATES), complex)
 
         # What the last attempt found.
         self.error_order = 2

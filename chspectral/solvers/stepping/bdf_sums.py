@@ -14,15 +14,14 @@ box these sums wait on memory, so each does all that it can in one pass.
 
 from __future__ import annotations
 
-import math
+import numpy as np
 
 from ...arrays import Array
-from ...spectral.native import inner_kernel, kernel, scaled, square, summing_kernel
+from ...spectral.native import inner_kernel, kernel, scaled, square, summing_kernel, unit_phase
+from .riding_frame import FRESH_PHASE
 
 STATES = 6
 """Those that the highest order needs. At a lower one, the rest have no weight."""
-FRESH_PHASE = 16
-"""A shift's phases come by recurrence, and afresh every so many rows, lest rounding build up."""
 
 # The states that make up a `prediction`, all at τ = 0:
 VALUE = 0  # P
@@ -63,16 +62,20 @@ def newton_weights(offsets: Array, order: int, weights: Array) -> None:
 
 @kernel
 def shifts(offsets: Array, turning: Array, phases: Array) -> None:
-    """Fill in phases[row, j] = exp(ikcτ_j), which takes state j into the riding frame."""
+    """Fill in phases[row, j] = exp(ikcτ_j), which takes state j into the riding frame.
+
+    There is one more row, for the ratio of each phase to that in the row before.
+    """
+    spacing = turning[1] - turning[0] if len(turning) > 1 else 0.0
+    ratios = phases[len(turning)]
     for j in range(len(offsets)):
-        angle = (turning[1] - turning[0]) * offsets[j] if len(turning) > 1 else 0.0
-        turn = complex(math.cos(angle), math.sin(angle))
-        for row in range(len(turning)):
+        ratios[j] = unit_phase(spacing * offsets[j])
+    for row in range(len(turning)):
+        for j in range(len(offsets)):
             if row % FRESH_PHASE == 0:
-                angle = turning[row] * offsets[j]
-                phases[row, j] = complex(math.cos(angle), math.sin(angle))
+                phases[row, j] = unit_phase(turning[row] * offsets[j])
             else:
-                phases[row, j] = phases[row - 1, j] * turn
+                phases[row, j] = phases[np.uintp(row - 1), j] * ratios[j]
 
 
 @kernel

@@ -27,6 +27,8 @@ last step's error."""
 FASTEST_FRAME = 2.0
 """In |v|. A pattern's speed is usually between 0, if locked, and |v|, if left behind. A much higher
 c is a poor fit to a field that is changing its shape, and would make the source slide fast."""
+FRESH_PHASE = 16
+"""A shift's phases come by recurrence, and afresh every so many modes, lest rounding build up."""
 TINY = 1e-300
 """Added to ⟨C_η²⟩, so that a uniform field has the speed 0."""
 

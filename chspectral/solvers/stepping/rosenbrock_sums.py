@@ -13,7 +13,7 @@ from typing import NamedTuple
 from ...arrays import Array
 from ...equations.evaluate.line import Terms, Transform
 from ...spectral.native import call, kernel
-from .riding_frame import FRAME_BAND, TINY
+from .riding_frame import FRAME_BAND, FRESH_PHASE, TINY
 
 VISIBLE = 20.0
 """In `tol`. A stiff mode that is smaller than this takes only the Jacobian's diagonal.
@@ -26,8 +26,6 @@ STIFF = 12.0
 
 The term eps k⁴, which is diagonal, then outweighs k² (3C² − 1), which couples the modes.
 """
-FRESH_PHASE = 16
-"""A shift's phases come by recurrence, and afresh every so many modes, lest rounding build up."""
 
 STAGES = 8
 # The first rows of `Work.rows` hold the stages, as −u_i. The others hold:

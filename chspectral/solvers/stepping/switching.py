@@ -67,6 +67,9 @@ A field that needs very short waves is rough, and begins by losing them fast.
 LEAST_TOL_SHARE = 0.01
 """The most by which `tol` is tightened before the phases separate. Noise has almost no variance,
 and would otherwise ask for errors near rounding."""
+ON_A_LINE = 1 / 30
+"""There `tol` is tightened by this. Rodas5P keeps a step that is an order better than its estimate,
+and these do not. So a run is about as accurate by either."""
 
 
 class Switching:
@@ -80,7 +83,7 @@ class Switching:
         scales = scales_of(equation)
         self._space = space
         self._clock = clock
-        self._tol = tol
+        self._tol = max(ON_A_LINE * tol, ROUNDING) if len(space.box.shape) == 1 else tol
         self._may_return = may_return
         self._was_implicit = False
         self._evaluations = TIMED_EVALUATIONS if equation.timed_formulas else EVALUATIONS
