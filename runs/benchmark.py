@@ -28,6 +28,7 @@ BENCHMARKS = {
     "drop": "drops",
     "drop_sizes": "drops",
     "orbit": "orbits",
+    "film": "film",
     "flow_map": "maps",
     "right_hand_side": "runs_2d",
     "locking": "planes",

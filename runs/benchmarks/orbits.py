@@ -1,4 +1,4 @@
-"""A periodic orbit to 1e-8 in its period, beside running LSODA until its returns agree as well."""
+"""Periodic orbits, beside running LSODA until its returns agree as well."""
 
 from __future__ import annotations
 

@@ -16,7 +16,7 @@ from ..continuation.vectors import norm
 from ..newton import NewtonMethod
 from .legs import Cycle
 from .shooting_jacobian import ShootingJacobian
-from .unknowns import OrbitUnknowns
+from .unknowns import STARTS, OrbitUnknowns
 
 MOST_ITERATIONS = 60
 """Most are cheap, on an old Jacobian. The limit on fresh ones, below, nearly always comes first."""
@@ -26,6 +26,9 @@ OLD_JACOBIAN_GAIN = 0.4
 OLD_JACOBIAN_CLOSING = 0.1
 """An old Jacobian still serves if the correction, or else the legs' mismatch, falls so much in one
 iteration. Convergence that is any slower costs more than a fresh one does."""
+ENOUGH_GAIN = 0.03
+"""An orbit that attracts strongly is left once it is this near, as a share of its first correction.
+That correction shows the last level's error, so this level's is no smaller than about this."""
 MISMATCH_OVER_GOAL = 100.0
 """An old Jacobian may understate the correction, so it is believed only if the mismatch is below
 this many times the goal."""
@@ -104,12 +107,18 @@ class OrbitCorrector(NewtonMethod):
             self._jacobian = ShootingJacobian(self._unknowns, self._z, self._cycle)
             self._is_fresh = True
             self._needs_jacobian = False
+        elif self._jacobian.forgets:  # which costs nothing to renew
+            self._jacobian = ShootingJacobian(self._unknowns, self._z, self._cycle, forgets=True)
         mismatch = self._unknowns.woven(self._cycle.arrivals - self._cycle.starts)
         self._mismatch = norm(mismatch)
         self._step = self._jacobian.solve(mismatch, self._normal)
         return self._step
 
     def has_converged(self, size: float) -> bool:
+        if self._jacobian.forgets:  # once the start is right, one turn gives the period
+            left = max(norm(self._step[STARTS]), size**2)
+            is_a_later_turn = len(self.history) > 1
+            return left <= self._goal or (is_a_later_turn and left <= ENOUGH_GAIN * self.history[0])
         if not self._is_fresh:
             return size <= self._goal and self._mismatch < MISMATCH_OVER_GOAL * self._goal
         is_noise = self._previous_size / 2 < size < NOISE * self._cycle.tol
@@ -118,6 +127,9 @@ class OrbitCorrector(NewtonMethod):
     def _jacobian_serves(self, size: float) -> bool:
         if self._is_fresh:
             return True
+        if self._jacobian.forgets:  # its period lags a turn behind, so only its start is judged
+            expected = self.history[0] * OLD_JACOBIAN_GAIN ** (len(self.history) - 1)
+            return norm(self._step[STARTS]) <= expected and size < LONGEST_STEP
         if size < min(OLD_JACOBIAN_GAIN * self._previous_size, LONGEST_STEP):
             return True
         return self._mismatch < OLD_JACOBIAN_CLOSING * self._previous_mismatch < math.inf

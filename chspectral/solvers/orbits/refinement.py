@@ -5,6 +5,9 @@ the next every step is halved, and modes are added. The change in the period bet
 then estimates the error of the finer. Where the period is the forcing's, the change in the starts
 of the legs does so.
 
+Where that change is far more than the steps would explain, the modes may be to blame. The steps'
+own error is then measured, and once that is small enough only modes are added.
+
 Most orbits attract so strongly that a fifth of a turn wipes out any error in their start. For those
 a short *run-up* puts the start on the orbit, and no Jacobian is needed.
 """
@@ -12,6 +15,7 @@ a short *run-up* puts the start on the orbit, and no Jacobian is needed.
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +23,7 @@ import numpy as np
 from ...arrays import Array
 from ...equations.equation import Equation
 from ...equations.proofs import timing
-from ...errors import warn
+from ...errors import ConvergenceError, warn
 from ...spectral import fourier
 from ...spectral.drift import drift_speed
 from ..continuation.vectors import axis, norm
@@ -44,14 +48,16 @@ LAST_BUT_ONE = 100.0
 """In `tol`. From this level, one more is usually enough."""
 TAIL_OVER_LEVEL = 100.0
 """The spectral tail may be this many times a level, since the period barely feels it."""
+UNEXPLAINED = 300.0
+"""In levels. The steps seldom cause a larger error, unless the orbit is delicate."""
+STEPS_SHARE = 1 / 2
+"""The share of `tol` that is left to the steps, once their error is known apart."""
 NEWTON_SHARE = 1 / 4
 """The share of `tol` that is left to Newton's method."""
 RUN_UP = 0.2
 """The fraction of a period in which an orbit that attracts strongly forgets a start's error."""
 RUN_UP_GOAL = 1e-4
 """Newton's goal at the first level, where a run-up will follow and correct the start."""
-RUN_UP_TOL = 1e-6
-"""Run-ups pay only if `tol` is at most this, so that there are several levels."""
 SKETCH_TOL = 1e-3
 SKETCH_TAIL = 1e-4
 """A Jacobian on steps and modes this rough nearly always serves. If not, it is replaced."""
@@ -82,6 +88,10 @@ class _Refinement:
         self._normal = normal
         self._attracts = attracts
         self._level = family.tol
+        self._step_tol = family.tol
+        """The level at which the steps were last halved."""
+        self._steps_error: float | None = None
+        """That of the present steps, if it has been measured apart from the modes'."""
         self._z = self._after_first_run_up(z) if attracts else z
         self._coarser: Array | None = None
         self.cycle = family.cycle(self._z, None, self._level)
@@ -115,7 +125,7 @@ class _Refinement:
                 error = self._level_error() + left
                 if error <= tol or is_finest:
                     return error
-            self._go_to_next_level()
+            self._go_to_next_level(tol)
 
     def _usual_goal(self) -> float:
         """What is left at one level need be no less than the error of the level before."""
@@ -143,16 +153,31 @@ class _Refinement:
         self._normal = self._family.on_modes(self._normal, modes)
 
     def _run_cycle(self, meshes: list[Array]) -> None:
-        self.cycle = self._family.cycle(self._z, meshes, self._level)
+        self.cycle = self._family.cycle(self._z, meshes, self._step_tol)
 
     def _level_error(self) -> float:
         """That of the steps and the modes, from the change since the level before."""
         if self._coarser is None:
             return math.inf
-        moved = np.abs(self._z - self._family.on_modes(self._coarser, self.cycle.modes))
+        error = self._error_beside(self._coarser, self._level)
+        return error + (self._steps_error or 0.0)
+
+    def _error_beside(self, rougher: Array, level: float) -> float:
+        """The error that is left, judging by the change from the z of a `rougher` orbit."""
+        moved = np.abs(self._z - self._family.on_modes(rougher, self.cycle.modes))
         judged = moved if self._family.is_forced else moved[: STARTS.start]
         # Errors can cancel by chance, so no less is claimed than the steps' own would suggest.
-        return max(float(judged.max()), self._level) / HALVING_GAIN
+        return max(float(judged.max()), level) / HALVING_GAIN
+
+    def _measure_steps(self) -> None:
+        """Find the steps' error, from the orbit with half as many on the same modes."""
+        meshes = [subdivided(mesh, 1 / 2) for mesh in self.cycle.meshes]
+        with suppress(ConvergenceError):  # a delicate orbit may need all its steps
+            cycle = self._family.cycle(self._z, meshes, LEVEL_RATIO * self._step_tol)
+            rougher = OrbitCorrector(
+                self._family, self._z, self._normal, cycle, self._jacobian, self._usual_goal()
+            ).corrected()
+            self._steps_error = self._error_beside(rougher.z, self._step_tol)
 
     def _tightened(self, left: float, goal: float) -> float:
         """Bring the cycle within `goal` of z, from which it is `left` away. Returns the rest."""
@@ -166,17 +191,24 @@ class _Refinement:
         self._run_cycle(self.cycle.meshes)
         return self._converge(goal)
 
-    def _go_to_next_level(self) -> None:
+    def _go_to_next_level(self, tol: float) -> None:
+        if self._steps_error is None and UNEXPLAINED * self._level < self._level_error() < math.inf:
+            self._measure_steps()
         self._coarser = self._z.copy()
         self._level /= LEVEL_RATIO
         modes = max(self.cycle.modes_needed(LEVEL_RATIO * self._level), self.cycle.modes)
+        meshes = self.cycle.meshes
+        if self._steps_error is None or self._steps_error > STEPS_SHARE * tol:
+            meshes = [subdivided(mesh, 2) for mesh in meshes]
+            self._step_tol /= LEVEL_RATIO
+            if self._steps_error is not None:
+                self._steps_error /= 1 + HALVING_GAIN
         self._change_modes(modes)
-        meshes = [subdivided(mesh, 2) for mesh in self.cycle.meshes]
         if self._attracts:  # a run-up puts the start on the finer orbit, and saves a turn
             (mesh,) = meshes
             times = self.cycle.period * mesh[mesh > 1 - RUN_UP]
             state = fourier.resample(self.cycle.at(times[0]), (modes,))
-            run_up = Cycle.run(self.cycle.equation, state[None], [times], self._level)
+            run_up = Cycle.run(self.cycle.equation, state[None], [times], self._step_tol)
             self._z[STARTS] = self._family.woven(run_up.arrivals)
         self._run_cycle(meshes)
 
@@ -220,7 +252,7 @@ def orbit_near(
         if rate is None:
             rate = _likely_frame_rate(equation, states, period, level) if family.may_travel else 0
         z = family.vector(0, guess.period, states, rate)
-        may_run_up = tol <= RUN_UP_TOL and not (family.is_forced or family.may_travel)
+        may_run_up = not (family.is_forced or family.may_travel)
         return refined(family, z, axis(len(z)), tol, attracts and may_run_up)
 
     cycle, error = solved(_Guess(starts, marks, period, frame_rate), attracts)

@@ -54,6 +54,7 @@ class ShootingJacobian:
     ) -> None:
         self._unknowns = unknowns
         self.cycle = cycle
+        self.forgets = forgets
         carried = self._nothing_carried() if forgets else self._carried(z)
         self.transitions = [leg.transitions[0] for leg in carried]
         self._trivial = [cycle.trivial_directions(leg) for leg in cycle.legs]
