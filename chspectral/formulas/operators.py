@@ -12,7 +12,6 @@ COORDINATES = ("eta", "y", "z")
 PARTIALS = ("dx", "dy", "dz")
 Orders = tuple[int, ...]
 """How often to differentiate along each of the three axes."""
-_POWERS_OF_I = (1, 1j, -1, -1j)
 
 
 class Operator(NamedTuple):
@@ -34,17 +33,18 @@ class Operator(NamedTuple):
 
     def symbol(self, wavevector: Sequence[Array | float]) -> Array | complex:
         """What it multiplies a Fourier mode by. Along any axis left out, nothing varies."""
-        total: Array | complex = 0j
+        # Each derivative brings a factor ik. The real and the imaginary terms are summed apart.
+        parts: list[Array | float] = [0.0, 0.0]
         for orders, weight in self.terms:
             if any(orders[len(wavevector) :]):
                 continue
-            # Each derivative brings a factor ik.
-            term: Array | complex = weight * _POWERS_OF_I[sum(orders) % 4] + 0j
+            pairs_of_i, is_imaginary = divmod(sum(orders), 2)
+            term: Array | float = weight * (-1.0) ** pairs_of_i
             for k, order in zip(wavevector, orders, strict=False):
-                if order:
-                    term = term * k**order
-            total = total + term
-        return total
+                for _ in range(order):  # which is quicker than NumPy's power
+                    term = term * k
+            parts[is_imaginary] = parts[is_imaginary] + term
+        return parts[0] + 1j * parts[1]
 
     def along_eta(self, transverse: float) -> dict[int, complex]:
         """The weight of each order of ∂η, on functions that vary as exp(i transverse y)."""

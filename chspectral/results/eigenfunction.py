@@ -28,15 +28,16 @@ class Eigenfunction:
         self._sides = tuple(sides)
         self._offset = tuple(offset[: len(sides)])
         largest = series.flat[np.abs(series).argmax()]
+        mirrored = _mirrored(series)
         # A real function stays real; any other has its largest coefficient made real.
-        is_real = not any(offset) and np.abs(series - _mirrored(series)).max() <= REAL * abs(
-            largest
-        )
+        is_real = not any(offset) and np.abs(series - mirrored).max() <= REAL * abs(largest)
         phase = 1 if is_real else largest / abs(largest)
-        series = series / (phase * np.linalg.norm(series))
+        factor = 1 / (phase * np.linalg.norm(series))
         half = len(series) // 2
-        self._real = Profile((series + _mirrored(series))[:half] / 2, *sides)
-        self._imaginary = Profile((series - _mirrored(series))[:half] / 2j, *sides)
+        own = factor * series[:half]
+        of_conjugate = np.conj(factor) * mirrored[:half]
+        self._real = Profile((own + of_conjugate) / 2, *sides)
+        self._imaginary = Profile((own - of_conjugate) / 2j, *sides)
 
     @classmethod
     def of_modes(

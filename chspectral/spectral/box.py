@@ -121,10 +121,10 @@ class Box:
         """Remove, in place, the part of `state` that no real field has."""
         # At kx = 0 a mode and its conjugate are both held. A mismatch would grow unchecked.
         if 0 in self.held[0]:
-            _share_with_opposites(state.reshape(-1), self._opposites)
+            _share_with_opposites(state.reshape(-1), self.opposites)
 
     @functools.cached_property
-    def _opposites(self) -> Array:
+    def opposites(self) -> Array:
         """For each (ky, kz) in a row of a state, the flat index of (−ky, −kz)."""
         places = np.arange(math.prod(self.local_shape[1:])).reshape(self.local_shape[1:])
         return places[np.ix_(*map(_opposite_places, self.numbers[1:]))].flatten()

@@ -16,6 +16,7 @@ import numpy as np
 from ..arrays import Array
 from .box import Box
 from .fourier import Shape
+from .native import kernel
 from .ranks import Ranks
 
 MOST_KEPT_POINTS = 2**17
@@ -46,6 +47,8 @@ class ModeList:
         is_nyquist = (2 * np.abs(numbers.T) >= box.shape).any(axis=1)
         self._places = np.flatnonzero(is_listed & ~is_nyquist)
         self.numbers = numbers[:, self._places]
+        self._opposites = box.opposites[self._places[self.numbers[0] == 0]]
+        """Where the conjugates go of the first entries, which are those with kη = 0."""
 
     def coefficients(self, state: Array) -> Array:
         """Those of the listed modes."""
@@ -53,15 +56,19 @@ class ModeList:
 
     def state(self, coefficients: Array) -> Array:
         """The inverse of `coefficients`. A mean that is not listed is zero."""
-        box = self.box
-        state = np.zeros(box.local_shape, complex)
-        state.reshape(-1)[self._places] = coefficients
-        if 0 in box.held[0]:
-            state[0] *= 2  # since `make_real` shares each coefficient with its opposite
-            box.make_real(state)
-        if self.has_mean:
-            state.flat[0] = coefficients[0].real
+        state = np.zeros(self.box.local_shape, complex)
+        _put(coefficients, self._places, self._opposites, state.reshape(-1))
         return state
+
+
+@kernel
+def _put(coefficients: Array, places: Array, opposites: Array, state: Array) -> None:
+    for n in range(len(places)):
+        state[places[n]] = coefficients[n]
+    for n in range(len(opposites)):
+        is_mean = opposites[n] == places[n]
+        imaginary_part = 0.0 if is_mean else -coefficients[n].imag
+        state[opposites[n]] = complex(coefficients[n].real, imaginary_part)
 
 
 def listed(shape: Shape, sides: tuple[float, ...], with_mean: bool, ranks: Ranks) -> ModeList:

@@ -43,7 +43,7 @@ CACHE_BYTES = 2**18
 """One field's share of the planes that are taken at once. Much more, and they would leave the
 processor's cache between passes; much less, and the calls from Python would take the time."""
 
-_NO_ADDRESSES = np.zeros((0, 4), np.int64)
+_NO_ADDRESSES = np.zeros((0, sweeps.STORED_NUMBERS), np.int64)
 _NO_SUMS = np.zeros((0, 2, 0))
 _ONE_PIECE = np.zeros(1, np.int64)
 
@@ -171,19 +171,15 @@ class _GridOfPlanes(Grid):
         """The table by which the pass along η finds the stored arrays, inputs first."""
         if not (stored_in or stored_out):
             return _NO_ADDRESSES
-        table = [self._address(array, may_broadcast=True) for array in stored_in]
-        table += [self._address(array, may_broadcast=False) for array in stored_out]
-        return np.array(table, np.int64)
-
-    def _address(self, array: Array, may_broadcast: bool) -> tuple[int, int, int, int]:
-        """Its four numbers. The kernel checks no bounds, so we check the array."""
-        fits = array.shape == self._stored_shape or (may_broadcast and self._broadcasts(array))
-        if not (fits and array.dtype == float and array.flags.c_contiguous):
-            raise ValueError(f"an array of shape {array.shape} was not stored by this grid")
-        planes, pairs, points = array.shape[:3]
-        plane_stride = array.strides[0] if planes > 1 else 0
-        pair_stride = array.strides[1] if pairs > 1 else 0
-        return array.ctypes.data, plane_stride, pair_stride, 2 * points
+        table = np.empty((len(stored_in) + len(stored_out), sweeps.STORED_NUMBERS), np.int64)
+        for n, array in enumerate((*stored_in, *stored_out)):
+            # The kernels check no bounds, so we check the array.
+            is_input = n < len(stored_in)
+            fits = array.shape == self._stored_shape or (is_input and self._broadcasts(array))
+            if not (fits and array.dtype == float and array.flags.c_contiguous):
+                raise ValueError(f"an array of shape {array.shape} was not stored by this grid")
+            sweeps.describe(array, table, n)
+        return table
 
     def _broadcasts(self, array: Array) -> bool:
         """Whether `array` has the stored shape, but for a length of one along z, y or η."""

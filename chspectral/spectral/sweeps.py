@@ -56,6 +56,7 @@ _START = 0  # its address
 _PLANE_STRIDE = 1  # the bytes from one plane of z to the next
 _PAIR_STRIDE = 2  # and from one pair of lines to the next
 _LENGTH = 3  # the number of values in a pair
+STORED_NUMBERS = 4
 
 Pieces = tuple[Array, Array]
 """Blocks, indexed [place, matrix, row, column]; and the places of one field's pieces, in order."""
@@ -291,6 +292,16 @@ def _unpack(spectrum: Array, scale: float, first: int, modes: int, block: Array,
         b = complex(half * (plus.imag + minus.imag), half * (minus.real - plus.real))
         block[row, np.uintp(2 * pair)] = a
         block[row, np.uintp(2 * pair + 1)] = b
+
+
+@kernel
+def describe(stored: Array, table: Array, row: int) -> None:
+    """Put a stored array's four numbers in a row of the `table`."""
+    planes, pairs, points, _ = stored.shape
+    table[row, _START] = address(stored)
+    table[row, _PLANE_STRIDE] = stored.strides[0] if planes > 1 else 0
+    table[row, _PAIR_STRIDE] = stored.strides[1] if pairs > 1 else 0
+    table[row, _LENGTH] = 2 * points
 
 
 @inner_kernel

@@ -63,7 +63,10 @@ def drop() -> list[Row]:
 
     tols = [1e-6, 1e-7, 1e-8, 1e-9, 1e-10]
     contenders: dict[str, list[Ladder]] = {
-        OURS: [ladder("confirmed", "modes", [40, 48], ours), [("the defaults", lambda: automatic)]],
+        OURS: [
+            ladder("confirmed", "modes", [40, 48, 56, 64], ours),
+            [("the defaults", lambda: automatic)],
+        ],
         "chspectral, from nothing": [[("the defaults", lambda: unaided)]],
         "Newton–Krylov and ARPACK": [peer(drop_peers.by_krylov, n, tols) for n in POINTS],
         "the same, confirmed": [peer(drop_peers.confirmed, n, tols) for n in POINTS],

@@ -59,7 +59,7 @@ def test_krylov_equals_dense(a1, bloch, transverse, bordered):
     arguments = operator, 0.0 if bordered else 3.0, border if bordered else None, False
     right = RANDOM(5).standard_normal(size).astype(operator.dtype)
     dense = DenseSolver(*arguments)(right)
-    assert gap(KrylovSolver(*arguments, 1e-11)(right), dense) < 1e-9 * np.abs(dense).max()
+    assert gap(KrylovSolver(*arguments)(right, 1e-11), dense) < 1e-9 * np.abs(dense).max()
 
 
 def spiked(count, **parameters):
@@ -103,7 +103,7 @@ def test_krylov_equals_dense_for_any_equation(extra, bloch):
     right = operator.matrix() @ RANDOM(5).standard_normal(operator.size)
     right = operator.vector(operator.from_grid(operator.to_grid(operator.coefficients(right))))
     dense = DenseSolver(operator, 3.0, None, False)(right)
-    assert gap(KrylovSolver(operator, 3.0, None, False, 1e-11)(right), dense) < 1e-8
+    assert gap(KrylovSolver(operator, 3.0, None, False)(right, 1e-11), dense) < 1e-8
 
 
 @pytest.mark.parametrize("size", [2, 8, 14, 46, 64])

@@ -23,6 +23,8 @@ from .shared_vectors import length, total
 
 DENSE_MODES = 480
 """About where Krylov iteration overtakes a dense factorisation, whose cost grows as the cube."""
+ACCURACY = 1e-9
+"""The usual one of an iterative solution: near that of a dense one, for a stiff matrix."""
 MOST_SWEEPS = 12
 """Of iterative refinement. Two or three are usual, so this many show a singular system."""
 FAST_SWEEP = 1e-2
@@ -46,7 +48,8 @@ class Solver(Protocol):
     sign: int
     """The sign of the determinant, or 0 if it is not known."""
 
-    def __call__(self, right: Array) -> Array: ...
+    def __call__(self, right: Array, accuracy: float = ACCURACY) -> Array:
+        """`accuracy` is the relative error allowed, if the solution is found by iteration."""
 
 
 def factorise(
@@ -56,21 +59,19 @@ def factorise(
     border: Border | None = None,
     symmetric: bool = False,
     pinned: Axes = (),
-    accuracy: float = 1e-9,
 ) -> Solver:
     """A solver for (A − shift) x = b, with any `border`; if asked, on `symmetric` functions only.
 
     Where translates of the state are solutions too, A is singular. So x may not move the state
-    along the `pinned` axes, and b is met up to a multiple of each such motion. `accuracy` is the
-    relative error allowed in an iterative solution.
+    along the `pinned` axes, and b is met up to a multiple of each such motion.
     """
     if pinned and len(slides := operator.slides(pinned)):
         wider = _with_pins(border, slides)
-        solve = factorise(operator, shift, border=wider, symmetric=symmetric, accuracy=accuracy)
+        solve = factorise(operator, shift, border=wider, symmetric=symmetric)
         return _PinnedSolver(solve, len(slides))
     if isinstance(operator, Assembled) and operator.modes <= DENSE_MODES:
         return DenseSolver(operator, shift, border, symmetric)
-    return KrylovSolver(operator, shift, border, symmetric, accuracy)
+    return KrylovSolver(operator, shift, border, symmetric)
 
 
 def _with_pins(border: Border | None, slides: Array) -> Border:
@@ -92,8 +93,9 @@ class _PinnedSolver:
         self._count = count
         self.sign = solve.sign
 
-    def __call__(self, right: Array) -> Array:
-        return self._solve(np.concatenate((np.zeros(self._count), right)))[self._count :]
+    def __call__(self, right: Array, accuracy: float = ACCURACY) -> Array:
+        with_pins = np.concatenate((np.zeros(self._count), right))
+        return self._solve(with_pins, accuracy)[self._count :]
 
 
 def _bordered(inner: Array, border: Border) -> Array:
@@ -130,7 +132,7 @@ class DenseSolver:
         negative_pivots = np.count_nonzero(self._factors.diagonal().real < 0)
         self.sign = -1 if (swaps + negative_pivots) % 2 else 1
 
-    def __call__(self, right: Array) -> Array:
+    def __call__(self, right: Array, accuracy: float = ACCURACY) -> Array:
         if self._kept is None:
             return self._getrs(self._factors, self._pivots, right)[0]
         solution = np.zeros_like(right)
@@ -153,13 +155,11 @@ class KrylovSolver:
         shift: float,
         border: Border | None,
         symmetric: bool,
-        accuracy: float,
     ) -> None:
         self._operator = operator
         self._ranks = operator.ranks
         self._shift = shift
         self._border = border
-        self._accuracy = accuracy
         self._preconditioner = operator.preconditioner(shift)
         self._mask = None
         if symmetric:
@@ -180,13 +180,17 @@ class KrylovSolver:
         # A nearly free translation breaks the symmetry, and would magnify any rounding there.
         return self._mask * self._preconditioner(self._mask * vector)
 
+    def _shifted_product(self, vector: Array) -> Array:
+        product = self._operator.apply(vector)
+        return product - self._shift * vector if self._shift else product
+
     def _apply(self, vector: Array) -> Array:
         if self._border is None:
-            return self._operator.apply(vector) - self._shift * vector
+            return self._shifted_product(vector)
         columns, rows = self._border
         extra = total(vector[: len(rows)], self._ranks)
         inner = vector[len(rows) :]
-        product = self._operator.apply(inner) - self._shift * inner + columns @ extra
+        product = self._shifted_product(inner) + columns @ extra
         return np.concatenate((self._on_root(total(rows @ vector, self._ranks)), product))
 
     def _precondition(self, vector: Array) -> Array:
@@ -197,7 +201,7 @@ class KrylovSolver:
         missed = total(vector[:extra] - self._border.rows @ guess, self._ranks)
         return guess + self._free @ (self._schur_inverse @ missed)
 
-    def __call__(self, right: Array) -> Array:
+    def __call__(self, right: Array, accuracy: float = ACCURACY) -> Array:
         """Correct the solution by its preconditioned residual, until that is small enough."""
         solution = self._precondition(right)
         previous = length(solution, self._ranks)
@@ -205,7 +209,7 @@ class KrylovSolver:
         for _ in range(MOST_SWEEPS):
             correction = self._precondition(right - self._apply(solution))
             size = length(correction, self._ranks)
-            goal = self._accuracy * length(solution, self._ranks)
+            goal = accuracy * length(solution, self._ranks)
             if size <= goal:
                 return solution + correction
             if not np.isfinite(size):

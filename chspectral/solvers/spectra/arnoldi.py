@@ -11,6 +11,7 @@ Eigenvalues are then gathered until the disc that they exhaust covers the bounde
 
 from __future__ import annotations
 
+import functools
 import math
 
 import numpy as np
@@ -150,7 +151,7 @@ def _enlarged(basis: Array, found: Array) -> Array:
 def _inverse(operator: Assembled, shift: float, accuracy: float) -> LinearOperator:
     """(A − shift)⁻¹, in the H⁻¹ norm."""
     k = operator.magnitudes
-    solve = factorise(operator, shift, accuracy=accuracy)
+    solve = functools.partial(factorise(operator, shift), accuracy=accuracy)
     return LinearOperator((operator.size,) * 2, lambda x: solve(k * x) / k, dtype=operator.dtype)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,12 @@ from ..linear.operator import Axes, Velocity
 from ..stepping.riding_frame import FRAME_BAND
 
 
+class _Point(NamedTuple):
+    unknowns: Array
+    state: Array
+    rate: Array
+
+
 class BoxSystem:
     """Its unknowns are the real and imaginary parts of this rank's independent coefficients."""
 
@@ -32,6 +39,7 @@ class BoxSystem:
         self._box = self._listed.box
         self._space = Space(equation, self._box)
         self._kept = KeptInverse()
+        self._last: _Point | None = None
 
     def unknowns(self, state: Array) -> Array:
         return self._of_local(self._box.local(state))
@@ -49,18 +57,28 @@ class BoxSystem:
             state.flat[0] = self.equation.model.mean
         return state
 
-    def _local_rate(self, state: Array, velocity: Velocity) -> Array:
-        rate = self._space.rate(state)
+    def _in_frame(self, state: Array, rate: Array, velocity: Velocity) -> Array:
+        """The `rate`, as it is seen from a frame that moves at this `velocity`."""
         for speed, k in zip(velocity, self._box.wavevector, strict=False):
             if speed:
-                rate += 1j * speed * k * state
+                rate = rate + 1j * speed * k * state
         return rate
 
     def rate(self, state: Array, velocity: Velocity) -> Array:
-        return self._box.gather(self._local_rate(self._box.local(state), velocity))
+        local = self._box.local(state)
+        return self._box.gather(self._in_frame(local, self._space.rate(local), velocity))
+
+    def _state_and_rate(self, unknowns: Array) -> tuple[Array, Array]:
+        """This rank's part of each. Newton's method asks up to three times at one point."""
+        is_known = self._last is not None and np.array_equal(unknowns, self._last.unknowns)
+        if self.ranks.max(float(not is_known)):
+            state = self._local(unknowns)
+            self._last = _Point(unknowns.copy(), state, self._space.rate(state))
+        assert self._last is not None
+        return self._last.state, self._last.rate
 
     def residual(self, unknowns: Array, velocity: Velocity = ()) -> Array:
-        residual = self._of_local(self._local_rate(self._local(unknowns), velocity))
+        residual = self._of_local(self._in_frame(*self._state_and_rate(unknowns), velocity))
         if self._listed.has_mean:
             residual[1] = 0  # the mean's imaginary part, which is only rounding
         return residual
@@ -83,8 +101,7 @@ class BoxSystem:
         if not axes:
             return ()
         box = self._box
-        state = self._local(unknowns)
-        rate = self._space.rate(state)
+        state, rate = self._state_and_rate(unknowns)
         lowest = 2 * np.pi / min(box.sides)  # every axis has a wavenumber up to this
         squares = sum(k**2 for k in box.wavevector)
         is_long = (scales_of(self.equation).eps * squares < FRAME_BAND) | (squares <= lowest**2)

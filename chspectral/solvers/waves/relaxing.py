@@ -12,6 +12,8 @@ a run it goes towards a stable wave.
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
 
 from ...arrays import Array
@@ -74,7 +76,7 @@ def _move(system: SteadySystem, unknowns: Array, h: float) -> Array:
     velocity = system.own_velocity(unknowns, free)
     operator = system.linearisation(unknowns, velocity)
     try:
-        solve = factorise(operator, 1 / h, pinned=free, accuracy=STEP_ACCURACY)
+        solve = functools.partial(factorise(operator, 1 / h, pinned=free), accuracy=STEP_ACCURACY)
         return -solve(system.residual(unknowns, velocity))
     except ConvergenceError:
         return np.full_like(unknowns, np.nan)

@@ -61,16 +61,13 @@ def linearised(
     """The Newton correction with the Jacobian at these `unknowns`."""
     velocity = system.own_velocity(unknowns, pinned)
     operator = system.linearisation(unknowns, velocity)
-    solver = functools.partial(factorise, operator, symmetric=symmetric, pinned=pinned)
-    if operator.state.ndim == 1:
-        for_step = for_trials = solver()
-    else:
-        for_step = solver(accuracy=BOX_STEP)
-        for_trials = solver(accuracy=BOX_TRIAL)
+    solve = factorise(operator, symmetric=symmetric, pinned=pinned)
 
     def correction(point: Array) -> Array:
-        solve = for_step if point is unknowns else for_trials
-        return -solve(system.residual(point, velocity))
+        residual = system.residual(point, velocity)
+        if operator.state.ndim == 1:
+            return -solve(residual)
+        return -solve(residual, BOX_STEP if point is unknowns else BOX_TRIAL)
 
     return correction
 
