@@ -23,7 +23,7 @@ from ..solvers.stepping.step_control import Clock
 from ..solvers.stepping.stock import FurtherFields
 from ..spectral import fourier
 from ..spectral.box import Box
-from ..spectral.native import kernel
+from ..spectral.native import kernel, square
 from .run_setup import RunSetup
 from .schedule import StepSettings
 from .seeds import may_quench
@@ -256,7 +256,7 @@ _tail_start = functools.cache(fourier.tail_start)
 @kernel
 def _largest(state: Array, start: int) -> float:
     """The largest size of a coefficient from `start` on."""
-    square = 0.0
-    for value in state[start:]:
-        square = max(square, value.real**2 + value.imag**2)
-    return square**0.5
+    largest = 0.0
+    for j in range(start, len(state)):
+        largest = max(largest, square(state[j]))
+    return math.sqrt(largest)

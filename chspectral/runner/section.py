@@ -37,12 +37,12 @@ class Section:
 
     def __init__(self, state: Array, motion: Array) -> None:
         modes = np.arange(1, SECTION_MODES + 1)
-        self._normal = motion[1 : SECTION_MODES + 1] / modes**WEIGHT_POWER
+        self._conjugate = motion[1 : SECTION_MODES + 1].conj() / modes**WEIGHT_POWER
         self._level = self._along_normal(state)
         self._last_height = 0.0
 
     def _along_normal(self, state: Array) -> float:
-        return float(np.vdot(self._normal, state[1 : SECTION_MODES + 1]).real)
+        return self._conjugate.dot(state[1 : SECTION_MODES + 1]).real
 
     def _height(self, state: Array) -> float:
         return self._along_normal(state) - self._level

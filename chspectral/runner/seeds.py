@@ -25,7 +25,7 @@ from ..equations.evaluate.space import Space
 from ..equations.proofs import properties
 from ..solvers.stepping.step_control import Clock
 from ..spectral.box import Box
-from ..spectral.native import kernel
+from ..spectral.native import kernel, square
 
 MASKED = 0.1
 """A seed below this share of the field's variation does not set the size of a step's change."""
@@ -51,7 +51,7 @@ def may_quench(equation: Equation) -> bool:
 def flat_axes(equation: Equation, box: Box, state: Array) -> list[bool]:
     """Those along which the field does not vary, and is proved never to."""
     return [
-        properties.keeps_flat(equation, axis) and _is_uniform(box.envelope(state, axis))
+        _is_uniform(box.envelope(state, axis)) and properties.keeps_flat(equation, axis)
         for axis in range(state.ndim)
     ]
 
@@ -94,7 +94,7 @@ def _powers(copies: Array, state: Array, growth: Array, is_free: Array) -> tuple
     growing = 0.0
     fastest = -math.inf
     for j in range(len(state)):
-        power = copies[j] * (state[j].real ** 2 + state[j].imag ** 2)
+        power = copies[j] * square(state[j])
         whole += power
         if is_free[j]:
             free += power

@@ -1,7 +1,8 @@
-"""Tells the status line while Numba compiles one of our kernels."""
+"""While Numba compiles one of our kernels: tell the status line, and pause the collector."""
 
 from __future__ import annotations
 
+import gc
 from contextlib import ExitStack
 
 from numba.core import event
@@ -22,6 +23,9 @@ class CompileNotice(event.Listener):
         cache = getattr(happening.data["dispatcher"], "_cache", None)
         if isinstance(cache, KernelCache):
             notice.enter_context(compiling())
+            if gc.isenabled():  # it would search the compiler's many objects again and again
+                gc.disable()
+                notice.callback(gc.enable)
 
     def on_end(self, happening: event.Event) -> None:
         self._under_way.pop().close()

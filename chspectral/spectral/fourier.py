@@ -124,6 +124,8 @@ def resample(coefficients: Array, shape: tuple[int, ...]) -> Array:
 
 def from_grid(values: Array) -> Array:
     """The series through evenly spaced `values`, less any Nyquist modes."""
+    if values.ndim == 1:  # the general way would take a tenth of a short run
+        return np.fft.rfft(values, norm="forward")[: (len(values) + 1) // 2]
     axes = tuple(reversed(range(values.ndim)))  # NumPy halves the axis that is named last
     series = np.fft.rfftn(values, axes=axes, norm="forward")[: (len(values) + 1) // 2]
     even_shape = tuple(n + n % 2 for n in values.shape)
@@ -133,6 +135,8 @@ def from_grid(values: Array) -> Array:
 def to_grid(coefficients: Array, shape: tuple[int, ...] | None = None) -> Array:
     """Values on an even grid of `shape` points, by default one point for each mode."""
     shape = shape or shape_of(coefficients)
+    if len(shape) == 1:
+        return np.fft.irfft(coefficients[: shape[0] // 2], shape[0], norm="forward")
     axes = tuple(reversed(range(len(shape))))
     return np.fft.irfftn(resample(coefficients, shape), shape[::-1], axes, norm="forward")
 

@@ -21,7 +21,7 @@ import scipy.linalg  # noqa: F401  (loads the BLAS that `one_thread` must find)
 from llvmlite.binding import add_symbol
 from numba.core import event
 from numba.extending import intrinsic, register_jitable
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import LibController, ThreadpoolController
 
 from ..arrays import Array
 from ..system import dedalus_lock, missing_library
@@ -118,6 +118,14 @@ def square(z: complex) -> float:
 def unit_phase(angle: float) -> complex:
     """exp(i × angle)."""
     return complex(math.cos(angle), math.sin(angle))
+
+
+def entry_of(compiled: Any, *arguments: object) -> Callable[..., Any]:
+    """A kernel, compiled for such arguments, and with no check that later ones are of their types.
+
+    Where there are dozens of arrays, that check takes as long as a small step does.
+    """
+    return compiled.compile(tuple(map(numba.typeof, arguments)))
 
 
 def address_of(compiled: Any, *arguments: object) -> int:
@@ -228,19 +236,29 @@ class _BlasLimit:
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._callers = 0
-        self._libraries = functools.cache(ThreadpoolController)
+        self._lowered: list[tuple[LibController, int]] = []
+        """The libraries that had more threads, and how many."""
 
     def __enter__(self) -> None:
         with self._lock:
             if self._callers == 0:
-                self._limit = self._libraries().limit(limits=1, user_api="blas")
+                counts = ((library, library.get_num_threads()) for library in _blas_libraries())
+                self._lowered = [(library, count) for library, count in counts if count != 1]
+                for library, _ in self._lowered:
+                    library.set_num_threads(1)
             self._callers += 1
 
     def __exit__(self, *exception: object) -> None:
         with self._lock:
             self._callers -= 1
             if self._callers == 0:
-                self._limit.restore_original_limits()
+                for library, count in self._lowered:
+                    library.set_num_threads(count)
+
+
+@functools.cache
+def _blas_libraries() -> list[LibController]:
+    return ThreadpoolController().select(user_api="blas").lib_controllers
 
 
 _blas_limit = _BlasLimit()

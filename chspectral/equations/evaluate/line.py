@@ -25,7 +25,16 @@ from ..equation import Equation
 from ..estimates.mobility import variable_mobility
 from ..estimates.scales import stiffness_on_line
 from ..proofs import properties
-from .line_kernels import Assembly, Jacobian, Terms, Transform, assemble, evaluate, fill_rows
+from .line_kernels import (
+    Assembly,
+    Jacobian,
+    Terms,
+    Transform,
+    assemble,
+    evaluate,
+    fill_rows,
+    largest_ratio,
+)
 
 LEAST_PADDING = 2
 """Grid points for each mode. With fewer, a coefficient's series would lack the high harmonics
@@ -164,11 +173,15 @@ class Line:
 
     def least_mobility(self, state: Array, t: float) -> float:
         """Its least value on the grid. The equation's numbers must be the model's own."""
-        form = _form_of(variable_mobility(self.equation))
+        form = self._mobility
         if form.recipe.is_timed or self._mobility_scalars is None:
             self._mobility_scalars = form.recipe.scalars_at(self.equation.values, t)
         (values,) = self._on_grid(form, self._mobility_scalars, state)
-        return float(np.minimum.reduce(values))
+        return values[values.argmin()]  # which is quicker than `min`
+
+    @cached_property
+    def _mobility(self) -> Form:
+        return _form_of(variable_mobility(self.equation))
 
     def aliasing(self, state: Array, t: float = 0.0) -> float:
         """About how far aliasing moves a coefficient: 0 for a polynomial, NaN off the domain.
@@ -179,11 +192,11 @@ class Line:
             return 0.0
         scalars = self._rate_scalars(t)
         state = _writable(state)
-        gap = np.zeros(len(state), complex)
-        evaluate(*self.rate_kernel, scalars, state, gap)
-        np.negative(gap, out=gap)
-        evaluate(*self._finer_rate_kernel, scalars, state, gap)
-        return float((np.abs(gap) / self._stiffness)[1:].max())
+        coarse = np.zeros(len(state), complex)
+        fine = np.zeros(len(state), complex)
+        evaluate(*self.rate_kernel, scalars, state, coarse)
+        evaluate(*self._finer_rate_kernel, scalars, state, fine)
+        return largest_ratio(coarse, fine, self._stiffness)
 
     @cached_property
     def _finer_rate_kernel(self) -> tuple[Transform, Terms]:

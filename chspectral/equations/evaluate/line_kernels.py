@@ -18,10 +18,21 @@ The arguments are plain tuples, since passing named ones from Python slows a run
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ...arrays import Array
-from ...spectral.native import address, call, execute_c2r, execute_r2c, inner_kernel, kernel, scaled
+from ...spectral.native import (
+    address,
+    call,
+    execute_c2r,
+    execute_r2c,
+    inner_kernel,
+    kernel,
+    scaled,
+    square,
+)
 
 _POWERS_OF_I = np.array([1, 1j, -1, -1j])
 _DIRECT = 0
@@ -100,6 +111,18 @@ def evaluate(transform: Transform, terms: Terms, scalars: Array, state: Array, o
             scale = scalars[n] / rows.shape[1]  # FFTW does not normalise
         for j in range(len(state)):
             out[j] += scaled(scale, symbols[n, j] * operand[j])
+
+
+@kernel
+def largest_ratio(first: Array, second: Array, scales: Array) -> float:
+    """The largest |first − second| / scale, over all modes but the mean; NaN if any is."""
+    largest = 0.0
+    for j in range(1, len(first)):
+        ratio = square(first[j] - second[j]) / (scales[j] * scales[j])
+        if ratio != ratio:
+            return math.nan
+        largest = ratio if ratio > largest else largest
+    return math.sqrt(largest)
 
 
 @kernel

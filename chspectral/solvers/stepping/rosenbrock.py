@@ -25,6 +25,7 @@ large, Krylov iteration solves with the whole Jacobian.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -35,7 +36,7 @@ from ...equations.estimates.scales import scales_of
 from ...equations.evaluate.line import Jacobian, Line, Terms, Transform, assemble, evaluate
 from ...equations.proofs import properties
 from ...errors import ConvergenceError
-from ...spectral.native import address_of, aligned_zeros, call, kernel
+from ...spectral.native import address_of, aligned_zeros, call, entry_of, kernel, unit_phase
 from ..linear import systems
 from ..linear.linearisation import PeriodicLinearisation
 from . import rosenbrock_sums as sums
@@ -78,6 +79,8 @@ STAGE_WEIGHTS = _lower_triangle(
      -40.06618937091002, -54.66780262877968, -9.48861652309627],
 )
 # fmt: on
+
+_COMPLEX = np.dtype(complex)
 
 
 class _Addresses(NamedTuple):
@@ -133,7 +136,7 @@ def _prepare_stage(
             angle = speed * kx[j] * h
             phase = angle * NODES[i]
             slope = angle * TIME_WEIGHTS[i]
-            right[j] += source[j] * complex(math.cos(phase), math.sin(phase) + slope)
+            right[j] += source[j] * (unit_phase(phase) + complex(0.0, slope))
 
     # The rest of d_i h G_t.
     time_derivative = rate.time_derivative
@@ -241,6 +244,7 @@ class Rosenbrock:
     # Found by the first stepper that is made, for all of them.
     _evaluate: ClassVar[int] = 0
     _addresses: ClassVar[_PlainAddresses] = ()
+    _step: ClassVar[Callable[..., tuple[bool, float, float]]]
 
     def __init__(self, line: Line, tol: float) -> None:
         """With `tol` = 0 the Jacobian is exact, as a fixed step needs."""
@@ -255,7 +259,10 @@ class Rosenbrock:
             Rosenbrock._evaluate = address_of(evaluate, *arguments)
         self._rate = self._rate_with(line.equation.scalars, time_derivative=nothing)
         if not self._addresses:
-            Rosenbrock._addresses = tuple(_compile(Rate(*self._rate), self._jacobian, self._work))
+            addresses = tuple(_compile(Rate(*self._rate), self._jacobian, self._work))
+            arrays = (self._rate, self._jacobian, self._plain_work)
+            Rosenbrock._step = entry_of(_dense_step, addresses, *arrays, nothing, 0.0, nothing)
+            Rosenbrock._addresses = addresses
 
     def attempt(self, state: Array, t: float, h: float) -> Attempt:
         """One step from `state` at the time `t`. Its error is not finite if a solve fails."""
@@ -265,11 +272,11 @@ class Rosenbrock:
         else:
             rate = self._rate
             jacobian = self._jacobian
-        if not state.flags.carray:  # kernels called by address take only one kind of array
-            state = state.copy()
+        if not (state.flags.carray and state.dtype is _COMPLEX):  # the kernels take no other kind
+            state = np.array(state, complex)
         new = np.empty_like(state)
-        fitted, error, change = _dense_step(
-            self._addresses, rate, jacobian, self._plain_work, state, float(h), new
+        fitted, error, change = Rosenbrock._step(
+            self._addresses, rate, jacobian, self._plain_work, state, h, new
         )
         if fitted:
             return new, error, change
