@@ -6,6 +6,7 @@ Their series loses its mean, is scaled to the wanted peak, and is then put on th
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
 
@@ -46,6 +47,7 @@ def _highest_modes(sides: tuple[float, ...], eps: float) -> list[int]:
     return [max(FEWEST_WAVES, math.ceil(side / (math.pi * math.sqrt(eps)))) for side in sides]
 
 
+@functools.lru_cache(maxsize=8)
 def _on_a_line(modes: int, seed: int, amplitude: float) -> Array:
     series = fourier.from_grid(np.random.default_rng(seed).standard_normal(modes))
     series[0] = 0

@@ -38,6 +38,8 @@ def shorten_slide(run: Integrator) -> None:
     assert isinstance(run.stepper, Rosenbrock)
     boxes_per_time = abs(run.stepper.frame_speed) / run.space.box.sides[0]
     clock = run.clock
+    if boxes_per_time * len(run.state) * clock.h <= LONGEST_SLIDE:  # whichever mode it is
+        return
     waves_per_time = boxes_per_time * _steepest_mode(run.state)
     if waves_per_time * clock.h > LONGEST_SLIDE:
         clock.h = LONGEST_SLIDE / waves_per_time

@@ -64,15 +64,16 @@ def scipy_job(model: ch.Model, start: Any, t_end: float, method: str, tol: float
 def exponax_job(
     model: ch.Model, start: Any, times: Sequence[float], order: int, dt: float, stabiliser: float
 ) -> Job:
-    """ETDRK in float64, compiled beforehand, with the advection in the nonlinear term."""
+    """ETDRK in the precision of `start`, compiled beforehand, with the advection in the nonlinear
+    term."""
     import jax
 
-    jax.config.update("jax_enable_x64", True)
+    jax.config.update("jax_enable_x64", start.dtype == np.float64)
     import equinox
     import exponax
     import jax.numpy as jnp
 
-    k, k_squared = wavenumbers(model, start.shape)
+    k, k_squared = (x.astype(start.dtype) for x in wavenumbers(model, start.shape))
     linear = -model.D * k_squared * (stabiliser + model.eps * k_squared)
     source = np.fft.rfftn(source_values(model, start.shape)) if model.f0 else 0
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Sequence
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -16,6 +17,9 @@ from ...spectral.tape import Tape
 from ..compile.tape_plan import Recipe
 from ..equation import Equation
 
+_symbols_in: WeakKeyDictionary[Box, dict[Operator, Array]] = WeakKeyDictionary()
+"""All equations on one box share them, as the points of a map or a branch do."""
+
 
 class BoxFormulas:
     """Computes any formula in an equation's names, from this rank's modes of a field.
@@ -27,7 +31,7 @@ class BoxFormulas:
         self.equation = equation
         self.box = box
         self._fixed: dict[tuple[Recipe, Grid], list[Array]] = {}
-        self._symbols: dict[Operator, Array] = {}
+        self._symbols = _symbols_in.setdefault(box, {})
 
     def symbol(self, operator: Operator) -> Array:
         """What an operator multiplies a state by. It broadcasts, and is real where it can be."""

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -16,7 +16,7 @@ import numpy as np
 from ...arrays import Array
 from ...formulas.algebra import Expression, of
 from ...formulas.operators import COORDINATES, IDENTITY, Operator
-from ...spectral.native import address_of, aligned_zeros, plan
+from ...spectral.native import address_of, aligned_zeros, entry_of, plan
 from ...spectral.tape import interpreter
 from ..compile.form import Form, Term, padding_for
 from ..compile.program import GAIN
@@ -41,6 +41,7 @@ LEAST_PADDING = 2
 a_(m+n) that couple the highest modes to each other."""
 FINER_PADDING = 3
 """Grid points for each mode on the grid against which aliasing is measured."""
+_COMPLEX = np.dtype(complex)
 
 
 class Line:
@@ -76,13 +77,15 @@ class Line:
 
     def state(self, unknowns: Array) -> Array:
         """The inverse of `unknowns`."""
-        known = (self.equation.model.mean, 0.0) if self.first else ()
-        return np.concatenate((known, unknowns)).view(complex)
+        state = np.empty(self.first + len(unknowns) // 2, complex)
+        state[0] = self.equation.model.mean
+        state.view(float)[2 * self.first :] = unknowns
+        return state
 
     def rate(self, state: Array, t: float = 0.0) -> Array:
         """The series of ∂C/∂t."""
         rate = self.source.copy()
-        evaluate(*self.rate_kernel, self._rate_scalars(t), _writable(state), rate)
+        _evaluate()(*self.rate_kernel, self._rate_scalars(t), as_kernels_take(state), rate)
         rate[: self.first] = 0
         return rate
 
@@ -104,7 +107,9 @@ class Line:
         columns = np.empty((size, size))
         advection = 1j * drift * self.kx
         jacobian = self.jacobian_kernel(t)
-        assemble(jacobian, _writable(state), advection, self.first, count, columns.ravel(), size)
+        assemble(
+            jacobian, as_kernels_take(state), advection, self.first, count, columns.ravel(), size
+        )
         return columns.T
 
     def jacobian_kernel(self, t: float = 0.0) -> Jacobian:
@@ -136,7 +141,9 @@ class Line:
             source = equation.source_of(form, scalars)[: len(derivative)]
             derivative[: len(source)] = source
         if form.linear or form.pointwise:
-            evaluate(*self._lay_out(form, self.points), scalars, _writable(state), derivative)
+            _evaluate()(
+                *self._lay_out(form, self.points), scalars, as_kernels_take(state), derivative
+            )
         derivative[: self.first] = 0
         return derivative
 
@@ -191,11 +198,11 @@ class Line:
         if self.equation.program.rate.degree < math.inf:
             return 0.0
         scalars = self._rate_scalars(t)
-        state = _writable(state)
+        state = as_kernels_take(state)
         coarse = np.zeros(len(state), complex)
         fine = np.zeros(len(state), complex)
-        evaluate(*self.rate_kernel, scalars, state, coarse)
-        evaluate(*self._finer_rate_kernel, scalars, state, fine)
+        _evaluate()(*self.rate_kernel, scalars, state, coarse)
+        _evaluate()(*self._finer_rate_kernel, scalars, state, fine)
         return largest_ratio(coarse, fine, self._stiffness)
 
     @cached_property
@@ -211,7 +218,7 @@ class Line:
         transform, terms = self._layout(form)
         to_grid, _from_grid, _fill, rows, spectrum = transform
         tape, results, _term_symbols = terms
-        fill_rows(to_grid, rows, spectrum, tape, scalars, _writable(state))
+        _fill_rows()(to_grid, rows, spectrum, tape, scalars, as_kernels_take(state))
         return [rows[row] for row in results.tolist()]
 
     def _layout(self, form: Form) -> tuple[Transform, Terms]:
@@ -237,9 +244,9 @@ def _aligned_size(points: float) -> int:
     return 4 * math.ceil(points / 4)
 
 
-def _writable(state: Array) -> Array:
-    """Kernels that call each other by address must all see the same kind of array."""
-    return state if state.flags.carray else state.copy()
+def as_kernels_take(state: Array) -> Array:
+    """Kernels whose types go unchecked must all see the same kind of array."""
+    return state if state.flags.carray and state.dtype is _COMPLEX else np.array(state, complex)
 
 
 def _differ_only_in_values(here: Equation, other: Equation) -> bool:
@@ -293,10 +300,27 @@ def _assembly(form: Form, modes: int, length: float) -> Assembly:
     return orders, powers, bands, bands.view(float)
 
 
+# Examples of the kernels' arguments. Only their types matter.
+_ROWS = np.empty((0, 0))
+_SCALARS = np.empty(0)
+_SERIES = np.empty(0, complex)
+_SYMBOLS = np.empty((0, 0), complex)
+_TAPE = (0, np.empty((0, 0), np.int64), _SYMBOLS, _ROWS)
+_OF_FILL_ROWS = (0, _ROWS, _SERIES, _TAPE, _SCALARS, _SERIES)
+
+
 @functools.cache
 def _address_of_fill_rows() -> int:
-    """Only the types of the arguments matter."""
-    rows = np.empty((0, 0))
-    series = np.empty(0, complex)
-    tape = (0, np.empty((0, 0), np.int64), np.empty((0, 0), complex), rows)
-    return address_of(fill_rows, 0, rows, series, tape, np.empty(0), series)
+    return address_of(fill_rows, *_OF_FILL_ROWS)
+
+
+@functools.cache
+def _fill_rows() -> Callable[..., None]:
+    return entry_of(fill_rows, *_OF_FILL_ROWS)
+
+
+@functools.cache
+def _evaluate() -> Callable[..., None]:
+    transform = (0, 0, 0, _ROWS, _SERIES)
+    terms = (_TAPE, np.empty(0, np.int64), _SYMBOLS)
+    return entry_of(evaluate, transform, terms, _SCALARS, _SERIES, _SERIES)

@@ -33,7 +33,15 @@ import numpy as np
 from ...arrays import Array
 from ...equations.equation import Equation
 from ...equations.estimates.scales import scales_of
-from ...equations.evaluate.line import Jacobian, Line, Terms, Transform, assemble, evaluate
+from ...equations.evaluate.line import (
+    Jacobian,
+    Line,
+    Terms,
+    Transform,
+    as_kernels_take,
+    assemble,
+    evaluate,
+)
 from ...equations.proofs import properties
 from ...errors import ConvergenceError
 from ...spectral.native import address_of, aligned_zeros, call, entry_of, kernel, unit_phase
@@ -79,8 +87,6 @@ STAGE_WEIGHTS = _lower_triangle(
      -40.06618937091002, -54.66780262877968, -9.48861652309627],
 )
 # fmt: on
-
-_COMPLEX = np.dtype(complex)
 
 
 class _Addresses(NamedTuple):
@@ -272,8 +278,7 @@ class Rosenbrock:
         else:
             rate = self._rate
             jacobian = self._jacobian
-        if not (state.flags.carray and state.dtype is _COMPLEX):  # the kernels take no other kind
-            state = np.array(state, complex)
+        state = as_kernels_take(state)
         new = np.empty_like(state)
         fitted, error, change = Rosenbrock._step(
             self._addresses, rate, jacobian, self._plain_work, state, h, new
