@@ -71,11 +71,11 @@ RESIDUAL_ROUNDING = 1e-3
 """The rounding in a preconditioned residual, as a share of the least error of a step."""
 MANY_PRODUCTS = 40
 """A step whose solve took this many, half of what GMRES allows, is not lengthened."""
-JACOBIAN_ROOM = 0.8
+JACOBIAN_ROOM = 0.45
 """The Jacobian's grid has room for wavenumbers this many times 1/√eps beyond the highest.
 
 A Jacobian need not be exact. It is enough that the bulk of an interface's spectrum, up to twice
-this wavenumber, does not alias. More room makes each product dearer.
+this wavenumber, does not alias. More room makes each product dearer, and none doubles the steps.
 """
 
 
