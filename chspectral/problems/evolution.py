@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import os
 import sys
@@ -16,6 +17,7 @@ from ..equations.declare import declaring, statements
 from ..equations.equation import Equation
 from ..errors import InputError
 from ..model import FORMULAS, Model, checked_model
+from ..monitor import say
 from ..results.run import Run
 from ..runner.cost import allowed, check_room
 from ..runner.event import Until
@@ -32,6 +34,14 @@ from ..runner.schedule import (
     choose_stepping,
 )
 from ..runner.steppers import quickest_default
+from ..runner.thermal import (
+    checked_temperature,
+    cut_off,
+    cut_off_notice,
+    fields_held,
+    thermal_stepping,
+)
+from ..solvers.thermal.sources import Thermal
 from ..spectral.agreement import as_path, require_one_request
 from ..spectral.distribution import checked_mesh
 from ..spectral.native import one_thread
@@ -139,6 +149,7 @@ class EvolutionProblem(Problem):
         tol: float | None = None,
         scheme: str | None = None,
         dt: float | None = None,
+        temperature: float | None = None,
         max_step: float | None = None,
         stops: Sequence[float] | Array | None = None,
         method: str = "tuned",
@@ -153,7 +164,7 @@ class EvolutionProblem(Problem):
 
         Args:
             t_end: The time to run to. It is always the last snapshot's.
-            seed: The seed of the noise in the start; by default 0.
+            seed: The seed of the noise in the start, and of any thermal noise; by default 0.
             initial: A function of η (and y, and z), an array, a profile, a run, a dataset or a
                 file, at any resolution. A profile is repeated over `periods`, and across y and z.
             noise: The peak of the noise in the start: by default 0.1, or none with `initial`.
@@ -167,6 +178,8 @@ class EvolutionProblem(Problem):
                 Dedalus's SBDF1 to SBDF4, CNAB1, CNAB2, MCNAB2, CNLF2, RK111, RK222, RK443 or RKSMR.
                 By default it is the one that should be quickest.
             dt: A fixed step, in place of `tol`.
+            temperature: T, in the units of the free energy, for thermal noise: it adds
+                ∇·(√(2 T D mobility) ξ) to the rate. It needs `dt`, and the modes are its cut-off.
             max_step: The longest step allowed. Switches and pulses at set times need none.
             stops: Times on which a step must end. No snapshot is kept there, and any past `t_end`
                 are ignored.
@@ -188,12 +201,17 @@ class EvolutionProblem(Problem):
         with job.sharing_errors():
             setup = self._setup()
             stock = self._uses_dedalus(method, setup.equation)
-            stepping = choose_stepping(scheme, tol, dt, dimensions, stock).limited(max_step, stops)
+            added_noise = _checked_noise(seed, noise, initial)
+            thermal = Thermal(checked_temperature(temperature), added_noise.seed)
+            if thermal.temperature:
+                stepping = thermal_stepping(setup.equation, thermal, scheme, tol, dt, stock)
+            else:
+                stepping = choose_stepping(scheme, tol, dt, dimensions, stock)
+            stepping = stepping.limited(max_step, stops)
             if scheme is None:
                 stepping = quickest_default(stepping, setup)
             schedule = choose_schedule(t_end, snapshots, diagnostics, stepping, dimensions)
             watch = Watch(output, resume, wall_time, job)
-            added_noise = _checked_noise(seed, noise, initial)
             _require_function(until)
 
         # They settle on one run.
@@ -201,7 +219,12 @@ class EvolutionProblem(Problem):
         if job.size > 1:
             self._require_agreement(job, request, schedule, output, resume)
         added_noise, has_initial = start_of_rank_0(job, added_noise, initial)
-        if resume and scheme is None:
+        if stepping.thermal is not None:
+            stepping = dataclasses.replace(
+                stepping, thermal=thermal._replace(seed=added_noise.seed)
+            )
+            setup, request = _with_cut_off(setup, request, job)
+        elif resume and scheme is None:
             from ..runner.resuming import stepping_as_begun
 
             stepping = stepping_as_begun(stepping, output, job)
@@ -209,7 +232,8 @@ class EvolutionProblem(Problem):
 
         # If it fits, they start it.
         shape = setup.modes or setup.modes_for(stepping.tol)
-        check_room(shape, stepping.scheme, len(schedule.snapshots), output, setup.ranks)
+        for_noise = fields_held(setup.equation, stepping)
+        check_room(shape, stepping.scheme, len(schedule.snapshots), output, setup.ranks, for_noise)
         start, mark = _start(setup, stepping, initial, added_noise, has_initial)
         asked = request.with_start(added_noise, mark)
         with one_thread(), watch:
@@ -285,6 +309,18 @@ class EvolutionProblem(Problem):
         if self.modes is None:
             return None
         return allowed(whole_shape(self.modes, self._across, self._sides), self._ranks.size)
+
+
+def _with_cut_off(setup: RunSetup, request: Request, job: Ranks) -> tuple[RunSetup, Request]:
+    """For a run with thermal noise. Modes that were left out are chosen, and then count as
+    given."""
+    if setup.modes is not None:
+        return setup, request
+    shape = cut_off(setup)
+    if job.is_root:
+        say(cut_off_notice(shape))
+    chosen = request._replace(modes=shape[0], modes_across=shape[1:])
+    return dataclasses.replace(setup, modes=shape), chosen
 
 
 def _checked_noise(seed: int | None, amplitude: float | None, initial: State | None) -> Noise:

@@ -95,6 +95,7 @@ class Run(Result):
         energy: The free energy at each snapshot. If it is partial, the summary names what it
             leaves out.
         steps: How many steps the run took.
+        temperature: That of its thermal noise, or 0.
         is_on_disk: Whether the snapshots are read from a dataset.
 
     Example:
@@ -106,6 +107,7 @@ class Run(Result):
     times: Array
     mass: Array
     energy: Array
+    temperature: float
     is_on_disk: bool
 
     def __init__(
@@ -123,6 +125,7 @@ class Run(Result):
         self.steps: int = details["steps"]
         self.tail: float = details["tail"]
         """The worst spectral tail of any step."""
+        self.temperature = float(details.get("temperature") or 0)
         self._details = details
         self._table = series
         self._snapshots: _SnapshotsInMemory | _SnapshotsInDataset
@@ -229,4 +232,7 @@ class Run(Result):
             "energy": energy,
             "final rms": self.final_rms,
         }
+        if self.temperature:
+            facts["modes"] = f"{fourier.in_words(self.shape)}, which are the noise's cut-off"
+            facts["temperature"] = f"{self.temperature:g}, with seed {self._details['seed']}"
         return Summary.of_facts(f"Run to t = {self.times[-1]:g} at {self.model}", facts)

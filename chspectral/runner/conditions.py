@@ -30,13 +30,14 @@ class Conditions:
     """The tests, on one set of modes. They leave the aliasing that they measure in `resolution`.
 
     Attributes:
+        equation: That of the run.
         is_dissipative: Whether the energy can only fall.
         has_variable_mobility: Whether there is a mobility that could turn negative.
     """
 
     def __init__(self, discretised: Discretisation, resolution: Resolution) -> None:
         equation = discretised.space.equation
-        self._equation = equation
+        self.equation = equation
         self._discretised = discretised
         self._resolution = resolution
         self._may_alias = equation.may_alias
@@ -49,11 +50,11 @@ class Conditions:
     def require_of_start(self, state: Array, t: float) -> None:
         if not self._is_in_domain(state, t):
             raise InputError(
-                f"the initial state leaves the domain of a formula of {self._equation.model}; "
+                f"the initial state leaves the domain of a formula of {self.equation.model}; "
                 "use less noise, or a state that stays inside it"
             )
         if self.has_variable_mobility and self._has_negative_mobility(state, t):
-            raise InputError(f"on the initial state {mobility.turns_negative(self._equation)}")
+            raise InputError(f"on the initial state {mobility.turns_negative(self.equation)}")
 
     def test_of_step_from(self, state: Array) -> Admissible | None:
         """What an adaptive step must pass, or be tried again shorter. None if any step would."""
@@ -70,12 +71,12 @@ class Conditions:
     def require_positive_mobility(self, state: Array, t: float) -> None:
         """Where it is negative the equation is ill posed, which no shorter step would cure."""
         if self._has_negative_mobility(state, t):
-            raise ConvergenceError(mobility.turns_negative(self._equation))
+            raise ConvergenceError(mobility.turns_negative(self.equation))
 
     def require_no_corner(self, state: Array, t: float) -> None:
         """Where the mobility vanishes the field grows a corner, which no modes would resolve."""
         if self._discretised.space.has_vanishing_mobility(state, t):
-            raise ConvergenceError(mobility.vanishes(self._equation))
+            raise ConvergenceError(mobility.vanishes(self.equation))
 
     def _is_in_domain(self, state: Array, t: float) -> bool:
         """Measuring the aliasing evaluates every formula, and gives NaN outside a domain."""
@@ -96,6 +97,6 @@ class Conditions:
     def _has_negative_mobility(self, state: Array, t: float) -> bool:
         line = self._discretised.line
         # A line is much the quicker, but takes the equation's numbers for the model's.
-        if line is not None and self._equation.origin.is_from_model:
+        if line is not None and self.equation.origin.is_from_model:
             return line.least_mobility(state, t) < 0
         return self._discretised.space.has_negative_mobility(state, t)

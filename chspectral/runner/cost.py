@@ -67,14 +67,22 @@ def allowed(shape: Sequence[int], ranks: int = 1) -> tuple[int, ...]:
 
 
 def check_room(
-    shape: tuple[int, ...], scheme: str, snapshots: int, output: Output | None, ranks: Ranks
+    shape: tuple[int, ...],
+    scheme: str,
+    snapshots: int,
+    output: Output | None,
+    ranks: Ranks,
+    more_fields: int = 0,
 ) -> None:
-    """Refuse a run that cannot fit, and say what a large one needs. All ranks call this."""
+    """Refuse a run that cannot fit, and say what a large one needs. All ranks call this.
+
+    `more_fields` are any that it holds besides its scheme's.
+    """
     field = BYTES_PER_MODE * math.prod(shape)
     modes = fourier.in_words(shape)
     _check_snapshots(snapshots, field, modes, output)
     held = FIELDS_HELD.get(scheme, OTHER_FIELDS_HELD)
-    working = held.in_memory / ranks.size
+    working = (held.in_memory + more_fields) / ranks.size
     if output:
         memory = field * working
         # At its fullest, it also has a copy of the snapshots' parts, or else the next checkpoint.

@@ -29,14 +29,69 @@ CROSSING_ERROR = 1e-2
 """In `tol`, as a share of the time between two samples. It adds little to the step's own error."""
 
 
+class _Sampler:
+    """Calls the user's function."""
+
+    def __init__(self, until: Until) -> None:
+        self._until = until
+        self._has_warned_of_ranks = False
+
+    def sample(self, t: float, state: Array, box: Box) -> Sample:
+        """Every rank calls the function, and rank 0's value counts."""
+        if box.may_gather:
+            profile = Profile(box.gather(state), *box.sides)
+        else:
+            profile = SharedProfile(box, state)
+        values = box.ranks.allgather(box.ranks.on_all(self._value, t, profile))
+        ranks_differ = max(values) - min(values) > SAME_VALUE * (1 + abs(values[0]))
+        if ranks_differ and box.ranks.is_root and not self._has_warned_of_ranks:
+            self._has_warned_of_ranks = True
+            warn(
+                "until(t, C) differs between the ranks that share this run, and rank 0's "
+                "counts; for runs of their own, give each rank comm=MPI.COMM_SELF"
+            )
+        return Sample(t, values[0], box, state)
+
+    def _value(self, t: float, profile: Profile) -> float:
+        value = np.asarray(self._until(t, profile))
+        if value.size != 1 or value.dtype.kind not in "fiu" or not np.isfinite(value).all():
+            raise InputError(
+                f"until(t, C) gave {value.tolist()!r:.60} at t = {t:g}; return one finite number "
+                "that changes sign, such as C(0.5) - 0.2, and not True or False"
+            )
+        return float(value.item())
+
+
+class FirstPassage:
+    """For a run with thermal noise, which ends with the first step after which the sign differs.
+
+    Within a step the path is as rough as between steps, so no crossing is sought there.
+    """
+
+    def __init__(self, until: Until, integrator: Integrator) -> None:
+        self._sample = _Sampler(until).sample
+        self._run = integrator
+        self._sign = self._present_sign()
+
+    def _present_sign(self) -> float:
+        run = self._run
+        return np.sign(self._sample(run.clock.t, run.state, run.space.box).value)
+
+    def step(self, target: float) -> bool:
+        """Take a step. Returns whether the run ends there. Leaving a zero is no passage."""
+        self._run.step(target)
+        before = self._sign
+        self._sign = self._present_sign()
+        return before != 0 and self._sign != before
+
+
 class Event:
     """Steps a run, and watches the sign of `until`."""
 
     def __init__(self, until: Until, integrator: Integrator, tol: float) -> None:
-        self._until = until
+        self._sample = _Sampler(until).sample
         self._run = integrator
         self._tol = tol
-        self._has_warned_of_ranks = False
         first = self._sample(integrator.clock.t, integrator.state, integrator.space.box)
         self._spacing = Spacing(first)
         self._sign = np.sign(first.value)
@@ -74,33 +129,6 @@ class Event:
             return run.state if t == end else preview(t - start)
 
         return Step(start, end, run.space.box, state_at, run.clock.tail_limit(self._tol))
-
-    # Calling the function
-
-    def _sample(self, t: float, state: Array, box: Box) -> Sample:
-        """Every rank calls the function, and rank 0's value counts."""
-        if box.may_gather:
-            profile = Profile(box.gather(state), *box.sides)
-        else:
-            profile = SharedProfile(box, state)
-        values = box.ranks.allgather(box.ranks.on_all(self._value, t, profile))
-        ranks_differ = max(values) - min(values) > SAME_VALUE * (1 + abs(values[0]))
-        if ranks_differ and box.ranks.is_root and not self._has_warned_of_ranks:
-            self._has_warned_of_ranks = True
-            warn(
-                "until(t, C) differs between the ranks that share this run, and rank 0's "
-                "counts; for runs of their own, give each rank comm=MPI.COMM_SELF"
-            )
-        return Sample(t, values[0], box, state)
-
-    def _value(self, t: float, profile: Profile) -> float:
-        value = np.asarray(self._until(t, profile))
-        if value.size != 1 or value.dtype.kind not in "fiu" or not np.isfinite(value).all():
-            raise InputError(
-                f"until(t, C) gave {value.tolist()!r:.60} at t = {t:g}; return one finite number "
-                "that changes sign, such as C(0.5) - 0.2, and not True or False"
-            )
-        return float(value.item())
 
     # At a change of sign
 

@@ -39,6 +39,7 @@ from .run_setup import RunSetup, Start
 from .schedule import StepSettings
 from .seeds import Look, SeedWatch, flat_axes
 from .steppers import stepper_for
+from .thermal import thermal_step
 
 FIRST_STEP = 0.05
 """As a share of the time in which an interface forms. The controller soon corrects it."""
@@ -78,6 +79,8 @@ class Integrator:
         self._last_start = StepStart(self.state, self.further.present, self.clock)
 
         is_flat = flat_axes(equation, start.box, self.state)
+        if stepping.thermal is not None:  # which varies along every axis
+            is_flat = [False] * len(is_flat)
         self.resolution = Resolution(setup, stepping, is_flat, self.further)
         self.lookout = Lookout(setup, stepping, self.clock, self.resolution)
         self._set_up_on(start.box)
@@ -215,6 +218,11 @@ class Integrator:
         # Only adaptive steps can resolve a pole at 0.
         if clock.t == 0 and self._timeline.has_breaks:
             self._require_no_pole(0.0)
+        dt = self._stepping.dt
+        if self._stepping.thermal is not None and dt is not None:
+            return thermal_step(
+                self.stepper, self.state, clock, until, dt, self._conditions, self.ceiling
+            )
         return fixed_step(
             self.stepper, self.state, clock, until, self._stepping, self._conditions, self.ceiling
         )

@@ -16,7 +16,7 @@ from ..results.run import Run
 from ..spectral import fourier
 from ..spectral.box import Box
 from ..watch import Watch
-from .event import Event, Until
+from .event import Event, FirstPassage, Until
 from .integrator import Integrator
 from .request import Setting
 from .run_setup import RunSetup, Start
@@ -92,7 +92,7 @@ class Recording:
                 else:
                     self._record(integrator, clock.t >= next_snapshot, clock.t >= next_diagnostic)
                     self._after_step(integrator, watch)
-        if self._ranks.is_root:
+        if self._ranks.is_root and self._stepping.thermal is None:  # whose modes are its cut-off
             self._warn_of_doubts(integrator)
 
     def _step_to(
@@ -117,6 +117,8 @@ class Recording:
     def _way_to_step(self, integrator: Integrator) -> TakeStep:
         if self._until is None:
             return integrator.step
+        if self._stepping.thermal is not None:
+            return FirstPassage(self._until, integrator).step
         return Event(self._until, integrator, self._stepping.tol).step
 
     def _record(self, integrator: Integrator, is_snapshot: bool, is_diagnostic: bool) -> None:

@@ -53,6 +53,7 @@ class Request(NamedTuple):
             "scheme": stepping.scheme,
             "tol": stepping.tol if stepping.dt is None else None,
             "dt": stepping.dt,
+            "temperature": stepping.thermal.temperature if stepping.thermal else None,
             "max_step": stepping.max_step if math.isfinite(stepping.max_step) else None,
             "stops": np.array(stepping.stops) if stepping.stops else None,
             "modes": self.modes,
@@ -70,7 +71,7 @@ class Request(NamedTuple):
         """All that a file says of it, but for the model. `initial` is a `fingerprint`."""
         return {
             **self.settings(),
-            "seed": noise.seed if noise.amplitude else None,
+            "seed": noise.seed if noise.amplitude or self.stepping.thermal else None,
             "noise": noise.amplitude,
             "initial": initial,
         }

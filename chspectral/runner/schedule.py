@@ -17,6 +17,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..remedies import named, stated
 from ..solvers.stepping.stock import SCHEMES
+from ..solvers.thermal.sources import Thermal
 
 SWITCHING = "BDF+ETDRK4"
 """Whichever of the two is doing less work."""
@@ -50,6 +51,8 @@ class StepSettings:
     max_step: float = math.inf
     stops: tuple[float, ...] = ()
     """Rising times that no step passes over."""
+    thermal: Thermal | None = None
+    """Any noise that drives the run."""
 
     @property
     def has_own_limits(self) -> bool:

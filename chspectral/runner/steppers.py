@@ -6,12 +6,15 @@ import dataclasses
 import functools
 
 from ..equations.estimates.scales import stiffness_contrast
+from ..equations.evaluate.line import Line
+from ..equations.evaluate.space import Space
 from ..equations.proofs.timeline import Timeline
 from ..solvers.stepping.exponential import Exponential
 from ..solvers.stepping.rosenbrock import Rosenbrock
 from ..solvers.stepping.step_control import Clock, Stepper
 from ..solvers.stepping.stock import FurtherFields, StepDoubling, StockScheme
 from ..solvers.stepping.switching import Switching
+from ..solvers.thermal.stepper import Rate, ThermalStepper
 from .discretisation import Discretisation
 from .insight import Insight
 from .run_setup import RunSetup
@@ -44,6 +47,8 @@ def stepper_for(
     """A new stepper on these modes. It shares the run's `clock` and `further` fields."""
     scheme = stepping.scheme
     space = discretised.space
+    if stepping.thermal is not None and stepping.dt is not None:
+        return ThermalStepper(space, _quickest_rate(space), stepping.thermal, stepping.dt)
     if discretised.line is not None:
         # A fixed step has no error estimate to see what an inexact Jacobian leaves out.
         return Rosenbrock(discretised.line, 0.0 if stepping.dt else stepping.tol)
@@ -55,3 +60,12 @@ def stepper_for(
     if scheme == DOUBLING:
         return StepDoubling(declare, space.box, timeline, further)
     return StockScheme(declare, scheme, timeline, further)
+
+
+def _quickest_rate(space: Space) -> Rate:
+    """A line's, if it has the same grid. With a mobility, the noise must be on the rate's own."""
+    equation = space.equation
+    (modes, *across) = space.box.shape
+    if across or (Line.points_for(equation, modes),) != space.grid(space.padding).shape:
+        return space.rate
+    return Line(equation, modes).rate

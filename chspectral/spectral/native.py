@@ -103,8 +103,10 @@ def inner_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 @inner_kernel
-def scaled(factor: float, z: complex) -> complex:
-    """Their product. Numba would first make the factor complex, and do twice the work."""
+def scaled(factor: complex, z: complex) -> complex:
+    """Their product. Numba would make a real factor complex, and do twice the work."""
+    if isinstance(factor, complex):  # which is settled as it compiles
+        return factor * z
     return complex(factor * z.real, factor * z.imag)
 
 

@@ -133,3 +133,10 @@ def _function(operation: int, x: float, exponent: float) -> float:
     if operation == ABS:
         return abs(x)
     return np.sign(x)
+
+
+def products_with_last(count: int) -> Tape:
+    """The tape that multiplies each of its first `count` rows by the row after them."""
+    results = count + 1 + np.arange(count, dtype=np.int64)
+    code = [(MULTIPLY, result, row, count, 0) for row, result in enumerate(results)]
+    return Tape(np.array(code, np.int64), np.zeros(1), results, rows=2 * count + 1)

@@ -73,6 +73,12 @@ class BoxFormulas:
         """A formula's mean over the whole box."""
         return float(self.apply(_recipe(formula), state, t, padding, averages=1)[0])
 
+    def stored(self, formula: Expression, state: Array, t: float, padding: float) -> Array:
+        """A formula's values, as the grid stores them."""
+        values = self.grid(padding).empty()
+        self.apply(_recipe(formula), state, t, padding, stored_out=[values])
+        return values
+
     def fixed_values(self, recipe: Recipe, grid: Grid) -> list[Array]:
         """The recipe's functions of position, on the grid."""
         if (recipe, grid) not in self._fixed:

@@ -249,7 +249,7 @@ class Space(BoxFormulas):
         energy = self._own_energy
         mean_density = None
         if formula is not None and formula is not energy.free_energy:
-            energy = BoxEnergy(self._model_formulas, formula)
+            energy = BoxEnergy(self.model_formulas, formula)
         elif self._last is not None and state is self._last.state:
             mean_density = self._last.mean_potential
         if mean_density is None:
@@ -258,27 +258,27 @@ class Space(BoxFormulas):
 
     @cached_property
     def _own_energy(self) -> BoxEnergy:
-        return BoxEnergy(self._model_formulas, energy_of_equation(self.equation))
+        return BoxEnergy(self.model_formulas, energy_of_equation(self.equation))
 
     def has_negative_mobility(self, state: Array, t: float) -> bool:
         """Whether the mobility is below zero anywhere on the grid."""
         mobility = variable_mobility(self.equation)
         if mobility is None:
             return False
-        return box_mobility.falls_below_zero(self._model_formulas, mobility, state, t)
+        return box_mobility.falls_below_zero(self.model_formulas, mobility, state, t)
 
     def has_vanishing_mobility(self, state: Array, t: float) -> bool:
         """Whether it is tiny somewhere on the grid, and the field may pass through a zero of it."""
         mobility = variable_mobility(self.equation)
         if mobility is None:
             return False
-        formulas = self._model_formulas
+        formulas = self.model_formulas
         if not may_reach_zero(self.equation, box_mobility.range_of_field(formulas, state), t):
             return False
         return box_mobility.nearly_vanishes(formulas, mobility, state, t)
 
     @cached_property
-    def _model_formulas(self) -> BoxFormulas:
+    def model_formulas(self) -> BoxFormulas:
         """With the model's own numbers, whatever a subclass's `symbols` made of them."""
         equation = self.equation
         if not equation.origin.is_from_model:

@@ -1,6 +1,7 @@
 """The compiled sums over modes in a step of ETDRK4, whose formulas are in `exponential`.
 
-Each array is flat, with one entry for each mode. L is `linear`, and z = hL.
+Each array is flat, with one entry for each mode. L is `linear`, and z = hL. Both are real, except
+in a run with thermal noise.
 """
 
 from __future__ import annotations
@@ -12,7 +13,7 @@ import numpy as np
 from ...arrays import Array
 from ...spectral.native import inner_kernel, kernel, scaled, square, summing_kernel
 
-SERIES_ABOVE = -0.5
+SERIES_WITHIN = 0.5
 """For z nearer 0 than this, the recurrence for φ would cancel, and a series takes its place."""
 LAST_FACTORIAL = 17
 """The series of φ3 ends at z¹⁴/17!. For |z| < 0.5, the rest is below rounding."""
@@ -31,14 +32,14 @@ PHI3 = 4  # h φ3(z)
 
 @inner_kernel
 def _phi(z: float) -> tuple[float, float, float]:
-    """φ1, φ2 and φ3 for z ≤ 0, where φ0 = exp z and φ(n+1) = (φn − 1/n!)/z."""
-    if z > SERIES_ABOVE:
+    """φ1, φ2 and φ3 for Re z ≤ 0, where φ0 = exp z and φ(n+1) = (φn − 1/n!)/z."""
+    if abs(z) < SERIES_WITHIN:
         phi3 = 0.0
         for coefficient in _PHI3_SERIES:
             phi3 = coefficient + z * phi3
         phi2 = 0.5 + z * phi3  # the recurrence, run downwards
         return 1 + z * phi2, phi2, phi3
-    phi0 = math.exp(z) if z > NEGLIGIBLE_BELOW else 0.0
+    phi0 = np.exp(z) if z.real > NEGLIGIBLE_BELOW else 0.0
     reciprocal = 1 / z
     phi1 = (phi0 - 1) * reciprocal
     phi2 = (phi1 - 1) * reciprocal
@@ -47,7 +48,7 @@ def _phi(z: float) -> tuple[float, float, float]:
 
 def weights_for(linear: Array, h: float) -> Array:
     """The rows HALF_PHI1 to PHI3, for a step of length `h`."""
-    weights = np.empty((PHI3 + 1, len(linear)))
+    weights = np.empty((PHI3 + 1, len(linear)), linear.dtype)
     _fill_weights(linear, h, weights)
     return weights
 
@@ -74,6 +75,13 @@ def explicit_terms(
     for n in range(len(outer)):
         for j in range(len(out)):
             out[j] += outer[n, j] * series[n, j]
+
+
+@kernel
+def less_linear(rate: Array, linear: Array, point: Array, out: Array) -> None:
+    """Put N in `out`, given the whole `rate`."""
+    for j in range(len(out)):
+        out[j] = rate[j] - linear[j] * point[j]
 
 
 @kernel
