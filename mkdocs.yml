@@ -25,6 +25,7 @@ nav:
       - command-line.md
       - drops.md
       - orbits.md
+      - noise.md
       - own-problems.md
       - mpi.md
       - file-format.md

@@ -42,12 +42,19 @@ BENCHMARKS = {
     "coarsening_large": "coarsening",
     "coarsening_cube": "coarsening",
     "tolerances": "coarsening",
+    "noisy_step": "thermal",
+    "noisy_spectrum": "thermal",
     "cube_evaluation": "runs_3d",
     "two_ranks": "scaling",
     "cube_ranks": "runs_3d",
     "memory": "scaling",
     "cube_memory": "runs_3d",
 }
+QUICK = (
+    *("long_line_race", "retyped", "flory_huggins", "newton", "spectrum", "branch", "orbit"),
+    *("right_hand_side", "locking", "circles", "coarsening", "noisy_step"),
+)
+"""What the name "quick" stands for. They take under three minutes together."""
 MPI_JOBS = ("two_ranks", "cube_ranks", "memory", "cube_memory")
 
 
@@ -97,10 +104,15 @@ def work_precision(contests: Mapping[str, Sequence[Trial]], path: str) -> None:
 
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", help=f"any of {', '.join(BENCHMARKS)} (default: all)")
+    parser.add_argument(
+        "names", nargs="*", help=f"quick, or any of {', '.join(BENCHMARKS)} (default: all)"
+    )
     parser.add_argument("--plot", metavar="PNG", help="draw the work-precision plot, replacing PNG")
     parser.add_argument("--trials", action="store_true", help="also print every setting tried")
     arguments = parser.parse_args()
+    if "quick" in arguments.names:
+        others = [name for name in arguments.names if name not in ("quick", *QUICK)]
+        arguments.names = [*QUICK, *others]
     unknown = set(arguments.names) - set(BENCHMARKS)
     if unknown:
         parser.error(f"unknown benchmark {unknown.pop()}; choose from {', '.join(BENCHMARKS)}")

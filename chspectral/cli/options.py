@@ -98,7 +98,7 @@ UNTIL_UNSTABLE = Option(
 EVOLVE = (
     *MODEL,
     T_END,
-    Option("seed", values.whole, "the seed of the initial noise (default 0)"),
+    Option("seed", values.whole, "the seed of the initial noise, and of thermal noise (default 0)"),
     NOISE._replace(help="the peak of the initial noise (default 0.1, or none with --initial)"),
     Option("initial", values.path, "start from the profile in this file, or Dedalus's folder"),
     *READING,
@@ -118,6 +118,7 @@ EVOLVE = (
         "Rodas5P (1D only), BDF+ETDRK4, BDF or ETDRK4; with --dt, one of Dedalus's, such as SBDF1",
     ),
     Option("dt", values.number, "a fixed time step, in place of --tol"),
+    Option("temperature", values.number, "that of thermal noise, which needs --dt (default: none)"),
     Option("max_step", values.number, "the longest step allowed"),
     Option("stops", values.numbers, "times on which a step must end, as a,b,c"),
     METHOD,
@@ -182,6 +183,10 @@ CURVES = (
     *PHYSICS,
     *SAVING,
 )
+ONLY_FOR_NOISY_MAPS = (
+    Option("dt", values.number, "with --temperature: the fixed time step"),
+    Option("modes", values.whole, "with --temperature: the noise's cut-off (default: from eps)"),
+)
 MAP = (
     *(Option(number.name, values.numbers, f"{number.help}; may be a range") for number in NUMBERS),
     Option("seed", values.wholes, "the seed of the initial noise (default 0); may be a range"),
@@ -191,6 +196,8 @@ MAP = (
     Option("tol", values.number, "the error allowed in a step (default 1e-3)"),
     NOISE,
     Option("confirm", values.switch, "solve for each orbit, and test stability on many periods"),
+    Option("temperature", values.numbers, "that of thermal noise (default: none); may be a range"),
+    *ONLY_FOR_NOISY_MAPS,
     *SAVING,
     *RESUMING,
 )
@@ -208,6 +215,7 @@ RIVALS = {
     "transverse": ("scan",),
     "dt": ("tol",),
     "tol": ("dt",),
+    "temperature": ("tol",),
 }
 """The keys of a case that each flag overrides, besides its own."""
 
@@ -226,7 +234,7 @@ PLOT = (
         "for a wave's spectrum or scan: spectrum or dispersion (whichever it holds), or profile; "
         "for an orbit's: multipliers or dispersion, or spacetime; "
         "for an orbit alone: spacetime or snapshots; "
-        "for a map: map, points (no curves) or periods",
+        "for a map: map, points (no curves), periods, or drift (its only one, with a temperature)",
     ),
     Option(
         "frame",

@@ -213,6 +213,8 @@ def _over_case(flags: Settings, path: str, known: Sequence[options.Option]) -> S
     if options.KIND in known and _has_box_only_for_a_run(case | flags):
         for option in options.BOX:
             case.pop(option.name, None)
+    if "temperature" not in case | flags:  # a case's dt and modes are then meant for its run
+        known = [option for option in known if option not in options.ONLY_FOR_NOISY_MAPS]
     settings: Settings = {option.name: case[option.name] for option in known if option.name in case}
     settings |= flags
     if "parameters" in case and "parameters" in flags:  # these override name by name

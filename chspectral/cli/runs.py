@@ -9,12 +9,15 @@ from collections import Counter
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 import chspectral as ch
 
+from ..arrays import Array
 from ..equations.phases.energy import free_energy_of
 from ..errors import InputError
 from ..files.hdf5.format import as_current, model_of, planned_times, read_header
-from ..files.hdf5.parameter_names import map_axes, name_beside
+from ..files.hdf5.parameter_names import TEMPERATURE, is_noisy_map, map_axes, name_beside
 from ..model import FORMULAS, PARAMETERS, Model
 from ..monitor import say
 from ..results.summary import Summary
@@ -41,8 +44,10 @@ DEFAULT_T_END = 10.0
 
 _SAVING = ("overwrite", "resume", "wall_time")
 _MAP_SETTINGS = (*PARAMETERS, "seed", "t_end", "tol", "noise", "confirm")
+_NOISY_MAP_SETTINGS = ("temperature", "dt", "modes")
+_STATISTICS = ("drift", "drift_error", "rms", "rms_error", "spike_share", "cut_off", "reason")
 _BOX = ("modes", "periods", "width", "depth")
-_STEPPING = ("scheme", "tol", "dt", "max_step", "stops")
+_STEPPING = ("scheme", "tol", "dt", "temperature", "max_step", "stops")
 
 
 def _with_stored(settings: Settings, ranks: Ranks, read: Callable[[str], Settings]) -> Settings:
@@ -55,9 +60,19 @@ def _with_stored(settings: Settings, ranks: Ranks, read: Callable[[str], Setting
     if has_new_end:
         for name in ("snapshots", "diagnostics"):  # as many again, over the new length
             if stored.get(name) is not None:
-                stored[name] = max(2, len(stored[name]))
+                stored[name] = _spread_again(len(stored[name]), stored, settings["t_end"])
     own = {**stored.get("parameters", {}), **settings.get("parameters", {})}
     return {**stored, **settings, "parameters": own}
+
+
+def _spread_again(count: int, stored: Settings, t_end: float) -> int | Array:
+    """So many times up to a new end. With noise they fall on whole steps, which then stay uncut."""
+    count = max(2, count)
+    if "temperature" not in stored or t_end < stored["t_end"]:
+        return count
+    times = np.unique(np.round(np.linspace(0, t_end, count) / stored["dt"])) * stored["dt"]
+    is_new = (times > stored["t_end"] + stored["dt"] / 2) & (times < t_end)
+    return np.append(times[is_new], t_end)
 
 
 def _stored_run(path: str) -> Settings:
@@ -122,6 +137,7 @@ def _evolve(model: Model, settings: Settings, ranks: Ranks, comm: MPI.Comm | Non
         "energy": run.energy[-1],
         "energy_omits": _energy_omits(run),
         "rms": run.final_rms,
+        "temperature": run.temperature,
     }
     return with_output_note(repr(run), data, settings)
 
@@ -137,13 +153,17 @@ def _stored_map(path: str) -> Settings:
     with ch.open(path) as dataset:
         axes = map_axes(dataset)
     stored = as_current(read_header(path))
+    if stored.get("until") or "initial" in stored:
+        raise InputError(f"{path} needs code from the script that began it; resume it from there")
     own = json.loads(stored["parameters"])
     for name, values in axes.items():
-        if name in (*PARAMETERS, "seed"):
+        if name == TEMPERATURE:
+            stored["temperature"] = values
+        elif name in (*PARAMETERS, "seed"):
             stored[name] = values
         else:
             own[name] = values
-    return {**take(stored, *_MAP_SETTINGS, *FORMULAS), "parameters": own}
+    return {**take(stored, *_MAP_SETTINGS, *_NOISY_MAP_SETTINGS, *FORMULAS), "parameters": own}
 
 
 def map(settings: Settings, ranks: Ranks) -> Report:
@@ -151,7 +171,7 @@ def map(settings: Settings, ranks: Ranks) -> Report:
     settings = _with_stored(settings, ranks, _stored_map)
     require(settings, "mean", "f0")
     result = ch.flow_map(
-        **take(settings, *_MAP_SETTINGS, *_SAVING),
+        **take(settings, *_MAP_SETTINGS, *_NOISY_MAP_SETTINGS, *_SAVING),
         **physics_from(settings),
         output=settings.get("out"),
         progress=wants_progress(),
@@ -159,9 +179,15 @@ def map(settings: Settings, ranks: Ranks) -> Report:
     outcomes = result["outcome"].values
     counts = dict(sorted(Counter(outcomes.ravel().tolist()).items()))
     text = _map_summary(result, counts, ranks)
-    report = with_output_note(text, {"counts": counts, "outcome": outcomes}, settings)
-    axes = {name_beside(name, report.data): values for name, values in map_axes(result).items()}
-    return report._replace(data={**report.data, **axes})
+    data = {"counts": counts, "outcome": outcomes}
+    if is_noisy_map(result.attrs):
+        data |= {name: result[name].values for name in _STATISTICS}
+    axes = map_axes(result)
+    if TEMPERATURE in axes:
+        data["temperature"] = axes.pop(TEMPERATURE)
+    report = with_output_note(text, data, settings)
+    named_axes = {name_beside(name, report.data): values for name, values in axes.items()}
+    return report._replace(data={**report.data, **named_axes})
 
 
 def _map_summary(result: xr.Dataset, counts: dict[str, int], ranks: Ranks) -> str:
@@ -174,7 +200,10 @@ def _map_summary(result: xr.Dataset, counts: dict[str, int], ranks: Ranks) -> st
             )
         )
     ]
-    lines.append(f"  A1 and A2 are stable to {result.attrs['stability_to']}")
+    if is_noisy_map(result.attrs):
+        lines += _noisy_lines(result)
+    else:
+        lines.append(f"  A1 and A2 are stable to {result.attrs['stability_to']}")
     if "many_periods" in result:
         stable = int((result["many_periods"] == "stable").sum())
         unstable = int((result["many_periods"] == "unstable").sum())
@@ -183,3 +212,15 @@ def _map_summary(result: xr.Dataset, counts: dict[str, int], ranks: Ranks) -> st
         reasons = result["reason"].values[outcome.values == "failed"]
         lines.append(f"  the first failure: {reasons[0]}")
     return "\n".join(lines)
+
+
+def _noisy_lines(result: xr.Dataset) -> list[str]:
+    """The range of the drifts, each end with its error."""
+    drifts = result["drift"].values.ravel()
+    errors = result["drift_error"].values.ravel()
+    if np.isnan(drifts).all():
+        return ["  no run has a drift; `reason` says why"]
+    ends = dict.fromkeys((int(np.nanargmin(drifts)), int(np.nanargmax(drifts))))
+    span = " to ".join(f"{drifts[n]:.4g} ± {errors[n]:.1g}" for n in ends)
+    cut_offs = ", ".join(f"{modes:.0f}" for modes in np.unique(result["cut_off"]) if modes > 0)
+    return [f"  mean drift {span}, with the noise cut off at {cut_offs} modes"]

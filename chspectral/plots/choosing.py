@@ -16,7 +16,14 @@ from ..files.hdf5.access import PathLike
 from ..files.hdf5.opening import as_dataset
 from ..files.hdf5.writing import check_writable, save_bytes
 from ..files.runs.snapshots import in_standard_order
-from .pictures import PICTURES, PICTURES_OF_BRANCHES, Picture, Subject, default_picture
+from .pictures import (
+    PICTURES,
+    PICTURES_OF_BRANCHES,
+    Picture,
+    Subject,
+    default_picture,
+    kind_of_picture,
+)
 from .preparing import with_kinds
 from .sheet import OwnAxes, Sheet
 from .showing import show_once
@@ -61,7 +68,8 @@ def plot(
             "profile". A map has "map" and "points". The first shades the regions between the
             neutral curves, and marks each run that ended otherwise. The second shades a cell for
             each run, as does the first wherever the curves do not account for the runs. A map's
-            "periods" colours its orbits, and shows what survives on many periods. An orbit
+            "periods" colours its orbits, and shows what survives on many periods. Its "drift"
+            is all that a map with a temperature has. An orbit
             has "spacetime" and "snapshots", and its multipliers "multipliers" and "spacetime".
         ax: Your own matplotlib Axes to draw in, in your own style, or a sequence with one for
             each panel. A branch's diagram takes the first, and draws a profile in each of the rest.
@@ -74,7 +82,7 @@ def plot(
     if isinstance(source, list | tuple) and not hasattr(source, "to_dataset"):
         return _draw(_branches(source), "branches", PICTURES_OF_BRANCHES, "together", request)
     dataset = in_standard_order(as_dataset(source))
-    kind = dataset.attrs.get("kind", "")
+    kind = kind_of_picture(dataset)
     if kind not in PICTURES:
         raise InputError(f"there is no picture of a {kind or 'foreign dataset'}; give a result")
     return _draw(dataset, kind, PICTURES[kind], default_picture(dataset), request)

@@ -9,7 +9,8 @@ from typing import Generic, TypeVar
 
 import xarray as xr
 
-from . import branches, curves, maps, orbits, runs, waves
+from ..files.hdf5.parameter_names import is_noisy_map
+from . import branches, curves, drifts, maps, orbits, runs, waves
 from .preparing import bounding_curves, evenly_timed, with_kinds
 from .sheet import Sheet
 
@@ -62,7 +63,9 @@ PICTURES: dict[str, dict[str, Picture[xr.Dataset]]] = {
         "map": Picture(functools.partial(maps.flow_map, curves_for=bounding_curves)),
         "points": Picture(maps.flow_map),
         "periods": Picture(orbits.period_map),
+        "drift": Picture(drifts.drifts),
     },
+    "noisy map": {"drift": Picture(drifts.drifts)},
 }
 """For each kind of result, its pictures by name."""
 
@@ -72,9 +75,15 @@ PICTURES_OF_BRANCHES: dict[str, Picture[list[xr.Dataset]]] = {
 """For a list of branches, of waves or of orbits."""
 
 
+def kind_of_picture(dataset: xr.Dataset) -> str:
+    """Its key among the PICTURES, if it has one. A map with thermal noise has no outcomes to
+    shade."""
+    return "noisy map" if is_noisy_map(dataset.attrs) else str(dataset.attrs.get("kind", ""))
+
+
 def default_picture(dataset: xr.Dataset) -> str:
     """The first of its kind's, unless it is a run that a plane of η and t would not do justice."""
-    kind = dataset.attrs["kind"]
+    kind = kind_of_picture(dataset)
     if kind == "run" and "z" in dataset.dims:
         return "slices"
     if kind == "run" and ("y" in dataset.dims or dataset.sizes["t"] == 1):

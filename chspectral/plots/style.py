@@ -165,6 +165,8 @@ def recorded_numbers(attrs: Attributes) -> dict[str, float]:
             del values[unit]
     if attrs.get("kind") in _HIDE_THEIR_BOX:
         values |= {name: attrs[name] for name in ("periods", "width", "depth") if name in attrs}
+    if "temperature" in attrs:
+        values["noise temperature"] = attrs["temperature"]
     return values | json.loads(attrs.get("parameters", "{}"))
 
 

@@ -20,7 +20,7 @@ from ..model import FORMULAS, Model, checked_model
 from ..monitor import say
 from ..results.run import Run
 from ..runner.cost import allowed, check_room
-from ..runner.event import Until
+from ..runner.event import Until, require_function
 from ..runner.initial import State
 from ..runner.recording import GiveStart, Recording
 from ..runner.request import Noise, Request, fingerprint, start_of_rank_0
@@ -212,7 +212,7 @@ class EvolutionProblem(Problem):
                 stepping = quickest_default(stepping, setup)
             schedule = choose_schedule(t_end, snapshots, diagnostics, stepping, dimensions)
             watch = Watch(output, resume, wall_time, job)
-            _require_function(until)
+            require_function(until)
 
         # They settle on one run.
         request = self._request(setup.equation, stepping, schedule, until)
@@ -328,11 +328,6 @@ def _checked_noise(seed: int | None, amplitude: float | None, initial: State | N
     if amplitude is None:
         amplitude = DEFAULT_NOISE if initial is None else 0.0
     return Noise(seed, checks.within("noise", amplitude, 0, 10))
-
-
-def _require_function(until: object) -> None:
-    if not (until is None or callable(until)):
-        raise InputError(f"until = {until!r} is not a function; give one such as lambda t, C: C(0)")
 
 
 def _start(

@@ -29,6 +29,11 @@ CROSSING_ERROR = 1e-2
 """In `tol`, as a share of the time between two samples. It adds little to the step's own error."""
 
 
+def require_function(until: object) -> None:
+    if not (until is None or callable(until)):
+        raise InputError(f"until = {until!r} is not a function; give one such as lambda t, C: C(0)")
+
+
 class _Sampler:
     """Calls the user's function."""
 

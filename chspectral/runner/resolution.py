@@ -82,6 +82,8 @@ class Resolution:
         self._setup = setup
         self._tol = stepping.tol
         self._further = further
+        self._is_cut_off = stepping.thermal is not None
+        """Whether the modes are a part of the model, so that no others would be better."""
         self._axes = tuple(range(len(is_flat)))
         self.may_change = setup.modes is None and stepping.dt is None
         self.is_flat = is_flat
@@ -139,7 +141,8 @@ class Resolution:
         if max(tails) > limit:
             if self.may_change:
                 return _at_least(box.shape, _modes_to_reach(box, state, tails, limit))
-            self._update_advice(box, state, tails, limit)
+            if not self._is_cut_off:
+                self._update_advice(box, state, tails, limit)
         self.worst_tails = list(map(max, self.worst_tails, tails))
         return None
 

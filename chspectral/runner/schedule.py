@@ -185,15 +185,20 @@ def choose_schedule(
     return Schedule(times, _diagnostic_times(t_end, diagnostics, times), listed)
 
 
-def _snapshot_times(
-    t_end: float, snapshots: Times | None, dt: float | None, dimensions: int
-) -> Array:
-    """Those given; or by default even ones, which fall on whole steps so that each stays `dt`."""
-    if dt is not None and t_end / dt > checks.MAX_FIXED_STEPS:
+def require_few_enough_steps(t_end: float, dt: float) -> None:
+    if t_end / dt > checks.MAX_FIXED_STEPS:
         raise InputError(
             f"dt = {dt:g} needs {t_end / dt:.1e} steps, past the limit of "
             f"{checks.MAX_FIXED_STEPS:.0e}; use a larger dt, or leave it out"
         )
+
+
+def _snapshot_times(
+    t_end: float, snapshots: Times | None, dt: float | None, dimensions: int
+) -> Array:
+    """Those given; or by default even ones, which fall on whole steps so that each stays `dt`."""
+    if dt is not None:
+        require_few_enough_steps(t_end, dt)
     if snapshots is not None:
         return _times(t_end, snapshots, "snapshot")
     count = DEFAULT_SNAPSHOTS[dimensions]

@@ -25,7 +25,7 @@ from .schedule import DEFAULT_TOL, SLIVER, StepSettings
 SCHEME = "ETDRK4"
 STEP_SHARE = 0.25
 """The step that is suggested, in eps/D: the time in which an interface forms."""
-CUT_OFF_TAIL = 1e-3
+CUT_OFF_TAIL = 1e-4
 """Unless they are given, the modes hold an interface to this. More would mostly add noise."""
 
 
@@ -48,21 +48,26 @@ def thermal_stepping(
             given + " needs the package's own steps, and this problem is to be solved by stock "
             "Dedalus; leave " + named("method") + " out, and declare an equation in C alone"
         )
-    if tol is not None:
-        raise InputError(
-            stated("tol", f"{tol}") + " and " + given + " conflict: white noise is rough at every "
-            "scale, so a step has no error to hold below it. Leave it out, and give "
-            + _suggested_step(equation)
-        )
-    if dt is None:
-        raise InputError(given + " takes a fixed step; give " + _suggested_step(equation))
     if scheme is not None and str(scheme).upper() != SCHEME:
         raise InputError(
             given + f" is stepped by {SCHEME}, which gives stiff modes their exact variance, and "
             f"not by {scheme}; leave " + named("scheme") + " out"
         )
-    dt = checks.positive("dt", dt)
+    dt = checked_step(equation, tol, dt)
     return StepSettings(SCHEME, DEFAULT_TOL[len(equation.sides)], dt, thermal=thermal)
+
+
+def checked_step(equation: Equation, tol: float | None, dt: float | None) -> float:
+    """The fixed step that thermal noise needs."""
+    if tol is not None:
+        raise InputError(
+            stated("tol", f"{tol}") + " and a temperature conflict: white noise is rough at every "
+            "scale, so a step has no error to hold below it. Leave it out, and give "
+            + _suggested_step(equation)
+        )
+    if dt is None:
+        raise InputError("thermal noise takes a fixed step; give " + _suggested_step(equation))
+    return checks.positive("dt", dt)
 
 
 def _suggested_step(equation: Equation) -> Message:
@@ -127,8 +132,8 @@ def _why_it_failed(equation: Equation, dt: float) -> str:
     if not equation.may_alias:  # a polynomial's domain has no edge
         return f"dt = {dt:g} is too long for this noise; use a smaller dt"
     return (
-        f"the noise has taken C out of a formula's domain, or dt = {dt:g} is too long. To redraw "
-        "or to clip such a step would bias the statistics. Try a smaller dt. If that fails too, the "
-        "fluctuations do reach the edge: use fewer modes or a lower temperature, or a potential that "
-        "is defined for every C, such as a polynomial that fits yours"
+        f"the noise has taken C out of a formula's domain, or dt = {dt:g} is too long. To "
+        "redraw or to clip such a step would bias the statistics. Try a smaller dt. If that fails "
+        "too, the fluctuations do reach the edge: use fewer modes or a lower temperature, or a "
+        "potential that is defined for every C, such as a polynomial that fits yours"
     )

@@ -43,7 +43,7 @@ BACKWARD = 1
 """FFTW's sign of the exponent, for a transform from the series to the grid."""
 ALIGNMENT = 64
 """In bytes: a cache line, and the most that any SIMD instruction asks for."""
-_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 """For Numba: division by zero gives NaN, and it builds neither a C entry nor its allocator."""
 _ESTIMATE = 64
 """The flag FFTW_ESTIMATE. Timed planning would pick other algorithms from run to run, and results
@@ -79,7 +79,7 @@ execute_c2c = _from_fftw("fftw_execute_dft")
 event.register("numba:compile", CompileNotice())
 
 
-def kernel(function: Callable[..., Any], **options: object) -> Callable[..., Any]:
+def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     """Compile `function` on first use, and keep the result on disk where that is possible.
 
     A kernel makes no arrays, and returns none. Numba then counts no references to them, which

@@ -12,6 +12,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
+import numpy as np
 import xarray as xr
 
 from .. import checks
@@ -19,21 +20,30 @@ from ..arrays import Array
 from ..errors import InputError
 from ..files.hdf5 import opening
 from ..files.hdf5.access import PathLike
-from ..files.hdf5.parameter_names import map_axes, qualified
+from ..files.hdf5.parameter_names import TEMPERATURE, map_axes, qualified
 from ..files.hdf5.writing import check_same_job, claim, encode, write_bytes
 from ..model import Model
 from ..monitor import progress_bar
-from ..problems.evolution import DEFAULT_NOISE
+from ..problems.evolution import DEFAULT_NOISE, EvolutionProblem
+from ..remedies import named
+from ..results.profile import Profile
+from ..runner.event import Until, require_function
+from ..runner.schedule import require_few_enough_steps
+from ..runner.thermal import checked_step
 from ..spectral.agreement import as_path, require_one_request
 from ..spectral.native import one_thread
 from ..spectral.ranks import Ranks
 from ..watch import Watch
-from .map_grid import STANDARD_AXES, MapGrid, Range
+from .map_grid import STANDARD_AXES, MapGrid, Range, first_model, setting_of
 from .map_point import Row, RunSettings
+from .noisy_point import NoisySettings
 from .task_sharing import share_tasks
 
 if TYPE_CHECKING:
     from mpi4py import MPI
+
+DEFAULT_TOL = 1e-3
+"""It is also the loosest at which a run's outcome can be told."""
 
 
 def flow_map(
@@ -51,9 +61,14 @@ def flow_map(
     extra: str = Model.extra,
     parameters: Mapping[str, Range] | None = None,
     t_end: float = 10.0,
-    tol: float = 1e-3,
-    noise: float = DEFAULT_NOISE,
+    tol: float | None = None,
+    noise: float | None = None,
     confirm: bool = False,
+    temperature: Range | None = None,
+    dt: float | None = None,
+    modes: int | None = None,
+    until: Until | None = None,
+    initial: Profile | None = None,
     output: PathLike | None = None,
     resume: bool = False,
     overwrite: bool = False,
@@ -66,12 +81,15 @@ def flow_map(
     Each number of the model, and `seed`, may be a list. The result lies over (mean, f0) and
     whichever others have several values. Every rank must call this, and every rank gets the result.
 
+    With a `temperature`, no outcome is certain. Each run then goes on to `t_end`, and gives its
+    mean drift and rms with their errors.
+
     Args:
         mean: The averages of C.
         f0: The forcing's amplitudes.
         v: The forcing's speeds.
         eps: The coefficients of the gradient term.
-        seed: The seeds of the initial noise.
+        seed: The seeds of the initial noise, and of any thermal noise.
         D: The scales of the mobility.
         L: The forcing's periods.
         potential: The formula for the free energy density of a uniform mixture, as in `Model`.
@@ -80,10 +98,16 @@ def flow_map(
         extra: The formula for any other terms, as in `Model`.
         parameters: The value, or the list of values, of each of the formulas' own names.
         t_end: The longest that a run may last. Most end sooner, once their outcome is certain.
-        tol: The rms error allowed in a step.
-        noise: The peak of the initial noise.
+        tol: The rms error allowed in a step; by default 1e-3.
+        noise: The peak of the initial noise: by default 0.1, or none with `initial`.
         confirm: Whether to solve for each unsteady point's orbit, and to test every wave and orbit
             on many periods. This takes far longer than the runs.
+        temperature: The temperatures of thermal noise, as in `EvolutionProblem.solve`.
+        dt: With a temperature, the fixed step.
+        modes: With a temperature, the noise's cut-off. By default each point's eps sets it.
+        until: With a temperature, a function of t and the profile. A run stops where it first
+            changes sign, and `t_stop` is that time.
+        initial: With a temperature, a profile or a wave from which every run starts.
         output: A file to write as the map fills.
         resume: Whether to carry on with `output`, if it exists.
         overwrite: Whether to replace an existing `output`.
@@ -93,12 +117,10 @@ def flow_map(
     """
     ranks = Ranks.to_share(comm)
     with ranks.sharing_errors():
-        settings = RunSettings(
-            t_end=checks.positive("t_end", t_end),
-            tol=checks.within("tol", tol, 1e-10, 1e-3),
-            noise=checks.within("noise", noise, 0, 10),
-            confirm=bool(confirm),
-        )
+        t_end = checks.positive("t_end", t_end)
+        if noise is None:
+            noise = DEFAULT_NOISE if initial is None else 0.0
+        noise = checks.within("noise", noise, 0, 10)
         own = _own_parameters(parameters)
         base = Model(  # its numbers only hold places, which each point fills
             mean=0,
@@ -110,6 +132,18 @@ def flow_map(
             parameters=dict.fromkeys(own, 1.0),
         )
         ranges = {"mean": mean, "f0": f0, "v": v, "eps": eps, "D": D, "L": L, **own, "seed": seed}
+        for_noise = {"dt": dt, "modes": modes, "until": until, "initial": initial}
+        settings: RunSettings | NoisySettings
+        if _is_noisy(temperature, for_noise):
+            assert temperature is not None
+            ranges[TEMPERATURE] = temperature
+            _require_no_confirming(confirm)
+            first = first_model(base, ranges)
+            dt = checked_step(EvolutionProblem(first).compiled(), tol, dt)
+            settings = _noisy_settings(t_end, noise, dt, modes, until, initial)
+        else:
+            tol = checks.within("tol", DEFAULT_TOL if tol is None else tol, 1e-10, DEFAULT_TOL)
+            settings = RunSettings(t_end, tol, noise, bool(confirm))
         grid = MapGrid(base, ranges, settings)
     require_one_request(ranks, "map", {**grid.request, **grid.axes})
     shared_output = _agreed_output(ranks, checks.at_home(output))
@@ -119,6 +153,51 @@ def flow_map(
         show = stack.enter_context(progress_bar(progress and ranks.is_root, "map", grid.size))
         _MapJob(ranks, grid, watch, path, show).run()
     return ranks.on_root(lambda: grid.to_dataset("finished"))
+
+
+def _is_noisy(temperature: Range | None, for_noise: Mapping[str, object]) -> bool:
+    """A temperature of 0 by itself asks for the usual map. `for_noise` are what need one."""
+    given = [name for name, value in for_noise.items() if value is not None]
+    if temperature is not None:
+        return bool(given) or not np.array_equal(temperature, 0)
+    if given:
+        raise InputError(
+            "in a map, "
+            + named(given[0])
+            + " is for thermal noise; give "
+            + named("temperature")
+            + " too, or leave it out"
+        )
+    return False
+
+
+def _require_no_confirming(confirm: bool) -> None:
+    if confirm:
+        raise InputError(
+            named("confirm")
+            + " solves for waves and orbits, which have no noise; leave it or "
+            + named("temperature")
+            + " out"
+        )
+
+
+def _noisy_settings(
+    t_end: float,
+    noise: float,
+    dt: float,
+    modes: int | None,
+    until: Until | None,
+    initial: Profile | None,
+) -> NoisySettings:
+    require_few_enough_steps(t_end, dt)
+    require_function(until)
+    if not (initial is None or (isinstance(initial, Profile) and len(initial.sides) == 1)):
+        raise InputError(
+            f"initial = {initial!r:.60} is no profile on a line; give a wave, a run's `final`, or "
+            "what ch.read_profile gives"
+        )
+    modes = None if modes is None else checks.mode_count(modes)
+    return NoisySettings(t_end, noise, dt, modes, until, initial)
 
 
 def _own_parameters(parameters: Mapping[str, Range] | None) -> Mapping[str, Range]:
@@ -247,5 +326,6 @@ def _take_up(grid: MapGrid, path: Path) -> None:
 def _as_settings(axes: Mapping[str, Array | float]) -> dict[str, Array | float]:
     """The values of a map's axes, under names that can stand beside the header's."""
     return {
-        name if name in STANDARD_AXES else qualified(name): values for name, values in axes.items()
+        setting_of(name) if name in STANDARD_AXES else qualified(name): values
+        for name, values in axes.items()
     }

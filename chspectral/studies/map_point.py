@@ -11,7 +11,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ..arrays import Array
+from ..arrays import Array, Attributes
 from ..equations.equation import Equation
 from ..equations.proofs import timing
 from ..errors import ChspectralError
@@ -51,6 +51,17 @@ class RunSettings(NamedTuple):
     tol: float
     noise: float
     confirm: bool
+
+    def recorded(self) -> Attributes:
+        """As a header has them. One that is None is left out, and a noisy map is told by its dt."""
+        confirm = 1 if self.confirm else None
+        return {
+            "t_end": self.t_end,
+            "tol": self.tol,
+            "noise": self.noise,
+            "confirm": confirm,
+            "dt": None,
+        }
 
 
 class Column(NamedTuple):
@@ -94,7 +105,7 @@ def map_point(model: Model, seed: int, settings: RunSettings, poll: Callable[[],
     except OSError:
         raise
     except Exception as error:
-        return {"outcome": "failed", "reason": _in_words(error)}
+        return failed(error)
 
     row = _row_of(ending)
     equation = ending.late_equation or equation
@@ -108,6 +119,10 @@ def map_point(model: Model, seed: int, settings: RunSettings, poll: Callable[[],
     except Exception as error:
         row["reason"] = f"not confirmed: {_in_words(error)}"
     return row
+
+
+def failed(error: Exception) -> Row:
+    return {"outcome": "failed", "reason": _in_words(error)}
 
 
 def _in_words(error: Exception) -> str:

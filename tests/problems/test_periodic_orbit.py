@@ -174,3 +174,13 @@ def test_results_are_saved_loaded_pickled_exported_and_drawn(tmp_path):
     assert ch.StabilityProblem(tmp_path / "0.h5").solve().unstable == 0
     with pytest.raises(ch.InputError, match="does not solve"):
         ch.load(orbit.to_dataset().assign_attrs(f0=0.4))
+
+
+def test_a_film_whose_mobility_varies_ten_thousandfold_closes_from_noise():
+    """Its period, 5.973742, is from a separate code."""
+    film = ch.Model(
+        mean=1, f0=0, v=-2, eps=1, L=2 * np.pi, mobility="C**3",
+        potential="-C**2/2 + cos(eta)*C + (-1/(2*C**2) + 1/(5000*C**5))/15",
+    )  # fmt: skip
+    orbit = ch.PeriodicOrbitProblem(film).solve(tol=1e-3)
+    assert abs(orbit.period - 5.973742) < orbit.period_error < 1e-3 * orbit.period

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _PREFIX = "parameter."
+TEMPERATURE = "noise.temperature"
+"""The key of the noise's temperature among a map's axes, where a formula may have its own."""
 
 
 def qualified(parameter: str) -> str:
@@ -61,8 +63,16 @@ def varied_parameters(attributes: Attributes) -> list[str]:
 
 
 def map_axes(dataset: xr.Dataset) -> dict[str, Array]:
-    """The values along each axis of a map, under the parameter's own name or "seed"."""
-    return {parameter_of(name): axis.values for name, axis in dataset.coords.items()}
+    """The values along each axis of a map, under the parameter's name, "seed" or TEMPERATURE."""
+    is_noisy = is_noisy_map(dataset.attrs) and "temperature" not in dataset.attrs
+    return {
+        TEMPERATURE if is_noisy and name == "temperature" else parameter_of(name): axis.values
+        for name, axis in dataset.coords.items()
+    }
+
+
+def is_noisy_map(attributes: Attributes) -> bool:
+    return attributes.get("kind") == "map" and "dt" in attributes
 
 
 def without_parameters(dataset: xr.Dataset) -> xr.Dataset:

@@ -33,7 +33,7 @@ class CutOff:
     def __init__(self, space: Space) -> None:
         model = space.equation.model
         axes = range(len(space.box.shape))
-        mobility = model.D * model.formula("mobility")
+        mobility = model.formula("mobility") * model.D
         bulk = potential_slope(model.formula("potential"))
         fluxes = [mobility * _along(axis, bulk) for axis in axes]
         self._space = space
