@@ -40,6 +40,7 @@ from ..runner.thermal import (
     cut_off_notice,
     fields_held,
     thermal_stepping,
+    warn_of_replay,
 )
 from ..solvers.thermal.sources import Thermal
 from ..spectral.agreement import as_path, require_one_request
@@ -224,6 +225,7 @@ class EvolutionProblem(Problem):
                 stepping, thermal=thermal._replace(seed=added_noise.seed)
             )
             setup, request = _with_cut_off(setup, request, job)
+            job.on_root(lambda: warn_of_replay(initial, added_noise.seed))
         elif resume and scheme is None:
             from ..runner.resuming import stepping_as_begun
 

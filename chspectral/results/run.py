@@ -96,6 +96,7 @@ class Run(Result):
             leaves out.
         steps: How many steps the run took.
         temperature: That of its thermal noise, or 0.
+        seed: That of any noise, in its start or thermal; or None.
         is_on_disk: Whether the snapshots are read from a dataset.
 
     Example:
@@ -108,6 +109,7 @@ class Run(Result):
     mass: Array
     energy: Array
     temperature: float
+    seed: int | None
     is_on_disk: bool
 
     def __init__(
@@ -126,6 +128,7 @@ class Run(Result):
         self.tail: float = details["tail"]
         """The worst spectral tail of any step."""
         self.temperature = float(details.get("temperature") or 0)
+        self.seed = details.get("seed")
         self._details = details
         self._table = series
         self._snapshots: _SnapshotsInMemory | _SnapshotsInDataset
@@ -234,5 +237,5 @@ class Run(Result):
         }
         if self.temperature:
             facts["modes"] = f"{fourier.in_words(self.shape)}, which are the noise's cut-off"
-            facts["temperature"] = f"{self.temperature:g}, with seed {self._details['seed']}"
+            facts["temperature"] = f"{self.temperature:g}, with seed {self.seed}"
         return Summary.of_facts(f"Run to t = {self.times[-1]:g} at {self.model}", facts)

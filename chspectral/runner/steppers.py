@@ -6,15 +6,13 @@ import dataclasses
 import functools
 
 from ..equations.estimates.scales import stiffness_contrast
-from ..equations.evaluate.line import Line
-from ..equations.evaluate.space import Space
 from ..equations.proofs.timeline import Timeline
 from ..solvers.stepping.exponential import Exponential
 from ..solvers.stepping.rosenbrock import Rosenbrock
 from ..solvers.stepping.step_control import Clock, Stepper
 from ..solvers.stepping.stock import FurtherFields, StepDoubling, StockScheme
 from ..solvers.stepping.switching import Switching
-from ..solvers.thermal.stepper import Rate, ThermalStepper
+from ..solvers.thermal.stepper import ThermalStepper
 from .discretisation import Discretisation
 from .insight import Insight
 from .run_setup import RunSetup
@@ -22,7 +20,7 @@ from .schedule import DOUBLING, SWITCHING, StepSettings
 
 MOST_DENSE_MODES = 384
 """Rodas5P's time goes as the cube of the modes, and BDF's in proportion. They meet about here."""
-MOST_CONTRAST = 8.0
+MOST_CONTRAST = 4.0
 """BDF's preconditioner takes the stiffness for uniform, and crawls if that varies by much more."""
 
 
@@ -48,7 +46,7 @@ def stepper_for(
     scheme = stepping.scheme
     space = discretised.space
     if stepping.thermal is not None and stepping.dt is not None:
-        return ThermalStepper(space, _quickest_rate(space), stepping.thermal, stepping.dt)
+        return ThermalStepper(space, stepping.thermal, stepping.dt)
     if discretised.line is not None:
         # A fixed step has no error estimate to see what an inexact Jacobian leaves out.
         return Rosenbrock(discretised.line, 0.0 if stepping.dt else stepping.tol)
@@ -60,12 +58,3 @@ def stepper_for(
     if scheme == DOUBLING:
         return StepDoubling(declare, space.box, timeline, further)
     return StockScheme(declare, scheme, timeline, further)
-
-
-def _quickest_rate(space: Space) -> Rate:
-    """A line's, if it has the same grid. With a mobility, the noise must be on the rate's own."""
-    equation = space.equation
-    (modes, *across) = space.box.shape
-    if across or (Line.points_for(equation, modes),) != space.grid(space.padding).shape:
-        return space.rate
-    return Line(equation, modes).rate

@@ -7,24 +7,29 @@ noise has no error that a step could estimate, so the step is fixed.
 from __future__ import annotations
 
 import math
+import os
+from contextlib import suppress
 
 from .. import checks
-from ..arrays import Array
+from ..arrays import Array, Attributes
 from ..equations.equation import Equation
-from ..equations.estimates.mobility import variable_mobility
 from ..equations.estimates.scales import scales_of
-from ..errors import ConvergenceError, InputError
+from ..errors import ConvergenceError, InputError, warn
 from ..remedies import Message, keyword, named, stated
+from ..results.run import Run
 from ..solvers.stepping.step_control import Clock, Stepper
 from ..solvers.thermal.path import TICK_LEVELS
-from ..solvers.thermal.sources import Thermal, horizon
+from ..solvers.thermal.sources import Thermal, horizon, is_multiplicative
 from .conditions import Conditions
+from .initial import State
 from .run_setup import RunSetup
 from .schedule import DEFAULT_TOL, SLIVER, StepSettings
 
 SCHEME = "ETDRK4"
 STEP_SHARE = 0.25
 """The step that is suggested, in eps/D: the time in which an interface forms."""
+WEIGHTS_HELD = 24
+"""In fields: the complex weights of three steps."""
 CUT_OFF_TAIL = 1e-4
 """Unless they are given, the modes hold an interface to this. More would mostly add noise."""
 
@@ -89,6 +94,26 @@ def cut_off_notice(shape: tuple[int, ...]) -> Message:
     )
 
 
+def warn_of_replay(initial: State | None, seed: int) -> None:
+    """Each run's time starts from 0, so one that goes on from another needs a seed of its own."""
+    earlier: Attributes = {}
+    if isinstance(initial, Run):
+        earlier = {"temperature": initial.temperature, "seed": initial.seed}
+    elif isinstance(initial, str | os.PathLike):
+        from ..files.hdf5.format import read_header
+
+        with suppress(InputError):  # it is not one of our files
+            earlier = read_header(initial)
+    else:
+        earlier = getattr(initial, "attrs", {})
+    if earlier.get("temperature") and earlier.get("seed") == seed:
+        warn(
+            f"this run starts from one that had thermal noise with the same seed, {seed}, and will "
+            "get the very same kicks again; give another seed, or go on with "
+            + keyword("resume", True)
+        )
+
+
 def fields_held(equation: Equation, stepping: StepSettings) -> int:
     """About how many more fields a run holds for its noise: one for each depth of the path's tree.
 
@@ -98,8 +123,8 @@ def fields_held(equation: Equation, stepping: StepSettings) -> int:
         return 0
     depth = math.log2(horizon(equation.sides, equation.model.D) / stepping.dt)
     dimensions = len(equation.sides)
-    size = 1 if variable_mobility(equation) is None else dimensions * 2**dimensions
-    return size * (max(math.ceil(depth), 0) + TICK_LEVELS)
+    size = dimensions * 2**dimensions if is_multiplicative(equation) else 1
+    return size * (max(math.ceil(depth), 0) + TICK_LEVELS) + WEIGHTS_HELD
 
 
 def thermal_step(

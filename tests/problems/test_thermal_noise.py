@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy.integrate import quad
+from scipy.linalg import solve_discrete_lyapunov
 from support import MILD, gap, succeed
 
 import chspectral as ch
@@ -10,7 +11,8 @@ from chspectral.equations.evaluate.space import Space
 from chspectral.solvers.thermal import draws
 from chspectral.solvers.thermal.cut_off import CutOff
 from chspectral.solvers.thermal.path import NoisePath
-from chspectral.solvers.thermal.sources import Thermal, source_for
+from chspectral.solvers.thermal.sources import Contrast, Thermal, source_for
+from chspectral.solvers.thermal.stepper import ThermalStepper
 from chspectral.spectral import fourier
 from chspectral.spectral.box import Box
 
@@ -71,6 +73,30 @@ def test_each_mode_of_a_quadratic_potential_has_its_exact_variance(box, dt, stri
     assert (run.mass == LINEAR.mean).all()
 
 
+@pytest.mark.parametrize(
+    "change", [{"mobility": "1 - 0.9*step(t - 1)"}, {"potential": "(a + 9*step(1 - t))*C**2/2"}]
+)
+def test_stiff_modes_follow_a_quench(change):
+    problem = ch.EvolutionProblem(LINEAR.replace(**change), modes=64)
+    series = series_of(problem.solve(100, temperature=T, dt=0.5, snapshots=201))[10:, 1:]
+    stiffness = A + EPS * (np.pi * np.arange(1, 32)) ** 2
+    ratio = np.mean(abs(series) ** 2 * 2 * stiffness / T)
+    assert ratio == pytest.approx(1, abs=4 / np.sqrt(series.size))
+
+
+def test_a_bias_that_halving_would_hide_is_told():
+    problem = ch.EvolutionProblem(LINEAR.replace(mobility="1 + cos(k*eta)/2"), modes=32)
+    with pytest.warns(UserWarning, match="varies by 35%.*use a dt below 2e-05"):
+        problem.solve(0.01, temperature=T, dt=1e-3)
+
+
+def test_a_run_that_would_replay_the_noise_of_its_start_says_so():
+    problem = ch.EvolutionProblem(LINEAR, modes=8)
+    first = problem.solve(0.1, temperature=T, dt=0.1, seed=3)
+    with pytest.warns(UserWarning, match="the very same kicks"):
+        problem.solve(0.1, temperature=T, dt=0.1, seed=3, initial=first)
+
+
 def test_a_linear_equation_follows_one_path_exactly_whatever_the_step():
     model = LINEAR.replace(f0=1, extra="0.1*dx(lap(C))")
     problem = ch.EvolutionProblem(model, modes=16)
@@ -118,25 +144,41 @@ def test_the_drift_and_the_noise_come_of_one_operator(box):
 
     source = source_for(space, Thermal(T, 0), np.zeros_like(state), dt=2.0)
     probe = truncated(field**2)
-    kicks = [half for n in range(1000) for half in source.over(state, 2.0 * n, 2.0)]
+    kicks = [half for n in range(1000) for half in source.over(state, 2.0 * n, 2.0)[:2]]
     variance = np.mean([space.box.average(probe, kick) ** 2 for kick in kicks])
     expected = -2 * T * space.box.average(probe, diffused(probe)) / np.prod(sides)
     assert variance == pytest.approx(expected, rel=4 * np.sqrt(2 / len(kicks)))
 
 
-@pytest.mark.parametrize(
-    ("changes", "temperature", "t_end", "least", "most"),
-    [({"mean": 0}, 0.3, 3.2, 1.6, 2.4), ({"mobility": "1/(1 + 2*C**2)"}, 2, 1.6, 0.7, 1.6)],
-    ids=["two", "one, with a mobility"],
-)
-def test_the_weak_order(changes, temperature, t_end, least, most):
+def test_the_weak_order_is_two():
+    """This equation is linear, so a step's own equilibrium follows from its matrices exactly."""
+    model = LINEAR.replace(mean=0, v=0, potential="(a + cos(k*eta))*C**2/2")
+    space = Space(ch.EvolutionProblem(model).compiled(), Box((8,), (2,)))
+    k = np.pi * np.repeat([1, 2, 3], 2)
+    hessian = np.diag(A + EPS * k**2) + (np.eye(6, k=2) + np.eye(6, k=-2)) / 2
+    gibbs = T * np.linalg.inv(hessian) / (2 * model.L)  # of real and imaginary parts
+    errors = []
+    for dt in (2e-3, 1e-3, 5e-4):
+        stepper = ThermalStepper(space, Thermal(T, 0), dt)
+        columns = []
+        for unit in np.eye(18):  # the state, and the two halves of the noise
+            state, *kicks = np.pad(unit.reshape(3, 6), [(0, 0), (2, 0)]).view(complex)
+            stepper._source.over = lambda *_, kicks=kicks: (*kicks, Contrast())
+            columns.append(stepper.attempt(state, 0.0, dt)[0][1:].view(float))
+        decay, response = np.split(np.transpose(columns), [6], axis=1)
+        of_noise = response * np.tile(T * k**2 / model.L, 2) @ response.T
+        errors.append(gap(solve_discrete_lyapunov(decay, of_noise), gibbs))
+    assert np.log2(np.divide(errors[:-1], errors[1:])) == pytest.approx(2, abs=0.1)
+
+
+@pytest.mark.filterwarnings("ignore:the mobility varies")
+def test_the_weak_order_is_one_with_a_mobility():
     """The wide box is the ensemble, and all the runs share one path. Seeds differ by about 0.2."""
-    model = ch.Model(mean=1, f0=0, v=0, eps=1, L=768).replace(**changes)
-    problem = ch.EvolutionProblem(model, modes=256, width=768)
-    options = {"temperature": temperature, "noise": 0, "snapshots": 2}
-    squares = [problem.solve(t_end, dt=0.8 / 2**n, **options).final.rms ** 2 for n in range(4)]
+    problem = ch.EvolutionProblem(VISCOUS.replace(mean=1, eps=1, L=768), modes=256, width=768)
+    options = {"temperature": 2, "noise": 0, "snapshots": 2}
+    squares = [problem.solve(1.6, dt=0.8 / 2**n, **options).final.rms ** 2 for n in range(4)]
     coarsest, _, finest = np.diff(squares)
-    assert least < np.log2(coarsest / finest) / 2 < most
+    assert 0.6 < np.log2(coarsest / finest) / 2 < 1.7
 
 
 @pytest.mark.parametrize("mobility", ["1", "1 + C**2/4"])

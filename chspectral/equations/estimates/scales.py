@@ -177,18 +177,6 @@ def _typical_jacobian(equation: Equation) -> FrozenJacobian:
     return frozen_at(equation, scales.centre + scales.unit * TYPICAL_OFFSET * np.array([-1, 0, 1]))
 
 
-def damping_in_phases(equation: Equation, wavevector: Sequence[Array]) -> Array:
-    """As `damping`, but right in the phases themselves, where most fluctuations lie."""
-    return _in_phases(equation).fastest_decay(wavevector)
-
-
-def _in_phases(equation: Equation) -> FrozenJacobian:
-    """In each phase, midway between them, and at the mean."""
-    scales = scales_of(equation)
-    phases = scales.centre + scales.unit * np.array([-1, 0, 1])
-    return frozen_at(equation, np.append(phases, equation.model.mean))
-
-
 @_shared_by_like_equations
 def stiffness_contrast(equation: Equation) -> float:
     """How many times faster short waves decay in one place or phase than in another.
@@ -197,7 +185,10 @@ def stiffness_contrast(equation: Equation) -> float:
     """
     if not _needs_sampling(equation):
         return 1.0
-    decay = -_in_phases(equation).growth([np.array([equation.model.k * WAVENUMBER_RANGE[1]])])
+    scales = scales_of(equation)
+    phases = scales.centre + scales.unit * np.array([-1, 0, 1])
+    jacobian = frozen_at(equation, np.append(phases, equation.model.mean))
+    decay = -jacobian.growth([np.array([equation.model.k * WAVENUMBER_RANGE[1]])])
     return float(decay.max() / decay.min()) if decay.min() > 0 else math.inf
 
 

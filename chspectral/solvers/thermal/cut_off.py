@@ -16,17 +16,17 @@ from ...arrays import Array
 from ...equations.compile.tape_plan import FIELD, Recipe
 from ...equations.declare.statements import potential_slope
 from ...equations.equation import Equation
-from ...equations.estimates.mobility import variable_mobility
 from ...equations.evaluate.space import Space
 from ...formulas.algebra import Expression, Symbol, of
 from ...formulas.calculus import slope_between_jumps
 from ...formulas.operators import COORDINATES, partial
 from ...spectral.tape import products_with_last
+from .sources import is_multiplicative
 
 
 def needs_cut_off(equation: Equation) -> bool:
     """Of a subclass's own equation, it is not known which terms are those of μ."""
-    return equation.origin.is_from_model and variable_mobility(equation) is not None
+    return equation.origin.is_from_model and is_multiplicative(equation)
 
 
 class CutOff:
