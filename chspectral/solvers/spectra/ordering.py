@@ -12,7 +12,11 @@ SAME_RATE = 1e-9
 
 def most_unstable_first(values: Array) -> Array:
     """The indices that sort by falling real part, with the upper of a pair first."""
-    return np.lexsort((-values.imag, -values.real))
+    order = np.argsort(-values.real, kind="stable")
+    rates = values.real[order]
+    # Of a complex operator's pair, either may be ahead by rounding.
+    falls = np.diff(rates, prepend=rates[:1]) < -SAME_RATE * np.abs(rates)
+    return order[np.lexsort((-values.imag[order], np.cumsum(falls)))]
 
 
 def leading(values: Array, vectors: Array, count: int) -> tuple[Array, Array]:
