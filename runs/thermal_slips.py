@@ -1,7 +1,7 @@
 """How noise makes a carried domain slip:  mpiexec -n 4 python runs/thermal_slips.py OUT.png
 
 Without noise the A1 domain stays locked to the forcing down to a fold, and slips only below it.
-Every run starts from the wave just above that fold. It takes about ten minutes of one core.
+Every run starts from the wave just above that fold. It takes about five minutes of one core.
 """
 
 import sys
@@ -56,10 +56,10 @@ def draw(noisy: xr.Dataset, quiet: xr.Dataset, fold: float, path: str) -> None:
     save_figure(sheet.figure, path, overwrite=True)
 
 
-def main(path: str, t_end: float = 150.0) -> None:
+def main(path: str, t_end: float = 80.0) -> None:
     wave = ch.TravellingWaveProblem(MODEL).solve("A1")
-    branch = ch.continue_branch(wave, "f0", (1, MODEL.f0), until_unstable=True)
-    fold = branch.bifurcations[0].model.f0
+    branch = ch.continue_branch(wave, "f0", (1, MODEL.f0))
+    fold = min(point.model.f0 for point in branch.bifurcations)
     below = fold - (fold - FORCINGS[0]) * np.linspace(1, 0.15, 12) ** 2
     quiet = ch.flow_map(mean=MODEL.mean, eps=MODEL.eps, f0=below, t_end=200).squeeze("mean")
     noisy = noisy_drifts(wave, t_end)

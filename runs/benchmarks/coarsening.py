@@ -144,8 +144,8 @@ def _rungs(
 def _to_half_a_percent(case: Case, modes: Sequence[int], points: Sequence[int]) -> list[Row]:
     contenders = {
         OURS: [_rungs(_ours, case, n, (1e-2, 3e-3)) for n in modes],
-        "a script": [_rungs(_script, case, n, (1.2, 1, 0.7)) for n in points],
-        "exponax": [_rungs(_exponax, case, n, (2.8, 2.3, 2, 1.4), 4, 0.5) for n in points],
+        "a script": [_rungs(_script, case, n, (1, 0.8, 0.6)) for n in points],
+        "exponax": [_rungs(_exponax, case, n, (2.3, 2, 1.4), 4, 0.5) for n in points],
     }
     return _contest(case, 5e-3, contenders)
 
@@ -164,11 +164,11 @@ def coarsening_finely() -> list[Row]:
 
 
 def coarsening_large() -> list[Row]:
-    return _to_half_a_percent(LARGE_SQUARE, modes=(512, 640), points=(720,))
+    return _to_half_a_percent(LARGE_SQUARE, modes=(560,), points=(720,))
 
 
 def coarsening_cube() -> list[Row]:
-    return _to_half_a_percent(CUBE, modes=(64, 80), points=(90,))
+    return _to_half_a_percent(CUBE, modes=(80,), points=(90,))
 
 
 def tolerances() -> list[Row]:
