@@ -52,7 +52,7 @@ BENCHMARKS = {
 }
 QUICK = (
     *("long_line_race", "retyped", "flory_huggins", "newton", "spectrum", "branch", "orbit"),
-    *("right_hand_side", "locking", "circles", "coarsening", "noisy_step"),
+    *("locking", "coarsening", "noisy_step"),
 )
 """What the name "quick" stands for. They take under three minutes together."""
 MPI_JOBS = ("two_ranks", "cube_ranks", "memory", "cube_memory")
