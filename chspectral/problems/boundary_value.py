@@ -118,7 +118,12 @@ class BoundaryValueProblem(Problem):
         solve = self._stock_newton if stock else functools.partial(self._newton, equation)
         shape = self._fixed_shape
         if shape is None:
-            state, history = steady.resolve(equation, solve, guess)
+            first_steps: list[float] = []
+            if guess.ndim > 1:  # where each of Newton's steps is dear
+                require_room_for(fourier.shape_of(guess), self._ranks.size)
+                guess, first_steps = steady.prepared(equation, guess, self._ranks)
+            state, last_steps = steady.resolve(equation, solve, guess)
+            history = first_steps + last_steps
         else:
             state, history = self._on_fixed_modes(equation, solve, guess, shape)
         if isinstance(equation, CompiledEquation):

@@ -101,8 +101,10 @@ class DampedNewton(NewtonMethod):
         least_damping: float,
         longest_step: float,
         ranks: Ranks | None,
+        goal: float,
     ) -> None:
         super().__init__(iterations, ranks)
+        self._goal = goal
         self._linearise = linearise
         self._least_damping = least_damping
         self._longest_step = longest_step
@@ -120,7 +122,7 @@ class DampedNewton(NewtonMethod):
         return self._step
 
     def has_converged(self, size: float) -> bool:
-        return size <= CONVERGED
+        return size <= self._goal
 
     def move(self, size: float) -> bool:
         """Halve the step until it gains enough."""
@@ -129,7 +131,7 @@ class DampedNewton(NewtonMethod):
             trial = self._point + damping * self._step
             left = self._correct(trial)
             remaining = length(left, self.ranks)
-            if damping == 1 and remaining <= CONVERGED:
+            if damping == 1 and remaining <= self._goal:
                 self._point = trial
                 self._step = left
                 self.history.append(remaining)
@@ -162,8 +164,9 @@ def newton(
     least_damping: float = 1e-3,
     longest_step: float = LONGEST_STEP,
     ranks: Ranks | None = None,
+    goal: float = CONVERGED,
 ) -> tuple[Array, list[float]]:
     """The root by `DampedNewton`, and the size of the full correction at each iteration."""
-    method = DampedNewton(linearise, guess, iterations, least_damping, longest_step, ranks)
+    method = DampedNewton(linearise, guess, iterations, least_damping, longest_step, ranks, goal)
     method.run()
     return method.root, method.history

@@ -25,7 +25,7 @@ from ...spectral.box import Box
 from ...spectral.ranks import Ranks
 from ..linear.operator import Axes
 from ..linear.systems import factorise
-from ..newton import Correction, newton
+from ..newton import CONVERGED, Correction, newton
 from ..resolution import unresolved_axes
 from .own_speed import drift_of, drifts, velocity_of
 from .steady_system import SteadySystem, system_on
@@ -35,6 +35,8 @@ RESOLVED = 1e-12
 """The tail of a finished wave: a little above the rounding of Newton's method."""
 WORKING = 1e-7
 """The tail while searching, where speed matters more."""
+BEFORE_MORE_MODES = 1e-6
+"""Newton's goal on a guess's own modes. One step on the right modes then finishes the wave."""
 NEARLY_EVEN = 1e-3
 """A centred guess whose odd part is below this is taken to aim at an even wave. It lets through a
 rough run's errors; a wave that is truly lopsided is far more so."""
@@ -78,6 +80,7 @@ def solve_steady(
     iterations: int = 60,
     least_damping: float = 1e-3,
     ranks: Ranks | None = None,
+    goal: float = CONVERGED,
 ) -> tuple[Array, list[float]]:
     """Newton's method at the resolution of `guess`. Gives the wave, and each correction's size.
 
@@ -95,6 +98,7 @@ def solve_steady(
         iterations=iterations,
         least_damping=least_damping,
         ranks=system.ranks,
+        goal=goal,
     )
     state = system.state(root)
     if centre:
@@ -124,6 +128,14 @@ def resolve(
         history = history + more
     require_wave(equation, state)
     return state, history
+
+
+def prepared(equation: Equation, guess: Array, ranks: Ranks) -> tuple[Array, list[float]]:
+    """A guess for `resolve`. On modes that will not do, a wave is solved only as far as they go."""
+    if not fourier.worst_tail(guess) > CONVERGED:
+        return guess, []
+    state, history = solve_steady(equation, guess, ranks=ranks, goal=BEFORE_MORE_MODES)
+    return fourier.resample(state, shape_wanted(equation, state, RESOLVED)), history
 
 
 def shape_wanted(equation: Equation, state: Array, limit: float) -> fourier.Shape:
