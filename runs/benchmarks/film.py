@@ -87,7 +87,7 @@ def film() -> list[Row]:
     peer = functools.partial(_lsoda, run.final.coefficients)
     contenders = {
         OURS: [ladder("from a run", "tol", tols, functools.partial(ours, run))],
-        "chspectral, from noise": [ladder("", "tol", tols, functools.partial(ours, None))],
+        "chspectral, from noise": [ladder("seed 0", "tol", tols, functools.partial(ours, None))],
         "LSODA": [
             ladder(f"{n} points", "tol", [1e-6, 3e-7, 1e-7], functools.partial(peer, n))
             for n in (275, 243)

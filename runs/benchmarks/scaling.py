@@ -14,7 +14,7 @@ import chspectral as ch
 from chspectral.spectral.ranks import Ranks
 from chspectral.system import load_mpi
 
-TURNS = 7
+TURNS = 5
 
 
 def two_ranks() -> list[Row]:
