@@ -234,7 +234,7 @@ PLOT = (
         "for a wave's spectrum or scan: spectrum or dispersion (whichever it holds), or profile; "
         "for an orbit's: multipliers or dispersion, or spacetime; "
         "for an orbit alone: spacetime or snapshots; "
-        "for a map: map, points (no curves), periods, or drift (its only one, with a temperature)",
+        "for a map: map, points (no curves) or periods, and with a temperature only drift",
     ),
     Option(
         "frame",

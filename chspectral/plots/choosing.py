@@ -22,7 +22,7 @@ from .pictures import (
     Picture,
     Subject,
     default_picture,
-    kind_of_picture,
+    pictures_of,
 )
 from .preparing import with_kinds
 from .sheet import OwnAxes, Sheet
@@ -68,8 +68,8 @@ def plot(
             "profile". A map has "map" and "points". The first shades the regions between the
             neutral curves, and marks each run that ended otherwise. The second shades a cell for
             each run, as does the first wherever the curves do not account for the runs. A map's
-            "periods" colours its orbits, and shows what survives on many periods. Its "drift"
-            is all that a map with a temperature has. An orbit
+            "periods" colours its orbits, and shows what survives on many periods. A map with a
+            temperature has only "drift". An orbit
             has "spacetime" and "snapshots", and its multipliers "multipliers" and "spacetime".
         ax: Your own matplotlib Axes to draw in, in your own style, or a sequence with one for
             each panel. A branch's diagram takes the first, and draws a profile in each of the rest.
@@ -82,10 +82,10 @@ def plot(
     if isinstance(source, list | tuple) and not hasattr(source, "to_dataset"):
         return _draw(_branches(source), "branches", PICTURES_OF_BRANCHES, "together", request)
     dataset = in_standard_order(as_dataset(source))
-    kind = kind_of_picture(dataset)
+    kind = dataset.attrs.get("kind", "")
     if kind not in PICTURES:
         raise InputError(f"there is no picture of a {kind or 'foreign dataset'}; give a result")
-    return _draw(dataset, kind, PICTURES[kind], default_picture(dataset), request)
+    return _draw(dataset, kind, pictures_of(dataset), default_picture(dataset), request)
 
 
 def _draw(

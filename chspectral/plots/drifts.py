@@ -1,4 +1,4 @@
-"""A map's drifts against one parameter, with their errors if it has thermal noise."""
+"""The drifts of a map with thermal noise, and their errors, against one parameter."""
 
 from __future__ import annotations
 
@@ -37,7 +37,7 @@ def drifts(result: xr.Dataset, sheet: Sheet) -> None:
         chosen = dict(zip(others, values, strict=True))
         series = result.sel(chosen)
         drift = series["drift"]
-        errors = series["drift_error"].values.ravel() if "drift_error" in series else None
+        errors = series["drift_error"].values.ravel()
         places = np.ravel(series[along].broadcast_like(drift).transpose(*drift.dims))
         name = equalities({parameter_of(key): value for key, value in chosen.items()})
         axes.errorbar(

@@ -63,9 +63,7 @@ PICTURES: dict[str, dict[str, Picture[xr.Dataset]]] = {
         "map": Picture(functools.partial(maps.flow_map, curves_for=bounding_curves)),
         "points": Picture(maps.flow_map),
         "periods": Picture(orbits.period_map),
-        "drift": Picture(drifts.drifts),
     },
-    "noisy map": {"drift": Picture(drifts.drifts)},
 }
 """For each kind of result, its pictures by name."""
 
@@ -75,17 +73,18 @@ PICTURES_OF_BRANCHES: dict[str, Picture[list[xr.Dataset]]] = {
 """For a list of branches, of waves or of orbits."""
 
 
-def kind_of_picture(dataset: xr.Dataset) -> str:
-    """Its key among the PICTURES, if it has one. A map with thermal noise has no outcomes to
-    shade."""
-    return "noisy map" if is_noisy_map(dataset.attrs) else str(dataset.attrs.get("kind", ""))
+def pictures_of(dataset: xr.Dataset) -> dict[str, Picture[xr.Dataset]]:
+    """Those of its kind. But a map with thermal noise has no outcomes to shade."""
+    if is_noisy_map(dataset.attrs):
+        return {"drift": Picture(drifts.drifts)}
+    return PICTURES[dataset.attrs["kind"]]
 
 
 def default_picture(dataset: xr.Dataset) -> str:
     """The first of its kind's, unless it is a run that a plane of η and t would not do justice."""
-    kind = kind_of_picture(dataset)
+    kind = dataset.attrs["kind"]
     if kind == "run" and "z" in dataset.dims:
         return "slices"
     if kind == "run" and ("y" in dataset.dims or dataset.sizes["t"] == 1):
         return "snapshots"
-    return next(iter(PICTURES[kind]))
+    return next(iter(pictures_of(dataset)))

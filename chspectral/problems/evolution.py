@@ -314,8 +314,7 @@ class EvolutionProblem(Problem):
 
 
 def _with_cut_off(setup: RunSetup, request: Request, job: Ranks) -> tuple[RunSetup, Request]:
-    """For a run with thermal noise. Modes that were left out are chosen, and then count as
-    given."""
+    """For thermal noise. Modes that were left out are chosen, and then count as given."""
     if setup.modes is not None:
         return setup, request
     shape = cut_off(setup)

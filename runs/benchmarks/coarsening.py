@@ -16,8 +16,7 @@ from chspectral.spectral import fourier
 
 TIMES = (30, 100, 300, 1000)
 SHORTEST_NOISE = 1.2
-"""The highest wavenumber in the start. Every grid that is tried holds that, and none above 1
-grows."""
+"""The highest wavenumber in the start. Every grid that is tried holds it."""
 
 
 class Case(NamedTuple):
@@ -62,8 +61,7 @@ def _ours(case: Case, modes: int | None, tol: float | None) -> Job:
 
 
 def converged(case: Case, modes: int | None, tol: float) -> Any:
-    """A case's `energies`: at 1e-6 for SQUARE; at 1e-4, on 7/8 of a mode to a unit, for the
-    rest."""
+    """A case's `energies`. SQUARE's took tol 1e-6; the others' 1e-4, on 896² and 112³ modes."""
     return _ours(case, modes, tol)().energy / case.side**case.dimensions
 
 

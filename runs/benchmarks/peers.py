@@ -64,8 +64,7 @@ def scipy_job(model: ch.Model, start: Any, t_end: float, method: str, tol: float
 def exponax_job(
     model: ch.Model, start: Any, times: Sequence[float], order: int, dt: float, stabiliser: float
 ) -> Job:
-    """ETDRK in the precision of `start`, compiled beforehand, with the advection in the nonlinear
-    term."""
+    """ETDRK in the precision of `start`, compiled beforehand. Advection is explicit."""
     import jax
 
     jax.config.update("jax_enable_x64", start.dtype == np.float64)

@@ -59,8 +59,7 @@ def _draw(seed: np.uint64, event: np.uint64, places: Array, uniforms: Array, pha
 
 @inner_kernel
 def philox(key: np.uint64, low: np.uint64, high: np.uint64) -> tuple[np.uint64, np.uint64]:
-    """The block for the counter (low, high). Each number is two words, the first in its low
-    bits."""
+    """The block for the counter (low, high). Each number is two words, the first one lowest."""
     a = low & _LOW_WORD
     b = low >> _WORD
     c = high & _LOW_WORD
